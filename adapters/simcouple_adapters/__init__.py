@@ -1,0 +1,18 @@
+"""The built-in simulators. They register as any other package's would."""
+
+from pathlib import Path
+
+
+def simcouple_simulators() -> dict[str, str]:
+    return {
+        "benchmark": "simcouple_adapters.benchmark.simulator:Benchmark",
+        "command": "simcouple_adapters.command.simulator:Command",
+        "python": "simcouple_adapters.python:PythonFunction",
+    }
+
+
+def simcouple_templates() -> dict[str, Path]:
+    return {
+        study.parent.name: study.parent
+        for study in Path(__file__).parent.glob("templates/*/study.toml")
+    }

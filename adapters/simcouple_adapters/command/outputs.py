@@ -1,0 +1,163 @@
+"""Where an output is found after a run, and how many numbers become one."""
+
+import math
+import re
+import statistics
+from collections.abc import Callable
+from pathlib import Path, PurePath
+from typing import Literal, Self
+from xml.etree import ElementTree
+
+from pydantic import Field, model_validator
+
+import simcouple as sc
+from simcouple.toolkit import decode_text, read_bytes
+from simcouple_adapters.command import documents
+from simcouple_adapters.command.numbers import parse_numbers
+from simcouple_adapters.command.tables import read_columns
+
+MAX_OUTPUT_MB = 512
+
+_REDUCTIONS: dict[str, Callable[[list[float]], float]] = {
+    "last": lambda values: values[-1],
+    "first": lambda values: values[0],
+    "mean": statistics.fmean,
+    "median": statistics.median,
+    "min": min,
+    "max": max,
+    "sum": math.fsum,
+    "rms": lambda values: math.sqrt(statistics.fmean(value * value for value in values)),
+    "std": statistics.pstdev,
+}
+
+
+class Output(sc.Options):
+    file: str | None = None
+    """A file in the run's folder; `*` may stand for part of a name. Default: what was printed."""
+    regex: str | None = None
+    """A pattern whose group, or whole match, is the number."""
+    column: str | int | None = None
+    """A table's column: its name, or its position from 1. -1 is the last."""
+    json_: str | None = Field(None, alias="json")
+    """A path into JSON, such as `forces.drag` or `steps[-1].cd`."""
+    xml: str | None = None
+    """A path to XML elements, such as `tripinfo` or `edge[@id='a']/lane`."""
+    attribute: str | None = None
+    """The attribute of those elements. Default: their text."""
+    reduce: Literal["last", "first", "mean", "median", "min", "max", "sum", "rms", "std"] = "last"
+    """How several numbers become one: last, first, mean, median, min, max, sum, rms or std."""
+    tail: int | None = Field(None, ge=1)
+    """Use only this many numbers from the end."""
+    time: str | int | None = None
+    """The table's column of times. The output is then a series."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark, for numbers such as 1,234 that can be read both ways."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        ways = {"regex": self.regex, "column": self.column, "json": self.json_, "xml": self.xml}
+        given = [way for way, value in ways.items() if value is not None]
+        if len(given) > 1:
+            raise sc.InputError(f"has both {given[0]} and {given[1]}. Keep one.")
+        for key, needs in (("attribute", "xml"), ("time", "column")):
+            if getattr(self, key) is not None and needs not in given:
+                raise sc.InputError(f"needs {needs} beside it.", key)
+        if self.time is not None and self.reduce != "last":
+            raise sc.InputError("makes a series, which cannot be reduced. Keep one.", "time")
+        if 0 in (self.column, self.time):
+            raise sc.InputError("positions count from 1.", "column")
+        if self.file and (PurePath(self.file).is_absolute() or ".." in PurePath(self.file).parts):
+            raise sc.InputError("must lie in the run's folder, or runs would share it.", "file")
+        self._check_patterns()
+        return self
+
+    def _check_patterns(self) -> None:
+        try:
+            if self.regex is not None and re.compile(self.regex).groups > 1:
+                raise sc.InputError("has several groups. Write the others as (?:...).", "regex")
+            if self.xml is not None:
+                ElementTree.Element("probe").findall(documents.xml_query(self._xml_target[0]))
+        except re.error as error:
+            raise sc.InputError(f"is not a valid pattern: {error}.", "regex") from None
+        except (SyntaxError, TypeError, KeyError):
+            raise sc.InputError("is not a path such as edge[@id='a']/lane.", "xml") from None
+
+    @property
+    def _xml_target(self) -> tuple[str, str | None]:
+        path, _, attribute = (self.xml or "").partition("/@")
+        return path, attribute or self.attribute
+
+    def read(self, name: str, run: sc.Run) -> float | sc.Series:
+        try:
+            return self._from_text(name, self._text(run))
+        except (sc.SimulationError, sc.InputError) as error:
+            cause = error.message if isinstance(error, sc.InputError) else error
+            where = self.file or "what was printed"
+            raise sc.SimulationError(f"no output {name!r} in {where}: {cause}") from None
+
+    def _text(self, run: sc.Run) -> str:
+        if self.file is None:
+            printed = read_text(run.stdout)
+            unmatched = self.regex is not None and not re.search(self.regex, printed, re.MULTILINE)
+            return read_text(run.stderr) if unmatched else printed
+        path = run.workdir / self.file
+        matches = [path] if path.exists() else sorted(run.workdir.glob(self.file), key=_naturally)
+        if not matches:
+            raise sc.SimulationError("the run did not write this file")
+        before = run.prepared / matches[-1].relative_to(run.workdir)
+        if before.exists() and before.stat().st_mtime_ns == matches[-1].stat().st_mtime_ns:
+            raise sc.SimulationError("the run did not write this file; it is the copied one")
+        return read_text(matches[-1])
+
+    def _from_text(self, name: str, text: str) -> float | sc.Series:
+        if self.column is not None and self.time is not None:
+            cells = read_columns(text, [self.time, self.column], self.decimal)
+            return sc.Series(*(self._numbers(column) for column in cells))
+        values = self._numbers(self._find(name, text))
+        # A NaN in the middle of a column must not vanish in a minimum or a median.
+        used = {"last": values[-1:], "first": values[:1]}.get(self.reduce, values)
+        return next((v for v in used if not math.isfinite(v)), None) or _REDUCTIONS[self.reduce](
+            used
+        )
+
+    def _numbers(self, texts: list[str]) -> list[float]:
+        if not texts:
+            raise sc.SimulationError(f"nothing matches {self.regex or self.json_!r}")
+        return parse_numbers(texts, self.decimal)[-(self.tail or 0) :]
+
+    def _find(self, name: str, text: str) -> list[str]:
+        if self.regex is not None:
+            return [found.rstrip(".,;") for found in re.findall(self.regex, text, re.MULTILINE)]
+        if self.column is not None:
+            return read_columns(text, [self.column], self.decimal)[0]
+        if self.json_ is not None:
+            return documents.json_values(text, self.json_)
+        if self.xml is not None:
+            return documents.xml_values(text, *self._xml_target)
+        found = documents.parse_result_line(documents.last_line(text), self.decimal)
+        value = found.get(name, found.get("value") if len(found) == 1 else None)
+        if value is None:
+            raise sc.SimulationError(f"its last line has only {', '.join(found)}")
+        return [str(getattr(value, "value", value)).replace(".", self.decimal or ".")]
+
+
+def read_text(path: Path) -> str:
+    return _plain(read_bytes(path, MAX_OUTPUT_MB))
+
+
+def read_end(path: Path) -> str:
+    """The last 4 MB, so that a log may be of any size."""
+    with open(path, "rb") as file:
+        file.seek(max(0, path.stat().st_size - 2**22) & ~3)
+        return _plain(file.read())
+
+
+def _plain(data: bytes) -> str:
+    """A program's output, without the colours that some print even into a file."""
+    return re.sub(r"\x1b\[[0-9;]*[A-Za-z]", "", decode_text(data))
+
+
+def _naturally(path: Path) -> list[tuple[float, str]]:
+    """Sorts time folders as numbers: 9, 10, 100."""
+    pieces = re.split(r"(\d+(?:\.\d+)?)", str(path))
+    return [(float(p), "") if index % 2 else (math.inf, p) for index, p in enumerate(pieces)]

@@ -1,0 +1,80 @@
+"""The steps, templates and environment of a command, read against a study's parameters."""
+
+import logging
+import re
+from collections.abc import Collection, Iterator, Mapping
+from pathlib import Path
+
+import simcouple as sc
+from simcouple.toolkit import under_key
+from simcouple_adapters.command.placeholders import Placeholder, Template, Text
+from simcouple_adapters.command.steps import Step
+
+_log = logging.getLogger("simcouple")
+
+_SHELL_SYNTAX = re.compile(r"""[$`;&|<>()"'\\\n]""")
+
+
+class Recipe:
+    def __init__(
+        self,
+        lines: list[str],
+        templates: Mapping[Path, Template],
+        env: Mapping[str, str],
+        parameters: Collection[str],
+    ) -> None:
+        known = [*parameters, "seed", "workdir"]
+        self._templates = templates
+        with under_key("command"):
+            self.steps = [Step(line, known) for line in lines]
+        self.env: dict[str, Text] = {}
+        for name, text in env.items():
+            with under_key(f"env.{name}"):
+                self.env[name] = Text(text, known)
+        self._texts: dict[Path, Text] = {}
+        for place, template in templates.items():
+            try:
+                self._texts[place] = Text(template.source, known)
+            except sc.InputError as error:
+                raise sc.InputError(error.message, file=str(place)) from None
+
+    def write_templates(self, values: Mapping[str, object], folder: Path) -> None:
+        for place, text in self._texts.items():
+            self._templates[place].write(text.fill(values), folder / place)
+
+    def check(self, space: sc.Space) -> None:
+        """Refuse values that would not arrive as they are, and point out unused parameters."""
+        users: list[Step | Text] = [*self.steps, *self.env.values(), *self._texts.values()]
+        used = {name for user in users for holder in user.placeholders for name in holder.names}
+        for name in (name for name in space.free if name not in used):
+            _log.warning("The parameter %s has no effect: nothing says {{ %s }}.", name, name)
+        for place, text in self._texts.items():
+            template = self._templates[place]
+            for name, value in _text_values(text.placeholders, space):
+                if template.is_shell_script:
+                    _refuse_shell_syntax(name, value, f"the script {place}")
+                if template.encoding == "ascii" and not value.isascii():
+                    raise sc.InputError(
+                        f"{place} is not Unicode, so it is unclear how to write {value!r} into it. "
+                        'Name its code page, such as "cp1252".',
+                        "simulator.encoding",
+                    )
+        for step in self.steps:
+            for name, value in _text_values(step.reinterpreted, space):
+                _refuse_shell_syntax(name, value, "a shell within a shell")
+
+
+def _text_values(placeholders: list[Placeholder], space: sc.Space) -> Iterator[tuple[str, str]]:
+    names = {name for placeholder in placeholders for name in placeholder.names}
+    for name, parameter in space.items():
+        values = parameter.choices if isinstance(parameter, sc.Choice) else [parameter.typical]
+        yield from ((name, value) for value in values if name in names and isinstance(value, str))
+
+
+def _refuse_shell_syntax(name: str, value: str, where: str) -> None:
+    if _SHELL_SYNTAX.search(value):
+        raise sc.InputError(
+            f"{value!r} would be read as shell syntax in {where}. Pass it as an argument, or set "
+            f'env.{name} = "{{{{ {name} }}}}" and write "${name}" there.',
+            f"parameters.{name}",
+        )

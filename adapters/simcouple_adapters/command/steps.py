@@ -1,0 +1,144 @@
+"""A command line, turned into arguments so that a value is one argument and never shell syntax."""
+
+import os
+import re
+import shlex
+import signal
+import subprocess
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from textwrap import shorten
+from typing import Any
+
+import simcouple as sc
+from simcouple.toolkit import describe_exit
+from simcouple_adapters.command.placeholders import Placeholder, Text
+
+_SHELLS = frozenset({"sh", "bash", "dash", "ksh", "zsh"})
+_BUILT_INS = frozenset({".", ":", "!", "cd", "exit", "export", "exec", "set", "source", "ulimit"})
+_PLAIN = re.compile(r"[-+]?[\d.]+(?:e[-+]?\d+)?")
+_SLOT = re.compile("\0(\\d+)\0")
+_SINGLE_QUOTED = r"'[^']*'"
+_DOUBLE_QUOTED = r'"(?:\\.|[^"\\])*"'
+_QUOTING = re.compile(
+    rf"\\.|{_SINGLE_QUOTED}|{_DOUBLE_QUOTED}|(?<!\S)#[^\n]*|{_SLOT.pattern}", re.S
+)
+
+
+class Step:
+    """One command. It runs directly, or through `sh` if it has pipes, redirections or the like.
+
+    While the line is split, numbered slots stand in for the values. A shell never sees a text
+    value in its script, only a quoted variable that holds it.
+    """
+
+    def __init__(self, line: str, known: Collection[str]) -> None:
+        self._label = shorten(line, 60, placeholder=" ...")
+        text = Text(line.strip(), known)
+        self.placeholders = text.placeholders
+        numbers = iter(range(len(self.placeholders)))
+        slotted = text.join(lambda _: f"\0{next(numbers)}\0")
+        self._words = split(slotted)
+        self.reinterpreted: list[Placeholder] = []
+        """The values that reach a shell within a shell, where no quoting can protect them."""
+        if needs_shell(slotted):
+            scripts = [self._words[index] for index in _scripts(self._words)]
+            if "eval" in self._words:
+                scripts = self._words
+            self.reinterpreted = [
+                self.placeholders[int(n)] for s in scripts for n in _SLOT.findall(s)
+            ]
+            self._words = ["sh", "-c", slotted]
+
+    def run(self, values: Mapping[str, Any], folder: Path, env: Mapping[str, str]) -> int:
+        """Run to the end, and return the id of the process group that it may have left behind."""
+        texts = [placeholder.fill(values) for placeholder in self.placeholders]
+        arguments = [_SLOT.sub(lambda slot: texts[int(slot[1])], word) for word in self._words]
+        for index in _scripts(self._words):
+            arguments[index] = _with_variables(self._words[index], texts)
+            env = {**env, **{f"SIMCOUPLE_VALUE_{n}": text for n, text in enumerate(texts)}}
+        try:
+            process = subprocess.Popen(arguments, cwd=folder, env=env, process_group=0)
+        except OSError as error:
+            raise sc.SimulationError(_cannot_start(arguments[0], folder, error)) from None
+        if code := process.wait():
+            end_groups([process.pid])
+            raise sc.SimulationError(f"`{self._label}` {describe_exit(code)}")
+        return process.pid
+
+
+def split(line: str) -> list[str]:
+    try:
+        words = shlex.split(line.replace("\\\n", ""), comments=False)
+    except ValueError:
+        if "\n" in line:  # A script: its comments and here-documents need not balance quotes.
+            return line.split()
+        raise sc.InputError(f"a quote is not closed in: {_SLOT.sub('{{ ... }}', line)}") from None
+    if not words:
+        raise sc.InputError("is empty. Write the command that runs the simulator.")
+    return words
+
+
+def needs_shell(line: str) -> bool:
+    line = line.replace("\\\n", "")
+    quoted = re.findall(rf"\\.|{_SINGLE_QUOTED}|{_DOUBLE_QUOTED}", line, re.S)
+    bare = re.sub(rf"\\.|{_SINGLE_QUOTED}|{_DOUBLE_QUOTED}", "_", line, flags=re.S)
+    return bool(
+        re.search(r"[|&;<>()$`*?\n]|(?<!\S)[~#]|^\w+=", bare)
+        or any(text.startswith('"') and re.search(r"[$`]", text) for text in quoted)
+        or bare.split()[0] in _BUILT_INS
+    )
+
+
+def end_groups(groups: Sequence[int]) -> None:
+    """End what the steps left running in the background."""
+    for group in groups:
+        with suppress(OSError):
+            os.killpg(group, signal.SIGKILL)
+
+
+def _scripts(words: list[str]) -> list[int]:
+    """The positions of the words that are scripts, as in `mpirun bash -ec SCRIPT`."""
+    found = []
+    in_shell = False
+    for index, word in enumerate(words[:-1]):
+        if os.path.basename(word) in _SHELLS:
+            in_shell = True
+        elif in_shell and re.fullmatch(r"-[a-z]*c[a-z]*", word):
+            found.append(index + 1)
+            in_shell = False
+        elif not word.startswith("-") and not re.fullmatch(r"[-+]\w*o", words[index - 1]):
+            in_shell = False
+    return found
+
+
+def _with_variables(script: str, texts: list[str]) -> str:
+    def slots_in(piece: str, quote: str) -> str:
+        def fill(slot: re.Match[str]) -> str:
+            text, variable = texts[int(slot[1])], f"SIMCOUPLE_VALUE_{slot[1]}"
+            # This form is one word both inside and outside double quotes.
+            return (
+                text if _PLAIN.fullmatch(text) else f'{quote}${{{variable}+"${variable}"}}{quote}'
+            )
+
+        return _SLOT.sub(fill, piece)
+
+    quoted = _QUOTING.sub(
+        lambda m: slots_in(m[0], "'" if m[0][0] == "'" else ""), script.replace("\\\0", "\\\\\0")
+    )
+    return slots_in(quoted, "")
+
+
+def _cannot_start(program: str, folder: Path, error: OSError) -> str:
+    path = folder / program
+    hint = ""
+    if isinstance(error, PermissionError):
+        hint = f" Make it executable: chmod +x {program}"
+    elif path.is_file() and "/" not in program:
+        hint = f" Write ./{program}, or put its interpreter in front."
+    elif path.is_file():
+        with open(path, "rb") as file:
+            crlf = file.readline(200).endswith(b"\r\n")
+        hint = " It has Windows line ends." if crlf else " Check its first line, such as #!/bin/sh."
+    return f"{program} cannot be started: {error.strerror}.{hint}"

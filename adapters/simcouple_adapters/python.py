@@ -1,0 +1,84 @@
+"""A Python function as a simulator."""
+
+import faulthandler
+import functools
+import inspect
+import signal
+from collections.abc import Callable
+from typing import Any
+
+import simcouple as sc
+from simcouple.toolkit import Outputs, load_object, suggest, under_key
+
+_HANDED_IN = ("seed", "workdir")
+
+
+class PythonFunction(sc.Simulator):
+    """A Python function that takes the parameters by keyword and returns a number or a dict.
+
+    It is also given `seed` and `workdir` if it names them. Taking `seed` makes it stochastic.
+    """
+
+    class Options(sc.Simulator.Options):
+        function: Any
+        """`"model.py:simulate"` or `"package.module:simulate"`; in Python, the function itself."""
+
+    options: Options
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        self._bind()
+
+    def simulate(self, run: sc.Run) -> Outputs:
+        # A time-out then leaves the place where the function hung in the log.
+        faulthandler.register(signal.SIGTERM, all_threads=False, chain=True)
+        return self._function(**run.params, **{name: getattr(run, name) for name in self._wants})
+
+    def fingerprint(self) -> dict[str, Any]:
+        return {"function": self._function}
+
+    def check(self, space: sc.Space) -> None:
+        if self._signature is None:
+            return
+        arguments = self._signature.parameters.values()
+        by_name = {a.name for a in arguments if a.kind in (a.POSITIONAL_OR_KEYWORD, a.KEYWORD_ONLY)}
+        called = f"{getattr(self._function, '__name__', 'the function')}()"
+        if not any(argument.kind is argument.VAR_KEYWORD for argument in arguments):
+            for name in (name for name in space if name not in by_name):
+                hint = suggest(name, sorted(by_name.difference(_HANDED_IN)))
+                raise sc.InputError(
+                    f"{called} takes no keyword argument of this name. {hint}", f"parameters.{name}"
+                )
+        for argument in arguments:
+            variadic = argument.kind in (argument.VAR_POSITIONAL, argument.VAR_KEYWORD)
+            given = argument.name in space or argument.name in self._wants
+            if not (variadic or given or argument.default is not argument.empty):
+                raise sc.InputError(
+                    f"{called} needs {argument.name!r}. Add a range or a fixed value for it.",
+                    "parameters",
+                )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"folder": self.folder, "options": self.options}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._bind()
+
+    def _bind(self) -> None:
+        function = self.options.function
+        with under_key("function"):
+            if isinstance(function, str):
+                function = load_object(function, self.folder)
+            if not callable(function):
+                raise sc.InputError(f'{function!r} is no function. Write "model.py:simulate".')
+        self._function: Callable[..., Outputs] = function
+        try:
+            self._signature: inspect.Signature | None = inspect.signature(function)
+        except ValueError:  # Compiled functions may not tell.
+            self._signature = None
+        named = set(self._signature.parameters if self._signature else ())
+        if isinstance(function, functools.partial):
+            named -= function.keywords.keys()
+        self._wants = [name for name in _HANDED_IN if name in named]
+        self.takes_seed = "seed" in self._wants

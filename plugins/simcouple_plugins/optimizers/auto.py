@@ -1,0 +1,77 @@
+"""The default optimizer."""
+
+from collections.abc import Iterator
+
+import simcouple as sc
+from simcouple.toolkit import Params
+from simcouple_plugins.optimizers.evolution import Evolution
+
+_FINALISTS = 4
+_RACE_SHARE, _LONGEST_RACE = 0.2, 200
+_CONFIRM_SHARE, _MOST_CONFIRMATIONS = 0.1, 50
+_FEWEST_CONFIRMATIONS = 3
+_SMALLEST_BUDGET = 12
+
+
+class Auto(sc.Optimizer):
+    """The default: the evolutionary algorithm, and for a noisy simulator a checked winner.
+
+    With noise and one objective, the last 30% of the budget goes to the answer: the four leading
+    points race on common seeds, and the winner runs again on fresh ones, which give its figure.
+    """
+
+    warm_start = True
+
+    def start(self) -> None:
+        self._search = Evolution()
+        self._search.attach(self.problem, self.history, self.rng)
+        self._lap: list[Params] = []
+        self._winner: Params | None = None
+
+    def extend(self, evaluations: int) -> None:
+        super().extend(evaluations)
+        self._search.extend(evaluations)
+        self._lap, self._winner = [], None
+
+    def tell(self, trial: sc.Trial) -> None:
+        self._search.tell(trial)
+
+    def ask(self, n: int) -> Iterator[Params | sc.Proposal]:
+        for _ in range(n):
+            if (proposal := self._next()) is None:
+                return
+            yield proposal
+
+    def _next(self) -> Params | sc.Proposal | None:
+        budget = self.problem.evaluations
+        if (
+            not self.problem.stochastic
+            or len(self.problem.objectives) > 1
+            or budget < _SMALLEST_BUDGET
+        ):
+            return self._new_point()
+        confirmations = min(
+            max(_CONFIRM_SHARE * budget, _FEWEST_CONFIRMATIONS), _MOST_CONFIRMATIONS
+        )
+        left = budget - self.history.count
+        if left <= confirmations:
+            return self._confirm() or self._new_point()
+        if left <= confirmations + min(_RACE_SHARE * budget, _LONGEST_RACE):
+            return self._race() or self._new_point()
+        return self._new_point() or self._race()
+
+    def _new_point(self) -> Params | None:
+        return next(self._search.ask(1), None)
+
+    def _race(self) -> sc.Proposal | None:
+        # The field is drawn again for every lap, so a lucky first run does not keep its place.
+        if not self._lap:
+            self._lap = [c.params for c in self.history.leaders(_FINALISTS, self.problem)]
+        return sc.Proposal(self._lap.pop(0), "replicate") if self._lap else None
+
+    def _confirm(self) -> sc.Proposal | None:
+        if self._winner is None:
+            leaders = self.history.leaders(len(self.history.finished), self.problem)
+            raced = [c for c in leaders if c.replications > 1 and c.feasible]
+            self._winner = next((c.params for c in raced or leaders), None)
+        return None if self._winner is None else sc.Proposal(self._winner, "confirm")

@@ -1,0 +1,33 @@
+"""Ordering trials from best to worst, under constraints and several objectives."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+import simcouple as sc
+
+
+def best_first(trials: Sequence[sc.Trial]) -> list[int]:
+    """Indices of successful trials: by violation, then by dominance, then the less crowded."""
+    if len(trials[0].losses) == 1:
+        return sorted(range(len(trials)), key=lambda i: (trials[i].violation, trials[i].loss))
+    losses = np.array([trial.losses for trial in trials])
+    violations = np.array([trial.violation for trial in trials])
+    no_worse = (losses[:, None] <= losses).all(axis=2)
+    dominates = no_worse & ~no_worse.T & (violations == 0)[:, None]
+    dominators = dominates.sum(axis=0)
+    room = np.zeros(len(trials))
+    for count in np.unique(dominators):
+        room[dominators == count] = _crowding_distance(losses[dominators == count])
+    return [int(index) for index in np.lexsort((-room, dominators, violations))]
+
+
+def _crowding_distance(losses: NDArray[np.float64]) -> NDArray[np.float64]:
+    room = np.zeros(len(losses))
+    for column in losses.T:
+        order = column.argsort(kind="stable")
+        ordered = column[order]
+        room[order[1:-1]] += (ordered[2:] - ordered[:-2]) / (np.ptp(ordered) or 1.0)
+        room[order[[0, -1]]] = np.inf
+    return room

@@ -1,0 +1,62 @@
+"""Couple optimizers to slow, noisy simulators: in parallel, cached and resumable."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+# Names load on first use, which keeps `simcouple --help` quick.
+_HOMES = {
+    "api": "optimize run",
+    "contracts.candidate": "Candidate",
+    "contracts.executor": "Executor Job",
+    "contracts.history": "History",
+    "contracts.optimizer": "Optimizer",
+    "contracts.outcome": "Estimate Outcome Series",
+    "contracts.plugin": "Options",
+    "contracts.simulator": "Run Simulator",
+    "contracts.trial": "Proposal Trial",
+    "errors": "InputError SimcoupleError SimulationError StudyError",
+    "problem.parameters": "Choice Fixed Integer Real",
+    "problem.problem": "Problem",
+    "problem.space": "Space",
+    "registry": "hookimpl",
+    "study.result": "Result",
+    "study.study": "Study",
+}
+
+if TYPE_CHECKING:
+    from simcouple.api import optimize, run
+    from simcouple.contracts.candidate import Candidate
+    from simcouple.contracts.executor import Executor, Job
+    from simcouple.contracts.history import History
+    from simcouple.contracts.optimizer import Optimizer
+    from simcouple.contracts.outcome import Estimate, Outcome, Series
+    from simcouple.contracts.plugin import Options
+    from simcouple.contracts.simulator import Run, Simulator
+    from simcouple.contracts.trial import Proposal, Trial
+    from simcouple.errors import InputError, SimcoupleError, SimulationError, StudyError
+    from simcouple.problem.parameters import Choice, Fixed, Integer, Real
+    from simcouple.problem.problem import Problem
+    from simcouple.problem.space import Space
+    from simcouple.registry import hookimpl
+    from simcouple.study.result import Result
+    from simcouple.study.study import Study
+else:
+
+    def __getattr__(name: str) -> Any:
+        if name == "__version__":
+            return import_module("importlib.metadata").version("simcouple")
+        for home, names in _HOMES.items():
+            if name in names.split():
+                return globals().setdefault(name, getattr(import_module(f"simcouple.{home}"), name))
+        raise AttributeError(f"module 'simcouple' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return __all__
+
+
+__all__ = [
+    "Candidate", "Choice", "Estimate", "Executor", "Fixed", "History", "InputError", "Integer",
+    "Job", "Optimizer", "Options", "Outcome", "Problem", "Proposal", "Real", "Result", "Run",
+    "Series", "SimcoupleError", "SimulationError", "Simulator", "Space", "Study", "StudyError",
+    "Trial", "hookimpl", "optimize", "run",
+]  # fmt: skip

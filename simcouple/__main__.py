@@ -1,0 +1,3 @@
+from simcouple.cli.app import main
+
+main()

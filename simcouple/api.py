@@ -1,0 +1,76 @@
+"""Running a study from Python."""
+
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from simcouple.contracts.simulator import Simulator
+from simcouple.display.progress import Progress
+from simcouple.errors import in_file
+from simcouple.model.loading import forget_files
+from simcouple.registry import Registry
+from simcouple.study.plan import Coupling, make_coupling, parse_settings
+from simcouple.study.result import Result
+from simcouple.study.running import check_result, run_study
+from simcouple.study.studyfile import load_study
+
+
+def optimize(
+    simulator: object,
+    space: Mapping[str, object] | None = None,
+    *,
+    objectives: Mapping[str, object] | None = None,
+    constraints: Mapping[str, object] | None = None,
+    optimizer: object = "auto",
+    start: Mapping[str, Any] | Sequence[Mapping[str, Any]] | None = None,
+    progress: bool = False,
+    retry_failed: bool = False,
+    **settings: Any,
+) -> Result:
+    """Find the best settings of a function or a simulator.
+
+    `settings` are the keys of a study file's `[run]`, and the options that every simulator has:
+    `files`, `stochastic` and `fresh_process`. Without `store` nothing is written.
+    """
+    common = {key: settings.pop(key) for key in Simulator.Options.model_fields if key in settings}
+    tables = {
+        "simulator": _simulator_spec(simulator, common),
+        "parameters": space,
+        "objectives": objectives,
+        "constraints": constraints,
+        "optimizer": optimizer,
+        "start": start,
+    }
+    forget_files()
+    coupling = make_coupling(tables, parse_settings(settings), Registry(), Path.cwd())
+    return _run(coupling, progress, retry_failed)
+
+
+def run(
+    study: str | PathLike[str],
+    *,
+    progress: bool = False,
+    retry_failed: bool = False,
+    **settings: Any,
+) -> Result:
+    """Run a study file, or continue it. `settings` replace keys of its `[run]`."""
+    coupling = load_study(Path(study), settings)
+    with in_file(study):
+        return _run(coupling, progress, retry_failed)
+
+
+def _run(coupling: Coupling, progress: bool, retry_failed: bool) -> Result:
+    result = run_study(coupling, Progress if progress else None, retry_failed)
+    check_result(result, coupling.plan.settings.store)
+    return result
+
+
+def _simulator_spec(simulator: object, options: dict[str, Any]) -> object:
+    if isinstance(simulator, Simulator):
+        return simulator.with_options(**options) if options else simulator
+    if isinstance(simulator, Mapping):
+        return {**simulator, **options}
+    if callable(simulator) and not isinstance(simulator, type):
+        return {"name": "python", "function": simulator, **options}
+    return {"name": simulator, **options}

@@ -1,0 +1,62 @@
+"""The commands `status` and `export`."""
+
+import json
+import sys
+from pathlib import Path
+
+from simcouple.cli.terminal import note
+from simcouple.display.export import write_csv, write_json
+from simcouple.display.summary import summarize
+from simcouple.display.wording import columns, counted
+from simcouple.errors import InputError
+from simcouple.study.reading import read_study
+from simcouple.study.studyfile import is_store, read_tables, run_settings
+
+
+def status_command(path: Path, store: Path | None, number: int | None, as_json: bool) -> None:
+    store = _find_store(path, store)
+    reading = read_study(store, path.name, number)
+    result, record = reading.result, reading.record
+    if as_json:
+        print(json.dumps(result.to_dict() | {"running": result.stop_reason is None}))
+        return
+    state = result.stop_reason or f"running, {reading.in_flight} in flight"
+    print(
+        f"Study {record.id} ({' on '.join(reversed(record.labels.values()))}): "
+        f"{result.evaluations} of {record.budget} evaluations, {result.failed} failed; {state}."
+    )
+    print(*summarize(result, store), sep="\n")
+    if reading.others:
+        rows = [
+            [str(s.id), s.name, s.labels["optimizer"], counted(s.finished, "evaluation")]
+            for s in reading.others
+        ]
+        print("Other studies in this store (--study N shows one):", *columns(rows), sep="\n")
+
+
+def export_command(
+    path: Path, store: Path | None, number: int | None, output: Path | None, as_json: bool
+) -> None:
+    result = read_study(_find_store(path, store), path.name, number).result
+    suffix = output.suffix.lower() if output else ""
+    write = write_json if as_json or suffix == ".json" else write_csv
+    if output is None or str(output) == "-":
+        write(result, sys.stdout)
+        return
+    if suffix not in (".csv", ".json", ".txt", "") or is_store(output):
+        raise InputError("must be a .csv or .json file.", key="--output", file=str(output))
+    try:
+        output.parent.mkdir(parents=True, exist_ok=True)
+        with open(output, "w", encoding="utf-8", newline="") as stream:
+            write(result, stream)
+    except OSError as error:
+        raise InputError(f"cannot be written: {error.strerror}.", file=str(output)) from None
+    note(f"Wrote {counted(result.evaluations, 'trial')} to {output}.")
+
+
+def _find_store(path: Path, store: Path | None) -> Path:
+    if store:
+        return store
+    if path.suffix == ".db" or is_store(path):
+        return path
+    return run_settings(path, read_tables(path), {}).store or path

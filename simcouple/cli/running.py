@@ -1,0 +1,146 @@
+"""The commands `run` and `eval`."""
+
+import json
+import os
+import sys
+from collections import deque
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from simcouple.cli.terminal import FAILED, note, stdout_reserved
+from simcouple.contracts.outcome import Outcome
+from simcouple.contracts.simulator import log_files
+from simcouple.contracts.trial import Trial
+from simcouple.display.progress import Progress
+from simcouple.display.summary import summarize
+from simcouple.display.wording import counted, duration, figure, listing, setting
+from simcouple.errors import InputError, in_file, under_key
+from simcouple.problem.parameters import Choice, Fixed
+from simcouple.problem.space import Params, Space
+from simcouple.study.result import Result
+from simcouple.study.running import check_result, evaluate, run_study
+from simcouple.study.seeds import search_seed
+from simcouple.study.studyfile import load_study
+
+_LOG_LINES = 40
+
+
+def run_command(
+    path: Path, overrides: Mapping[str, Any], retry_failed: bool, as_json: bool
+) -> None:
+    with stdout_reserved():
+        coupling = load_study(path, overrides)
+    plan, store = coupling.plan, coupling.plan.settings.store
+    assert store is not None
+    note(
+        f"{path}: {plan.labels['optimizer']} on {plan.labels['simulator']}, "
+        f"{counted(plan.problem.evaluations, 'evaluation')}, {counted(plan.workers, 'worker')}"
+    )
+    try:
+        with stdout_reserved(), in_file(path):
+            result = run_study(coupling, Progress, retry_failed)
+    except KeyboardInterrupt as interrupt:
+        with suppress(OSError):  # After a hang-up there is no terminal to write to.
+            if hasattr(interrupt, "result"):
+                _print_result(interrupt.result, store, as_json)
+            note("Interrupted. Every finished result is stored; the same command resumes.")
+        raise
+    if as_json or result.failed < result.evaluations or not result.trials:
+        _print_result(result, store, as_json)
+    with in_file(path):
+        check_result(result, store)
+
+
+def _print_result(result: Result, store: Path, as_json: bool) -> None:
+    if as_json:
+        print(json.dumps(result.to_dict()))
+        return
+    print(
+        f"Study {result.study}: {counted(result.evaluations, 'evaluation')}, "
+        f"{result.failed} failed; {result.stop_reason}. This call simulated {result.simulated} "
+        f"and took {result.evaluations - result.simulated} from the store."
+    )
+    print(*summarize(result, store), sep="\n")
+
+
+def eval_command(
+    path: Path, assignments: list[str], seed: int | None, store: Path | None, as_json: bool
+) -> None:
+    with stdout_reserved():
+        coupling = load_study(path, {"store": store})
+        problem, settings = coupling.plan.problem, coupling.plan.settings
+        assert settings.store is not None
+        params = _parse_assignments(assignments, problem.space)
+        for rule in problem.rules:
+            if not rule.holds(params):
+                raise InputError(
+                    f"this point breaks {rule.describe()!r}. Choose another with --set.",
+                    *(f"constraints.{rule.name}", str(path)),
+                )
+        trial = Trial(0, params, search_seed(settings.seed, params) if seed is None else seed)
+        outcome, folder = evaluate(coupling, trial, settings.store)
+    failure = outcome.failure or problem.lacks(outcome.outputs) or ""
+    log = Path(log_files(str(folder))[0])
+    report = {
+        "status": "failed" if failure and outcome.status == "ok" else outcome.status,
+        "params": params,
+        "outputs": outcome.outputs,
+        "errors": outcome.errors,
+        "seed": trial.seed if problem.stochastic else None,
+        "duration": outcome.duration,
+        "failure": failure,
+        "folder": str(folder) if folder.exists() else None,
+        "log": str(log) if log.exists() else None,
+    }
+    if log.exists():
+        with open(log, encoding="utf-8", errors="replace") as lines:
+            note("".join(f"| {line[:1000]}" for line in deque(lines, _LOG_LINES)).rstrip())
+    print(json.dumps(report) if as_json else "\n".join(_describe(report, outcome)))
+    if failure:
+        sys.exit(FAILED)
+
+
+def _describe(report: dict[str, Any], outcome: Outcome) -> list[str]:
+    verdict = f"Failed: {report['failure']}" if report["failure"] else "Succeeded"
+    seed = "" if report["seed"] is None else f" (seed {report['seed']})"
+    lines = [f"Parameters{seed}:", *listing({k: setting(v) for k, v in report["params"].items()})]
+    outputs = {name: figure(value) for name, value in outcome.outputs.items()}
+    for name, error in outcome.errors.items():
+        outputs[name] += f" (standard error {figure(error)})"
+    lines += ["Outputs:", *listing(outputs)] if outputs else []
+    for key, absent in (
+        ("folder", "none; the model did not use one"),
+        ("log", "none; it was silent"),
+    ):
+        lines.append(f"{key.title()}: {os.path.relpath(report[key]) if report[key] else absent}")
+    return [*lines, f"Time: {duration(outcome.duration)}", verdict]
+
+
+def _parse_assignments(assignments: list[str], space: Space) -> Params:
+    given: dict[str, object] = {}
+    for assignment in assignments:
+        name, equals, text = assignment.partition("=")
+        if not equals:
+            raise InputError(f"write NAME=VALUE, not {assignment!r}.", key="--set")
+        name = name.strip()
+        given[name] = _parse_value(text, space.get(name))
+    # A fixed value may be tried out as another one, too.
+    freed = {name: given[name] for name in given if isinstance(space.get(name), Fixed)}
+    for name, value in freed.items():
+        if type(value) is int and isinstance(space[name].typical, float):
+            freed[name] = given[name] = float(value)
+    with under_key("--set"):
+        return Space({**space, **freed}).coerce(given)
+
+
+def _parse_value(text: str, parameter: object) -> object:
+    if isinstance(parameter, Choice) and text in parameter.choices:
+        return text
+    if isinstance(parameter, Fixed) and isinstance(parameter.value, str):
+        return text
+    for parse in (int, float, lambda word: {"true": True, "false": False}[word.lower()]):
+        with suppress(ValueError, KeyError):
+            return parse(text)
+    return text

@@ -1,0 +1,68 @@
+"""What all commands share: messages, signals and the exit status."""
+
+import logging
+import os
+import signal
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from simcouple.errors import InputError, SimcoupleError
+
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+
+@contextmanager
+def guarded() -> Iterator[None]:
+    """Turn our errors and the stopping signals into a message and an exit status."""
+    _stop_on_signals()
+    log = logging.getLogger("simcouple")
+    log.handlers, log.propagate = [_Notes()], False
+    log.setLevel(logging.INFO)
+    sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    try:
+        yield
+        sys.stdout.flush()
+    except SimcoupleError as error:
+        note(f"Error: {error}")
+        sys.exit(BAD_INPUT if isinstance(error, InputError) else FAILED)
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)
+    except BrokenPipeError:  # As in `simcouple export study.toml | head`.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+@contextmanager
+def stdout_reserved() -> Iterator[None]:
+    """Send what models and plugins print to standard error: standard output is for the answer."""
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(saved, 1)
+        os.close(saved)
+
+
+def note(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
+
+
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        note(record.getMessage())  # Looks sys.stderr up each time, which live progress replaces.
+
+
+def _stop_on_signals() -> None:
+    stopping = [signal.SIGINT, signal.SIGTERM]
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup
+        stopping.append(signal.SIGHUP)
+
+    def interrupt(*_: object) -> None:
+        for number in stopping:  # A second signal leaves at once; the keepers still clean up.
+            signal.signal(number, lambda *_: os._exit(INTERRUPTED))
+        raise KeyboardInterrupt
+
+    for number in stopping:
+        signal.signal(number, interrupt)

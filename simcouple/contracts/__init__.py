@@ -1,0 +1,1 @@
+"""The seams: what a simulator, an optimizer and an executor promise, and what they exchange."""

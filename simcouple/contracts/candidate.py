@@ -1,0 +1,56 @@
+"""A point judged by all its runs together."""
+
+import math
+import statistics
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from simcouple.contracts.trial import Trial
+from simcouple.problem.problem import Problem
+from simcouple.problem.space import Params
+
+
+@dataclass(frozen=True, slots=True)
+class Candidate:
+    """A point with the means of its outputs.
+
+    `interval` is the 95% interval of the objective's mean. Only a winner that was confirmed on
+    fresh seeds has one, because the runs that chose it flatter it. `pcs` is the probability that
+    it really is the best, where the optimizer states one.
+    """
+
+    params: Params
+    outputs: dict[str, float]
+    losses: tuple[float, ...]
+    violation: float
+    trials: tuple[Trial, ...] = field(repr=False)
+    interval: tuple[float, float] | None = None
+    pcs: float | None = None
+
+    @classmethod
+    def of(cls, trials: Sequence[Trial], problem: Problem) -> "Candidate":
+        """From the successful runs of one point."""
+        first = trials[0]
+        if len(trials) == 1:
+            return cls(first.params, first.outputs, first.losses, first.violation, (first,))
+        means = {
+            name: statistics.fmean(t.outputs[name] for t in trials if name in t.outputs)
+            for name in first.outputs
+        }
+        return cls(first.params, means, problem.losses(means), problem.violation(means), (*trials,))
+
+    @property
+    def replications(self) -> int:
+        return len(self.trials)
+
+    @property
+    def feasible(self) -> bool:
+        return self.violation == 0
+
+    @property
+    def errors(self) -> dict[str, float]:
+        """Standard errors of the means: from the replications, or as a single run states them."""
+        if len(self.trials) == 1:
+            return self.trials[0].errors
+        runs = {n: [t.outputs[n] for t in self.trials if n in t.outputs] for n in self.outputs}
+        return {n: statistics.stdev(v) / math.sqrt(len(v)) for n, v in runs.items() if len(v) > 1}

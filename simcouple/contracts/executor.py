@@ -1,0 +1,60 @@
+"""The executor's contract: jobs in, futures of outcomes out."""
+
+import time
+from abc import abstractmethod
+from concurrent.futures import Future
+from dataclasses import dataclass, field
+
+from simcouple.contracts.outcome import Outcome
+from simcouple.contracts.plugin import Plugin
+from simcouple.problem.space import Params
+
+
+@dataclass(frozen=True)
+class Shipment:
+    """A simulator packed for a worker. `folder` is where it is prepared, once."""
+
+    folder: str
+    payload: bytes = field(repr=False)
+    fresh_process: bool = False
+    setup_timeout: float | None = None
+
+
+@dataclass(frozen=True)
+class Job:
+    """One evaluation to carry out. It can be pickled, and `toolkit.Sandbox` runs it."""
+
+    shipment: Shipment
+    params: Params
+    seed: int | None
+    workdir: str
+    timeout: float | None = None
+
+
+class Executor(Plugin):
+    """Runs jobs somewhere. The scheduler never submits more at once than there are `slots`."""
+
+    slots: int = 0
+    """How many jobs can run now. It may change during a study."""
+
+    def start(self, workers: int) -> None:
+        """Get ready. `workers` is what the user asked for."""
+        self.slots = workers
+
+    @abstractmethod
+    def submit(self, job: Job) -> Future[Outcome]:
+        """Start a job and return at once.
+
+        A simulator's failure is an outcome. An exception in the future stops the study, and the
+        job is run again when the study resumes.
+        """
+
+    def close(self) -> None:
+        """End all running jobs. No future may be resolved after this returns."""
+
+    def idle(self) -> None:
+        """Called before the scheduler waits. An executor with its own clock advances it here."""
+
+    def now(self) -> float:
+        """Seconds on the clock that `time_limit` is measured by."""
+        return time.monotonic()

@@ -1,0 +1,92 @@
+"""What one evaluation gives: outputs, or a reason why not."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal, SupportsFloat
+
+from simcouple.errors import SimulationError
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """An output that the simulator estimated, with its standard error."""
+
+    value: float
+    error: float
+
+
+@dataclass(frozen=True, init=False)
+class Series:
+    """An output over simulation time. Objectives and constraints see its last value."""
+
+    times: tuple[float, ...]
+    values: tuple[float, ...]
+
+    def __init__(self, times: Iterable[float], values: Iterable[float]) -> None:
+        object.__setattr__(self, "times", tuple(map(float, times)))
+        object.__setattr__(self, "values", tuple(map(float, values)))
+        if not self.values or len(self.times) != len(self.values):
+            raise SimulationError("a series needs one time for each value, and at least one value")
+
+
+Output = SupportsFloat | Estimate | Series
+Outputs = Mapping[str, Output] | Output
+"""What a simulator returns: named outputs, or a single one, which is called `value`."""
+
+
+@dataclass(frozen=True, slots=True)
+class Outcome:
+    """How an evaluation ended. `started` is a Unix time and `duration` is in seconds."""
+
+    status: Literal["ok", "failed", "timeout"]
+    outputs: dict[str, float] = field(default_factory=dict)
+    errors: dict[str, float] = field(default_factory=dict)
+    series: dict[str, Series] = field(default_factory=dict)
+    failure: str = ""
+    log_tail: str = ""
+    started: float = 0.0
+    duration: float = 0.0
+    worker: int | None = None
+
+    @classmethod
+    def of(cls, returned: object) -> "Outcome":
+        """The outcome of a run that returned this. No number, NaN or infinity is a failure."""
+        named = returned if isinstance(returned, Mapping) else {"value": returned}
+        outcome = cls("ok")
+        try:
+            for name, output in named.items():
+                outcome._add(str(name), output)
+        except SimulationError as error:
+            return cls("failed", failure=str(error))
+        if not outcome.outputs:
+            failure = f"expected a number or a dict of numbers, but got {returned!r:.200}"
+            return cls("failed", failure=failure)
+        return outcome
+
+    def _add(self, name: str, output: Any) -> None:
+        if isinstance(output, Series):
+            for number in (*output.times, *output.values):
+                _finite(name, number)
+            self.series[name] = output
+            self.outputs[name] = output.values[-1]
+        elif isinstance(output, Estimate):
+            self.outputs[name] = _finite(name, output.value)
+            self.errors[name] = abs(_finite(f"{name} (its standard error)", output.error))
+        elif _is_scalar(output):  # A remark or an array beside the numbers is no output.
+            self.outputs[name] = _finite(name, output.item() if hasattr(output, "item") else output)
+
+
+def _is_scalar(output: object) -> bool:
+    is_numeric = hasattr(output, "__float__") and not isinstance(output, str)
+    return is_numeric and math.prod(getattr(output, "shape", ())) == 1
+
+
+def _finite(name: str, value: Any) -> float:
+    try:
+        number = float(value)
+    except (TypeError, ValueError, OverflowError):
+        raise SimulationError(f"the output {name!r} is not a real number") from None
+    if not math.isfinite(number):
+        raise SimulationError(f"the output {name!r} is {number}")
+    return number

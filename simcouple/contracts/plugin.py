@@ -1,0 +1,111 @@
+"""What every plugin has: options that one model validates and documents."""
+
+from abc import ABC
+from collections.abc import Mapping
+from contextlib import chdir
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import BaseModel, ConfigDict, ValidationError, field_validator, model_validator
+from pydantic_core import ErrorDetails
+
+from simcouple.errors import InputError, refuse_unknown
+
+
+class Options(BaseModel):
+    """A table of options. Each field's docstring is its help; a `Path` is made absolute."""
+
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        arbitrary_types_allowed=True,
+        use_attribute_docstrings=True,
+        defer_build=True,
+    )
+
+    @classmethod
+    def parse(cls, table: Mapping[str, Any]) -> Self:
+        """The options that `table` gives, or an `InputError` for its first mistake."""
+        try:
+            return cls.model_validate(table)
+        except ValidationError as error:
+            raise _explain(error.errors()[0], table) from None
+
+    def changed(self) -> dict[str, Any]:
+        """The options that differ from their defaults.
+
+        Cache keys use these alone, so that a plugin can gain an option and keep its results.
+        """
+        fields = type(self).model_fields
+        return {
+            name: value
+            for name, value in self
+            if fields[name].is_required()
+            or value != fields[name].get_default(call_default_factory=True)
+        }
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, table: Any) -> Any:
+        if isinstance(table, Mapping):
+            refuse_unknown(table, [f.alias or name for name, f in cls.model_fields.items()])
+        return table
+
+    @field_validator("*")
+    @classmethod
+    def _anchor_paths(cls, value: Any) -> Any:
+        if isinstance(value, list):
+            return [cls._anchor_paths(item) for item in value]
+        return value.expanduser().absolute() if isinstance(value, Path) else value
+
+
+_Options = Options
+
+
+class Plugin(ABC):
+    """A replaceable part, built from keyword options.
+
+    `folder` is where its relative paths start: the study file's folder, or the current one.
+    """
+
+    class Options(_Options):
+        pass
+
+    options: Options
+
+    def __init__(self, **options: Any) -> None:
+        self.folder = Path.cwd()
+        self.options = self.Options.parse(options)
+
+    def with_options(self, **overrides: Any) -> Self:
+        """A new plugin like this one, but for `overrides`."""
+        given = {name: getattr(self.options, name) for name in self.options.model_fields_set}
+        with chdir(self.folder):
+            return type(self)(**(given | overrides))
+
+
+def _explain(details: ErrorDetails, table: Any) -> InputError:
+    keys = _keys_to(details, table)
+    cause = details.get("ctx", {}).get("error")
+    if isinstance(cause, InputError):
+        return InputError(cause.message, ".".join(filter(None, [*keys, cause.key])), cause.file)
+    if cause is not None:
+        message = str(cause)
+    elif details["type"] == "missing":
+        message = "is missing. Add it."
+    elif details["type"] in ("model_type", "dict_type"):
+        message = f"must be a table, not {details['input']!r}."
+    else:
+        message = f"{details['msg'].replace('Input should', 'must')}, not {details['input']!r}."
+    return InputError(message, ".".join(keys))
+
+
+def _keys_to(details: ErrorDetails, table: Any) -> list[str]:
+    """The user's keys on the way to an error, without the labels that pydantic gives unions."""
+    keys = []
+    for part in details["loc"]:
+        if isinstance(table, Mapping) and (part in table or details["type"] == "missing"):
+            keys.append(str(part))
+            table = table.get(part)
+    return keys

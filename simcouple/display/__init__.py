@@ -1,0 +1,1 @@
+"""Studies as people read them: progress, the summary, and exports."""

@@ -1,0 +1,80 @@
+"""A study's trials as CSV or JSON."""
+
+import csv
+import json
+from dataclasses import asdict
+from typing import Any, TextIO
+
+from simcouple.contracts.trial import Trial
+from simcouple.study.result import Result
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
+
+
+def write_json(result: Result, stream: TextIO) -> None:
+    trials = [
+        {
+            "trial": trial.number,
+            "status": trial.status,
+            "params": trial.params,
+            "outputs": trial.outputs,
+            "errors": trial.errors,
+            "series": {name: asdict(series) for name, series in trial.series.items()},
+            **_details(trial, result),
+            "log_tail": trial.log_tail,
+        }
+        for trial in result.trials
+    ]
+    json.dump({**result.to_dict(), **result.problem.describe(), "trials": trials}, stream, indent=1)
+    stream.write("\n")
+
+
+def write_csv(result: Result, stream: TextIO) -> None:
+    """A row for each trial: its number and status, parameters, outputs, errors, then details."""
+    params = list(result.problem.space)
+    outputs = list(dict.fromkeys(name for trial in result.trials for name in trial.outputs))
+    errors = list(dict.fromkeys(name for trial in result.trials for name in trial.errors))
+    on_front = {trial.number for point in result.pareto for trial in point.trials}
+    details = [*_details(Trial(0, {}, 0), result), *(["pareto"] if result.pareto else [])]
+    # The user's names come first in the choice, so that a clash renames one of our columns.
+    names = _unique(
+        [*params, *outputs, *(f"{n}_error" for n in errors), "trial", "status", *details]
+    )
+    own = len(params) + len(outputs) + len(errors)
+    writer = csv.writer(stream, lineterminator="\n")
+    writer.writerow(map(_cell, [*names[own : own + 2], *names[:own], *names[own + 2 :]]))
+    for trial in result.trials:
+        extras = {**_details(trial, result), "pareto": trial.number in on_front}
+        row = [trial.number, trial.status, *map(trial.params.get, params)]
+        row += [*map(trial.outputs.get, outputs), *map(trial.errors.get, errors)]
+        writer.writerow(map(_cell, [*row, *map(extras.get, details)]))
+
+
+def _details(trial: Trial, result: Result) -> dict[str, Any]:
+    return {
+        "feasible": trial.feasible,
+        "seed": trial.seed if result.problem.stochastic else None,
+        "role": trial.role,
+        "fidelity": trial.fidelity,
+        "cached": trial.cached,
+        "started": trial.outcome and round(trial.outcome.started, 6),
+        "duration": round(trial.duration, 6),
+        "worker": trial.outcome and trial.outcome.worker,
+        "failure": trial.failure,
+    }
+
+
+def _unique(names: list[str]) -> list[str]:
+    taken: dict[str, None] = {}
+    for name in names:
+        while name in taken:
+            name += "_"
+        taken[name] = None
+    return list(taken)
+
+
+def _cell(value: object) -> object:
+    """Text that a spreadsheet would take for a formula gets an apostrophe in front."""
+    if isinstance(value, bool | dict):
+        return json.dumps(value)
+    return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value

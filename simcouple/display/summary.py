@@ -1,0 +1,90 @@
+"""A study's answer in words."""
+
+import os
+from collections import Counter
+from pathlib import Path
+
+from simcouple.contracts.candidate import Candidate
+from simcouple.display import wording
+from simcouple.display.wording import columns, counted, figure, listing, setting
+from simcouple.study.folders import runs_folder, workdir
+from simcouple.study.result import Result
+
+_FRONT_ROWS = 12
+_CAUSES = 3
+
+
+def summarize(result: Result, store: Path) -> list[str]:
+    """The answer, how sure it is, and what failed."""
+    lines = []
+    if result.pareto:
+        lines += _front(result)
+    if result.best:
+        lines += _winner(result, result.best)
+        lines += _folder(result, result.best, store)
+    elif result.closest:
+        lines += ["No setting has met the constraints. The closest:"]
+        lines += _point(result.closest)
+    else:
+        lines += ["No evaluation has succeeded yet."]
+    causes = Counter(trial.failure for trial in result.trials if not trial.ok)
+    if causes:
+        logs = os.path.relpath(runs_folder(store) / str(result.study))
+        lines += [f"Failures (logs in {logs}):"]
+        lines += [f"  {n} x {_first_line(cause)}" for cause, n in causes.most_common(_CAUSES)]
+        if len(causes) > _CAUSES:
+            lines += [f"  and {counted(len(causes) - _CAUSES, 'other cause')}"]
+    return lines
+
+
+def _winner(result: Result, best: Candidate) -> list[str]:
+    title = "Most balanced" if result.pareto else "Best"
+    lines = [f"{title}: {wording.headline(result.problem, best)}{_certainty(result, best)}"]
+    lines += _point(best, wording.objective_names(result.problem, best))
+    if not best.feasible:
+        lines += ["On fresh seeds these settings miss a constraint. Tighten it, or run longer."]
+    return lines
+
+
+def _certainty(result: Result, best: Candidate) -> str:
+    if best.interval:
+        low, high = map(figure, best.interval)
+        return f" (95% interval {low} to {high}, from {best.replications} runs on fresh seeds)"
+    if result.problem.stochastic:
+        runs = counted(best.replications, "noisy run")
+        return f" (from {runs} and not confirmed, so probably too good)"
+    return ""
+
+
+def _point(candidate: Candidate, shown: list[str] | None = None) -> list[str]:
+    lines = listing({name: setting(value) for name, value in candidate.params.items()})
+    others = {k: figure(v) for k, v in candidate.outputs.items() if k not in (shown or ())}
+    return [*lines, "Outputs there:", *listing(others)] if others else lines
+
+
+def _front(result: Result) -> list[str]:
+    front = result.pareto
+    shown = min(len(front), _FRONT_ROWS)
+    points = [front[round(i * (len(front) - 1) / max(1, shown - 1))] for i in range(shown)]
+    outputs = wording.objective_names(result.problem, front[0])
+    params = list(result.problem.space.free)[:6]
+    rows = [
+        [*(figure(p.outputs[name]) for name in outputs), *(_short(p.params[n]) for n in params)]
+        for p in points
+    ]
+    part = f", {shown} shown; `simcouple export` has them all" if shown < len(front) else ""
+    title = f"Pareto front ({counted(len(front), 'point')}{part}):"
+    return [title, *columns([[*outputs, *params], *rows])]
+
+
+def _folder(result: Result, best: Candidate, store: Path) -> list[str]:
+    folders = (workdir(runs_folder(store), result.study, trial.number) for trial in best.trials)
+    return [f"Its folder: {os.path.relpath(f)}" for f in folders if os.path.isdir(f)][-1:]
+
+
+def _short(value: object) -> str:
+    return figure(value) if isinstance(value, float) else setting(value)
+
+
+def _first_line(text: str) -> str:
+    return text.partition("\n")[0][:200]

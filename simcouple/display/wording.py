@@ -1,0 +1,51 @@
+"""Numbers, durations and points in words."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from simcouple.contracts.candidate import Candidate
+from simcouple.problem.problem import Problem
+
+
+def figure(value: Any) -> str:
+    """An output, rounded for reading."""
+    return f"{value:.6g}"
+
+
+def setting(value: Any) -> str:
+    """A parameter's value in full, so that it can be typed back in."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    return value if isinstance(value, str) and value.isprintable() and value else repr(value)
+
+
+def duration(seconds: float) -> str:
+    for unit, size in (("d", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * size:
+            return f"{seconds / size:.{1 if seconds < 10 * size else 0}f} {unit}"
+    return f"{seconds:.0f} s" if seconds >= 10 else f"{seconds:.2g} s" if seconds > 0.01 else "0 s"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
+def objective_names(problem: Problem, candidate: Candidate) -> list[str]:
+    return [objective.name for objective in problem.objectives] or list(candidate.outputs)
+
+
+def headline(problem: Problem, candidate: Candidate) -> str:
+    names = objective_names(problem, candidate)
+    return ", ".join(f"{name} = {figure(candidate.outputs[name])}" for name in names)
+
+
+def listing(entries: Mapping[str, str]) -> list[str]:
+    """Indented `name = value` lines."""
+    width = max(map(len, entries), default=0)
+    return [f"  {name:<{width}} = {text}" for name, text in entries.items()]
+
+
+def columns(rows: list[list[str]]) -> list[str]:
+    """Indented lines with aligned columns."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]

@@ -1,0 +1,14 @@
+"""Running jobs in supervised processes on this machine.
+
+main process --- nursery      imports NumPy and the core once, then forks keepers
+      |             |
+   Sandbox ------ keeper      times each job and ends the whole tree; runs no user code
+                    |
+                  worker      runs the simulator; stays warm between jobs
+                    |
+              solver, mpirun, ...
+"""
+
+
+def simcouple_executors() -> dict[str, str]:
+    return {"local": "simcouple.execution.local:LocalExecutor"}

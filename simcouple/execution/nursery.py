@@ -1,0 +1,114 @@
+"""A clean process that forks keepers.
+
+The main process has threads and the user's state, so it is not safe to fork. Starting a new
+interpreter for every worker would be slow, and would run a script without a `__main__` guard.
+"""
+
+import os
+import select
+import signal
+import socket
+import subprocess
+import sys
+import threading
+from contextlib import suppress
+from functools import partial
+from multiprocessing.connection import Connection
+from pathlib import Path
+
+from simcouple.errors import StudyError
+from simcouple.execution.processes import fork
+
+_THREAD_VARIABLES = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "BLIS_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+    "NUMEXPR_NUM_THREADS",
+)
+_BOOT = (
+    "import sys; sys.path.append(sys.argv.pop()); "
+    "from simcouple.execution.nursery import serve; serve(int(sys.argv.pop()))"
+)
+
+
+class Nursery:
+    """The main process's handle. `threads` caps BLAS and OpenMP in all that is started."""
+
+    def __init__(self, threads: int = 1) -> None:
+        if not hasattr(os, "fork"):
+            raise StudyError("Running simulators needs Linux or macOS. On Windows, use WSL.")
+        self._threads = threads
+        self._lock = threading.Lock()
+        self._running: tuple[subprocess.Popen[bytes], socket.socket] | None = None
+
+    def new_keeper(self) -> socket.socket:
+        ours, theirs = socket.socketpair()
+        ours.setblocking(True)
+        with self._lock, theirs:
+            if self._running and self._running[0].poll() is not None:
+                self.close()
+            self._running = self._running or self._start()
+            with suppress(OSError):  # The caller sees a closed connection, and tries again.
+                socket.send_fds(self._running[1], [b"+"], [theirs.fileno()])
+        return ours
+
+    def close(self) -> None:
+        if self._running:
+            process, channel = self._running
+            with suppress(OSError), channel:
+                channel.shutdown(socket.SHUT_RDWR)
+            process.wait()
+            self._running = None
+
+    def _start(self) -> tuple[subprocess.Popen[bytes], socket.socket]:
+        ours, theirs = socket.socketpair()
+        ours.setblocking(True)
+        theirs.setblocking(True)
+        # The libraries all fall back on OMP_NUM_THREADS, so a user who set it has set them all.
+        capped = () if "OMP_NUM_THREADS" in os.environ else _THREAD_VARIABLES
+        root = Path(__file__).parents[2]
+        with theirs:
+            process = subprocess.Popen(
+                [sys.executable, "-P", "-c", _BOOT, str(theirs.fileno()), str(root)],
+                env=dict.fromkeys(capped, str(self._threads)) | dict(os.environ),
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.DEVNULL,
+                pass_fds=[theirs.fileno()],
+                start_new_session=True,  # Ctrl-C is for the main process alone.
+            )
+        return process, ours
+
+
+def serve(descriptor: int) -> None:
+    """Fork a keeper for each connection that arrives, until the main process is gone."""
+    parent = os.getppid()
+    import numpy  # noqa: F401  Imported here once, and not by every worker.
+
+    from simcouple.execution.keeper import Keeper
+
+    def keep(connection: int) -> None:
+        channel.close()
+        os.set_inheritable(connection, False)
+        os.set_blocking(connection, True)
+        Keeper(Connection(connection)).serve()
+
+    channel = socket.socket(fileno=descriptor)
+    arrivals = select.poll()
+    arrivals.register(channel, select.POLLIN)
+    keepers: set[int] = set()
+    # A fork of the main process can hold the channel open, so the parent is watched too.
+    while os.getppid() == parent:
+        if arrivals.poll(500):
+            _, connections, _, _ = socket.recv_fds(channel, 1, 1)
+            if not connections:
+                break
+            keepers.add(fork(partial(keep, connections[0])))
+            os.close(connections[0])
+    for pid in keepers:  # None has been reaped, so no id can have passed to a stranger.
+        os.kill(pid, signal.SIGTERM)
+    for pid in keepers:
+        with suppress(ChildProcessError):
+            os.waitpid(pid, 0)
+    os._exit(0)

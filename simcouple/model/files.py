@@ -1,0 +1,78 @@
+"""The content of a model's files, and a cheap way to see that it has not changed."""
+
+import hashlib
+import os
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+
+from simcouple.errors import InputError
+
+_IGNORED = ("__pycache__", ".git", ".DS_Store")
+"""Names in a listed folder that are no part of a model."""
+
+
+class Content:
+    """The `digest` of a file or folder: its bytes and inner names, but not where it lies."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        try:
+            self._stamps = self._stamp()
+            self.digest = self._hash()
+        except OSError as error:
+            raise InputError(f"cannot be read: {error.strerror}.", file=error.filename) from None
+
+    def changed(self) -> bool:
+        try:
+            stamps = self._stamp()
+            if stamps != self._stamps and self._hash() != self.digest:
+                return True
+        except OSError:
+            return True
+        self._stamps = stamps
+        return False
+
+    def _stamp(self) -> list[tuple[str, int, int]]:
+        stats = ((file, os.stat(file)) for file in _walk(str(self.path), ()))
+        return [(file, stat.st_size, stat.st_mtime_ns) for file, stat in stats]
+
+    def _hash(self) -> str:
+        digest = hashlib.sha256()
+        for file in _walk(str(self.path), ()):
+            with open(file, "rb") as stream:
+                digest.update(os.fsencode(os.path.relpath(file, self.path)) + b"\0")
+                digest.update(hashlib.file_digest(stream, "sha256").digest())
+        return digest.hexdigest()
+
+
+def place_of(path: Path, folder: Path) -> Path:
+    """Where a model file goes in a run's folder: as below the study's, or else by its name."""
+    return path.relative_to(folder) if path.is_relative_to(folder) else Path(path.name)
+
+
+def copy_files(source: Path, target: Path) -> None:
+    """Copy a file or a folder: just what its fingerprint covers, with modes and times."""
+
+    def leave_out(parent: str, names: list[str]) -> list[str]:
+        paths = {name: Path(parent, name) for name in names}
+        return [n for n, p in paths.items() if n in _IGNORED or not (p.is_file() or p.is_dir())]
+
+    if source.is_dir():
+        shutil.copytree(source, target, ignore=leave_out, dirs_exist_ok=True)
+    else:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy2(source, target)
+
+
+def _walk(path: str, above: tuple[str, ...]) -> Iterator[str]:
+    if not os.path.isdir(path):
+        # Pipes and dangling links inside a folder hold nothing; a missing top is an error.
+        if os.path.isfile(path) or not above:
+            yield path
+        return
+    real = os.path.realpath(path)
+    if real in above:
+        raise InputError("links to a folder that contains it. Remove the link.", file=path)
+    for name in sorted(set(os.listdir(path)).difference(_IGNORED)):
+        yield from _walk(os.path.join(path, name), (*above, real))

@@ -1,0 +1,122 @@
+"""What a piece of code says and which names it uses, whatever its layout and comments."""
+
+import ast
+import dis
+import linecache
+import warnings
+from collections.abc import Iterator
+from functools import lru_cache
+from importlib.machinery import ModuleSpec, PathFinder
+from types import CodeType
+from typing import Any
+
+_DEFINITIONS = (ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef, ast.Module)
+_WITHOUT_EFFECT = ("ctx", "kind", "type_comment")
+
+
+def meaning(code: CodeType) -> str:
+    """A function's code as text that survives reformatting and, given its source, a new Python."""
+    linecache.checkcache(code.co_filename)
+    compiled, nodes = _parse("".join(linecache.getlines(code.co_filename)))
+    found = nodes.get((code.co_name, code.co_firstlineno), [])
+    # The file may have been edited since it was imported, and a line may hold two lambdas.
+    if len(found) == 1 and code in compiled:
+        return repr([outline(found[0].args), outline(_body(found[0]))])
+    return _bytecode(code)
+
+
+def outline(node: Any) -> Any:
+    """A syntax tree as nested lists, without positions, docstrings and empty fields."""
+    if isinstance(node, list):
+        return [outline(item) for item in node]
+    if not isinstance(node, ast.AST):
+        return node
+    fields = dict(ast.iter_fields(node))
+    if isinstance(node, _DEFINITIONS):
+        fields["body"] = _body(node)
+    kept = sorted(k for k, v in fields.items() if k not in _WITHOUT_EFFECT and v not in (None, []))
+    return [type(node).__name__, *([key, outline(fields[key])] for key in kept)]
+
+
+def global_uses(code: CodeType) -> set[tuple[str, ...]]:
+    """The global names that code reads, each with the attributes that follow it: `a.b.c`."""
+    uses: set[tuple[str, ...]] = set()
+    for block in _blocks(code):
+        chain: tuple[str, ...] = ()
+        for step in _instructions(block):
+            if chain and step.opname in ("LOAD_ATTR", "LOAD_METHOD"):
+                chain += (step.argval,)
+                continue
+            uses.add(chain)
+            chain = (step.argval,) if step.opname in ("LOAD_GLOBAL", "LOAD_NAME") else ()
+    return uses - {()}
+
+
+def imports(code: CodeType) -> set[tuple[str, tuple[str, ...]]]:
+    """The modules that code imports, relative ones with their dots, and the names it takes."""
+    found = set()
+    for block in _blocks(code):
+        steps = _instructions(block)
+        for level, names, step in zip(steps, steps[1:], steps[2:], strict=False):
+            if step.opname == "IMPORT_NAME":
+                found.add(("." * level.argval + step.argval, names.argval or ()))
+    return found
+
+
+def locate(module: str) -> list[ModuleSpec]:
+    """A module and the packages around it, as far as they exist, without importing any."""
+    specs: list[ModuleSpec] = []
+    search_path = None
+    parts = module.split(".")
+    for depth, part in enumerate(parts, 1):
+        spec = PathFinder.find_spec(part, search_path)
+        if spec is None:
+            break
+        search_path = list(spec.submodule_search_locations or [])
+        specs.append(ModuleSpec(".".join(parts[:depth]), None, origin=spec.origin))
+    return specs
+
+
+def _body(node: Any) -> Any:
+    has_docstring = isinstance(node, _DEFINITIONS) and ast.get_docstring(node) is not None
+    return node.body[1:] if has_docstring else node.body
+
+
+def _instructions(code: CodeType) -> list[dis.Instruction]:
+    return [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
+
+
+def _blocks(code: CodeType) -> Iterator[CodeType]:
+    yield code
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _blocks(constant)
+
+
+@lru_cache(maxsize=32)
+def _parse(source: str) -> tuple[set[CodeType], dict[tuple[str, int], list[Any]]]:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            tree = ast.parse(source)
+            compiled = set(_blocks(compile(source, "", "exec", dont_inherit=True)))
+    except (SyntaxError, ValueError):
+        return set(), {}
+    nodes: dict[tuple[str, int], list[Any]] = {}
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Lambda):
+            nodes.setdefault(("<lambda>", node.lineno), []).append(node)
+        elif isinstance(node, ast.FunctionDef):
+            first_line = min([node.lineno, *(part.lineno for part in node.decorator_list)])
+            nodes.setdefault((node.name, first_line), []).append(node)
+    return compiled, nodes
+
+
+def _bytecode(code: CodeType) -> str:
+    def constant(value: object) -> str:
+        if isinstance(value, CodeType):
+            return _bytecode(value)
+        return repr(sorted(map(repr, value)) if isinstance(value, frozenset) else value)
+
+    signature = (code.co_argcount, code.co_kwonlyargcount, code.co_varnames, code.co_freevars)
+    body = (code.co_code, code.co_exceptiontable, code.co_names, [*map(constant, code.co_consts)])
+    return repr((signature, body))

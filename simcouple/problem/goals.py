@@ -1,0 +1,105 @@
+"""Objectives, limits on outputs, and rules on parameters."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from simcouple.errors import InputError, refuse_unknown, suggest, under_key
+from simcouple.problem.expression import Expression
+from simcouple.problem.parameters import finite_number
+from simcouple.problem.space import Params, Space
+
+
+@dataclass(frozen=True)
+class Objective:
+    """An output to minimize, to maximize, or to bring close to a target."""
+
+    name: str
+    sense: Literal["minimize", "maximize", "target"]
+    target: float = 0.0
+
+    @classmethod
+    def parse(cls, name: str, entry: object) -> "Objective":
+        if entry == "minimize" or entry == "maximize":
+            return cls(name, entry)
+        if isinstance(entry, Mapping) and entry:
+            refuse_unknown(entry, ("target",))
+            with under_key("target"):
+                return cls(name, "target", finite_number(entry["target"]))
+        raise InputError(f'must be "minimize", "maximize" or {{ target = ... }}, not {entry!r}.')
+
+    def loss(self, value: float) -> float:
+        """The output as a number for which lower is better."""
+        if self.sense == "target":
+            return abs(value - self.target)
+        return value if self.sense == "minimize" else -value
+
+    def describe(self) -> Any:
+        return {"target": self.target} if self.sense == "target" else self.sense
+
+
+@dataclass(frozen=True)
+class Limit:
+    """Bounds on an output, known to hold or not only after a run."""
+
+    name: str
+    min: float | None = None
+    max: float | None = None
+
+    @classmethod
+    def parse(cls, name: str, entry: object) -> "Limit":
+        if not isinstance(entry, Mapping) or not entry:
+            raise InputError(
+                "must be { min = ..., max = ... } for an output, or a condition on parameters "
+                f'in quotes, such as "a + b <= 10"; not {entry!r}.'
+            )
+        refuse_unknown(entry, ("min", "max"))
+        bounds = {}
+        for key, bound in entry.items():
+            with under_key(key):
+                bounds[key] = finite_number(bound)
+        if len(bounds) == 2 and bounds["min"] > bounds["max"]:
+            raise InputError("min is above max, so nothing can meet it. Swap them.")
+        return cls(name, **bounds)
+
+    def violation(self, value: float) -> float:
+        """By how much `value` misses, relative to the bound so that limits add up; else 0."""
+        if self.max is not None and value > self.max:
+            return (value - self.max) / (abs(self.max) or 1.0)
+        if self.min is not None and value < self.min:
+            return (self.min - value) / (abs(self.min) or 1.0)
+        return 0.0
+
+    def describe(self) -> dict[str, float]:
+        bounds = {"min": self.min, "max": self.max}
+        return {key: bound for key, bound in bounds.items() if bound is not None}
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A condition on parameters alone. A point that breaks it is never simulated."""
+
+    name: str
+    condition: Expression
+
+    @classmethod
+    def parse(cls, name: str, text: str, space: Space) -> "Rule":
+        condition = Expression(text)
+        for unknown in sorted(condition.names - set(space)):
+            raise InputError(
+                f"{unknown!r} is not a parameter. {suggest(unknown, space)} "
+                f"To limit an output, write {unknown} = {{ max = ... }}."
+            )
+        rule = cls(name, condition)
+        if not isinstance(rule.holds(space.typical()), bool):
+            raise InputError(f'{text!r} is not a condition. Compare it: "{text} <= ...".')
+        return rule
+
+    def holds(self, params: Params) -> Any:
+        try:
+            return self.condition(params)
+        except ArithmeticError:
+            return False
+
+    def describe(self) -> str:
+        return self.condition.text

@@ -1,0 +1,299 @@
+"""The four kinds of parameter, each with a map to and from the unit interval."""
+
+import math
+import numbers
+import sys
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Set
+from dataclasses import KW_ONLY, dataclass
+from decimal import Decimal
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+from simcouple.errors import InputError, refuse_unknown, suggest, under_key
+
+Value = float | int | str | bool | None
+
+
+class Parameter(ABC):
+    """One setting of a simulator, and the values that it may take."""
+
+    @property
+    @abstractmethod
+    def count(self) -> int | None:
+        """How many values there are, or None for a continuum."""
+
+    @abstractmethod
+    def level(self, index: int) -> Value:
+        """Value number `index` of a parameter that has a `count`."""
+
+    @abstractmethod
+    def from_unit(self, position: float) -> Value:
+        """The value at `position` in [0, 1]."""
+
+    @abstractmethod
+    def to_unit(self, value: Any) -> float:
+        """A position in [0, 1] that `from_unit` maps to `value`."""
+
+    @abstractmethod
+    def coerce(self, value: object) -> Value:
+        """`value` exactly as a simulator receives it, or an `InputError` if it is not allowed."""
+
+    @abstractmethod
+    def describe(self) -> Any:
+        """The values as a study file spells them."""
+
+    @property
+    def typical(self) -> Value:
+        """The default, or else a value from the middle."""
+        return self.from_unit(0.5)
+
+
+@dataclass(frozen=True)
+class _Range(Parameter):
+    low: float
+    high: float
+    _: KW_ONLY
+    step: float | None = None
+    log: bool = False
+    default: float | None = None
+
+    def __post_init__(self) -> None:
+        for key in ("low", "high") if self.step is None else ("low", "high", "step"):
+            with under_key(key):
+                object.__setattr__(self, key, self._number(getattr(self, key)))
+        if self.low > self.high:
+            raise InputError(f"low ({self.low}) is above high ({self.high}). Swap them.")
+        if not math.isfinite(self.high - self.low):
+            raise InputError("the range is too wide to compute with. Narrow it.")
+        if self.step is not None and self.step <= 0:
+            raise InputError(f"must be above 0, not {self.step}.", key="step")
+        if self.step is not None and self.low < self.high and self.count == 1:
+            raise InputError(f"{self.step} is wider than the range. Make it smaller.", key="step")
+        if not isinstance(self.log, bool):
+            raise InputError(f"must be true or false, not {self.log!r}.", key="log")
+        if self.log and self.low <= 0:
+            raise InputError(f"must be above 0 on a log scale, not {self.low}.", key="low")
+        if self.default is not None:
+            with under_key("default"):
+                object.__setattr__(self, "default", self.coerce(self.default))
+
+    @staticmethod
+    @abstractmethod
+    def _number(value: object) -> float: ...
+
+    @abstractmethod
+    def level(self, index: int) -> float: ...
+
+    @cached_property
+    def count(self) -> int | None:
+        if self.step is None:
+            return 1 if self.low == self.high else None
+        low, high, step = (Fraction(repr(x)) for x in (self.low, self.high, self.step))
+        return (high - low) // step + 1
+
+    @cached_property
+    def _ends(self) -> tuple[float, float]:
+        """What 0 and 1 stand for: half a step beyond the outer values, which get a full share."""
+        low, high = self.low, self.high
+        if self.step and self.count:
+            low, high = low - self.step / 2, self.level(self.count - 1) + self.step / 2
+        return (math.log(max(low, self.low / 2)), math.log(high)) if self.log else (low, high)
+
+    def nearest(self, value: float) -> float:
+        """The allowed value that is closest to `value`."""
+        if self.step and self.count:
+            return self.level(min(max(round((value - self.low) / self.step), 0), self.count - 1))
+        return min(max(float(value), self.low), self.high)
+
+    def from_unit(self, position: float) -> float:
+        start, end = self._ends
+        value = start + position * (end - start)
+        return self.nearest(math.exp(value) if self.log else value)
+
+    def to_unit(self, value: float) -> float:
+        start, end = self._ends
+        scaled = math.log(value) if self.log else value
+        return (scaled - start) / (end - start) if end > start else 0.5
+
+    def coerce(self, value: object) -> float:
+        number = self._number(value)
+        nearest = self.nearest(number)
+        # Forgive rounding, so that 0.1 + 0.2 is the step 0.3.
+        if abs(number - nearest) <= (1e-9 * self.step if self.step else 1e-15 * abs(nearest)):
+            return nearest
+        if self.low <= number <= self.high:
+            raise InputError(f"{number} is not on a step of {self.step}. The nearest is {nearest}.")
+        raise InputError(f"{number} is outside the range {self.low} to {self.high}.")
+
+    @property
+    def typical(self) -> float:
+        return self.from_unit(0.5) if self.default is None else self.default
+
+    def describe(self) -> dict[str, Any]:
+        table = {"low": self.low, "high": self.high, "step": self.step, "log": self.log or None}
+        return {key: value for key, value in table.items() if value is not None}
+
+
+@dataclass(frozen=True)
+class Real(_Range):
+    """A number from `low` to `high`, optionally in steps or on a log scale."""
+
+    @staticmethod
+    def _number(value: object) -> float:
+        return finite_number(value)
+
+    def level(self, index: int) -> float:
+        return float(Decimal(repr(self.low)) + index * Decimal(repr(self.step or 0)))
+
+
+@dataclass(frozen=True)
+class Integer(_Range):
+    """A whole number from `low` to `high`, both included."""
+
+    _: KW_ONLY
+    step: int = 1
+
+    @staticmethod
+    def _number(value: object) -> int:
+        if not finite_number(value).is_integer():
+            raise InputError(f"must be a whole number, not {value!r}.")
+        return int(value)  # type: ignore[call-overload, no-any-return]
+
+    def level(self, index: int) -> int:
+        return int(self.low) + index * self.step
+
+    def describe(self) -> dict[str, Any]:
+        return {**super().describe(), "type": "int"}
+
+
+@dataclass(frozen=True, init=False)
+class Choice(Parameter):
+    """One of several values that have no order."""
+
+    choices: tuple[Value, ...]
+    default: Value
+
+    def __init__(self, choices: Iterable[Value], *, default: Value = None) -> None:
+        if isinstance(choices, str | Mapping | Set) or not isinstance(choices, Iterable):
+            raise InputError(f'must be a list such as ["a", "b"], not {choices!r}.', key="choices")
+        with under_key("choices"):
+            object.__setattr__(self, "choices", tuple(map(_plain, choices)))
+        if not self.choices:
+            raise InputError("is empty. List at least one value.", key="choices")
+        for index, choice in enumerate(self.choices):
+            if self._indices[choice] != index:
+                raise InputError(f"{choice!r} is listed twice. Remove one.", key="choices")
+        with under_key("default"):
+            object.__setattr__(self, "default", None if default is None else self.coerce(default))
+
+    @cached_property
+    def _indices(self) -> dict[Value, int]:
+        return {choice: index for index, choice in enumerate(self.choices)}
+
+    @property
+    def count(self) -> int:
+        return len(self.choices)
+
+    def level(self, index: int) -> Value:
+        return self.choices[index]
+
+    def from_unit(self, position: float) -> Value:
+        return self.choices[min(max(int(position * self.count), 0), self.count - 1)]
+
+    def to_unit(self, value: Value) -> float:
+        return (self._indices[value] + 0.5) / self.count
+
+    def coerce(self, value: object) -> Value:
+        index = self._indices.get(_plain(value))
+        if index is None:
+            raise InputError(f"{value!r} is not a choice. {suggest(value, map(str, self.choices))}")
+        return self.choices[index]
+
+    @property
+    def typical(self) -> Value:
+        return self.choices[0] if self.default is None else self.default
+
+    def describe(self) -> dict[str, Any]:
+        return {"choices": list(self.choices)}
+
+
+@dataclass(frozen=True)
+class Fixed(Parameter):
+    """A value that the simulator receives and the optimizer leaves alone."""
+
+    value: Value
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "value", _plain(self.value))
+
+    @property
+    def count(self) -> int:
+        return 1
+
+    def level(self, index: int) -> Value:
+        return self.value
+
+    def from_unit(self, position: float) -> Value:
+        return self.value
+
+    def to_unit(self, value: Value) -> float:
+        return 0.5
+
+    def coerce(self, value: object) -> Value:
+        if _plain(value) != self.value:
+            raise InputError(f"is fixed at {self.value!r}, so it cannot be {value!r}.")
+        return self.value
+
+    def describe(self) -> Value:
+        return self.value
+
+
+def parse_parameter(entry: object) -> Parameter:
+    """The parameter that an entry of a study file's `[parameters]` describes."""
+    if isinstance(entry, Parameter):
+        return entry
+    if isinstance(entry, list | tuple | range):
+        raise InputError(
+            "a list could be a range or a set of choices. Write { low = ..., high = ... } or "
+            "{ choices = [...] }; in Python, Real(low, high) or Choice([...])."
+        )
+    if not isinstance(entry, Mapping):
+        return Fixed(_plain(entry))
+    table = dict(entry)
+    if "choices" in table:
+        refuse_unknown(table, ("choices", "default"))
+        return Choice(**table)
+    for wrong, right in (("min", "low"), ("max", "high")):
+        if wrong in table:
+            raise InputError(f"unknown key. Did you mean {right!r}?", key=wrong)
+    refuse_unknown(table, ("low", "high", "step", "log", "type", "default", "choices"))
+    if "low" not in table or "high" not in table:
+        raise InputError("needs both low and high, or choices.")
+    kind = table.pop("type", "real")
+    if kind not in ("real", "int"):
+        raise InputError(f'must be "real" or "int", not {kind!r}.', key="type")
+    return Integer(**table) if kind == "int" else Real(**table)
+
+
+def finite_number(value: object) -> float:
+    """`value` as a float. Text, booleans, NaN and infinity are an `InputError`."""
+    if not isinstance(value, float | int | numbers.Real) or isinstance(value, bool):
+        raise InputError(f"must be a number, not {value!r}.")
+    if not abs(value) <= sys.float_info.max:  # type: ignore[operator]
+        raise InputError(f"must be a finite number, not {value!r}.")
+    return float(value) + 0.0  # Adding zero turns -0.0 into 0.0, which has the same cache key.
+
+
+def _plain(value: object) -> Value:
+    if hasattr(value, "tolist"):  # NumPy's scalars
+        value = value.tolist()
+    if isinstance(value, float):
+        return finite_number(value)
+    if value is None or type(value) in (bool, int, str):
+        return value  # type: ignore[return-value]
+    raise InputError(
+        f"{value!r} is not a number, text, true or false. Give it a name here, and look the name "
+        "up in the model."
+    )

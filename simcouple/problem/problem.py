@@ -1,0 +1,97 @@
+"""The whole question that an optimizer is given."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from simcouple.errors import InputError, suggest, under_key
+from simcouple.problem.goals import Limit, Objective, Rule
+from simcouple.problem.space import Params, Space
+
+
+@dataclass(frozen=True)
+class Problem:
+    """What to search, what counts as good, and with what means.
+
+    With no `objectives`, the simulator's only output is minimized. `batch` is the number of
+    evaluations that run side by side, as it was when the study began.
+    """
+
+    space: Space
+    objectives: tuple[Objective, ...] = ()
+    limits: tuple[Limit, ...] = ()
+    rules: tuple[Rule, ...] = ()
+    stochastic: bool = False
+    evaluations: int = 100
+    batch: int = 1
+
+    @classmethod
+    def parse(
+        cls,
+        parameters: Mapping[str, object],
+        objectives: Mapping[str, object] | None = None,
+        constraints: Mapping[str, object] | None = None,
+        **means: Any,
+    ) -> "Problem":
+        """A problem from the tables of a study file."""
+        with under_key("parameters"):
+            space = Space(parameters)
+        goals, limits, rules = [], [], []
+        for name, entry in as_table(objectives, "objectives").items():
+            with under_key(f"objectives.{name}"):
+                goals.append(Objective.parse(name, entry))
+        for name, entry in as_table(constraints, "constraints").items():
+            with under_key(f"constraints.{name}"):
+                if isinstance(entry, str):
+                    rules.append(Rule.parse(name, entry, space))
+                else:
+                    limits.append(Limit.parse(name, entry))
+        return cls(space, tuple(goals), tuple(limits), tuple(rules), **means)
+
+    def describe(self) -> dict[str, Any]:
+        """The tables that `parse` reads."""
+        constraints: list[Limit | Rule] = [*self.limits, *self.rules]
+        return {
+            "parameters": self.space.describe(),
+            "objectives": {goal.name: goal.describe() for goal in self.objectives},
+            "constraints": {constraint.name: constraint.describe() for constraint in constraints},
+        }
+
+    def allows(self, params: Params) -> bool:
+        """Whether a point keeps every rule on parameters."""
+        return all(rule.holds(params) for rule in self.rules)
+
+    def lacks(self, outputs: Mapping[str, float]) -> str | None:
+        """Why these outputs cannot be judged, or None if all that are needed are there."""
+        goals: tuple[Objective | Limit, ...] = (*self.objectives, *self.limits)
+        for goal in goals:
+            if goal.name not in outputs:
+                return f"the output {goal.name!r} is missing. {suggest(goal.name, outputs)}"
+        return None
+
+    def losses(self, outputs: Mapping[str, float]) -> tuple[float, ...]:
+        """One number for each objective; lower is better."""
+        if self.objectives:
+            return tuple(goal.loss(outputs[goal.name]) for goal in self.objectives)
+        if len(outputs) > 1:
+            raise no_objective(list(outputs))
+        return tuple(outputs.values())
+
+    def violation(self, outputs: Mapping[str, float]) -> float:
+        """How far the outputs are from meeting the limits; 0 if they meet them."""
+        return sum((limit.violation(outputs[limit.name]) for limit in self.limits), 0.0)
+
+
+def no_objective(outputs: list[str]) -> InputError:
+    return InputError(
+        f"there are several outputs ({', '.join(outputs)}). Say which one counts, "
+        f'for example {outputs[0]} = "minimize".',
+        key="objectives",
+    )
+
+
+def as_table(entry: object, key: str) -> Mapping[str, Any]:
+    """An optional table, checked to be one."""
+    if entry is not None and not isinstance(entry, Mapping):
+        raise InputError(f"must be a table of names and values, not {entry!r}.", key=key)
+    return entry or {}

@@ -1,0 +1,199 @@
+"""Opening a store safely, and turning SQLite's errors into advice."""
+
+import errno
+import logging
+import sqlite3
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, TypeVar
+
+import psutil
+
+from simcouple.errors import InputError, SimcoupleError, StudyError
+from simcouple.store.lock import WriterLock
+from simcouple.store.schema import APPLICATION_ID, FORMAT, TABLES
+
+T = TypeVar("T")
+
+_log = logging.getLogger("simcouple")
+
+_NETWORK_FILE_SYSTEMS = frozenset(
+    "nfs nfs4 cifs smb3 smbfs afs afpfs lustre gpfs beegfs ceph glusterfs panfs wekafs 9p "  # noqa: SIM905
+    "virtiofs vboxsf drvfs davfs webdav sshfs rclone s3fs gcsfuse ceph-fuse".split()
+)
+_NO_ROOM = (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR)
+
+
+class Database:
+    """A connection that any thread may use. Without a path it lives in memory.
+
+    `trouble` is set when a write only succeeded on the reserve: the study should stop.
+    """
+
+    def __init__(self, path: Path | None, *, write: bool) -> None:
+        self.path = path
+        self.trouble: SimcoupleError | None = None
+        self._mutex = threading.RLock()
+        self._lock: WriterLock | None = None
+        self._connection: sqlite3.Connection
+        self._uses_log = False
+        try:
+            with self.explained():
+                self._open(write)
+        except BaseException:
+            self.close()
+            raise
+
+    def rows(self, query: str, *arguments: Any) -> list[Any]:
+        with self._mutex, self.explained():
+            return self._connection.execute(query, arguments).fetchall()
+
+    def write(self, action: Callable[[sqlite3.Connection], T], *, durable: bool = False) -> T:
+        """Run `action` as one transaction. It survives a kill; if `durable`, a power cut too."""
+        with self._mutex, self.explained():
+            try:
+                return self._transact(action, durable)
+            except sqlite3.Error as error:
+                if _code(error) not in _NO_ROOM or self._lock is None:
+                    raise
+                self.trouble = self._advice(error)
+                self._lock.free_reserve()
+                return self._transact(action, durable)
+
+    def close(self) -> None:
+        with self._mutex:
+            if hasattr(self, "_connection"):
+                if self._uses_log:
+                    # At rest the store is one file, which can be copied or read anywhere.
+                    with suppress(sqlite3.Error):
+                        self._connection.execute("PRAGMA busy_timeout = 0")
+                        self._connection.execute("PRAGMA journal_mode = DELETE")
+                self._connection.close()
+            if self._lock:
+                self._lock.release()
+                self._lock = None
+
+    @contextmanager
+    def explained(self) -> Iterator[None]:
+        try:
+            yield
+        except sqlite3.Error as error:
+            raise self._advice(error) from error
+
+    def damaged(self, cause: object) -> InputError:
+        return InputError(
+            f"is damaged, or is not a simcouple store ({cause}). It has been left as it is. "
+            "Restore a copy, salvage it with the sqlite3 program's .recover command, or choose "
+            "another file with --store.",
+            file=str(self.path),
+        )
+
+    def _transact(self, action: Callable[[sqlite3.Connection], T], durable: bool) -> T:
+        flush = durable and self._uses_log
+        self._connection.rollback()  # Ctrl-C can strike between a write and its commit.
+        if flush:
+            self._connection.execute("PRAGMA synchronous = FULL")
+        with self._connection:
+            result = action(self._connection)
+        if flush:
+            self._connection.execute("PRAGMA synchronous = NORMAL")
+        return result
+
+    def _open(self, write: bool) -> None:
+        location = ":memory:"
+        if self.path:
+            if self.path.is_dir():
+                raise InputError("is a folder. Name a file, such as study.db.", file=str(self.path))
+            if write:
+                self._take_lock(self.path)
+            # Not read-only even for a reader, which may have to undo a killed run's last write.
+            location = f"{self.path.resolve().as_uri()}?mode={'rwc' if write else 'rw'}"
+        self._connection = sqlite3.connect(location, 60, check_same_thread=False, uri=True)
+        is_empty = self._check_format()
+        if not write:
+            if is_empty:
+                raise InputError("holds no study yet.", file=str(self.path))
+            self._connection.execute("PRAGMA query_only = ON")
+            return
+        if (verdict := self.rows("PRAGMA quick_check(1)")[0][0]) != "ok":
+            raise self.damaged(verdict.splitlines()[-1])
+        if is_empty:
+            self._connection.executescript(TABLES)
+        if self.path:
+            self._choose_journal(self.path)
+
+    def _take_lock(self, path: Path) -> None:
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            self._lock = WriterLock(path)
+        except OSError as error:
+            if error.errno in (errno.ENOSPC, errno.EDQUOT):
+                raise self._no_room(error.strerror) from None
+            raise self._unwritable(error.strerror) from None
+
+    def _check_format(self) -> bool:
+        """Refuse a file that is not ours to touch. Returns whether it is still empty."""
+        [(application, version, tables)] = self.rows(
+            "SELECT *, (SELECT count(*) FROM sqlite_master) "
+            "FROM pragma_application_id, pragma_user_version"
+        )
+        if not (application or version or tables):
+            return True
+        if application != APPLICATION_ID:
+            raise self.damaged("it is some other program's database")
+        if version > FORMAT:
+            raise InputError(
+                f"was written by a newer simcouple (store format {version}; this one reads up to "
+                f"{FORMAT}). It has been left as it is. Upgrade simcouple, or use --store.",
+                file=str(self.path),
+            )
+        return False
+
+    def _choose_journal(self, path: Path) -> None:
+        if kind := network_file_system(path):
+            _log.warning(
+                "%s is on a network file system (%s), so it is written in a slower mode that is "
+                "safe there. Run it from one machine at a time.",
+                *(path, kind),
+            )
+            self.rows("PRAGMA journal_mode = DELETE")
+        elif self.rows("PRAGMA journal_mode = WAL") == [("wal",)]:
+            self._uses_log = True
+            self.rows("PRAGMA synchronous = NORMAL")
+
+    def _advice(self, error: sqlite3.Error) -> SimcoupleError:
+        code = _code(error)
+        if code in _NO_ROOM:
+            return self._no_room(error)
+        if code in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED):
+            return StudyError(f"{self.path} is held by another program. Close that and run again.")
+        if code in (sqlite3.SQLITE_READONLY, sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_PERM):
+            return self._unwritable(error)
+        return self.damaged(error)
+
+    def _no_room(self, cause: object) -> StudyError:
+        return StudyError(
+            f"{self.path} cannot be written ({cause}): the disk is full, over quota or failing. "
+            "Results so far are stored. Free some space and run the same command to go on."
+        )
+
+    def _unwritable(self, cause: object) -> InputError:
+        return InputError(
+            f"cannot be opened ({cause}). Check its folder and permissions, or use --store.",
+            file=str(self.path),
+        )
+
+
+def network_file_system(path: Path) -> str | None:
+    """The kind of network file system that holds `path`. SQLite's fast journal is unsafe there."""
+    real = path.resolve()
+    mounts = [m for m in psutil.disk_partitions(all=True) if real.is_relative_to(m.mountpoint)]
+    innermost = max(reversed(mounts), key=lambda mount: len(mount.mountpoint), default=None)
+    kind = innermost.fstype.removeprefix("fuse.") if innermost else None
+    return kind if kind in _NETWORK_FILE_SYSTEMS else None
+
+
+def _code(error: sqlite3.Error) -> int:
+    return getattr(error, "sqlite_errorcode", 0) & 0xFF

@@ -1,0 +1,87 @@
+"""The rows of a store, as Python values."""
+
+import hashlib
+import json
+import sys
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from simcouple.contracts.outcome import Outcome, Series
+from simcouple.contracts.trial import canonical_json
+from simcouple.problem.space import Params
+
+
+@dataclass(frozen=True)
+class StudyRecord:
+    id: int
+    name: str
+    identity: dict[str, Any]
+    labels: dict[str, str]
+    version: str
+    batch: int
+    first_budget: int
+    budget: int
+    stop_reason: str | None = None
+    finished: int = 0
+
+
+class Ask(NamedTuple):
+    """One exchange with the optimizer: it was told these trials, then asked for more."""
+
+    told: list[int]
+    budget: int
+    first: int
+    wanted: int
+    got: int
+
+
+class Address(NamedTuple):
+    """Where a result belongs in the cache."""
+
+    model: str
+    version: str
+    params: Params
+    seed: int | None
+
+    def key(self) -> bytes:
+        text = canonical_json([self.model, self.params, self.seed])
+        return hashlib.blake2b(text.encode(), digest_size=16).digest()
+
+
+class Stored(NamedTuple):
+    """A result in the cache."""
+
+    id: int
+    params: Params
+    seed: int | None
+    outcome: Outcome
+
+
+def encode_outputs(outcome: Outcome) -> str:
+    outputs: dict[str, Any] = dict(outcome.outputs)
+    for name, error in outcome.errors.items():
+        outputs[name] = {"value": outputs[name], "error": error}
+    for name, series in outcome.series.items():
+        outputs[name] = {"times": series.times, "values": series.values}
+    return json.dumps(outputs)
+
+
+def decode_outputs(
+    text: str | None,
+) -> tuple[dict[str, float], dict[str, float], dict[str, Series]]:
+    """The outputs, errors and series of an `Outcome`."""
+    outputs, errors, series = {}, {}, {}
+    for name, output in decode_table(text or "{}").items():
+        if not isinstance(output, dict):
+            outputs[name] = float(output)
+        elif "error" in output:
+            outputs[name], errors[name] = float(output["value"]), float(output["error"])
+        else:
+            series[name] = Series(output["times"], output["values"])
+            outputs[name] = series[name].values[-1]
+    return outputs, errors, series
+
+
+def decode_table(text: str) -> dict[str, Any]:
+    """A JSON object. Its keys are shared between rows, which would otherwise each hold a copy."""
+    return {sys.intern(key): value for key, value in json.loads(text).items()}

@@ -1,0 +1,232 @@
+"""Reading and writing studies, trials and cached results."""
+
+import json
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from sqlite3 import Connection
+from typing import Any, Self
+
+from simcouple.contracts.outcome import Outcome
+from simcouple.contracts.trial import Trial
+from simcouple.errors import SimulationError
+from simcouple.problem.problem import Problem
+from simcouple.store.database import Database
+from simcouple.store.records import (
+    Address,
+    Ask,
+    Stored,
+    StudyRecord,
+    decode_outputs,
+    decode_table,
+    encode_outputs,
+)
+
+_WORTH_A_FLUSH = 0.5
+"""A result that took this many seconds is forced onto the disk before anything else happens."""
+
+_PAGE = 2000
+_STORED = "SELECT id, params, seed, outputs, duration FROM results"
+_NEXT_TURN = "(SELECT coalesce(max(turn), 0) + 1 FROM studies)"
+
+
+class Store:
+    def __init__(self, path: Path | None, *, write: bool) -> None:
+        self.path = path
+        self.database = Database(path, write=write)
+
+    def close(self) -> None:
+        self.database.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    # Studies
+
+    def studies(self) -> list[StudyRecord]:
+        """All of them; the one that ran last comes first."""
+        rows = self.database.rows(
+            "SELECT id, name, identity, labels, version, batch, first_budget, budget, stop_reason, "
+            "(SELECT count(status) FROM trials WHERE study = id) FROM studies ORDER BY turn DESC"
+        )
+        with self._decoding():
+            return [
+                StudyRecord(id_, name, decode_table(identity), decode_table(labels), *rest)
+                for id_, name, identity, labels, *rest in rows
+            ]
+
+    def create_study(self, study: StudyRecord, warm_start: Sequence[int]) -> StudyRecord:
+        def insert(db: Connection) -> int:
+            tables = (json.dumps(study.identity), json.dumps(study.labels))
+            sizes = (study.batch, study.first_budget, study.budget)
+            id_ = db.execute(
+                f"INSERT INTO studies VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, {_NEXT_TURN}, NULL)",
+                (study.name, *tables, study.version, *sizes),
+            ).lastrowid
+            db.executemany("INSERT INTO warm_starts VALUES (?, ?)", ((id_, r) for r in warm_start))
+            return id_ or 0
+
+        return replace(study, id=self.database.write(insert))
+
+    def update_study(self, study: StudyRecord) -> None:
+        self._execute(
+            "UPDATE studies SET name = ?, version = ?, budget = ?, stop_reason = ?, "
+            f"turn = {_NEXT_TURN} WHERE id = ?",
+            *(study.name, study.version, study.budget, study.stop_reason, study.id),
+        )
+
+    # Trials
+
+    def trials(self, study: int, problem: Problem) -> list[Trial]:
+        """In the order of their numbers. Read in pages, which never hold up a writer for long."""
+        trials: list[Trial] = []
+        while rows := self.database.rows(
+            "SELECT number, t.params, t.seed, role, fidelity, cached, status, outputs, failure, "
+            "log_tail, started, t.duration, worker FROM trials t LEFT JOIN results ON result = id "
+            f"WHERE study = ? AND number >= ? ORDER BY number LIMIT {_PAGE}",
+            *(study, len(trials)),
+        ):
+            with self._decoding():
+                trials += (_trial(row, problem) for row in rows)
+                if trials[-1].number != len(trials) - 1:
+                    raise ValueError("a trial is missing")
+        return trials
+
+    def begin_trials(self, study: int, trials: Sequence[Trial], ask: Ask | None) -> None:
+        def insert(db: Connection) -> None:
+            if ask:
+                row = (study, json.dumps(ask.told), *ask[1:])
+                db.execute("INSERT INTO asks VALUES (NULL, ?, ?, ?, ?, ?, ?)", row)
+            for trial in trials:
+                fidelity = json.dumps(trial.fidelity) if trial.fidelity else None
+                db.execute(
+                    "INSERT INTO trials (study, number, params, seed, role, fidelity) "
+                    "VALUES (?, ?, ?, ?, ?, ?)",
+                    (
+                        study,
+                        trial.number,
+                        json.dumps(trial.params),
+                        trial.seed,
+                        trial.role,
+                        fidelity,
+                    ),
+                )
+
+        self.database.write(insert)
+
+    def end_trial(self, study: int, number: int, outcome: Outcome, result: Address | int) -> None:
+        """Record an outcome. `result` is where to cache it, or the id of the cache hit."""
+
+        def update(db: Connection) -> None:
+            cached = isinstance(result, int)
+            id_ = result if isinstance(result, int) else _insert_result(db, result, outcome, "run")
+            texts = (outcome.failure, outcome.log_tail if outcome.status != "ok" else "")
+            timing = (outcome.started, outcome.duration, outcome.worker)
+            db.execute(
+                "UPDATE trials SET status = ?, result = ?, cached = ?, failure = ?, log_tail = ?, "
+                "started = ?, duration = ?, worker = ? WHERE study = ? AND number = ?",
+                (outcome.status, id_, cached, *map(_storable, texts), *timing, study, number),
+            )
+
+        costly = not isinstance(result, int) and outcome.duration >= _WORTH_A_FLUSH
+        self.database.write(update, durable=costly)
+
+    def reopen_failures(self, study: int) -> None:
+        self._execute(
+            "UPDATE trials SET status = NULL, failure = '', log_tail = '' "
+            "WHERE study = ? AND status != 'ok'",
+            study,
+        )
+
+    # The optimizer's journal
+
+    def asks(self, study: int) -> Iterator[Ask]:
+        last = 0
+        while rows := self.database.rows(
+            "SELECT id, told, budget, first, wanted, got FROM asks "
+            f"WHERE study = ? AND id > ? ORDER BY id LIMIT {_PAGE}",
+            *(study, last),
+        ):
+            last = rows[-1][0]
+            with self._decoding():
+                page = [Ask(json.loads(row[1]), *row[2:]) for row in rows]
+            yield from page
+
+    def forget_asks(self, study: int) -> None:
+        self._execute("DELETE FROM asks WHERE study = ?", study)
+
+    # The cache
+
+    def find_result(self, address: Address, *, any_version: bool) -> Stored | None:
+        found = self._results(
+            "WHERE key = ? AND (? OR version = ?) ORDER BY version = ? DESC, id DESC LIMIT 1",
+            *(address.key(), any_version, address.version, address.version),
+        )
+        return found[0] if found else None
+
+    def add_result(self, address: Address, outcome: Outcome, source: str) -> None:
+        self.database.write(lambda db: _insert_result(db, address, outcome, source), durable=True)
+
+    def results_of(self, model: str, version: str | None) -> list[Stored]:
+        """What studies have learnt of a model. Debugging runs are left out: they steer nothing."""
+        return self._results(
+            "WHERE model = ? AND version = coalesce(?, version) AND source != 'eval' ORDER BY id",
+            *(model, version),
+        )
+
+    def warm_start(self, study: int) -> list[Stored]:
+        return self._results("JOIN warm_starts ON result = id WHERE study = ? ORDER BY id", study)
+
+    def _results(self, clause: str, *arguments: Any) -> list[Stored]:
+        rows = self.database.rows(f"{_STORED} {clause}", *arguments)
+        if not rows:
+            return []
+        with self._decoding():
+            return [
+                Stored(id_, decode_table(p), seed, Outcome("ok", *decode_outputs(o), duration=time))
+                for id_, p, seed, o, time in rows
+            ]
+
+    def _execute(self, statement: str, *arguments: Any) -> None:
+        self.database.write(lambda db: db.execute(statement, arguments))
+
+    @contextmanager
+    def _decoding(self) -> Iterator[None]:
+        try:
+            yield
+        except (ValueError, TypeError, KeyError, AttributeError, SimulationError) as error:
+            raise self.database.damaged(f"a record cannot be read: {error}") from error
+
+
+def _insert_result(db: Connection, address: Address, outcome: Outcome, source: str) -> int | None:
+    if outcome.status != "ok":
+        return None
+    where = (
+        address.key(),
+        address.model,
+        address.version,
+        json.dumps(address.params),
+        address.seed,
+    )
+    return db.execute(
+        "INSERT INTO results VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)",
+        (*where, encode_outputs(outcome), outcome.duration, source),
+    ).lastrowid
+
+
+def _trial(row: tuple[Any, ...], problem: Problem) -> Trial:
+    number, params, seed, role, fidelity, cached, status, outputs, *details = row
+    trial = Trial(number, decode_table(params), seed, role, fidelity and decode_table(fidelity))
+    if status is None:
+        return trial
+    outcome = Outcome(status, *decode_outputs(outputs), *details)
+    return trial.ended(outcome, problem, cached=bool(cached))
+
+
+def _storable(text: str) -> str:
+    """An error message can quote a file name that is not valid Unicode."""
+    return text.encode(errors="replace").decode()

@@ -1,0 +1,1 @@
+"""A study: its plan, its record, its search, and the one loop that runs it."""

@@ -1,0 +1,43 @@
+"""From a trial to its place in the cache, and to the job that computes it."""
+
+from pathlib import Path
+from typing import Any
+
+from simcouple.contracts.executor import Job, Shipment
+from simcouple.contracts.trial import Trial, canonical_json
+from simcouple.errors import under_key
+from simcouple.model.model import Model
+from simcouple.store.records import Address
+from simcouple.study.folders import workdir
+from simcouple.study.settings import RunSettings
+
+
+class Dispatch:
+    """Knows the model, and a variant of it for each fidelity that a trial has asked for."""
+
+    def __init__(self, model: Model, settings: RunSettings, runs: Path, study: int) -> None:
+        self._model = model
+        self._settings = settings
+        self._runs = runs
+        self._study = study
+        self._variants = {"": (model, model.shipment(runs, settings.setup_timeout))}
+
+    def address(self, trial: Trial) -> Address:
+        model, _ = self._variant(trial.fidelity)
+        name = f"{model.fingerprint}/{self._study}" if model.doubts else model.fingerprint
+        seed = trial.seed if model.simulator.stochastic else None
+        return Address(name, model.version, trial.params, seed)
+
+    def job(self, trial: Trial, folder: str | None = None) -> Job:
+        model, shipment = self._variant(trial.fidelity)
+        seed = trial.seed if model.simulator.stochastic else None
+        folder = folder or workdir(self._runs, self._study, trial.number)
+        return Job(shipment, trial.params, seed, folder, self._settings.timeout)
+
+    def _variant(self, fidelity: dict[str, Any] | None) -> tuple[Model, Shipment]:
+        key = canonical_json(fidelity) if fidelity else ""
+        if fidelity and key not in self._variants:
+            with under_key("fidelity"):
+                model = Model(self._model.simulator.with_options(**fidelity))
+            self._variants[key] = model, model.shipment(self._runs, self._settings.setup_timeout)
+        return self._variants[key]

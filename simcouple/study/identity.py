@@ -1,0 +1,89 @@
+"""Which study in a store a plan continues, or why it starts a new one."""
+
+import logging
+from dataclasses import replace
+from typing import Any
+
+from simcouple.contracts.trial import canonical_json
+from simcouple.model.fingerprint import Fingerprint
+from simcouple.model.model import Model
+from simcouple.store.records import StudyRecord
+from simcouple.store.store import Store
+from simcouple.study.ledger import Ledger
+from simcouple.study.plan import Plan
+from simcouple.study.warm_start import matching_results
+
+_log = logging.getLogger("simcouple")
+
+
+def open_study(store: Store, plan: Plan, model: Model | None, retry_failed: bool = False) -> Ledger:
+    """The ledger of the study that the plan describes. Without a model, the user evaluates."""
+    problem, settings = plan.problem, plan.settings
+    wanted = StudyRecord(
+        id=0,
+        name=plan.name,
+        identity=_identity(plan, model),
+        labels=plan.labels,
+        version=model.version if model else "",
+        batch=problem.batch,
+        first_budget=problem.evaluations,
+        budget=problem.evaluations,
+    )
+    studies = store.studies()
+    same = [
+        study
+        for study in studies
+        if not _changes(study, wanted)
+        and (settings.reuse_versions or study.version == wanted.version)
+    ]
+    if same:
+        found = max(same, key=lambda study: study.finished)
+        if settings.batch and settings.batch != found.batch:
+            _log.warning("The study goes on with the batch of %d that it began with.", found.batch)
+        record = replace(
+            found, name=plan.name, version=wanted.version, budget=wanted.budget, stop_reason=None
+        )
+        store.update_study(record)
+        if retry_failed:
+            store.reopen_failures(record.id)
+    else:
+        record = store.create_study(wanted, matching_results(store, plan, model))
+        if studies:
+            _explain(record, next((s for s in studies if s.name == plan.name), studies[0]))
+    return Ledger(store, record, replace(problem, batch=record.batch))
+
+
+def _identity(plan: Plan, model: Model | None) -> dict[str, Any]:
+    return {
+        "model": model.fingerprint if model else None,
+        **plan.problem.describe(),
+        "stochastic": plan.problem.stochastic,
+        "optimizer": Fingerprint([type(plan.optimizer), plan.optimizer.options.changed()]).digest,
+        "seed": plan.settings.seed,
+    }
+
+
+def _changes(old: StudyRecord, new: StudyRecord) -> list[str]:
+    """What differs, in words. Comparing JSON ignores the order of keys, but tells 1 from 1.0."""
+    changes = []
+    for part, now in new.identity.items():
+        before = old.identity.get(part)
+        if canonical_json(before) == canonical_json(now):
+            continue
+        if isinstance(before, dict):
+            names = sorted(n for n in before | now if repr(before.get(n)) != repr(now.get(n)))
+            changes.append(f"the {part} ({', '.join(names[:5])}{', ...' * (len(names) > 5)})")
+        else:
+            changes.append("the model" if part == "stochastic" else f"the {part}")
+    return list(dict.fromkeys(changes))
+
+
+def _explain(new: StudyRecord, old: StudyRecord) -> None:
+    if changes := _changes(old, new):
+        cause = f"{' and '.join(changes)} changed"
+    else:
+        cause = (
+            f"the tool's version changed from {old.version!r} to {new.version!r} "
+            "(--reuse-versions would go on with the old results)"
+        )
+    _log.warning("Starting a new study, number %d: %s. Study %d is kept.", new.id, cause, old.id)

@@ -1,0 +1,108 @@
+"""One study's trials, in memory and in the store at once."""
+
+import threading
+from dataclasses import replace
+
+from simcouple.contracts.candidate import Candidate
+from simcouple.contracts.outcome import Outcome
+from simcouple.contracts.trial import Trial
+from simcouple.errors import InputError
+from simcouple.problem.problem import Problem
+from simcouple.store.records import Address, Ask, StudyRecord
+from simcouple.store.store import Store
+from simcouple.study.ranking import Ranking
+from simcouple.study.result import Result
+
+
+class Ledger:
+    """A trial's number is its index in `trials`. Any thread may end a trial."""
+
+    def __init__(self, store: Store, record: StudyRecord, problem: Problem) -> None:
+        self.store = store
+        self.record = record
+        self.problem = problem
+        self.trials = store.trials(record.id, problem)
+        self.finished = sum(trial.outcome is not None for trial in self.trials)
+        self.failed = self.finished - sum(trial.ok for trial in self.trials)
+        self.simulated = 0
+        self.cached = 0
+        self._ranking = Ranking(problem, self.trials)
+        self._news: list[int] = []
+        self._lock = threading.Lock()
+
+    @property
+    def remaining(self) -> int:
+        """How many more trials the budget allows."""
+        return max(0, self.record.budget - len(self.trials))
+
+    def unfinished(self) -> list[Trial]:
+        return [trial for trial in self.trials[: self.record.budget] if trial.outcome is None]
+
+    def begin(self, trials: list[Trial], ask: Ask | None) -> None:
+        self.store.begin_trials(self.record.id, trials, ask)
+        self.trials += trials
+
+    def judge(self, outcome: Outcome) -> Outcome:
+        """The outcome, turned into a failure if it lacks an output that the study needs."""
+        if outcome.status == "ok" and (lack := self.problem.lacks(outcome.outputs)):
+            return replace(outcome, status="failed", failure=lack, outputs={}, errors={}, series={})
+        return (
+            replace(outcome, log_tail="")
+            if outcome.status == "ok" and outcome.log_tail
+            else outcome
+        )
+
+    def end(self, trial: Trial, outcome: Outcome, result: Address | int) -> Trial:
+        """Commit a judged outcome. `result` is where to cache it, or the id of the cache hit."""
+        cached = isinstance(result, int)
+        try:
+            ended = trial.ended(outcome, self.problem, cached=cached)
+        except InputError:  # The study names no objective, but the run itself was good.
+            if isinstance(result, Address):
+                self.store.add_result(result, outcome, "run")
+            raise
+        with self._lock:
+            self.store.end_trial(self.record.id, trial.number, outcome, result)
+            self.trials[trial.number] = ended
+            self._ranking.add(ended)
+            self._news.append(trial.number)
+            self.finished += 1
+            self.failed += not ended.ok
+            self.cached += cached
+            self.simulated += not cached
+        return ended
+
+    def take_news(self) -> list[int]:
+        """The numbers of the trials that have ended since the last call."""
+        with self._lock:
+            news, self._news = self._news, []
+        return news
+
+    def stop(self, reason: str) -> None:
+        self.record = replace(self.record, stop_reason=str(reason))
+        self.store.update_study(self.record)
+
+    def leaders(self) -> list[Candidate]:
+        with self._lock:
+            return self._ranking.leaders()
+
+    def best(self) -> Candidate | None:
+        with self._lock:
+            return self._ranking.best()
+
+    def result(self) -> Result:
+        with self._lock:
+            best = self._ranking.best()
+            return Result(
+                best=best,
+                evaluations=self.finished,
+                simulated=self.simulated,
+                cached=self.cached,
+                failed=self.failed,
+                stop_reason=self.record.stop_reason,
+                study=self.record.id,
+                pareto=self._ranking.pareto(),
+                closest=None if best else next(iter(self._ranking.leaders()), None),
+                trials=[trial for trial in self.trials if trial.outcome],
+                problem=self.problem,
+            )

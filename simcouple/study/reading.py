@@ -1,0 +1,58 @@
+"""Reading a study from its store, also while a run writes it. The model is not needed."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from simcouple.errors import InputError
+from simcouple.problem.problem import Problem
+from simcouple.store.lock import is_locked
+from simcouple.store.records import StudyRecord
+from simcouple.store.store import Store
+from simcouple.study.ledger import Ledger
+from simcouple.study.result import Result, Stop
+
+
+@dataclass(frozen=True)
+class Reading:
+    """`result.stop_reason` is None exactly while the study is running."""
+
+    result: Result
+    record: StudyRecord
+    others: list[StudyRecord]
+    in_flight: int
+
+
+def read_study(path: Path, name: str, number: int | None) -> Reading:
+    """The study with this number; or else the latest that has this name, or any name."""
+    if not path.exists():
+        raise InputError("does not exist yet. `simcouple run` creates it.", file=str(path))
+    was_locked = is_locked(path)
+    with Store(path, write=False) as store:
+        studies = store.studies()
+        if not studies:
+            raise InputError("holds no study yet. `simcouple run` starts one.", file=str(path))
+        record = next((study for study in studies if study.name == name), studies[0])
+        if number is not None:
+            by_number = {study.id: study for study in studies}
+            if number not in by_number:
+                known = ", ".join(map(str, sorted(by_number)))
+                raise InputError(f"has no study {number}. It has: {known}.", file=str(path))
+            record = by_number[number]
+        running = record is studies[0] and (was_locked or is_locked(path))
+        if record.stop_reason is None and not running:
+            record = replace(record, stop_reason=str(Stop.INTERRUPTED))
+        ledger = Ledger(store, record, _problem(store, record))
+    others = [study for study in studies if study.id != record.id]
+    return Reading(ledger.result(), record, others, len(ledger.unfinished()))
+
+
+def _problem(store: Store, record: StudyRecord) -> Problem:
+    try:
+        return Problem.parse(
+            *(record.identity[table] for table in ("parameters", "objectives", "constraints")),
+            stochastic=record.identity["stochastic"],
+            evaluations=record.budget,
+            batch=record.batch,
+        )
+    except (InputError, KeyError) as error:
+        raise store.database.damaged(f"study {record.id} cannot be read: {error}") from error

@@ -1,0 +1,105 @@
+"""Running a coupling: a whole study, or a single evaluation."""
+
+import logging
+import tempfile
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from pathlib import Path
+from textwrap import indent
+
+from simcouple.contracts.outcome import Outcome
+from simcouple.contracts.trial import Trial
+from simcouple.errors import InputError, SimcoupleError, StudyError
+from simcouple.store.lock import StoreInUse
+from simcouple.store.store import Store
+from simcouple.study.dispatch import Dispatch
+from simcouple.study.folders import runs_folder, workdir
+from simcouple.study.identity import open_study
+from simcouple.study.plan import Coupling
+from simcouple.study.result import Result, Stop
+from simcouple.study.scheduler import Scheduler
+
+_log = logging.getLogger("simcouple")
+
+Watcher = Callable[[Scheduler], AbstractContextManager[object]]
+
+
+def run_study(coupling: Coupling, watch: Watcher | None, retry_failed: bool = False) -> Result:
+    """Run or continue a study. On Ctrl-C, the `KeyboardInterrupt` carries the `result` so far."""
+    path = coupling.plan.settings.store
+    with Store(path, write=True) as store, _runs(path) as runs:
+        ledger = open_study(store, coupling.plan, coupling.model, retry_failed)
+        if path and coupling.model.doubts:
+            _log.warning(
+                "The model uses %s, whose effect cannot be traced, so its results are not shared "
+                "with other studies.",
+                coupling.model.doubts[0],
+            )
+        scheduler = Scheduler(coupling, ledger, runs)
+        try:
+            with watch(scheduler) if watch else nullcontext():
+                ledger.stop(scheduler.run())
+        except BaseException as error:
+            interrupted = isinstance(error, KeyboardInterrupt)
+            with suppress(SimcoupleError):
+                ledger.stop(Stop.INTERRUPTED if interrupted else Stop.ERROR)
+            if interrupted:
+                error.result = ledger.result()  # type: ignore[attr-defined]
+            raise
+        return ledger.result()
+
+
+def check_result(result: Result, store: Path | None) -> None:
+    """Raise an error with the cause if a study has ended without one successful run."""
+    if not result.trials and result.stop_reason != Stop.TIME_LIMIT:
+        if result.problem.rules:
+            raise InputError("no point was found that meets them. Loosen them.", key="constraints")
+        raise StudyError("The optimizer proposed nothing.")
+    if result.trials and result.failed == result.evaluations:
+        [(cause, _)] = Counter(trial.failure for trial in result.trials).most_common(1)
+        trial = next(trial for trial in reversed(result.trials) if trial.failure == cause)
+        lines = [
+            f"All {result.failed} evaluations failed. Trial {trial.number}, at {trial.params}:",
+            f"  {cause}",
+            indent(trial.log_tail, "  | ", lambda _: True),
+        ]
+        if store:
+            folder = Path(workdir(runs_folder(store), result.study, trial.number))
+            lines += [
+                f"Logs and folders are in {folder.parent}. `simcouple eval` runs one point.",
+                "If the cause lay outside the model, `run --retry-failed` tries these again.",
+            ]
+        raise StudyError("\n".join(filter(None, lines)))
+
+
+def evaluate(coupling: Coupling, trial: Trial, store: Path) -> tuple[Outcome, Path]:
+    """Run one point for real, whatever the cache holds. Returns its outcome and its folder."""
+    runs = runs_folder(store)
+    folder = runs / "eval"
+    dispatch = Dispatch(coupling.model, coupling.plan.settings, runs, study=0)
+    coupling.executor.start(1)
+    try:
+        future = coupling.executor.submit(dispatch.job(trial, str(folder)))
+        coupling.executor.idle()
+        outcome = future.result()
+    finally:
+        coupling.executor.close()
+    if outcome.status == "ok" and not coupling.model.doubts:
+        try:
+            with Store(store, write=True) as opened:
+                opened.add_result(dispatch.address(trial), outcome, "eval")
+        except StoreInUse:
+            _log.warning("A run is using the store, so this result is not cached.")
+        except SimcoupleError as error:
+            _log.warning("This result is not cached: %s", error)
+    return outcome, folder
+
+
+@contextmanager
+def _runs(store: Path | None) -> Iterator[Path]:
+    if store:
+        yield runs_folder(store)
+    else:
+        with tempfile.TemporaryDirectory(prefix="simcouple-", ignore_cleanup_errors=True) as folder:
+            yield Path(folder)

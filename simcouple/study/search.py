@@ -1,0 +1,165 @@
+"""The conversation with the optimizer, and how it is taken up again after a stop."""
+
+import logging
+from collections import deque
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import get_args
+
+import numpy as np
+
+from simcouple.contracts.history import History
+from simcouple.contracts.optimizer import ENUMERABLE
+from simcouple.contracts.trial import Proposal, Role, Trial
+from simcouple.errors import InputError, StudyError, under_key
+from simcouple.problem.space import Params
+from simcouple.store.records import Ask
+from simcouple.study.ledger import Ledger
+from simcouple.study.plan import Plan
+from simcouple.study.result import Stop
+from simcouple.study.seeds import seed_for
+from simcouple.study.warm_start import recall
+
+_log = logging.getLogger("simcouple")
+
+_PATIENCE = 2000
+"""Dropped proposals in one ask, beyond the known points, after which an optimizer is done."""
+
+_ROLES = get_args(Role)
+
+
+class Search:
+    """Turns proposals into trials. `dropped` counts those that were known or not allowed.
+
+    Results are told just before an ask, in the order of their numbers, and both go into a
+    journal. Replaying the journal rebuilds any optimizer's state, so none has to save its own.
+    """
+
+    def __init__(self, plan: Plan, ledger: Ledger) -> None:
+        self.dropped = 0
+        self._plan = plan
+        self._ledger = ledger
+        self._problem = ledger.problem
+        self._optimizer = plan.optimizer
+        self._history = History()
+        self._budget = ledger.record.first_budget
+        self._starts: deque[Params] = deque()
+        self._untold: list[int] = []
+        self._resumed = False
+        self._is_waiting = False
+
+    def ask(self, n: int) -> list[Trial]:
+        """Up to n new trials, already in the ledger."""
+        if not self._resumed:
+            self._resume()
+        self._untold += self._ledger.take_news()
+        if self._is_waiting and not self._untold:
+            return []
+        trials: list[Trial] = []
+        while self._starts and len(trials) < n:
+            if trial := self._admit(Proposal(self._starts.popleft())):
+                trials.append(trial)
+        ask = None
+        if wanted := n - len(trials):
+            told = sorted(number for number in set(self._untold) if number in self._history.running)
+            ask = Ask(told, self._ledger.record.budget, self._history.count, wanted, got=0)
+            proposed = self._exchange(ask)
+            ask = ask._replace(got=len(proposed))
+            trials += proposed
+            self._untold = []
+        self._is_waiting = not trials
+        self._ledger.begin(trials, ask)
+        return trials
+
+    def why_none(self) -> Stop:
+        """Why `ask` gives nothing although nothing is running."""
+        space = self._problem.space
+        if not 0 < (space.size or 0) <= ENUMERABLE:
+            return Stop.FINISHED
+        allowed = filter(self._problem.allows, space.points())
+        return Stop.EXHAUSTED if all(map(self._history.knows, allowed)) else Stop.FINISHED
+
+    def _exchange(self, ask: Ask) -> list[Trial]:
+        for number in ask.told:
+            self._tell(self._ledger.trials[number])
+        if ask.budget != self._budget:
+            self._budget = ask.budget
+            self._optimizer.extend(ask.budget)
+        trials: list[Trial] = []
+        limit = self.dropped + _PATIENCE + len(self._history.finished)
+        while (wanted := ask.wanted - len(trials)) and self.dropped < limit:
+            dropped_before = self.dropped
+            for count, proposal in enumerate(self._optimizer.ask(wanted) or (), start=1):
+                if count > wanted:
+                    raise self._broken(f"it was asked for {wanted} proposals and gave more.")
+                if trial := self._admit(proposal):
+                    trials.append(trial)
+                else:
+                    self.dropped += 1
+            if self.dropped == dropped_before:
+                break
+        return trials
+
+    def _tell(self, trial: Trial) -> None:
+        self._history.finish(trial)
+        self._optimizer.tell(trial)
+
+    def _admit(self, proposal: object) -> Trial | None:
+        proposal = Proposal(proposal) if isinstance(proposal, Mapping) else proposal
+        if not isinstance(proposal, Proposal) or proposal.role not in _ROLES:
+            raise self._broken(f"{proposal!r} is neither a dict of parameters nor a Proposal.")
+        try:
+            params = self._problem.space.coerce(proposal.params)
+        except InputError as error:
+            raise self._broken(str(error)) from None
+        fidelity = dict(proposal.fidelity or {}) or None
+        repeats = self._problem.stochastic and proposal.role != "search"
+        if not self._problem.allows(params) or (
+            not repeats and self._history.knows(params, fidelity)
+        ):
+            return None
+        seed = seed_for(self._plan.settings.seed, params, proposal, self._history)
+        trial = Trial(self._history.count, params, seed, proposal.role, fidelity)
+        self._history.begin(trial)
+        return trial
+
+    def _resume(self) -> None:
+        starts, earlier = recall(self._ledger, self._plan.starts)
+        self._starts = deque(starts)
+        self._restart(earlier)
+        if not all(map(self._replay, self._ledger.store.asks(self._ledger.record.id))):
+            _log.info("The optimizer cannot retrace its steps, so it starts from the results.")
+            self._ledger.store.forget_asks(self._ledger.record.id)
+            self._restart(earlier)
+        self._adopt(len(self._ledger.trials))
+        self._untold = [n for n in self._history.running if self._ledger.trials[n].outcome]
+        self._resumed = True
+
+    def _restart(self, earlier: list[Trial]) -> None:
+        self._budget = self._ledger.record.first_budget
+        self._history = History()
+        problem = replace(self._problem, evaluations=self._budget)
+        with under_key("optimizer"):
+            rng = np.random.default_rng(self._plan.settings.seed)
+            self._optimizer.attach(problem, self._history, rng)
+        for trial in earlier:
+            self._tell(trial)
+
+    def _replay(self, ask: Ask) -> bool:
+        """Repeat an exchange. False if the results or the optimizer have changed since."""
+        stored = self._ledger.trials
+        self._adopt(ask.first)
+        if not all(stored[number].outcome for number in ask.told):
+            return False
+        again = [(t.params, t.role, t.fidelity) for t in self._exchange(ask)]
+        return again == [
+            (t.params, t.role, t.fidelity) for t in stored[ask.first : ask.first + ask.got]
+        ]
+
+    def _adopt(self, count: int) -> None:
+        """Note the stored trials up to `count` that the optimizer did not propose."""
+        for trial in self._ledger.trials[self._history.count : count]:
+            self._history.begin(replace(trial, outcome=None, losses=()))
+
+    def _broken(self, how: str) -> StudyError:
+        return StudyError(f"The optimizer {self._plan.labels['optimizer']} is faulty: {how}")

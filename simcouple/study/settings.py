@@ -1,0 +1,41 @@
+"""The keys of `[run]`."""
+
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import Field, StrictInt
+
+from simcouple.contracts.plugin import Options
+
+
+class RunSettings(Options):
+    evaluations: StrictInt = Field(100, ge=1, le=10**12)
+    """The study's total. Cache hits, failures and time-outs count."""
+    workers: StrictInt | None = Field(None, ge=1, le=100_000)
+    """Evaluations at once. Default: the usable cores."""
+    mode: Literal["async", "sync"] = "async"
+    """`sync` runs in rounds, and repeats exactly from the seed."""
+    batch: StrictInt | None = Field(None, ge=1, le=100_000)
+    """The size of a round. Default: `workers`."""
+    seed: StrictInt = Field(0, ge=0)
+    """Every random choice and every simulator's seed derives from it."""
+    timeout: float | None = Field(None, gt=0)
+    """Seconds for one evaluation."""
+    setup_timeout: float | None = Field(None, gt=0)
+    """Seconds for importing the model and for its setup step."""
+    time_limit: float | None = Field(None, gt=0)
+    """Seconds for this run. Evaluations still in flight are ended, and run again on resuming."""
+    retries: StrictInt = Field(0, ge=0)
+    """Further attempts at an evaluation that fails or times out."""
+    give_up_after: StrictInt = Field(8, ge=1)
+    """Stop if this many evaluations fail before any has succeeded."""
+    store: Path | None = None
+    """The SQLite file. Default: beside the study file, with its stem."""
+    executor: Any = "local"
+    """Where evaluations run: a name, or a table of name and options."""
+    keep: Literal["best", "all", "none"] = "best"
+    """Which successful runs keep their folder. Logs and failed runs' folders are always kept."""
+    warm_start: bool = True
+    """Let a new study's model-based optimizer start from the store's results."""
+    reuse_versions: bool = False
+    """Accept results that another version of the tool computed."""

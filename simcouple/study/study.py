@@ -1,0 +1,145 @@
+"""A study whose evaluations the user carries out."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from time import time
+from typing import Any, ClassVar, Self
+from weakref import WeakValueDictionary, finalize
+
+from simcouple.contracts.candidate import Candidate
+from simcouple.contracts.outcome import Outcome, Outputs
+from simcouple.contracts.trial import Trial
+from simcouple.errors import InputError
+from simcouple.registry import Registry
+from simcouple.store.records import Address
+from simcouple.store.store import Store
+from simcouple.study.identity import open_study
+from simcouple.study.plan import make_plan, parse_settings
+from simcouple.study.result import Result, Stop
+from simcouple.study.search import Search
+
+
+class Study:
+    """Ask for trials, evaluate them in your own loop or lab, and tell the results.
+
+    With a `store`, the same arguments continue the same study later, and the trials that were
+    asked for but never told are handed out again first.
+    """
+
+    # Running a notebook's cell again must take the store over from the object that it replaces.
+    _by_store: ClassVar[WeakValueDictionary[Path, "Study"]] = WeakValueDictionary()
+
+    def __init__(
+        self,
+        space: Mapping[str, object],
+        *,
+        objectives: Mapping[str, object] | None = None,
+        constraints: Mapping[str, object] | None = None,
+        optimizer: object = "auto",
+        start: Mapping[str, Any] | Sequence[Mapping[str, Any]] | None = None,
+        evaluations: int = 100,
+        seed: int = 0,
+        stochastic: bool = False,
+        batch: int | None = None,
+        store: str | PathLike[str] | None = None,
+    ) -> None:
+        settings = parse_settings(
+            {"evaluations": evaluations, "seed": seed, "workers": 1, "batch": batch, "store": store}
+        )
+        tables = {"parameters": space, "objectives": objectives, "constraints": constraints}
+        tables |= {"optimizer": optimizer, "start": start}  # type: ignore[dict-item]
+        plan = make_plan(tables, settings, Registry(), Path.cwd(), stochastic=stochastic)
+        if settings.store and (previous := self._by_store.get(settings.store.resolve())):
+            previous.close()
+        opened = Store(settings.store, write=True)
+        self._close = finalize(self, opened.close)
+        if settings.store:
+            self._by_store[settings.store.resolve()] = self
+        self._ledger = open_study(opened, plan, model=None)
+        self._search = Search(plan, self._ledger)
+        self._to_hand_out = self._ledger.unfinished()
+        self._asked_at: dict[int, float] = {}
+
+    def ask(self, n: int = 1) -> list[Trial]:
+        """Exactly n trials, while the budget and the space last."""
+        self._require_open()
+        if n < 0:
+            raise InputError(f"cannot ask for {n} trials.")
+        self._to_hand_out = [
+            t for t in self._to_hand_out if not self._ledger.trials[t.number].outcome
+        ]
+        trials, self._to_hand_out = self._to_hand_out[:n], self._to_hand_out[n:]
+        while wanted := min(n - len(trials), self._ledger.remaining):
+            if not (more := self._search.ask(wanted)):
+                if self._ledger.finished == len(self._ledger.trials):
+                    self._ledger.stop(self._search.why_none())
+                break
+            trials += more
+        self._asked_at |= dict.fromkeys((trial.number for trial in trials), time())
+        return [replace(trial, params=dict(trial.params)) for trial in trials]
+
+    def tell(self, trial: Trial, outputs: Outputs | None) -> Trial:
+        """Record a number, a dict of outputs, or None for a failure. Returns the ended trial."""
+        self._require_open()
+        asked = self._awaited(trial)
+        outcome = Outcome.of(self._named(outputs))
+        if outputs is None:
+            outcome = Outcome("failed", failure="reported as failed")
+        elif outcome.status == "ok" and (lack := self._ledger.problem.lacks(outcome.outputs)):
+            raise InputError(f"{lack} Tell the trial again, or tell None for a failure.")
+        started = self._asked_at.get(asked.number, time())
+        outcome = replace(outcome, started=started, duration=time() - started)
+        address = Address(f"/{self._ledger.record.id}", "", asked.params, asked.seed)
+        ended = self._ledger.end(asked, outcome, address)
+        if self._ledger.finished >= self._ledger.record.budget:
+            self._ledger.stop(Stop.BUDGET)
+        return ended
+
+    @property
+    def result(self) -> Result:
+        return self._ledger.result()
+
+    @property
+    def best(self) -> Candidate | None:
+        return self._ledger.best()
+
+    @property
+    def pareto(self) -> list[Candidate]:
+        return self.result.pareto
+
+    @property
+    def trials(self) -> list[Trial]:
+        """The trials that have been told."""
+        return self.result.trials
+
+    def close(self) -> None:
+        """Let go of the store. Every result is in it already."""
+        self._close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _named(self, outputs: Outputs | None) -> object:
+        """A bare number is the objective, where there is just one."""
+        objectives = self._ledger.problem.objectives
+        if len(objectives) == 1 and not isinstance(outputs, Mapping):
+            return {objectives[0].name: outputs}
+        return outputs
+
+    def _awaited(self, trial: Trial) -> Trial:
+        trials = self._ledger.trials
+        number = trial.number if isinstance(trial, Trial) else -1
+        if not 0 <= number < len(trials) or trials[number].seed != trial.seed:
+            raise InputError("tell() needs a trial that this study's ask() gave.")
+        if trials[number].outcome:
+            raise InputError(f"trial {number} has been told already.")
+        return trials[number]
+
+    def _require_open(self) -> None:
+        if not self._close.alive:
+            raise InputError("this Study is closed, or a newer one has taken over its store.")

@@ -1,0 +1,29 @@
+"""Helpers for plugin authors. The built-in plugins use these and `simcouple`'s names, no others."""
+
+from simcouple.contracts.outcome import Outputs
+from simcouple.contracts.simulator import Files
+from simcouple.errors import suggest, under_key
+from simcouple.execution.processes import describe_exit
+from simcouple.execution.sandbox import Sandbox
+from simcouple.model.files import copy_files, place_of
+from simcouple.model.loading import load_object
+from simcouple.problem.expression import Expression
+from simcouple.problem.space import Params
+from simcouple.text import decode_text, detect_encoding, read_bytes
+
+__all__ = [
+    "Expression",
+    "Files",
+    "Outputs",
+    "Params",
+    "Sandbox",
+    "copy_files",
+    "decode_text",
+    "describe_exit",
+    "detect_encoding",
+    "load_object",
+    "place_of",
+    "read_bytes",
+    "suggest",
+    "under_key",
+]
