@@ -30,8 +30,6 @@ class PythonFunction(sc.Simulator):
         self._bind()
 
     def simulate(self, run: sc.Run) -> Outputs:
-        # A time-out then leaves the place where the function hung in the log.
-        faulthandler.register(signal.SIGTERM, all_threads=False, chain=True)
         return self._function(**run.params, **{name: getattr(run, name) for name in self._wants})
 
     def fingerprint(self) -> dict[str, Any]:
@@ -62,6 +60,8 @@ class PythonFunction(sc.Simulator):
         return {"folder": self.folder, "options": self.options}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        """In a worker: import the model, and let a time-out log the line where it hung."""
+        faulthandler.register(signal.SIGTERM, all_threads=False, chain=True)
         vars(self).update(state)
         self._bind()
 

@@ -11,12 +11,12 @@ from typing import Any
 
 from simcouple.cli.terminal import FAILED, note, stdout_reserved
 from simcouple.contracts.outcome import Outcome
-from simcouple.contracts.simulator import log_files
 from simcouple.contracts.trial import Trial
 from simcouple.display.progress import Progress
 from simcouple.display.summary import summarize
 from simcouple.display.wording import counted, duration, figure, listing, setting
 from simcouple.errors import InputError, in_file, under_key
+from simcouple.execution.logs import log_file
 from simcouple.problem.parameters import Choice, Fixed
 from simcouple.problem.space import Params, Space
 from simcouple.study.result import Result
@@ -82,7 +82,7 @@ def eval_command(
         trial = Trial(0, params, search_seed(settings.seed, params) if seed is None else seed)
         outcome, folder = evaluate(coupling, trial, settings.store)
     failure = outcome.failure or problem.lacks(outcome.outputs) or ""
-    log = Path(log_files(str(folder))[0])
+    log = Path(log_file(str(folder)))
     report = {
         "status": "failed" if failure and outcome.status == "ok" else outcome.status,
         "params": params,

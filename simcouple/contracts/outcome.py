@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from operator import attrgetter
 from typing import Any, Literal, SupportsFloat
 
 from simcouple.errors import SimulationError
@@ -48,6 +49,10 @@ class Outcome:
     started: float = 0.0
     duration: float = 0.0
     worker: int | None = None
+
+    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
+        # One crosses two sockets for every evaluation, and the default way is slow.
+        return Outcome, attrgetter(*self.__slots__)(self)
 
     @classmethod
     def of(cls, returned: object) -> "Outcome":

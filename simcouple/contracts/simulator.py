@@ -41,11 +41,14 @@ class Run:
     `stdout` and `stderr` are the files that receive what this process and its children print.
     """
 
-    def __init__(self, params: Params, seed: int | None, workdir: str, prepared: str) -> None:
+    def __init__(
+        self, params: Params, seed: int | None, workdir: str, prepared: str, out: str, err: str
+    ) -> None:
         self.params = params
         self._seed = seed
         self._workdir = workdir
         self._prepared = prepared
+        self._streams = out, err
 
     @property
     def seed(self) -> int:
@@ -66,16 +69,11 @@ class Run:
 
     @property
     def stdout(self) -> Path:
-        return Path(log_files(self._workdir)[0])
+        return Path(self._streams[0])
 
     @property
     def stderr(self) -> Path:
-        return Path(log_files(self._workdir)[1])
-
-
-def log_files(workdir: str) -> tuple[str, str]:
-    """Where a run's standard output and error go. Afterwards the first holds both."""
-    return f"{workdir}.log", f"{workdir}.err"
+        return Path(self._streams[1])
 
 
 class Simulator(Plugin):

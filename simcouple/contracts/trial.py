@@ -99,8 +99,10 @@ class Trial:
 
 def point_key(params: Params, fidelity: Mapping[str, Any] | None = None) -> Hashable:
     """What makes two points of one space the same."""
-    values = tuple(params[name] for name in sorted(params))
+    values = tuple(map(params.__getitem__, sorted(params)))
     return (values, canonical_json(fidelity)) if fidelity else values
 
 
-canonical_json = json.JSONEncoder(sort_keys=True, separators=(",", ":"), allow_nan=False).encode
+canonical_json = json.JSONEncoder(
+    sort_keys=True, separators=(",", ":"), allow_nan=False, check_circular=False
+).encode

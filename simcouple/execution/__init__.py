@@ -1,6 +1,6 @@
 """Running jobs in supervised processes on this machine.
 
-main process --- nursery      imports NumPy and the core once, then forks keepers
+main process --- nursery      imports the core once, then forks keepers
       |             |
    Sandbox ------ keeper      times each job and ends the whole tree; runs no user code
                     |

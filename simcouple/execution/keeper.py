@@ -4,36 +4,41 @@ It runs no user code, so it can always enforce a time-out, and it outlives a mai
 was killed just long enough to end the worker's tree.
 """
 
+import math
 import os
+import pickle
 import select
 import signal
+import socket
 import sys
 import time
 from contextlib import suppress
-from dataclasses import replace
-from multiprocessing.connection import Connection, Pipe
 
 from simcouple.contracts.executor import Shipment
 from simcouple.contracts.outcome import Outcome
 from simcouple.errors import StudyError
-from simcouple.execution.logs import close_log
+from simcouple.execution.channel import Channel
+from simcouple.execution.logs import Spool
+from simcouple.execution.orders import Order, conclude
 from simcouple.execution.processes import GRACE, adopt_orphans, describe_exit, end_tree, fork
-from simcouple.execution.worker import Order, Worker
+from simcouple.execution.worker import Worker
 
 _LOOK_EVERY = 0.25
-_LEAST_FREE_BYTES = 64 * 1024
 
 
 class Keeper:
-    """Answers each `Order` with an `Outcome` or a `StudyError`, until the study hangs up."""
+    """Passes orders and answers through unread, and answers for a worker that cannot."""
 
-    def __init__(self, study: Connection) -> None:
+    def __init__(self, study: Channel) -> None:
         self._study = study
+        self._watched = select.poll()
+        self._watched.register(study.socket, select.POLLIN)
         self._shipments: dict[str, Shipment] = {}
         self._loaded: set[str] = set()
-        self._worker: Connection | None = None
+        self._worker: Channel | None = None
         self._worker_pid = 0
         self._exit_code: int | None = None
+        self._order: Order | None = None
         self._busy = False
 
     def serve(self) -> None:
@@ -42,89 +47,76 @@ class Keeper:
         signal.signal(signal.SIGCHLD, signal.SIG_DFL)
         signal.signal(signal.SIGTERM, _leave)
         try:
-            with suppress(EOFError, ConnectionError):
+            with suppress(ConnectionError):
                 self._study.send(os.getpid())
                 while True:
-                    request = self._study.recv()
-                    if isinstance(request, Shipment):
-                        self._shipments[request.folder] = request
-                    else:
-                        self._study.send(self._carry_out(request))
+                    self._study.send_bytes(self._carry_out(self._study.receive_bytes()))
         finally:
             signal.signal(signal.SIGTERM, signal.SIG_IGN)
-            self._dismiss_worker()
+            self._retire_worker()
 
-    def _carry_out(self, order: Order) -> Outcome | StudyError:
+    def _carry_out(self, request: bytes) -> bytes:
+        order, shipment = pickle.loads(request)
+        if shipment:
+            self._shipments[shipment.folder] = shipment
+            request = pickle.dumps((order, None))
         shipment = self._shipments[order.prepared]
-        if self._has_exited():
-            self._dismiss_worker()
-        if shipment.folder not in self._loaded and (error := self._load(shipment, order.workdir)):
-            return error
-        started, clock = time.time(), time.perf_counter()
-        outcome = self._ask(order, order.workdir, order.timeout)
-        duration = time.perf_counter() - clock
-        if shipment.fresh_process:
-            self._dismiss_worker()
-        if isinstance(outcome, StudyError):
-            return outcome
-        failed = outcome.status != "ok"
-        # With no room left a run may fail, or leave half a file that reads like a result.
-        if (failed or os.path.isdir(order.workdir)) and _is_full(os.path.dirname(order.workdir)):
-            return StudyError(
-                f"The disk that holds {os.path.dirname(order.workdir)} is full. Results so far "
-                "are stored. Free some space and run the same command to go on."
-            )
-        tail = close_log(order.workdir)
-        return replace(outcome, log_tail=tail, started=started, duration=duration)
+        if self._worker and (self._has_exited() or (shipment.fresh_process and self._loaded)):
+            self._retire_worker()
+        if shipment.folder not in self._loaded and (error := self._load(order, shipment)):
+            return pickle.dumps(error)
+        return self._ask(order, request)
 
-    def _load(self, shipment: Shipment, workdir: str) -> StudyError | None:
+    def _load(self, order: Order, shipment: Shipment) -> StudyError | None:
         """Import and prepare. That is no point's fault, and is not on any evaluation's clock."""
-        log = f"{workdir}-setup"
-        outcome = self._ask(shipment, log, shipment.setup_timeout)
-        tail = close_log(log)
-        if isinstance(outcome, StudyError):
-            return outcome
-        if outcome.status != "ok":
-            return StudyError(
-                f"The simulator could not be set up: {outcome.failure}\n{tail}".strip()
-            )
+        setup = order._replace(workdir=f"{order.workdir}-setup", timeout=shipment.setup_timeout)
+        answer = pickle.loads(self._ask(setup, pickle.dumps((setup, shipment))))
+        if isinstance(answer, StudyError):
+            return answer
+        if answer.status != "ok":
+            cause = f"{answer.failure}\n{answer.log_tail}".strip()
+            return StudyError(f"The simulator could not be set up: {cause}")
         self._loaded.add(shipment.folder)
         return None
 
-    def _ask(
-        self, request: Shipment | Order, workdir: str, timeout: float | None
-    ) -> Outcome | StudyError:
+    def _ask(self, order: Order, request: bytes) -> bytes:
         worker = self._worker or self._hire_worker()
-        deadline = time.monotonic() + (timeout or float("inf"))
-        watched = select.poll()
-        watched.register(worker, select.POLLIN)
-        watched.register(self._study, select.POLLIN)
-        self._busy = True
+        started, deadline = time.time(), time.monotonic() + (order.timeout or math.inf)
+        self._order, self._busy, is_shown = order, True, False
         with suppress(ConnectionError):
-            worker.send((request, workdir))
+            worker.send_bytes(request)
         while (left := deadline - time.monotonic()) > 0:
-            ready = dict(watched.poll(1000 * min(left, _LOOK_EVERY)))
-            if worker.fileno() in ready:
-                with suppress(EOFError, OSError):
-                    answer: Outcome | StudyError = worker.recv()
-                    self._busy = False
+            ready = dict(self._watched.poll(1000 * min(left, _LOOK_EVERY)))
+            if worker.socket.fileno() in ready:
+                with suppress(ConnectionError):
+                    answer, self._busy = worker.receive_bytes(), False
+                    if is_shown:
+                        self._spool(order).stop_showing(order.workdir)
                     return answer
-                return self._crashed()
+                return self._answer_for_worker(order, self._crash(), started)
             if ready:
-                raise EOFError("the study hung up")
-            if self._has_exited():  # A child of the worker can hold its connection open.
-                return self._crashed()
-        self._dismiss_worker()
-        return Outcome("timeout", failure=f"timed out after {timeout:g} s")
+                raise ConnectionError("the study hung up")
+            if self._has_exited():  # A child of the worker can hold its channel open.
+                return self._answer_for_worker(order, self._crash(), started)
+            self._spool(order).show_as(order.workdir)
+            is_shown = True
+        timeout = Outcome("timeout", failure=f"timed out after {order.timeout:g} s")
+        return self._answer_for_worker(order, timeout, started)
 
-    def _crashed(self) -> Outcome:
+    def _crash(self) -> Outcome:
         self._await_exit()
         how = "stopped answering" if self._exit_code is None else describe_exit(self._exit_code)
-        self._dismiss_worker()
         return Outcome("failed", failure=f"the simulator's process {how}")
 
-    def _hire_worker(self) -> Connection:
-        ours, theirs = Pipe()
+    def _answer_for_worker(self, order: Order, outcome: Outcome, started: float) -> bytes:
+        self._end_worker()
+        return pickle.dumps(conclude(order, outcome, started, self._spool(order)))
+
+    def _spool(self, order: Order) -> Spool:
+        return Spool(os.path.dirname(order.workdir), self._worker_pid)
+
+    def _hire_worker(self) -> Channel:
+        ours, theirs = map(Channel, socket.socketpair())
 
         def work() -> None:
             ours.close()
@@ -132,19 +124,26 @@ class Keeper:
             Worker(theirs).serve()
 
         self._worker, self._worker_pid, self._exit_code = ours, fork(work), None
+        self._watched.register(ours.socket, select.POLLIN)
         theirs.close()
         return ours
 
-    def _dismiss_worker(self) -> None:
+    def _retire_worker(self) -> None:
+        self._end_worker()
+        if self._order:
+            self._spool(self._order).remove()
+
+    def _end_worker(self) -> None:
         if self._worker is None:
             return
+        self._watched.unregister(self._worker.socket)
         self._worker.close()
+        self._worker = None
+        self._loaded.clear()
         if not self._busy:
             self._await_exit()  # An idle worker leaves by itself, after its `atexit` handlers.
         end_tree(os.getpid())
         self._has_exited()
-        self._worker, self._busy = None, False
-        self._loaded.clear()
 
     def _await_exit(self) -> None:
         deadline = time.monotonic() + GRACE
@@ -163,11 +162,3 @@ class Keeper:
 def _leave(*_: object) -> None:
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     sys.exit()
-
-
-def _is_full(folder: str) -> bool:
-    try:
-        disk = os.statvfs(folder)
-    except OSError:
-        return False
-    return disk.f_blocks > 0 and disk.f_bavail * disk.f_frsize < _LEAST_FREE_BYTES

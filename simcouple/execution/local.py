@@ -4,9 +4,7 @@ import math
 import os
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
-from queue import LifoQueue
 
 from simcouple.contracts.executor import Executor, Job
 from simcouple.contracts.outcome import Outcome
@@ -19,13 +17,11 @@ class LocalExecutor(Executor):
 
     def start(self, workers: int) -> None:
         self.slots = workers
-        self._nursery = Nursery(threads=max(1, usable_cores() // workers))
-        self._sandboxes = [Sandbox(self._nursery) for _ in range(workers)]
+        threads = max(1, usable_cores() // workers)
+        self._nursery = Nursery(threads, preload=("numpy",) if workers > 2 else ())
+        self._sandboxes = [Sandbox(number, self._nursery) for number in range(workers)]
+        self._free = self._sandboxes[::-1]  # A stack: a warm worker is used before a cold one.
         self._threads = ThreadPoolExecutor(workers, thread_name_prefix="simcouple")
-        # Last in, first out: a warm worker is used again before a cold one is started.
-        self._free: LifoQueue[int] = LifoQueue()
-        for index in reversed(range(workers)):
-            self._free.put(index)
 
     def submit(self, job: Job) -> Future[Outcome]:
         return self._threads.submit(self._run, job)
@@ -39,11 +35,11 @@ class LocalExecutor(Executor):
         self._nursery.close()
 
     def _run(self, job: Job) -> Outcome:
-        index = self._free.get()
+        sandbox = self._free.pop()
         try:
-            return replace(self._sandboxes[index].run(job), worker=index)
+            return sandbox.run(job)
         finally:
-            self._free.put(index)
+            self._free.append(sandbox)
 
 
 def usable_cores() -> int:

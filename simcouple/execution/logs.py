@@ -1,11 +1,10 @@
-"""A run's log: two files while it runs, one or none afterwards."""
+"""A worker's output: gathered in a spool, and filed under the run that printed it."""
 
 import os
 import shutil
 import sys
 from contextlib import suppress
 
-from simcouple.contracts.simulator import log_files
 from simcouple.execution.processes import libc
 from simcouple.text import decode_text
 
@@ -13,36 +12,65 @@ _TAIL_LINES = 15
 _TAIL_BYTES = 4000
 
 
-def redirect_output(workdir: str) -> None:
-    """Send whatever this process and its children print to the run's log files."""
-    for descriptor, path in enumerate(log_files(workdir), start=1):
-        file = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_TRUNC | os.O_APPEND, 0o666)
-        os.dup2(file, descriptor)
-        os.close(file)
+def log_file(workdir: str) -> str:
+    """Where a run's log is kept: its standard output, then its standard error."""
+    return f"{workdir}.log"
 
 
-def flush_output() -> None:
-    for stream in (sys.stdout, sys.stderr):
-        with suppress(OSError, ValueError):
-            stream.flush()
-    if libc is not None:
-        libc.fflush(None)  # What a C library has printed.
+class Spool:
+    """Two files that stay in place for as long as runs are silent, which costs those nothing."""
 
+    def __init__(self, folder: str, worker_pid: int) -> None:
+        self.folder = folder
+        self.stdout, self.stderr = (f"{folder}/.worker-{worker_pid}.{x}" for x in ("out", "err"))
 
-def close_log(workdir: str) -> str:
-    """Join a run's two files, drop an empty log, and return the last lines of both."""
-    out, err = log_files(workdir)
-    tail = ""
-    with suppress(OSError):
-        written = [path for path in (out, err) if os.path.getsize(path)]
-        tail = "\n".join(map(_tail, written))
-        if err in written:
-            with open(err, "rb") as source, open(out, "ab") as target:
-                shutil.copyfileobj(source, target)
-        os.unlink(err)
-        if not written:
-            os.unlink(out)
-    return tail
+    def attach(self) -> None:
+        """Receive whatever this process and its children print."""
+        os.makedirs(self.folder, exist_ok=True)
+        for descriptor, path in enumerate((self.stdout, self.stderr), start=1):
+            file = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_TRUNC | os.O_APPEND, 0o666)
+            os.dup2(file, descriptor)
+            os.close(file)
+
+    def is_empty(self) -> bool:
+        """In the attached process: whether nothing has been printed."""
+        for stream in (sys.stdout, sys.stderr):
+            with suppress(OSError, ValueError):
+                stream.flush()
+        if libc is not None:
+            libc.fflush(None)  # What a C library has printed.
+        return not (os.fstat(1).st_size or os.fstat(2).st_size)
+
+    def show_as(self, workdir: str) -> None:
+        """Let a long run's output be followed under its final name."""
+        with suppress(OSError):
+            os.link(self.stdout, log_file(workdir))
+
+    def stop_showing(self, workdir: str) -> None:
+        """After a silent run the spool stays in use, and must not go on as that run's log."""
+        with suppress(OSError):
+            if not os.path.getsize(log_file(workdir)):
+                os.unlink(log_file(workdir))
+
+    def file_as(self, workdir: str) -> str:
+        """Turn the spool into the run's log, and return the last lines of both streams."""
+        tail = ""
+        with suppress(FileNotFoundError):
+            os.unlink(log_file(workdir))
+        with suppress(OSError):
+            written = [path for path in (self.stdout, self.stderr) if os.path.getsize(path)]
+            tail = "\n".join(map(_tail, written))
+            if written:
+                os.replace(self.stdout, log_file(workdir))
+                with open(self.stderr, "rb") as source, open(log_file(workdir), "ab") as target:
+                    shutil.copyfileobj(source, target)
+        self.remove()
+        return tail
+
+    def remove(self) -> None:
+        for path in (self.stdout, self.stderr):
+            with suppress(OSError):
+                os.unlink(path)
 
 
 def _tail(path: str) -> str:

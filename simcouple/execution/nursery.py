@@ -4,6 +4,7 @@ The main process has threads and the user's state, so it is not safe to fork. St
 interpreter for every worker would be slow, and would run a script without a `__main__` guard.
 """
 
+import importlib
 import os
 import select
 import signal
@@ -13,10 +14,10 @@ import sys
 import threading
 from contextlib import suppress
 from functools import partial
-from multiprocessing.connection import Connection
 from pathlib import Path
 
 from simcouple.errors import StudyError
+from simcouple.execution.channel import Channel
 from simcouple.execution.processes import fork
 
 _THREAD_VARIABLES = (
@@ -29,30 +30,33 @@ _THREAD_VARIABLES = (
 )
 _BOOT = (
     "import sys; sys.path.append(sys.argv.pop()); "
-    "from simcouple.execution.nursery import serve; serve(int(sys.argv.pop()))"
+    "from simcouple.execution.nursery import serve; serve(*sys.argv[1:])"
 )
 
 
 class Nursery:
-    """The main process's handle. `threads` caps BLAS and OpenMP in all that is started."""
+    """The main process's handle. `threads` caps BLAS and OpenMP in all that is started.
 
-    def __init__(self, threads: int = 1) -> None:
+    The modules in `preload` are imported once, and not by every worker that wants them.
+    """
+
+    def __init__(self, threads: int = 1, preload: tuple[str, ...] = ()) -> None:
         if not hasattr(os, "fork"):
             raise StudyError("Running simulators needs Linux or macOS. On Windows, use WSL.")
         self._threads = threads
+        self._preload = preload
         self._lock = threading.Lock()
         self._running: tuple[subprocess.Popen[bytes], socket.socket] | None = None
 
-    def new_keeper(self) -> socket.socket:
+    def new_keeper(self) -> Channel:
         ours, theirs = socket.socketpair()
-        ours.setblocking(True)
         with self._lock, theirs:
             if self._running and self._running[0].poll() is not None:
                 self.close()
             self._running = self._running or self._start()
             with suppress(OSError):  # The caller sees a closed connection, and tries again.
                 socket.send_fds(self._running[1], [b"+"], [theirs.fileno()])
-        return ours
+        return Channel(ours)
 
     def close(self) -> None:
         if self._running:
@@ -68,10 +72,10 @@ class Nursery:
         theirs.setblocking(True)
         # The libraries all fall back on OMP_NUM_THREADS, so a user who set it has set them all.
         capped = () if "OMP_NUM_THREADS" in os.environ else _THREAD_VARIABLES
-        root = Path(__file__).parents[2]
+        arguments = [str(theirs.fileno()), *self._preload, str(Path(__file__).parents[2])]
         with theirs:
             process = subprocess.Popen(
-                [sys.executable, "-P", "-c", _BOOT, str(theirs.fileno()), str(root)],
+                [sys.executable, "-P", "-c", _BOOT, *arguments],
                 env=dict.fromkeys(capped, str(self._threads)) | dict(os.environ),
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,
@@ -81,20 +85,18 @@ class Nursery:
         return process, ours
 
 
-def serve(descriptor: int) -> None:
+def serve(descriptor: str, *preload: str) -> None:
     """Fork a keeper for each connection that arrives, until the main process is gone."""
     parent = os.getppid()
-    import numpy  # noqa: F401  Imported here once, and not by every worker.
-
+    for module in preload:
+        importlib.import_module(module)
     from simcouple.execution.keeper import Keeper
 
     def keep(connection: int) -> None:
         channel.close()
-        os.set_inheritable(connection, False)
-        os.set_blocking(connection, True)
-        Keeper(Connection(connection)).serve()
+        Keeper(Channel(socket.socket(fileno=connection))).serve()
 
-    channel = socket.socket(fileno=descriptor)
+    channel = socket.socket(fileno=int(descriptor))
     arrivals = select.poll()
     arrivals.register(channel, select.POLLIN)
     keepers: set[int] = set()

@@ -7,38 +7,30 @@ import os
 import shutil
 import signal
 import sys
+import time
 import traceback
+from collections.abc import Callable
 from contextlib import suppress
-from multiprocessing.connection import Connection
 from pathlib import Path
-from typing import NamedTuple
 
 from simcouple.contracts.executor import Shipment
 from simcouple.contracts.outcome import Outcome
 from simcouple.contracts.simulator import Run, Simulator
 from simcouple.errors import SimcoupleError, StudyError, describe_exception
-from simcouple.execution.logs import flush_output, redirect_output
+from simcouple.execution.channel import Channel
+from simcouple.execution.logs import Spool
+from simcouple.execution.orders import Order, conclude
 from simcouple.model.files import Content
 from simcouple.model.shipping import unpack
-from simcouple.problem.space import Params
-
-
-class Order(NamedTuple):
-    """A job without its simulator, which was sent before and is named by its folder."""
-
-    prepared: str
-    params: Params
-    seed: int | None
-    workdir: str
-    timeout: float | None
 
 
 class Worker:
-    """Answers a `Shipment` or an `Order` with an `Outcome`, or with a `StudyError`."""
+    """Answers with an `Outcome` or a `StudyError`. An order with a shipment means: load that."""
 
-    def __init__(self, keeper: Connection) -> None:
+    def __init__(self, keeper: Channel) -> None:
         self._keeper = keeper
         self._loaded: dict[str, tuple[Simulator, list[Content]]] = {}
+        self._spool: Spool | None = None
 
     def serve(self) -> None:
         os.setpgid(0, 0)  # A model that signals its own group must not hit the keeper.
@@ -48,27 +40,37 @@ class Worker:
         sys.stdout.reconfigure(line_buffering=True)  # type: ignore[union-attr]
         if "numpy.random" in sys.modules:
             sys.modules["numpy.random"].seed()  # Else all forks would draw the same numbers.
-        with suppress(EOFError, ConnectionError):
+        with suppress(ConnectionError):
             while True:
-                self._keeper.send(self._answer(*self._keeper.recv()))
+                order, shipment = self._keeper.receive()
+                try:
+                    self._keeper.send(self._answer(order, shipment))
+                except StudyError as error:
+                    self._keeper.send(error)
         atexit._run_exitfuncs()
 
-    def _answer(self, request: Shipment | Order, workdir: str) -> Outcome | StudyError:
+    def _answer(self, order: Order, shipment: Shipment | None) -> Outcome | StudyError:
+        spool = self._spool_in(os.path.dirname(order.workdir))
+        started = time.time()
+        ran = _guarded(lambda: self._load(shipment) if shipment else self._run(order, spool))
+        if spool.is_empty() and ran.status == "ok" and not os.access(order.workdir, os.F_OK):
+            results, duration = (ran.outputs, ran.errors, ran.series), time.time() - started
+            return Outcome("ok", *results, started=started, duration=duration, worker=order.worker)
+        self._spool = None
+        return conclude(order, ran, started, spool)
+
+    def _spool_in(self, folder: str) -> Spool:
+        if self._spool and self._spool.folder != folder:
+            self._spool.remove()
+        elif self._spool:
+            return self._spool
+        spool = Spool(folder, os.getpid())
         try:
-            os.makedirs(os.path.dirname(workdir), exist_ok=True)
-            redirect_output(workdir)
+            spool.attach()
         except OSError as error:
-            return StudyError(f"Cannot write to {os.path.dirname(workdir)}: {error.strerror}.")
-        try:
-            return self._load(request) if isinstance(request, Shipment) else self._run(request)
-        except StudyError as error:
-            return error
-        except BaseException as error:
-            if not isinstance(error, SimcoupleError):
-                _print_traceback(error)
-            return Outcome("failed", failure=describe_exception(error))
-        finally:
-            flush_output()
+            raise StudyError(f"Cannot write to {folder}: {error.strerror}.") from None
+        self._spool = spool
+        return spool
 
     def _load(self, shipment: Shipment) -> Outcome:
         simulator, contents = self._loaded[shipment.folder] = unpack(shipment.payload)
@@ -76,17 +78,32 @@ class Worker:
             _prepare_once(simulator, contents, Path(shipment.folder))
         return Outcome("ok")
 
-    def _run(self, order: Order) -> Outcome:
+    def _run(self, order: Order, spool: Spool) -> Outcome:
         simulator, contents = self._loaded[order.prepared]
         os.chdir(simulator.folder)
-        if os.path.lexists(order.workdir):
+        if os.access(order.workdir, os.F_OK):
             shutil.rmtree(order.workdir)
+        places = (order.workdir, order.prepared, spool.stdout, spool.stderr)
         try:
-            run = Run(order.params, order.seed, order.workdir, order.prepared)
-            return Outcome.of(simulator.simulate(run))
+            return Outcome.of(simulator.simulate(Run(order.params, order.seed, *places)))
         finally:
             if not simulator.copies_files:
                 _refuse_edits(contents)
+
+
+def _guarded(action: Callable[[], Outcome]) -> Outcome:
+    try:
+        return action()
+    except _ModelEdited as edit:
+        raise StudyError(str(edit)) from None
+    except BaseException as error:
+        if not isinstance(error, SimcoupleError):
+            _print_traceback(error)
+        return Outcome("failed", failure=describe_exception(error))
+
+
+class _ModelEdited(Exception):
+    """Unlike anything that the model raises, this is not one point's failure."""
 
 
 def _prepare_once(simulator: Simulator, contents: list[Content], folder: Path) -> None:
@@ -108,7 +125,7 @@ def _prepare_once(simulator: Simulator, contents: list[Content], folder: Path) -
 def _refuse_edits(contents: list[Content]) -> None:
     for content in contents:
         if content.changed():
-            raise StudyError(
+            raise _ModelEdited(
                 f"{content.path} changed during the run, so the evaluations in flight were not "
                 "stored. Run again to study the model as it is now."
             )

@@ -105,7 +105,7 @@ class _Range(Parameter):
         """The allowed value that is closest to `value`."""
         if self.step and self.count:
             return self.level(min(max(round((value - self.low) / self.step), 0), self.count - 1))
-        return min(max(float(value), self.low), self.high)
+        return self.low if value < self.low else self.high if value > self.high else float(value)
 
     def from_unit(self, position: float) -> float:
         start, end = self._ends
@@ -118,6 +118,8 @@ class _Range(Parameter):
         return (scaled - start) / (end - start) if end > start else 0.5
 
     def coerce(self, value: object) -> float:
+        if self.step is None and type(value) is float and self.low <= value <= self.high:
+            return value + 0.0  # The usual case, met for every parameter of every proposal.
         number = self._number(value)
         nearest = self.nearest(number)
         # Forgive rounding, so that 0.1 + 0.2 is the step 0.3.

@@ -59,7 +59,7 @@ class Problem:
 
     def allows(self, params: Params) -> bool:
         """Whether a point keeps every rule on parameters."""
-        return all(rule.holds(params) for rule in self.rules)
+        return not self.rules or all(rule.holds(params) for rule in self.rules)
 
     def lacks(self, outputs: Mapping[str, float]) -> str | None:
         """Why these outputs cannot be judged, or None if all that are needed are there."""

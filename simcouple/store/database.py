@@ -4,8 +4,8 @@ import errno
 import logging
 import sqlite3
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -40,27 +40,31 @@ class Database:
         self._connection: sqlite3.Connection
         self._uses_log = False
         try:
-            with self.explained():
-                self._open(write)
-        except BaseException:
+            self._open(write)
+        except BaseException as error:
             self.close()
+            if isinstance(error, sqlite3.Error):
+                raise self._advice(error) from error
             raise
 
     def rows(self, query: str, *arguments: Any) -> list[Any]:
-        with self._mutex, self.explained():
-            return self._connection.execute(query, arguments).fetchall()
+        try:
+            with self._mutex:
+                return self._connection.execute(query, arguments).fetchall()
+        except sqlite3.Error as error:
+            raise self._advice(error) from error
 
     def write(self, action: Callable[[sqlite3.Connection], T], *, durable: bool = False) -> T:
         """Run `action` as one transaction. It survives a kill; if `durable`, a power cut too."""
-        with self._mutex, self.explained():
+        with self._mutex:
             try:
                 return self._transact(action, durable)
             except sqlite3.Error as error:
-                if _code(error) not in _NO_ROOM or self._lock is None:
-                    raise
+                if _code(error) not in _NO_ROOM or self._lock is None or self.trouble:
+                    raise self._advice(error) from error
                 self.trouble = self._advice(error)
                 self._lock.free_reserve()
-                return self._transact(action, durable)
+            return self.write(action, durable=durable)
 
     def close(self) -> None:
         with self._mutex:
@@ -74,13 +78,6 @@ class Database:
             if self._lock:
                 self._lock.release()
                 self._lock = None
-
-    @contextmanager
-    def explained(self) -> Iterator[None]:
-        try:
-            yield
-        except sqlite3.Error as error:
-            raise self._advice(error) from error
 
     def damaged(self, cause: object) -> InputError:
         return InputError(

@@ -36,16 +36,19 @@ class Ask(NamedTuple):
 
 
 class Address(NamedTuple):
-    """Where a result belongs in the cache."""
+    """Where a result belongs in the cache. `params` is JSON."""
 
+    key: bytes
     model: str
     version: str
-    params: Params
+    params: str
     seed: int | None
 
-    def key(self) -> bytes:
-        text = canonical_json([self.model, self.params, self.seed])
-        return hashlib.blake2b(text.encode(), digest_size=16).digest()
+    @classmethod
+    def of(cls, model: str, version: str, params: Params, seed: int | None) -> "Address":
+        text = canonical_json(params)
+        key = hashlib.blake2b(f"{model} {seed} {text}".encode(), digest_size=16).digest()
+        return cls(key, model, version, text, seed)
 
 
 class Stored(NamedTuple):

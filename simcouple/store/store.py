@@ -164,7 +164,7 @@ class Store:
     def find_result(self, address: Address, *, any_version: bool) -> Stored | None:
         found = self._results(
             "WHERE key = ? AND (? OR version = ?) ORDER BY version = ? DESC, id DESC LIMIT 1",
-            *(address.key(), any_version, address.version, address.version),
+            *(address.key, any_version, address.version, address.version),
         )
         return found[0] if found else None
 
@@ -205,16 +205,9 @@ class Store:
 def _insert_result(db: Connection, address: Address, outcome: Outcome, source: str) -> int | None:
     if outcome.status != "ok":
         return None
-    where = (
-        address.key(),
-        address.model,
-        address.version,
-        json.dumps(address.params),
-        address.seed,
-    )
     return db.execute(
         "INSERT INTO results VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)",
-        (*where, encode_outputs(outcome), outcome.duration, source),
+        (*address, encode_outputs(outcome), outcome.duration, source),
     ).lastrowid
 
 

@@ -26,7 +26,7 @@ class Dispatch:
         model, _ = self._variant(trial.fidelity)
         name = f"{model.fingerprint}/{self._study}" if model.doubts else model.fingerprint
         seed = trial.seed if model.simulator.stochastic else None
-        return Address(name, model.version, trial.params, seed)
+        return Address.of(name, model.version, trial.params, seed)
 
     def job(self, trial: Trial, folder: str | None = None) -> Job:
         model, shipment = self._variant(trial.fidelity)

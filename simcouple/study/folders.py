@@ -31,7 +31,7 @@ class Tidier:
         self._held = {n for n in map(int, found) if n < len(trials) and trials[n].ok}
 
     def note(self, trial: Trial) -> None:
-        if trial.ok and os.path.isdir(workdir(self._runs, self._study, trial.number)):
+        if trial.ok and os.access(workdir(self._runs, self._study, trial.number), os.F_OK):
             self._held.add(trial.number)
 
     def tidy(self) -> None:

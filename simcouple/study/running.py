@@ -1,6 +1,7 @@
 """Running a coupling: a whole study, or a single evaluation."""
 
 import logging
+import os
 import tempfile
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -11,6 +12,7 @@ from textwrap import indent
 from simcouple.contracts.outcome import Outcome
 from simcouple.contracts.trial import Trial
 from simcouple.errors import InputError, SimcoupleError, StudyError
+from simcouple.execution.logs import log_file
 from simcouple.store.lock import StoreInUse
 from simcouple.store.store import Store
 from simcouple.study.dispatch import Dispatch
@@ -78,6 +80,8 @@ def evaluate(coupling: Coupling, trial: Trial, store: Path) -> tuple[Outcome, Pa
     runs = runs_folder(store)
     folder = runs / "eval"
     dispatch = Dispatch(coupling.model, coupling.plan.settings, runs, study=0)
+    with suppress(OSError):
+        os.unlink(log_file(str(folder)))
     coupling.executor.start(1)
     try:
         future = coupling.executor.submit(dispatch.job(trial, str(folder)))

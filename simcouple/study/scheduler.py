@@ -3,7 +3,6 @@
 import math
 from collections import Counter, deque
 from concurrent.futures import Future
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -12,6 +11,7 @@ from time import time
 
 from simcouple.contracts.outcome import Outcome
 from simcouple.contracts.trial import Trial
+from simcouple.store.records import Address
 from simcouple.study.dispatch import Dispatch
 from simcouple.study.folders import Tidier
 from simcouple.study.ledger import Ledger
@@ -65,7 +65,9 @@ class Scheduler:
                     return self._search.why_none()
             launched = self._launch_waiting()
             self._tidy()
-            self._collect(0 if launched else min(time_left, _LOOK_EVERY))
+            # After a cache hit the slot is still free, so there is no reason to wait.
+            is_full = len(self.running) >= self.executor.slots
+            self._collect(0 if launched and not is_full else min(time_left, _LOOK_EVERY))
         return Stop.FAILURES if self._all_failing() else Stop.BUDGET
 
     def _may_ask(self) -> bool:
@@ -95,27 +97,27 @@ class Scheduler:
         while self._waiting and len(self.running) < self.executor.slots:
             trial = self._waiting.popleft()
             launched = True
-            if not self._answer_from_cache(trial):
+            address = self._dispatch.address(trial)
+            if not self._answer_from_cache(trial, address):
                 self.running.add(trial.number)
                 future = self.executor.submit(self._dispatch.job(trial))
-                future.add_done_callback(partial(self._arrive, trial))
+                future.add_done_callback(partial(self._arrive, trial, address))
         return launched
 
-    def _answer_from_cache(self, trial: Trial) -> bool:
-        address = self._dispatch.address(trial)
+    def _answer_from_cache(self, trial: Trial, address: Address) -> bool:
         hit = self.ledger.store.find_result(address, any_version=self.settings.reuse_versions)
         if hit is None or self.ledger.problem.lacks(hit.outcome.outputs):
             return False
         self.ledger.end(trial, replace(hit.outcome, started=time()), hit.id)
         return True
 
-    def _arrive(self, trial: Trial, future: Future[Outcome]) -> None:
+    def _arrive(self, trial: Trial, address: Address, future: Future[Outcome]) -> None:
         """On any thread. Passes on the ended trial, None to try again, or what went wrong."""
         news: Trial | BaseException | None = None
         try:
             outcome = self.ledger.judge(future.result())
             if outcome.status == "ok" or self._attempts[trial.number] >= self.settings.retries:
-                news = self.ledger.end(trial, outcome, self._dispatch.address(trial))
+                news = self.ledger.end(trial, outcome, address)
         except BaseException as error:
             news = error
         self._arrivals.put((trial.number, news))
@@ -123,18 +125,20 @@ class Scheduler:
     def _collect(self, patience: float) -> None:
         if patience:
             self.executor.idle()
-        with suppress(Empty):
-            while True:
+        while patience or not self._arrivals.empty():
+            try:
                 number, news = self._arrivals.get(timeout=patience)
-                patience = 0
-                self.running.remove(number)
-                if isinstance(news, BaseException):
-                    raise news
-                if news is None:
-                    self._attempts[number] += 1
-                    self._waiting.appendleft(self.ledger.trials[number])
-                else:
-                    self._tidier.note(news)
+            except Empty:
+                return
+            patience = 0
+            self.running.remove(number)
+            if isinstance(news, BaseException):
+                raise news
+            if news is None:
+                self._attempts[number] += 1
+                self._waiting.appendleft(self.ledger.trials[number])
+            else:
+                self._tidier.note(news)
 
     def _tidy(self) -> None:
         if self.settings.keep != "all":

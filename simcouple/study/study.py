@@ -91,7 +91,7 @@ class Study:
             raise InputError(f"{lack} Tell the trial again, or tell None for a failure.")
         started = self._asked_at.get(asked.number, time())
         outcome = replace(outcome, started=started, duration=time() - started)
-        address = Address(f"/{self._ledger.record.id}", "", asked.params, asked.seed)
+        address = Address.of(f"/{self._ledger.record.id}", "", asked.params, asked.seed)
         ended = self._ledger.end(asked, outcome, address)
         if self._ledger.finished >= self._ledger.record.budget:
             self._ledger.stop(Stop.BUDGET)

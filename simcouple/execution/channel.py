@@ -1,0 +1,38 @@
+"""Messages between our own processes, which strictly take turns to speak."""
+
+import pickle
+import socket
+from typing import Any
+
+_HEADER = 8
+_CHUNK = 2**14
+
+
+class Channel:
+    """Unlike `multiprocessing`'s connections it can be half closed, and reads in one call."""
+
+    def __init__(self, end: socket.socket) -> None:
+        end.setblocking(True)
+        end.set_inheritable(False)
+        self.socket = end
+
+    def send(self, message: object) -> None:
+        self.send_bytes(pickle.dumps(message, pickle.HIGHEST_PROTOCOL))
+
+    def receive(self) -> Any:
+        return pickle.loads(self.receive_bytes())
+
+    def send_bytes(self, data: bytes) -> None:
+        self.socket.sendall(len(data).to_bytes(_HEADER) + data)
+
+    def receive_bytes(self) -> bytes:
+        """Raises `ConnectionError` if the other side has hung up."""
+        data = bytearray()
+        while len(data) < _HEADER or len(data) < _HEADER + int.from_bytes(data[:_HEADER]):
+            if not (chunk := self.socket.recv(_CHUNK)):
+                raise ConnectionError("the other side hung up")
+            data += chunk
+        return bytes(data[_HEADER:])
+
+    def close(self) -> None:
+        self.socket.close()
