@@ -103,6 +103,4 @@ def point_key(params: Params, fidelity: Mapping[str, Any] | None = None) -> Hash
     return (values, canonical_json(fidelity)) if fidelity else values
 
 
-canonical_json = json.JSONEncoder(
-    sort_keys=True, separators=(",", ":"), allow_nan=False, check_circular=False
-).encode
+canonical_json = json.JSONEncoder(sort_keys=True, separators=(",", ":"), allow_nan=False).encode

@@ -1,0 +1,35 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+
+.PHONY: demo test lint benchmarks
+
+demo: $(VENV)/.product
+	test -f demo/study.toml || $(BIN)/simcouple init python demo
+	$(BIN)/simcouple run demo/study.toml --workers 2
+
+test: $(VENV)/.tools
+	$(BIN)/pytest -n 3
+
+lint: $(VENV)/.tools
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# `make benchmarks FLAGS=--quick` only checks that they run.
+benchmarks: $(VENV)/.tools
+	$(BIN)/python -m compileall -q simcouple plugins adapters
+	for name in startup overhead scaling utilization; do \
+		$(BIN)/python benchmarks/$$name.py $(FLAGS) || exit; \
+	done
+
+$(VENV)/.product: pyproject.toml
+	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Needs Python 3.11 or newer: make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.tools: $(VENV)/.product
+	$(BIN)/python -m pip install --quiet --editable '.[dev,sumo,benchmarks]'
+	touch $@
