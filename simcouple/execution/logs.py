@@ -1,6 +1,7 @@
 """A worker's output: gathered in a spool, and filed under the run that printed it."""
 
 import os
+import re
 import shutil
 import sys
 from contextlib import suppress
@@ -9,7 +10,12 @@ from simcouple.execution.processes import libc
 from simcouple.text import decode_text
 
 _TAIL_LINES = 15
-_TAIL_BYTES = 4000
+_TAIL_WIDTH = 400
+_TAIL_BYTES = 2**16
+
+# In the dump of a crashed or hung interpreter, our own frames would push the cause out of a tail.
+_OURS = f"{re.escape(os.path.dirname(os.path.dirname(__file__)))}/|.*/simcouple_adapters/|<string>"
+_CLUTTER = re.compile(rf'  File "(?:{_OURS}).*", line \d+ in |Extension modules: ')
 
 
 def log_file(workdir: str) -> str:
@@ -77,4 +83,5 @@ def _tail(path: str) -> str:
     with open(path, "rb") as file:
         file.seek(max(0, os.path.getsize(path) - _TAIL_BYTES))
         text = decode_text(file.read(), "utf-8")
-    return "\n".join(text.rstrip().splitlines()[-_TAIL_LINES:])
+    lines = [line[:_TAIL_WIDTH] for line in text.splitlines() if not _CLUTTER.match(line)]
+    return "\n".join("\n".join(lines).rstrip().splitlines()[-_TAIL_LINES:])

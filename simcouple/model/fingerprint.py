@@ -61,6 +61,8 @@ class Fingerprint:
 
     def _portable(self, text: str) -> str:
         """Text without the model's own folder, so that the folder can move."""
+        if text in sources.named_files:  # A module's `__name__`, which is made from its path.
+            return PurePath(sources.named_files[text]).stem
         if self._home and (text + os.sep).startswith(self._home + os.sep):
             return "<home>" + text[len(self._home) :]
         return text

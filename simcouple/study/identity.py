@@ -43,14 +43,15 @@ def open_study(store: Store, plan: Plan, model: Model | None, retry_failed: bool
         record = replace(
             found, name=plan.name, version=wanted.version, budget=wanted.budget, stop_reason=None
         )
-        store.update_study(record)
         if retry_failed:
             store.reopen_failures(record.id)
     else:
         record = store.create_study(wanted, matching_results(store, plan, model))
         if studies:
             _explain(record, next((s for s in studies if s.name == plan.name), studies[0]))
-    return Ledger(store, record, replace(problem, batch=record.batch))
+    ledger = Ledger(store, record, replace(problem, batch=record.batch))
+    store.update_study(record)  # Only now, when the study has proved readable.
+    return ledger
 
 
 def _identity(plan: Plan, model: Model | None) -> dict[str, Any]:
@@ -80,7 +81,7 @@ def _changes(old: StudyRecord, new: StudyRecord) -> list[str]:
 
 def _explain(new: StudyRecord, old: StudyRecord) -> None:
     if changes := _changes(old, new):
-        cause = f"{' and '.join(changes)} changed"
+        cause = f"{', '.join(changes[:-1])}{' and ' * (len(changes) > 1)}{changes[-1]} changed"
     else:
         cause = (
             f"the tool's version changed from {old.version!r} to {new.version!r} "

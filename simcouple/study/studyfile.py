@@ -21,6 +21,7 @@ MAX_NESTING = 50
 TABLES = "simulator parameters objectives constraints optimizer start run plugins".split()  # noqa: SIM905
 
 _HINTS = (
+    ("\N{NO-BREAK SPACE}", "This line has a non-breaking space. Type its spaces again."),
     (r"[“”‘’]", "Use straight quotes."),  # noqa: RUF001
     (r"=\s*-?\d+,\d", "Write decimals with a point, not a comma."),
     (r'"[^"]*\\', "Text with backslashes goes in single quotes."),

@@ -2,33 +2,44 @@
 
 import csv
 import re
-from collections import deque
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import simcouple as sc
 from simcouple.toolkit import suggest
 from simcouple_adapters.command.numbers import is_number
 
 _COMMENT_MARKS = "#%!"
+_SPREADSHEET_ERROR = re.compile(r"#(?:N/A|DIV/0!|(?:VALUE|REF|NUM|NULL)!|NAME\?)")
 _HEADER_ROWS = 4
 """How far above the first numbers the names may stand: units and rules can lie between."""
+
+
+class _Layout(NamedTuple):
+    """`begins` is the row after the header, and `sample` the first row that fits it."""
+
+    begins: int
+    sample: list[str]
+    separator: str
+    header: list[str]
 
 
 def read_columns(text: str, wanted: Sequence[str | int], decimal: str | None) -> list[list[str]]:
     """The cells of each wanted column: by its name, or by its position counted from 1."""
     lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip(' \t;,|"')]
-    start, separator, indices = _find_table(lines, wanted, decimal)
-    first = _split(lines[start][1], separator)
+    begins, sample, separator, header = _find_table([line for _, line in lines], wanted, decimal)
+    indices = [_index(column, header) or 0 for column in wanted]
+    starts_with_numbers = is_number(sample[0])
     columns: list[list[str]] = [[] for _ in wanted]
-    for number, line in lines[start:]:
+    for number, line in lines[begins:]:
         cells = _split(line, separator)
         # Comments, a repeated header, and footers such as "End" or "Total" are no data.
-        is_footer = is_number(first[0]) and cells[0] and not is_number(cells[0])
-        if _is_comment(line) or not any(map(is_number, cells)) or (is_footer and indices != [0]):
+        is_footer = starts_with_numbers and cells[0][:1].isalpha() and not is_number(cells[0])
+        if _is_comment(line) or is_footer or not any(map(_is_data, cells)):
             continue
-        if len(cells) != len(first) and (len(cells) <= max(indices) or separator in " ,"):
+        if len(cells) < len(header) or len(_trimmed(cells)) > len(header):
             raise sc.SimulationError(
-                f"line {number} has {len(cells)} cells where the table has {len(first)}"
+                f"line {number} has {len(cells)} cells where the table has {len(header)}"
             )
         for column, index in zip(columns, indices, strict=True):
             if not is_number(cells[index]):
@@ -37,58 +48,57 @@ def read_columns(text: str, wanted: Sequence[str | int], decimal: str | None) ->
     return columns
 
 
-def _find_table(
-    lines: list[tuple[int, str]], wanted: Sequence[str | int], decimal: str | None
-) -> tuple[int, str, list[int]]:
-    """The first data row, the separator, and the wanted columns' indices."""
-    above: deque[str] = deque(maxlen=_HEADER_ROWS)
+def _find_table(lines: list[str], wanted: Sequence[str | int], decimal: str | None) -> _Layout:
     names: list[str] = []
-    for row, (_, line) in enumerate(lines):
-        if not _is_comment(line) and re.search(r"\d|nan|inf", line, re.IGNORECASE):
-            for separator in _separators(line, decimal):
-                cells = _split(line, separator)
-                for header in _headers(above, separator, cells, wanted):
-                    indices = [_index(column, header) for column in wanted]
-                    if all(i is not None and is_number(cells[i]) for i in indices):
-                        return row, separator, [i for i in indices if i is not None]
-                    names = names or (header if any(map(is_number, cells)) else [])
-        above.appendleft(line)
-    missing = next((c for c in wanted if _index(c, names) is None), wanted[0])
-    if isinstance(missing, str) and names and _index(missing, names) is None:
+    for layout in _layouts(lines, decimal, named=any(isinstance(c, str) for c in wanted)):
+        if all(_index(column, layout.header) is not None for column in wanted):
+            return layout
+        names = names or layout.header
+    missing = next(column for column in wanted if _index(column, names) is None)
+    if isinstance(missing, str) and names:
         raise sc.SimulationError(f"there is no column {missing!r}. {suggest(missing, names)}")
     raise sc.SimulationError(f"no table has numbers in a column {missing!r}")
 
 
+def _layouts(lines: list[str], decimal: str | None, named: bool) -> Iterator[_Layout]:
+    """Every way in which a table could begin, from the top down."""
+    for row, line in enumerate(lines):
+        if _is_comment(line) or not re.search(r"\d|nan|inf", line, re.IGNORECASE):
+            continue
+        for separator in _separators(line, decimal):
+            cells = _split(line, separator)
+            if named and any(map(is_number, cells)):
+                yield from _headed(lines, row, cells, separator)
+            elif not named and _is_row(_trimmed(cells), separator):
+                yield _Layout(row, cells, separator, [""] * len(_trimmed(cells)))
+
+
+def _headed(lines: list[str], row: int, cells: list[str], separator: str) -> Iterator[_Layout]:
+    for above in reversed(range(max(0, row - _HEADER_ROWS), row)):
+        header = _trimmed(_split(lines[above].lstrip(" " + _COMMENT_MARKS), separator))
+        fits = len(header) == len(cells) or (separator != " " and len(header) > 1)
+        if fits and not all(map(is_number, header)):
+            yield _Layout(above + 1, cells, separator, header)
+
+
 def _separators(line: str, decimal: str | None) -> Iterator[str]:
-    """What may separate this line's cells. A comma only counts in the absence of the others."""
-    strong = [mark for mark in "\t;|" if mark in line.strip()]
-    yield from strong
-    if not strong and decimal != ",":
+    """What may separate this line's cells, the likeliest first."""
+    yield from (mark for mark in "\t;|" if mark in line.strip())
+    if "," in line and (decimal != "," or '"' in line):
         yield ","
     yield " "
 
 
-def _headers(
-    above: deque[str], separator: str, cells: list[str], wanted: Sequence[str | int]
-) -> Iterator[list[str]]:
-    if all(isinstance(column, int) for column in wanted):
-        # With no name to go by, a row of the table is one that is mostly numbers.
-        if 2 * sum(map(is_number, cells)) >= len(cells) and _is_row(cells, separator):
-            yield [""] * len(cells)
-        return
-    for line in above:
-        header = _split(
-            line.strip().lstrip(_COMMENT_MARKS) if _is_comment(line) else line, separator
-        )
-        if len(header) == len(cells):
-            yield header
-
-
 def _is_row(cells: list[str], separator: str) -> bool:
-    """Tells data from a title such as "Run 3", and "1,5 2,5" split at its commas."""
+    """With no name to go by: tells data from "Run 3", and from "1,5 2,5" cut at its commas."""
+    numbers = sum(map(is_number, cells))
     if separator == "," and any(" " in cell and is_number(cell.split()[0]) for cell in cells):
         return False
-    return is_number(cells[0]) or separator != " " or sum(map(is_number, cells)) > 1
+    return 2 * numbers >= len(cells) and (is_number(cells[0]) or separator != " " or numbers > 1)
+
+
+def _is_data(cell: str) -> bool:
+    return is_number(cell) or cell.startswith("***")  # Fortran's way to say that it did not fit.
 
 
 def _index(column: str | int, header: list[str]) -> int | None:
@@ -107,7 +117,7 @@ def _index(column: str | int, header: list[str]) -> int | None:
 
 
 def _is_comment(line: str) -> bool:
-    return line.lstrip()[0] in _COMMENT_MARKS
+    return line.lstrip()[0] in _COMMENT_MARKS and not _SPREADSHEET_ERROR.match(line)
 
 
 def _split(line: str, separator: str) -> list[str]:
@@ -122,10 +132,12 @@ def _split(line: str, separator: str) -> list[str]:
             raise sc.SimulationError(f"a line cannot be read: {error}") from None
         if len(cells) == 1 and separator in cells[0] and separator != ",":  # A row quoted whole.
             cells = cells[0].split(separator)
-    cells = [cell.strip() for cell in cells]
-    while len(cells) > 1 and not cells[-1]:
-        cells.pop()
-    return cells
+    return [cell.strip() for cell in cells]
+
+
+def _trimmed(cells: list[str]) -> list[str]:
+    """Without the empty cells that a separator at the end of a line leaves."""
+    return cells[: max((index for index, cell in enumerate(cells) if cell), default=0) + 1]
 
 
 def _unbracketed(line: str) -> str:

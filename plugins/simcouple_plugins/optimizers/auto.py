@@ -66,7 +66,8 @@ class Auto(sc.Optimizer):
     def _race(self) -> sc.Proposal | None:
         # The field is drawn again for every lap, so a lucky first run does not keep its place.
         if not self._lap:
-            self._lap = [c.params for c in self.history.leaders(_FINALISTS, self.problem)]
+            leaders = self.history.leaders(_FINALISTS, self.problem)
+            self._lap = [point.params for point in leaders or self.history.running.values()]
         return sc.Proposal(self._lap.pop(0), "replicate") if self._lap else None
 
     def _confirm(self) -> sc.Proposal | None:

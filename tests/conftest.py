@@ -1,0 +1,21 @@
+import sys
+
+import pytest
+from hypothesis import settings
+
+pytest.register_assert_rewrite("support", "simcouple.testing")
+
+from support import Project  # noqa: E402
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def project(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    made = Project(tmp_path / "my project")
+    yield made
+    for process in made.started:
+        process.kill()
+        process.communicate()
