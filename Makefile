@@ -9,6 +9,7 @@ demo: $(VENV)/.product
 	$(BIN)/simcouple run demo/study.toml --workers 2
 
 test: $(VENV)/.tools
+	$(BIN)/python -m compileall -q simcouple plugins adapters
 	$(BIN)/pytest -n 3
 
 lint: $(VENV)/.tools

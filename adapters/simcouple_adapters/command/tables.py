@@ -92,7 +92,7 @@ def _separators(line: str, decimal: str | None) -> Iterator[str]:
 def _is_row(cells: list[str], separator: str) -> bool:
     """With no name to go by: tells data from "Run 3", and from "1,5 2,5" cut at its commas."""
     numbers = sum(map(is_number, cells))
-    if separator == "," and any(" " in cell and is_number(cell.split()[0]) for cell in cells):
+    if separator == "," and any(re.search(r"\d\s+[-+]?\d", cell) for cell in cells):
         return False
     return 2 * numbers >= len(cells) and (is_number(cells[0]) or separator != " " or numbers > 1)
 

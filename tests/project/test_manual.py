@@ -1,0 +1,103 @@
+"""The manual and the examples, held to the code."""
+
+import ast
+import importlib
+import re
+import shutil
+import statistics
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import simcouple as sc
+from simcouple.registry import KINDS, Registry
+from simcouple.study.settings import RunSettings
+from simcouple_adapters.command.outputs import Output
+from support import ROOT, need
+
+PAGES = {path: path.read_text() for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+MANUAL = "\n".join(PAGES.values())
+PUBLIC = {
+    name: importlib.import_module(name).__all__
+    for name in ("simcouple", "simcouple.toolkit", "simcouple.testing")
+}
+
+
+def blocks(text, language):
+    return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
+
+
+@pytest.mark.parametrize("code", blocks(MANUAL, "python"), ids=lambda code: str(len(code)))
+def test_a_python_snippet_runs(project, code):
+    project.write("snippet.py", code)
+    assert project.script("snippet.py").startswith("{'")
+
+
+def test_the_study_file_page_opens_with_one_that_runs(project):
+    project.write("study.toml", blocks(PAGES[ROOT / "docs/study-file.md"], "toml")[0])
+    assert project.run().trials[0].params == {"x1": 0, "x2": 5}
+
+
+def test_every_option_and_public_name_is_in_the_manual():
+    entries = [entry for kind in KINDS for entry in Registry().entries(kind)]
+    models = [RunSettings, Output, *(entry.load().Options for entry in entries)]
+    names = {field.alias or key for model in models for key, field in model.model_fields.items()}
+    names |= {name for listed in PUBLIC.values() for name in listed}
+    quoted = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", MANUAL))))
+    assert (names | {entry.name for entry in entries}) - quoted == set()
+
+
+def test_every_link_leads_somewhere():
+    for page, text in PAGES.items():
+        for target in re.findall(r"\]\(([^)#]+)", text):
+            assert (page.parent / target).exists(), f"{page.name}: {target}"
+
+
+def test_built_in_plugins_use_only_public_names():
+    used = set()
+    for path in [*ROOT.glob("plugins/**/*.py"), *ROOT.glob("adapters/**/*.py")]:
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom) and node.module.split(".")[0] == "simcouple":
+                used |= {(node.module, alias.name) for alias in node.names}
+            elif isinstance(node, ast.Attribute) and getattr(node.value, "id", None) == "sc":
+                used.add(("simcouple", node.attr))
+    assert len(used) > 20
+    assert [(module, name) for module, name in used if name not in PUBLIC.get(module, ())] == []
+    assert all(getattr(sc, name) for name in sc.__all__)
+
+
+@pytest.fixture
+def examples(project):
+    shutil.copytree(ROOT / "examples", project.folder, dirs_exist_ok=True, ignore=shutil.ignore_patterns("*.db*", "*.runs"))
+    return project
+
+
+def test_the_pareto_example(examples):
+    assert int(examples.script("two_objectives.py").split()[0]) > 10
+
+
+def test_the_local_plugins_example(examples):
+    result = sc.run(examples.folder / "local_plugins/study.toml", mode="sync", batch=2)
+    assert result.best.outputs["distance"] == pytest.approx(40, abs=1)
+
+
+def test_tuned_signals_beat_the_starting_plan_in_sumo_run_by_hand(examples):
+    sumo = Path(sys.executable).with_name("sumo")
+    need([sumo, "--version"], "SUMO and the graphics libraries that it links against")
+    study = examples.folder / "signal_timing/study.toml"
+    result = sc.run(study, evaluations=40, mode="sync", batch=2, keep="all")
+
+    def by_hand(trial, seed):
+        folder = study.with_suffix(".runs") / "1" / f"{trial.number:05d}"
+        files = ["-n", "road.net.xml", "-r", "traffic.rou.xml", "-a", "signals.add.xml"]
+        options = ["--seed", str(seed), "--time-to-teleport", "-1", "--duration-log.statistics"]
+        printed = subprocess.check_output([sumo, *files, *options], cwd=folder, text=True)
+        return float(re.search(r"TimeLoss: (\S+)", printed)[1])
+
+    start, winner = result.trials[0], result.best.trials[0]
+    assert start.params == {"cycle": 90, "side_west": 42, "side_east": 42, "offset": 0}
+    assert by_hand(start, start.seed) == pytest.approx(start.loss, abs=0.02)
+    before, after = (statistics.mean(by_hand(t, seed) for seed in (1, 2, 3)) for t in (start, winner))
+    assert after < 0.9 * before
