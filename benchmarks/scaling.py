@@ -1,47 +1,46 @@
 """The cost of one evaluation as the store grows tenfold, and the memory that this takes.
 
 One study of a trivial function runs to the larger size. The cost is the wall time from one start
-to the next, over the last fifth of the smaller size before each mark. Memory is the peak of the
-main process plus the largest of its descendants for each of the three that it has.
+to the next, over a window before each mark. Memory is the peak of the resident sizes of the main
+process and all its descendants, added up, so that pages which they share count several times.
 """
 
 import json
-import resource
-import sys
 import tempfile
+import threading
 import time
+from contextlib import suppress
+
+import psutil
 
 import simcouple as sc
 from measuring import arguments, in_child, verdict
 from overhead import NAMES, trivial
 
-MEGABYTE = 2**20 if sys.platform == "darwin" else 2**10
+
+def watch_memory(samples: list[float]) -> None:
+    main = psutil.Process()
+    while True:
+        with suppress(psutil.Error):
+            family = [main, *main.children(recursive=True)]
+            samples.append(sum(process.memory_info().rss for process in family) / 1e6)
+        time.sleep(0.5)
 
 
 def measure(optimizer: str, small: int, store: str) -> dict[str, float]:
+    memory: list[float] = []
+    threading.Thread(target=watch_memory, args=[memory], daemon=True).start()
     space = {name: sc.Real(-1, 1) for name in NAMES}
+    how = {"optimizer": optimizer, "evaluations": small * 10, "workers": 1, "store": store}
     start = time.perf_counter()
-    result = sc.optimize(
-        trivial, space, optimizer=optimizer, evaluations=small * 10, workers=1, store=store
-    )
+    result = sc.optimize(trivial, space, **how)
     wall = time.perf_counter() - start
     starts = [trial.outcome.started for trial in result.trials]
-    window = small // 5
-    cost = {
-        mark: (starts[mark - 1] - starts[mark - 1 - window]) / window
-        for mark in (small, small * 10)
-    }
-    own, child = (
-        resource.getrusage(who).ru_maxrss
-        for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
-    )
-    return {
-        "small": cost[small],
-        "large": cost[small * 10],
-        "wall": wall,
-        "main": own / MEGABYTE,
-        "all": (own + 3 * child) / MEGABYTE,
-    }
+
+    def cost(mark: int, window: int = small // 2) -> float:
+        return (starts[mark - 1] - starts[mark - 1 - window]) / window
+
+    return {"small": cost(small), "large": cost(small * 10), "wall": wall, "memory": max(memory)}
 
 
 def main() -> None:
@@ -59,9 +58,9 @@ def main() -> None:
         print(
             f"{optimizer}: {1e3 * fresh['small']:.2f} ms at {small}, {1e3 * fresh['large']:.2f} ms "
             f"at {10 * small}: {ratio:.2f} times; target 1.5: {verdict(ratio <= 1.5)}\n"
-            f"  memory {fresh['main']:.0f} MB, with workers {fresh['all']:.0f} MB; "
-            f"target 300: {verdict(fresh['all'] < 300)}\n"
-            f"  resuming it for ten more: {resumed['wall']:.1f} s, {resumed['main']:.0f} MB"
+            f"  memory {fresh['memory']:.0f} MB; "
+            f"target 300: {verdict(fresh['memory'] < 300)}\n"
+            f"  resuming it for ten more: {resumed['wall']:.1f} s"
         )
 
 

@@ -1,7 +1,11 @@
 """Couple optimizers to slow, noisy simulators: in parallel, cached and resumable."""
 
+import os
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
+
+if os.name != "posix":
+    raise ImportError("simcouple needs Linux or macOS. On Windows, install it inside WSL.")
 
 # Names load on first use, which keeps `simcouple --help` quick.
 _HOMES = {

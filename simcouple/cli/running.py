@@ -21,7 +21,7 @@ from simcouple.problem.parameters import Choice, Fixed
 from simcouple.problem.space import Params, Space
 from simcouple.study.result import Result
 from simcouple.study.running import check_result, evaluate, run_study
-from simcouple.study.seeds import search_seed
+from simcouple.study.seeds import Seeds
 from simcouple.study.studyfile import load_study
 
 _LOG_LINES = 40
@@ -79,7 +79,8 @@ def eval_command(
                     f"this point breaks {rule.describe()!r}. Choose another with --set.",
                     *(f"constraints.{rule.name}", str(path)),
                 )
-        trial = Trial(0, params, search_seed(settings.seed, params) if seed is None else seed)
+        usual_seed = Seeds(settings.seed, problem.stochastic).for_search(params)
+        trial = Trial(0, params, usual_seed if seed is None else seed)
         outcome, folder = evaluate(coupling, trial, settings.store)
     failure = outcome.failure or problem.lacks(outcome.outputs) or ""
     log = Path(log_file(str(folder)))

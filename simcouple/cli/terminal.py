@@ -56,7 +56,7 @@ class _Notes(logging.Handler):
 
 def _stop_on_signals() -> None:
     stopping = [signal.SIGINT, signal.SIGTERM]
-    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup
         stopping.append(signal.SIGHUP)
 
     def interrupt(*_: object) -> None:

@@ -43,8 +43,7 @@ class Spool:
         for stream in (sys.stdout, sys.stderr):
             with suppress(OSError, ValueError):
                 stream.flush()
-        if libc is not None:
-            libc.fflush(None)  # What a C library has printed.
+        libc.fflush(None)  # What a C library has printed.
         return not (os.fstat(1).st_size or os.fstat(2).st_size)
 
     def show_as(self, workdir: str) -> None:

@@ -16,7 +16,6 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
-from simcouple.errors import StudyError
 from simcouple.execution.channel import Channel
 from simcouple.execution.processes import fork
 
@@ -41,8 +40,6 @@ class Nursery:
     """
 
     def __init__(self, threads: int = 1, preload: tuple[str, ...] = ()) -> None:
-        if not hasattr(os, "fork"):
-            raise StudyError("Running simulators needs Linux or macOS. On Windows, use WSL.")
         self._threads = threads
         self._preload = preload
         self._lock = threading.Lock()

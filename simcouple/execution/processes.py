@@ -16,7 +16,7 @@ GRACE = 2.0
 
 _PR_SET_CHILD_SUBREAPER = 36
 
-libc = ctypes.CDLL(None) if os.name == "posix" else None
+libc = ctypes.CDLL(None)
 
 
 def fork(main: Callable[[], None]) -> int:
@@ -35,7 +35,7 @@ def fork(main: Callable[[], None]) -> int:
 
 def adopt_orphans() -> None:
     """On Linux, keep descendants as our own even when they turn themselves into daemons."""
-    if libc is not None and sys.platform == "linux":
+    if sys.platform == "linux":
         libc.prctl(_PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
 
 

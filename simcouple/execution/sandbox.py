@@ -79,7 +79,10 @@ class Sandbox:
         with self._lock:
             if self._interrupted:
                 raise CancelledError
-            self._keeper = self._nursery.new_keeper()
+            try:
+                self._keeper = self._nursery.new_keeper()
+            except OSError as error:
+                raise StudyError(f"Cannot start a worker: {error.strerror}. Use fewer.") from None
         self._keeper_pid = self._keeper.receive()
         return self._keeper
 

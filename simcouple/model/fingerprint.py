@@ -28,13 +28,15 @@ class Fingerprint:
     """The `digest` of a value, with what was learnt on the way.
 
     `modules` are the user's modules that it reaches and `libraries` the installed packages.
-    `doubts` names whatever may affect results and could not be pinned down.
+    `doubts` names whatever may affect results and could not be pinned down. `landmarks`
+    has a digest for each function and constant, to tell the user later which one changed.
     """
 
     def __init__(self, value: object) -> None:
         self.modules: set[str] = set()
         self.libraries: set[str] = set()
         self.doubts: list[str] = []
+        self.landmarks: dict[str, str] = {}
         self._seen: dict[int, tuple[object, bytes]] = {}
         self._files: set[str] = set()
         self._home: str | None = None
@@ -117,10 +119,13 @@ class Fingerprint:
         doubts = len(self.doubts)
         uses = sorted(syntax.global_uses(code))
         self.doubts += (f"{name}()" for use in uses for name in _DYNAMIC.intersection(use))
-        parts: list[Any]
-        parts = [syntax.meaning(code), function.__defaults__, function.__kwdefaults__, captured]
-        parts += [vars(function), [self._follow(use, scope) for use in uses if use[0] in scope]]
-        parts = [self._of(parts), self._imported(code, scope.get("__package__"))]
+        itself = [syntax.meaning(code), function.__defaults__, function.__kwdefaults__]
+        values = [(".".join(use), self._follow(use, scope)) for use in uses if use[0] in scope]
+        parts: list[Any] = [self._of([itself, captured, vars(function), values])]
+        parts.append(self._imported(code, scope.get("__package__")))
+        for label, value in [(f"{code.co_name}()", itself), *values]:
+            if not callable(value) and not isinstance(value, types.ModuleType):
+                self.landmarks[label] = self._of(value).hex()[:8]
         if len(self.doubts) > doubts and scope.get("__name__") != "__main__":
             # The whole file is the nearest thing to what could not be followed.
             parts.append(self._file(scope.get("__file__"), scope.get("__package__")))

@@ -17,7 +17,10 @@ from simcouple.model.shipping import pack
 
 
 class Model:
-    """`fingerprint` enters every cache key. With any `doubts`, results stay in their study."""
+    """`fingerprint` enters every cache key. With any `doubts`, results stay in their study.
+
+    `landmarks` are digests of its options, files and code by name, for saying what has changed.
+    """
 
     def __init__(self, simulator: Simulator) -> None:
         self.simulator = simulator
@@ -26,6 +29,12 @@ class Model:
         declared = self._resolve([simulator.fingerprint(), sorted(files)])
         traced = Fingerprint([type(simulator), declared, simulator.stochastic])
         self.fingerprint = traced.digest
+        parts = {**declared[0], **dict(declared[1])}
+        self.landmarks = traced.landmarks | {
+            str(name): Fingerprint(part).digest[:8]
+            for name, part in parts.items()
+            if not callable(part)
+        }
         self._payload, exact = pack(simulator, self.contents, traced.modules)
         self.doubts = list(dict.fromkeys(traced.doubts))
         if not exact and not self.doubts:

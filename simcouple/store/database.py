@@ -39,6 +39,7 @@ class Database:
         self._lock: WriterLock | None = None
         self._connection: sqlite3.Connection
         self._uses_log = False
+        self._postponed: list[Callable[[sqlite3.Connection], object]] = []
         try:
             self._open(write)
         except BaseException as error:
@@ -66,8 +67,16 @@ class Database:
                 self._lock.free_reserve()
             return self.write(action, durable=durable)
 
+    def write_later(self, action: Callable[[sqlite3.Connection], object]) -> None:
+        """Let `action` ride along with the next transaction, for data that a kill may lose."""
+        with self._mutex:
+            self._postponed.append(action)
+
     def close(self) -> None:
         with self._mutex:
+            if self._postponed:
+                with suppress(SimcoupleError):
+                    self.write(lambda _: None)
             if hasattr(self, "_connection"):
                 if self._uses_log:
                     # At rest the store is one file, which can be copied or read anywhere.
@@ -92,8 +101,15 @@ class Database:
         self._connection.rollback()  # Ctrl-C can strike between a write and its commit.
         if flush:
             self._connection.execute("PRAGMA synchronous = FULL")
-        with self._connection:
-            result = action(self._connection)
+        postponed, self._postponed = self._postponed, []
+        try:
+            with self._connection:
+                for earlier in postponed:
+                    earlier(self._connection)
+                result = action(self._connection)
+        except sqlite3.Error:  # Not after Ctrl-C, which may have come just after the commit.
+            self._postponed = postponed
+            raise
         if flush:
             self._connection.execute("PRAGMA synchronous = NORMAL")
         return result

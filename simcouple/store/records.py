@@ -17,6 +17,7 @@ class StudyRecord:
     name: str
     identity: dict[str, Any]
     labels: dict[str, str]
+    landmarks: dict[str, str]
     version: str
     batch: int
     first_budget: int

@@ -25,6 +25,7 @@ CREATE TABLE studies (
     name         TEXT NOT NULL,     -- the study file's name
     identity     TEXT NOT NULL,     -- JSON: model, parameters, objectives, ..., seed
     labels       TEXT NOT NULL,     -- JSON: the simulator's and the optimizer's names
+    landmarks    TEXT NOT NULL,     -- JSON: a digest for each named part of the model
     version      TEXT NOT NULL,
     batch        INTEGER NOT NULL,
     first_budget INTEGER NOT NULL,

@@ -26,6 +26,7 @@ from simcouple.store.records import (
 _WORTH_A_FLUSH = 0.5
 """A result that took this many seconds is forced onto the disk before anything else happens."""
 
+_INSTANT = 0.001
 _PAGE = 2000
 _STORED = "SELECT id, params, seed, outputs, duration FROM results"
 _NEXT_TURN = "(SELECT coalesce(max(turn), 0) + 1 FROM studies)"
@@ -35,6 +36,7 @@ class Store:
     def __init__(self, path: Path | None, *, write: bool) -> None:
         self.path = path
         self.database = Database(path, write=write)
+        self._runs_are_instant = False
 
     def close(self) -> None:
         self.database.close()
@@ -50,21 +52,19 @@ class Store:
     def studies(self) -> list[StudyRecord]:
         """All of them; the one that ran last comes first."""
         rows = self.database.rows(
-            "SELECT id, name, identity, labels, version, batch, first_budget, budget, stop_reason, "
-            "(SELECT count(status) FROM trials WHERE study = id) FROM studies ORDER BY turn DESC"
+            "SELECT id, name, identity, labels, landmarks, version, batch, first_budget, budget, "
+            "stop_reason, (SELECT count(status) FROM trials WHERE study = id) "
+            "FROM studies ORDER BY turn DESC"
         )
         with self._decoding():
-            return [
-                StudyRecord(id_, name, decode_table(identity), decode_table(labels), *rest)
-                for id_, name, identity, labels, *rest in rows
-            ]
+            return [StudyRecord(*row[:2], *map(decode_table, row[2:5]), *row[5:]) for row in rows]
 
     def create_study(self, study: StudyRecord, warm_start: Sequence[int]) -> StudyRecord:
         def insert(db: Connection) -> int:
-            tables = (json.dumps(study.identity), json.dumps(study.labels))
+            tables = map(json.dumps, (study.identity, study.labels, study.landmarks))
             sizes = (study.batch, study.first_budget, study.budget)
             id_ = db.execute(
-                f"INSERT INTO studies VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, {_NEXT_TURN}, NULL)",
+                f"INSERT INTO studies VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, {_NEXT_TURN}, NULL)",
                 (study.name, *tables, study.version, *sizes),
             ).lastrowid
             db.executemany("INSERT INTO warm_starts VALUES (?, ?)", ((id_, r) for r in warm_start))
@@ -116,7 +116,9 @@ class Store:
                     ),
                 )
 
-        self.database.write(insert)
+        # Between instant runs a commit of its own would be a good part of the cost. If a kill
+        # comes before the next result, the resumed optimizer simply proposes these again.
+        (self.database.write_later if self._runs_are_instant else self.database.write)(insert)
 
     def end_trial(self, study: int, number: int, outcome: Outcome, result: Address | int) -> None:
         """Record an outcome. `result` is where to cache it, or the id of the cache hit."""
@@ -134,6 +136,7 @@ class Store:
 
         costly = not isinstance(result, int) and outcome.duration >= _WORTH_A_FLUSH
         self.database.write(update, durable=costly)
+        self._runs_are_instant = outcome.duration < _INSTANT
 
     def reopen_failures(self, study: int) -> None:
         self._execute(

@@ -24,6 +24,7 @@ def open_study(store: Store, plan: Plan, model: Model | None, retry_failed: bool
         name=plan.name,
         identity=_identity(plan, model),
         labels=plan.labels,
+        landmarks=model.landmarks if model else {},
         version=model.version if model else "",
         batch=problem.batch,
         first_budget=problem.evaluations,
@@ -66,17 +67,19 @@ def _identity(plan: Plan, model: Model | None) -> dict[str, Any]:
 
 def _changes(old: StudyRecord, new: StudyRecord) -> list[str]:
     """What differs, in words. Comparing JSON ignores the order of keys, but tells 1 from 1.0."""
-    changes = []
+    changes = {}
     for part, now in new.identity.items():
         before = old.identity.get(part)
         if canonical_json(before) == canonical_json(now):
             continue
+        if part in ("model", "stochastic"):
+            part, before, now = "model", old.landmarks, new.landmarks
+        names = []
         if isinstance(before, dict):
             names = sorted(n for n in before | now if repr(before.get(n)) != repr(now.get(n)))
-            changes.append(f"the {part} ({', '.join(names[:5])}{', ...' * (len(names) > 5)})")
-        else:
-            changes.append("the model" if part == "stochastic" else f"the {part}")
-    return list(dict.fromkeys(changes))
+        detail = f" ({', '.join(names[:5])}{', ...' * (len(names) > 5)})" if names else ""
+        changes[part] = f"the {part}{detail}"
+    return list(changes.values())
 
 
 def _explain(new: StudyRecord, old: StudyRecord) -> None:

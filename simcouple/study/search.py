@@ -17,7 +17,7 @@ from simcouple.store.records import Ask
 from simcouple.study.ledger import Ledger
 from simcouple.study.plan import Plan
 from simcouple.study.result import Stop
-from simcouple.study.seeds import seed_for
+from simcouple.study.seeds import Seeds
 from simcouple.study.warm_start import recall
 
 _log = logging.getLogger("simcouple")
@@ -41,6 +41,7 @@ class Search:
         self._ledger = ledger
         self._problem = ledger.problem
         self._optimizer = plan.optimizer
+        self._seeds = Seeds(plan.settings.seed, self._problem.stochastic)
         self._history = History()
         self._budget = ledger.record.first_budget
         self._starts: deque[Params] = deque()
@@ -118,13 +119,15 @@ class Search:
             not repeats and self._history.knows(params, fidelity)
         ):
             return None
-        seed = seed_for(self._plan.settings.seed, params, proposal, self._history)
+        seed = self._seeds.for_proposal(params, proposal, self._history)
         trial = Trial(self._history.count, params, seed, proposal.role, fidelity)
         self._history.begin(trial)
         return trial
 
     def _resume(self) -> None:
-        starts, earlier = recall(self._ledger, self._plan.starts)
+        known = self._ledger.store.warm_start(self._ledger.record.id)
+        self._seeds = replace(self._seeds, era=known[-1].id if known else 0)
+        starts, earlier = recall(known, self._plan.starts, self._ledger)
         self._starts = deque(starts)
         self._restart(earlier)
         if not all(map(self._replay, self._ledger.store.asks(self._ledger.record.id))):

@@ -1,28 +1,33 @@
 """Simulators' seeds, derived from the study's seed."""
 
 import hashlib
+from dataclasses import dataclass
 
 from simcouple.contracts.history import History
 from simcouple.contracts.trial import Proposal, canonical_json
 from simcouple.problem.space import Params
 
 
-def seed_for(study_seed: int, params: Params, proposal: Proposal, history: History) -> int:
-    """The seed of the trial that `proposal` is about to become."""
-    if proposal.role == "search":
-        return search_seed(study_seed, params)
-    if proposal.role == "replicate":
-        return _derive(
-            study_seed, "common", history.repeats(params, "replicate", proposal.fidelity)
-        )
-    return _derive(study_seed, "fresh", history.count)
+@dataclass(frozen=True)
+class Seeds:
+    """`era` differs for a study that starts from another's results, whose seeds are not fresh."""
 
+    study_seed: int
+    stochastic: bool
+    era: int = 0
 
-def search_seed(study_seed: int, params: Params) -> int:
-    """It varies with the point and not with the order, so another optimizer can reuse the run."""
-    return _derive(study_seed, "search", params)
+    def for_proposal(self, params: Params, proposal: Proposal, history: History) -> int:
+        """The seed of the trial that `proposal` is about to become."""
+        if proposal.role == "confirm" or not self.stochastic:
+            return self._derive(f"fresh {self.era} {history.count}")
+        if proposal.role == "replicate":
+            return self._derive(f"common {history.repeats(params, 'replicate', proposal.fidelity)}")
+        return self.for_search(params)
 
+    def for_search(self, params: Params) -> int:
+        """It varies with the point and not the order, so another optimizer can reuse the run."""
+        return self._derive(f"search {canonical_json(params)}")
 
-def _derive(*ingredients: object) -> int:
-    digest = hashlib.blake2b(canonical_json(ingredients).encode(), digest_size=8).digest()
-    return 1 + int.from_bytes(digest) % (2**31 - 1)  # Many programs take 0 to mean "the clock".
+    def _derive(self, purpose: str) -> int:
+        digest = hashlib.blake2b(f"{self.study_seed} {purpose}".encode(), digest_size=8).digest()
+        return 1 + int.from_bytes(digest) % (2**31 - 1)  # Many programs take 0 for "the clock".

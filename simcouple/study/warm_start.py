@@ -1,5 +1,7 @@
 """The earlier results that a new study's model-based optimizer starts from."""
 
+import math
+
 from simcouple.contracts.trial import Trial
 from simcouple.errors import InputError
 from simcouple.model.model import Model
@@ -27,7 +29,9 @@ def matching_results(store: Store, plan: Plan, model: Model | None) -> list[int]
     return list(latest.values())
 
 
-def recall(ledger: Ledger, starts: list[Params]) -> tuple[list[Params], list[Trial]]:
+def recall(
+    known: list[Stored], starts: list[Params], ledger: Ledger
+) -> tuple[list[Params], list[Trial]]:
     """The points that a study evaluates first, and the earlier results that it is only told.
 
     The best earlier points join the user's starts. They come back as cache hits, so that the
@@ -38,11 +42,12 @@ def recall(ledger: Ledger, starts: list[Params]) -> tuple[list[Params], list[Tri
         Trial(-1 - index, problem.space.coerce(result.params), result.seed or 0).ended(
             result.outcome, problem, cached=True
         )
-        for index, result in enumerate(ledger.store.warm_start(ledger.record.id))
+        for index, result in enumerate(known)
     ]
     leaders = sorted(Ranking(problem, earlier).leaders(), key=lambda leader: leader.losses)
     room = max(1, ledger.record.first_budget // 4)
-    first = [*starts, *(leader.params for leader in leaders[:: -(-len(leaders) // room) or 1])]
+    stride = max(1, math.ceil(len(leaders) / room))
+    first = [*starts, *(leader.params for leader in leaders[::stride])]
     return first, [trial for trial in earlier if trial.params not in first]
 
 

@@ -70,7 +70,12 @@ def test_built_in_plugins_use_only_public_names():
 
 @pytest.fixture
 def examples(project):
-    shutil.copytree(ROOT / "examples", project.folder, dirs_exist_ok=True, ignore=shutil.ignore_patterns("*.db*", "*.runs"))
+    shutil.copytree(
+        ROOT / "examples",
+        project.folder,
+        dirs_exist_ok=True,
+        ignore=shutil.ignore_patterns("*.db*", "*.runs"),
+    )
     return project
 
 
@@ -99,5 +104,7 @@ def test_tuned_signals_beat_the_starting_plan_in_sumo_run_by_hand(examples):
     start, winner = result.trials[0], result.best.trials[0]
     assert start.params == {"cycle": 90, "side_west": 42, "side_east": 42, "offset": 0}
     assert by_hand(start, start.seed) == pytest.approx(start.loss, abs=0.02)
-    before, after = (statistics.mean(by_hand(t, seed) for seed in (1, 2, 3)) for t in (start, winner))
+    before, after = (
+        statistics.mean(by_hand(t, seed) for seed in (1, 2, 3)) for t in (start, winner)
+    )
     assert after < 0.9 * before

@@ -11,7 +11,15 @@ import pytest
 
 from support import ROOT, need
 
-SOURCES = ["pyproject.toml", "README.md", "LICENSE", ".gitignore", "simcouple", "plugins", "adapters"]
+SOURCES = [
+    "pyproject.toml",
+    "README.md",
+    "LICENSE",
+    ".gitignore",
+    "simcouple",
+    "plugins",
+    "adapters",
+]
 PIP = [sys.executable, "-m", "pip", "--quiet"]
 OFFLINE = ["--no-deps", "--no-build-isolation"]
 
@@ -19,7 +27,9 @@ OFFLINE = ["--no-deps", "--no-build-isolation"]
 def from_wheel(folder):
     subprocess.run([*PIP, "wheel", *OFFLINE, "--wheel-dir", folder, ROOT], check=True)
     [wheel] = folder.glob("*.whl")
-    tops = {name.split("/")[0] for name in zipfile.ZipFile(wheel).namelist() if "dist-info" not in name}
+    tops = {
+        name.split("/")[0] for name in zipfile.ZipFile(wheel).namelist() if "dist-info" not in name
+    }
     assert tops == {"simcouple", "simcouple_plugins", "simcouple_adapters"}
     return wheel
 

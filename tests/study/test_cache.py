@@ -48,7 +48,7 @@ def test_a_noisy_model_without_a_seed_can_say_so(tmp_path):
 @pytest.mark.parametrize(
     ("file", "old", "new", "why", "cached"),
     [
-        ("model.py", "0.3", "0.4", "the model changed", 0),
+        ("model.py", "0.3", "0.4", "the model (simulate()) changed", 0),
         ("study.toml", "high = 1.0", "high = 2.0", "the parameters (x) changed", 0),
         ("study.toml", "[run]", '[objectives]\nvalue = "maximize"\n[run]', "objectives (value)", 6),
         (
@@ -74,6 +74,24 @@ def test_a_change_starts_a_new_study_says_why_and_deletes_nothing(
     project.edit(file, new, old)
     back = project.run()
     assert (back.study, back.simulated, course(back)) == (1, 0, course(first))
+
+
+def test_the_constant_or_file_that_changed_the_model_is_named(project, caplog):
+    project.python_study("import time\nNOW = time.time()\ndef simulate(x):\n    return NOW")
+    project.edit("study.toml", "[parameters]", 'files = ["data"]\n[parameters]')
+    for content in "ab":
+        project.write("data", content)
+        project.run(evaluations=1)
+    assert "the model (NOW, data) changed" in caplog.text
+
+
+def test_a_warm_started_study_confirms_on_seeds_of_its_own(project):
+    project.python_study(NOISY)
+    project.edit("study.toml", '"random"', '"auto"')
+    first = project.run(evaluations=30)
+    project.edit("study.toml", "high = 1.0", "high = 2.0")
+    fresh = {trial.seed for trial in project.run(evaluations=30).best.trials}
+    assert len(fresh - {trial.seed for trial in first.trials}) == 3
 
 
 def test_another_versions_results_are_not_reused_unless_asked(project, caplog):
