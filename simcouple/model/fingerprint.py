@@ -125,7 +125,7 @@ class Fingerprint:
         parts.append(self._imported(code, scope.get("__package__")))
         for label, value in [(f"{code.co_name}()", itself), *values]:
             if not callable(value) and not isinstance(value, types.ModuleType):
-                self.landmarks[label] = self._of(value).hex()[:8]
+                self.landmarks[label] = _hash("", [self._of(value)]).hex()[:8]
         if len(self.doubts) > doubts and scope.get("__name__") != "__main__":
             # The whole file is the nearest thing to what could not be followed.
             parts.append(self._file(scope.get("__file__"), scope.get("__package__")))

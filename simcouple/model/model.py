@@ -31,7 +31,7 @@ class Model:
         self.fingerprint = traced.digest
         parts = {**declared[0], **dict(declared[1])}
         self.landmarks = traced.landmarks | {
-            str(name): Fingerprint(part).digest[:8]
+            str(name): Fingerprint([part]).digest[:8]
             for name, part in parts.items()
             if not callable(part)
         }

@@ -72,11 +72,14 @@ class Database:
         with self._mutex:
             self._postponed.append(action)
 
+    def flush(self) -> None:
+        if self._postponed:
+            self.write(lambda _: None)
+
     def close(self) -> None:
         with self._mutex:
-            if self._postponed:
-                with suppress(SimcoupleError):
-                    self.write(lambda _: None)
+            with suppress(SimcoupleError):
+                self.flush()
             if hasattr(self, "_connection"):
                 if self._uses_log:
                     # At rest the store is one file, which can be copied or read anywhere.

@@ -129,6 +129,7 @@ class Scheduler:
             try:
                 number, news = self._arrivals.get(timeout=patience)
             except Empty:
+                self.ledger.store.database.flush()  # These runs are not instant after all.
                 return
             patience = 0
             self.running.remove(number)

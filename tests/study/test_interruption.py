@@ -92,7 +92,7 @@ def test_a_second_run_is_refused_and_reading_disturbs_nothing(project):
         None,
         True,
     )
-    assert "running, 2 in flight" in project.cli("status", "study.toml").stdout
+    wait_for(lambda: "running, 2 in flight" in project.cli("status", "study.toml").stdout)
     assert len(project.cli("export", "study.toml").stdout.splitlines()) == finished + 1
     project.write("go", "")
     assert process.wait() == 0
