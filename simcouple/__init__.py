@@ -9,6 +9,7 @@ if os.name != "posix":
 
 # Names load on first use, which keeps `simcouple --help` quick.
 _HOMES = {
+    "analysis": "batch_correlation batch_means find_warm_up",
     "api": "optimize run",
     "contracts.candidate": "Candidate",
     "contracts.executor": "Executor Job",
@@ -28,6 +29,7 @@ _HOMES = {
 }
 
 if TYPE_CHECKING:
+    from simcouple.analysis import batch_correlation, batch_means, find_warm_up
     from simcouple.api import optimize, run
     from simcouple.contracts.candidate import Candidate
     from simcouple.contracts.executor import Executor, Job
@@ -62,5 +64,5 @@ __all__ = [
     "Candidate", "Choice", "Estimate", "Executor", "Fixed", "History", "InputError", "Integer",
     "Job", "Optimizer", "Options", "Outcome", "Problem", "Proposal", "Real", "Result", "Run",
     "Series", "SimcoupleError", "SimulationError", "Simulator", "Space", "Study", "StudyError",
-    "Trial", "hookimpl", "optimize", "run",
+    "Trial", "batch_correlation", "batch_means", "find_warm_up", "hookimpl", "optimize", "run",
 ]  # fmt: skip

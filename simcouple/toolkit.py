@@ -2,7 +2,7 @@
 
 from simcouple.contracts.outcome import Outputs
 from simcouple.contracts.simulator import Files
-from simcouple.errors import suggest, under_key
+from simcouple.errors import in_file, suggest, under_key
 from simcouple.execution.processes import describe_exit
 from simcouple.execution.sandbox import Sandbox
 from simcouple.model.files import copy_files, place_of
@@ -10,6 +10,7 @@ from simcouple.model.loading import load_object
 from simcouple.problem.expression import Expression
 from simcouple.problem.space import Params
 from simcouple.text import decode_text, detect_encoding, read_bytes
+from simcouple.tomlfile import read_toml
 
 __all__ = [
     "Expression",
@@ -21,9 +22,11 @@ __all__ = [
     "decode_text",
     "describe_exit",
     "detect_encoding",
+    "in_file",
     "load_object",
     "place_of",
     "read_bytes",
+    "read_toml",
     "suggest",
     "under_key",
 ]

@@ -7,6 +7,7 @@ def simcouple_simulators() -> dict[str, str]:
     return {
         "benchmark": "simcouple_adapters.benchmark.simulator:Benchmark",
         "command": "simcouple_adapters.command.simulator:Command",
+        "petri": "simcouple_adapters.petri.simulator:Petri",
         "python": "simcouple_adapters.python:PythonFunction",
     }
 

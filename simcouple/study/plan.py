@@ -14,7 +14,7 @@ from simcouple.contracts.simulator import Simulator
 from simcouple.errors import InputError, suggest, under_key
 from simcouple.execution.local import usable_cores
 from simcouple.model.model import Model
-from simcouple.problem.problem import Problem, as_table, no_objective
+from simcouple.problem.problem import Problem, as_table
 from simcouple.problem.space import Params
 from simcouple.registry import Registry
 from simcouple.study.settings import RunSettings
@@ -63,8 +63,6 @@ def make_plan(
         evaluations=settings.evaluations,
         batch=settings.batch or settings.workers or usable_cores(),
     )
-    if not problem.space:
-        raise InputError("there are none. Add one: x = { low = 0, high = 1 }.", key="parameters")
     spec = tables.get("optimizer", "auto")
     with under_key("optimizer"):
         optimizer = registry.build(Optimizer, spec, folder, default="auto")
@@ -138,8 +136,6 @@ def _check_outputs(problem: Problem, simulator: Simulator) -> None:
             if key == "constraints" and name in problem.space:
                 hint = f'To limit a parameter, write a condition: limit = "{name} <= ...".'
             raise InputError(f"the simulator has no such output. {hint}", key=f"{key}.{name}")
-    if not problem.objectives and len(outputs) > 1:
-        raise no_objective(list(outputs))
 
 
 def _label(spec: object, plugin: Plugin) -> str:

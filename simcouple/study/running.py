@@ -13,6 +13,7 @@ from simcouple.contracts.outcome import Outcome
 from simcouple.contracts.trial import Trial
 from simcouple.errors import InputError, SimcoupleError, StudyError
 from simcouple.execution.logs import log_file
+from simcouple.problem.problem import no_objective
 from simcouple.store.lock import StoreInUse
 from simcouple.store.store import Store
 from simcouple.study.dispatch import Dispatch
@@ -30,6 +31,9 @@ Watcher = Callable[[Scheduler], AbstractContextManager[object]]
 def run_study(coupling: Coupling, watch: Watcher | None, retry_failed: bool = False) -> Result:
     """Run or continue a study. On Ctrl-C, the `KeyboardInterrupt` carries the `result` so far."""
     path = coupling.plan.settings.store
+    outputs = list(coupling.model.simulator.outputs() or ())
+    if len(outputs) > 1 and not coupling.plan.problem.objectives:
+        raise no_objective(outputs)
     with Store(path, write=True) as store, _runs(path) as runs:
         ledger = open_study(store, coupling.plan, coupling.model, retry_failed)
         if path and coupling.model.doubts:

@@ -22,7 +22,7 @@ from support import PYTHON_STUDY
         ("x = {", "xx = {", "parameters.xx: simulate() takes no keyword argument"),
         ("x = {", "seed = {", "parameters.seed: this name is taken"),
         ("x = { low = 0.0, high = 1.0 }", "k = 2", "simulate() needs 'x'"),
-        ("x = { low = 0.0, high = 1.0 }", "", "parameters: there are none"),
+        ("x = { low = 0.0, high = 1.0 }", "", "parameters: simulate() needs 'x'"),
         ("= 6", "= 0", "run.evaluations: must be greater than or equal to 1, not 0"),
         ("= 6", "= true", "run.evaluations: must be a valid integer"),
         ("= 6", '= 6\nmode = "parallel"', "run.mode: must be 'async' or 'sync'"),

@@ -9,6 +9,7 @@ from xml.etree import ElementTree
 import simcouple as sc
 from simcouple.toolkit import suggest
 from simcouple_adapters.command.numbers import is_number, parse_numbers
+from simcouple_adapters.xmlfile import parse_xml
 
 _PAIR = re.compile(r"(?<![^\s,;])([^\s=,;]++)\s*+=\s*+((?:[^\s,;]|,(?=\d++(?![\w.]*+\s*+=)))++)")
 
@@ -44,15 +45,8 @@ def json_values(text: str, path: str) -> list[str]:
 
 def xml_values(text: str, path: str, attribute: str | None) -> list[str]:
     """An attribute or the text of every element that an ElementTree path finds, at any depth."""
-    if "<!ENTITY" in text:
-        raise sc.SimulationError("it declares entities, which are not read")
     document = ElementTree.Element("document")
-    try:
-        document.append(ElementTree.fromstring(re.sub(r"^\s*<\?xml[^>]*>", "", text)))
-    except ElementTree.ParseError as error:
-        raise sc.SimulationError(f"it is not valid XML: {error}") from None
-    for element in document.iter():
-        element.tag = element.tag.rpartition("}")[2]
+    document.append(parse_xml(text))
     elements = document.findall(xml_query(path))
     if not elements:
         tags = dict.fromkeys(element.tag for element in document[0].iter())

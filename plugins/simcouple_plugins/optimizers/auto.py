@@ -36,13 +36,13 @@ class Auto(sc.Optimizer):
     def tell(self, trial: sc.Trial) -> None:
         self._search.tell(trial)
 
-    def ask(self, n: int) -> Iterator[Params | sc.Proposal]:
+    def ask(self, n: int) -> Iterator[sc.Proposal]:
         for _ in range(n):
             if (proposal := self._next()) is None:
                 return
             yield proposal
 
-    def _next(self) -> Params | sc.Proposal | None:
+    def _next(self) -> sc.Proposal | None:
         budget = self.problem.evaluations
         if (
             not self.problem.stochastic
@@ -60,8 +60,8 @@ class Auto(sc.Optimizer):
             return self._race() or self._new_point()
         return self._new_point() or self._race()
 
-    def _new_point(self) -> Params | None:
-        return next(self._search.ask(1), None)
+    def _new_point(self) -> sc.Proposal | None:
+        return next(map(sc.Proposal, self._search.ask(1)), None)
 
     def _race(self) -> sc.Proposal | None:
         # The field is drawn again for every lap, so a lucky first run does not keep its place.

@@ -1,0 +1,1 @@
+"""Playing a checked net, for given parameters and a seed."""

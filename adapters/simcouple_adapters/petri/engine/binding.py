@@ -1,0 +1,141 @@
+"""Choosing the tokens that a firing takes."""
+
+from typing import Any, NamedTuple
+
+from simcouple_adapters.petri.engine.closures import Closure, Compiler, whole
+from simcouple_adapters.petri.engine.offers import (
+    KeyedOffer,
+    Offer,
+    OldestOffer,
+    OrderedOffer,
+    Random,
+    RandomOffer,
+    Test,
+    Token,
+)
+from simcouple_adapters.petri.language.transitions import CheckedTransition, Input
+from simcouple_adapters.petri.language.tree import Node, operation
+
+Binding = tuple[dict[int, Any], dict[int, list[Token]]]
+"""By place: the value of the arc's variable, and all the tokens that the arc takes."""
+
+
+class _Arc(NamedTuple):
+    place: int
+    offer: Offer
+    number: Closure
+    default: Any
+
+
+class Binder:
+    """A guard on one token filters that arc's offer. Those on several, `joint`, need a search."""
+
+    def __init__(
+        self, transition: CheckedTransition, places: list[int], compile: Compiler, random: Random
+    ) -> None:
+        self._transition = transition
+        self._compile = compile
+        self._random = random
+        joint = [guard for guard in transition.local_guards if len(guard.reads) > 1]
+        self.joint = compile(operation("&&", *joint)) if joint else None
+        self.watched = {place for guard in joint for place in guard.read("count")}
+        self._searched = {place for guard in joint for place in guard.read("token")}
+        # Places that offer only their front come first, where they narrow a search the most.
+        arcs = sorted((transition.inputs[place] for place in places), key=self._is_unordered)
+        keyed = self._keyed_offers(arcs, joint)
+        self.arcs = [
+            _Arc(
+                arc.place.index,
+                keyed.get(arc.place.index) or self._offer(arc),
+                self._number(arc),
+                arc.place.colour and arc.place.colour.default,
+            )
+            for arc in arcs
+        ]
+
+    def exists(self, _: None = None) -> bool:
+        if self.joint:
+            return self.find() is not None
+        for _place, offer, number, _default in self.arcs:  # noqa: SIM110  A hot path.
+            if not offer.has(number(None)):
+                return False
+        return True
+
+    def find(self) -> Binding | None:
+        values: dict[int, Any] = {}
+        groups: dict[int, list[Token]] = {}
+        if self.joint:
+            return (values, groups) if self._search(0, values, groups) else None
+        for place, offer, number, default in self.arcs:
+            group = offer.pick(number(None))
+            if group is None:
+                return None
+            values[place], groups[place] = group[0][1] if group else default, group
+        return values, groups
+
+    def _search(self, depth: int, values: dict[int, Any], groups: dict[int, list[Token]]) -> bool:
+        if depth == len(self.arcs):
+            return bool(self.joint and self.joint(values))
+        place, offer, number, default = self.arcs[depth]
+        if place in self._searched:
+            options: Any = ([token] for token in offer.candidates(values))
+        else:
+            options = [] if (only := offer.pick(number(None))) is None else [only]
+        for group in options:
+            values[place], groups[place] = group[0][1] if group else default, group
+            if self._search(depth + 1, values, groups):
+                return True
+        return False
+
+    def _is_unordered(self, arc: Input) -> bool:
+        return arc.place.order == "random"
+
+    def _number(self, arc: Input) -> Closure:
+        number, where = self._compile(arc.number), self._transition.name
+        if arc.number.reads:
+            # In a passing marking it may be no count at all. Firing checks it.
+            return lambda _: int(n) if 0 <= (n := number(None)) < 2**53 else 0
+        fixed = whole(number(None), where)
+        return lambda _: fixed
+
+    def _test(self, place: int, node: Node) -> Test:
+        closure = self._compile(node)
+        return lambda value: closure({place: value})
+
+    def _filter(self, place: int) -> Test | None:
+        own = [g for g in self._transition.local_guards if g.reads == {("token", place)}]
+        return (
+            self._test(place, own[0] if len(own) == 1 else operation("&&", *own)) if own else None
+        )
+
+    def _offer(self, arc: Input) -> Offer:
+        test = self._filter(arc.place.index)
+        if not self._is_unordered(arc):
+            return OrderedOffer(None, gate=test)
+        if self._transition.written.take_first:
+            return OldestOffer(test, gate=None)
+        return RandomOffer(test, self._random)
+
+    def _keyed_offers(self, arcs: list[Input], joint: list[Node]) -> dict[int, Offer]:
+        """An index for the first guard that says two tokens agree, so that it needs no search."""
+        order = {arc.place.index: position for position, arc in enumerate(arcs)}
+        for guard in joint if not self._transition.written.take_first else ():
+            sides = {tuple(side.reads): side for side in guard.args}
+            if guard.op != "==" or [len(reads) for reads in sides] != [1, 1] or guard.read("count"):
+                continue
+            by_place = {reads[0][1]: side for reads, side in sides.items()}
+            first, second = sorted(by_place, key=order.__getitem__)
+            offers = {
+                place: KeyedOffer(
+                    self._filter(place),
+                    self._random,
+                    self._test(place, by_place[place]),
+                    self._compile(by_place[first]) if place == second else None,
+                )
+                for place in (first, second)
+                if self._is_unordered(arcs[order[place]])
+            }
+            if len(offers) == 2:
+                offers[first].pair_with(offers[second])
+            return dict(offers)
+        return {}

@@ -1,0 +1,91 @@
+"""Trees as nested functions, with all that depends on parameters alone worked out in advance."""
+
+from collections.abc import Callable, Mapping
+from operator import itemgetter
+from typing import Any
+
+import simcouple as sc
+from simcouple_adapters.petri.language.operations import FUNCTIONS, OPERATORS
+from simcouple_adapters.petri.language.tree import Node
+
+Closure = Callable[[Any], Any]
+"""Takes the bound tokens' values by place; for a measure, the totals and the other measures."""
+
+
+class Compiler:
+    """`counts` is the live marking. `varying` reads the firings of a transition, or the time."""
+
+    def __init__(
+        self,
+        params: Mapping[str, Any],
+        counts: list[int],
+        varying: Callable[[str, Any], Closure] | None = None,
+    ) -> None:
+        self._params = params
+        self._counts = counts
+        self._varying = varying
+
+    def value(self, node: Node) -> Any:
+        """Of a tree that reads nothing that varies."""
+        return self._build(node)(None)
+
+    def __call__(self, node: Node) -> Closure:
+        if node.reads:
+            return self._build(node)
+        value = self.value(node)
+        return lambda _: value
+
+    def _build(self, node: Node) -> Closure:
+        op, key = node.op, node.value
+        if not node.args and op != "record":
+            return self._leaf(op, key)
+        parts = [self(arg) for arg in node.args]
+        if op in OPERATORS or op == "call":
+            return self._application(OPERATORS.get(op) or FUNCTIONS[key].compute, node, parts)
+        first = parts[0] if parts else None
+        if op == "field" and first:
+            if node.args[0].op == "token":
+                place = node.args[0].value
+                return lambda values: values[place][key]
+            return lambda values: first(values)[key]
+        if op == "if":
+            test, then, otherwise = parts
+            return lambda values: then(values) if test(values) else otherwise(values)
+        combiners: dict[str, Any] = {"+": _sum, "&&": all, "||": any, "record": tuple}
+        combine = combiners[op]
+        return lambda values: combine([part(values) for part in parts])
+
+    def _leaf(self, op: str, key: Any) -> Closure:
+        if op in ("constant", "parameter"):
+            value = key if op == "constant" else self._params[key]
+            # As a float, a token that is squared at each firing overflows and cannot grow forever.
+            value = float(value) if type(value) is int else value
+            return lambda _: value
+        if op == "count":
+            counts = self._counts
+            return lambda _: counts[key]
+        if op in ("fired", "now") and self._varying:
+            return self._varying(op, key)
+        return itemgetter(key)
+
+    def _application(
+        self, function: Callable[..., Any], node: Node, parts: list[Closure]
+    ) -> Closure:
+        if len(parts) != 2:
+            return lambda values: function(*[part(values) for part in parts])
+        left, right = parts
+        if node.args[1].reads:
+            return lambda values: function(left(values), right(values))
+        fixed = right(None)
+        return lambda values: function(left(values), fixed)
+
+
+def whole(number: float, where: str) -> int:
+    """A number of tokens or servers."""
+    if not (number >= 0 and number % 1 == 0):
+        raise sc.SimulationError(f"{where}: a count is {number:g}, but must be 0, 1, 2, ...")
+    return int(number)
+
+
+def _sum(terms: list[float]) -> float:
+    return sum(terms, 0.0)

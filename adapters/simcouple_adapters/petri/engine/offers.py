@@ -1,0 +1,200 @@
+"""The tokens that a place offers to one input arc.
+
+Each arc keeps its own view, filtered by the guard as tokens arrive, so that finding a token
+never means looking through the place.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Iterator
+from heapq import heapify, heappop, heappush
+from typing import Any, Generic, TypeVar
+
+from simcouple_adapters.petri.engine.closures import Closure
+
+K = TypeVar("K", bound=Hashable)
+
+Token = tuple[int, Any]
+"""A rank, which is unique and lower for a token that leaves sooner, and a value."""
+
+Test = Callable[[Any], Any]
+Random = Callable[[], float]
+
+
+class Bag(Generic[K]):
+    """A set that can also be drawn from at random."""
+
+    def __init__(self) -> None:
+        self.items: list[K] = []
+        self._positions: dict[K, int] = {}
+
+    def add(self, item: K) -> None:
+        self._positions[item] = len(self.items)
+        self.items.append(item)
+
+    def discard(self, item: K) -> None:
+        position = self._positions.pop(item, None)
+        if position is not None:
+            last = self.items.pop()
+            if position < len(self.items):
+                self.items[position], self._positions[last] = last, position
+
+    def shuffled(self, random: Random) -> Iterator[K]:
+        """Shuffles only as far as it is read."""
+        items, positions = self.items, self._positions
+        for here in range(len(items)):
+            there = here + int(random() * (len(items) - here))
+            items[here], items[there] = items[there], items[here]
+            positions[items[here]], positions[items[there]] = here, there
+            yield items[here]
+
+
+class Offer(ABC):
+    """`tokens` are those on offer, by rank. One that fails `admits` never is."""
+
+    def __init__(self, admits: Test | None) -> None:
+        self.tokens: dict[int, Token] = {}
+        self.admits = admits
+
+    @abstractmethod
+    def add(self, token: Token) -> None: ...
+
+    @abstractmethod
+    def discard(self, token: Token) -> None: ...
+
+    @abstractmethod
+    def pick(self, count: int) -> list[Token] | None:
+        """The tokens that the arc would take, or None if there are too few."""
+
+    @abstractmethod
+    def candidates(self, values: dict[int, Any]) -> Iterator[Token]:
+        """For a search: the single tokens that could join those chosen so far."""
+
+    def has(self, count: int) -> bool:
+        return len(self.tokens) >= count
+
+
+class OrderedOffer(Offer):
+    """Lowest rank first. A token at the front that fails `gate` blocks those behind it."""
+
+    def __init__(self, admits: Test | None, gate: Test | None) -> None:
+        super().__init__(admits)
+        self._gate = gate
+        self._ranks: list[int] = []
+
+    def add(self, token: Token) -> None:
+        if self.admits is None or self.admits(token[1]):
+            self.tokens[token[0]] = token
+            heappush(self._ranks, token[0])
+
+    def discard(self, token: Token) -> None:
+        tokens, ranks = self.tokens, self._ranks
+        if tokens.pop(token[0], None) is None:
+            return
+        # A rank that is gone stays in the heap until it surfaces, or until most of them are gone.
+        while ranks and ranks[0] not in tokens:
+            heappop(ranks)
+        if len(ranks) > 2 * len(tokens) + 16:
+            ranks[:] = tokens
+            heapify(ranks)
+
+    def pick(self, count: int) -> list[Token] | None:
+        if len(self.tokens) < count:
+            return None
+        front = [self.tokens[self._ranks[0]]] if count == 1 else self._front(count)
+        if self._gate is None or all(self._gate(token[1]) for token in front):
+            return front
+        return None
+
+    def has(self, count: int) -> bool:
+        return self.pick(count) is not None
+
+    def candidates(self, values: dict[int, Any]) -> Iterator[Token]:
+        return iter(self.pick(1) or ())
+
+    def _front(self, count: int) -> list[Token]:
+        found: dict[int, Token] = {}
+        while len(found) < count:
+            if (rank := heappop(self._ranks)) in self.tokens:
+                found[rank] = self.tokens[rank]
+        for rank in found:
+            heappush(self._ranks, rank)
+        return list(found.values())
+
+
+class OldestOffer(OrderedOffer):
+    """The oldest token that fits, in a place that offers all of them."""
+
+    def candidates(self, values: dict[int, Any]) -> Iterator[Token]:
+        return iter(sorted(self.tokens.values()))
+
+
+class RandomOffer(Offer):
+    def __init__(self, admits: Test | None, random: Random) -> None:
+        super().__init__(admits)
+        self._random = random
+        self._ranks: Bag[int] = Bag()
+
+    def add(self, token: Token) -> None:
+        if self.admits is None or self.admits(token[1]):
+            self.tokens[token[0]] = token
+            self._ranks.add(token[0])
+
+    def discard(self, token: Token) -> None:
+        if self.tokens.pop(token[0], None):
+            self._ranks.discard(token[0])
+
+    def pick(self, count: int) -> list[Token] | None:
+        ranks = self._ranks.items
+        if len(ranks) < count:
+            return None
+        if count == 1:
+            return [self.tokens[ranks[int(self._random() * len(ranks))]]]
+        return [token for _, token in zip(range(count), self.candidates({}), strict=False)]
+
+    def candidates(self, values: dict[int, Any]) -> Iterator[Token]:
+        return map(self.tokens.__getitem__, self._ranks.shuffled(self._random))
+
+
+class KeyedOffer(RandomOffer):
+    """One side of a guard such as `x.id == y.id`, with its tokens sorted by their side's value.
+
+    The side that is searched second looks up the key that `probe` computes from the first. If
+    both are keyed they are partners, and the first tries only the keys that both have.
+    """
+
+    def __init__(
+        self, admits: Test | None, random: Random, key: Test, probe: Closure | None
+    ) -> None:
+        super().__init__(admits, random)
+        self._key = key
+        self._probe = probe
+        self._buckets: dict[Any, Bag[int]] = {}
+        self._shared: Bag[Any] = Bag()
+        self._partner: KeyedOffer | None = None
+
+    def pair_with(self, other: "KeyedOffer") -> None:
+        self._partner, other._partner, other._shared = other, self, self._shared
+
+    def add(self, token: Token) -> None:
+        key = self._key(token[1])
+        if key == key and (self.admits is None or self.admits(token[1])):  # NaN equals nothing.
+            self.tokens[token[0]] = token
+            if key not in self._buckets:
+                self._buckets[key] = Bag()
+                if self._partner and key in self._partner._buckets:
+                    self._shared.add(key)
+            self._buckets[key].add(token[0])
+
+    def discard(self, token: Token) -> None:
+        if self.tokens.pop(token[0], None):
+            key = self._key(token[1])
+            self._buckets[key].discard(token[0])
+            if not self._buckets[key].items:
+                del self._buckets[key]
+                self._shared.discard(key)
+
+    def candidates(self, values: dict[int, Any]) -> Iterator[Token]:
+        keys = [self._probe(values)] if self._probe else self._shared.shuffled(self._random)
+        for key in keys:
+            if bucket := self._buckets.get(key):
+                yield from map(self.tokens.__getitem__, bucket.shuffled(self._random))

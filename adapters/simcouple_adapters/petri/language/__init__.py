@@ -1,0 +1,1 @@
+"""From the text of a net to checked trees. Nothing in a net is ever executed as Python."""

@@ -1,0 +1,95 @@
+"""Measures, as formulas over a few sums that grow while the net runs."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import simcouple as sc
+from simcouple.toolkit import under_key
+from simcouple_adapters.petri.language.colours import REAL
+from simcouple_adapters.petri.language.scope import Scope, Typed, in_order_of_use
+from simcouple_adapters.petri.language.tree import ONE, Node, operation
+from simcouple_adapters.petri.net import Measure
+
+ELAPSED = -1
+"""The key of the observed time, among the totals of the rewards."""
+
+
+class Term(NamedTuple):
+    """Earns `amount` for each unit of time, or else at each firing of `transition`."""
+
+    transition: int | None
+    amount: Node
+
+
+class CheckedMeasure(NamedTuple):
+    """`rewards` are those that it rests on, also through the other measures that it `uses`."""
+
+    formula: Node
+    rewards: frozenset[int]
+    uses: frozenset[str]
+    needs_horizon: bool
+
+
+class Measures:
+    """`by_name` has each measure after those that it uses. A reward is a list of terms."""
+
+    def __init__(self, written: Mapping[str, Measure], scope: Scope) -> None:
+        self.rewards: list[list[Term]] = []
+        self.by_name: dict[str, CheckedMeasure] = {}
+        self._scope = scope
+        self._indices: dict[Node, int] = {}
+        others = {name: Typed(Node("measure", value=name), REAL) for name in written}
+        self._outer = scope.seeing(others, self._average)
+        texts = {name: measure.expression for name, measure in written.items()}
+        for name, parsed in in_order_of_use(texts, "measures").items():
+            with under_key(f"measures.{name}"):
+                if scope.is_global(name):
+                    raise sc.InputError("is also a parameter or a definition. Rename one.")
+                self.by_name[name] = self._checked(parsed, written[name].kind)
+
+    def _checked(self, parsed: Node, kind: str) -> CheckedMeasure:
+        formula = self._outer.number(parsed, "count fired total measure")
+        is_derived = formula.read("total") or formula.read("measure")
+        if is_derived and (formula.read("count") or formula.read("fired")):
+            raise sc.InputError("mixes averages with the marking. Put each #name inside mean(...).")
+        if is_derived and kind == "cumulative":
+            raise sc.InputError("is a formula over other measures, so it cannot be cumulative.")
+        if not is_derived and kind != "instantaneous":
+            formula = self._average(parsed) if kind == "average" else self._total(parsed)
+        used = [self.by_name[name] for name in formula.read("measure")]
+        return CheckedMeasure(
+            formula,
+            frozenset(formula.read("total")).union(*(other.rewards for other in used)) - {ELAPSED},
+            frozenset(formula.read("measure")).union(*(other.uses for other in used)),
+            kind != "average" or any(other.needs_horizon for other in used),
+        )
+
+    def _average(self, parsed: Node) -> Node:
+        return operation("/", self._total(parsed), Node("total", value=ELAPSED))
+
+    def _total(self, parsed: Node) -> Node:
+        reward = self._scope.number(parsed, "count fired")
+        if reward not in self._indices:
+            self._indices[reward] = len(self.rewards)
+            self.rewards.append(_terms(reward))
+        return Node("total", value=self._indices[reward])
+
+
+def _terms(node: Node) -> list[Term]:
+    """A sum taken apart, so that a firing updates only the terms that it touches."""
+    if node.op == "fired":
+        return [Term(node.value, ONE)]
+    if node.op == "+":
+        return [term for arg in node.args for term in _terms(arg)]
+    if node.op == "negative":
+        return [Term(t, operation("negative", amount)) for t, amount in _terms(node.args[0])]
+    orders = {"*": [node.args, node.args[::-1]], "/": [node.args]}.get(node.op, [])
+    for main, factor in orders:
+        if not factor.read("fired") and (main.read("fired") or not factor.reads):
+            return [Term(t, operation(node.op, amount, factor)) for t, amount in _terms(main)]
+    if node.read("fired"):
+        raise sc.InputError(
+            "a transition's firings can only be added up and scaled. For a ratio or a condition, "
+            "average first: mean(#Queue) / mean(#Serve)."
+        )
+    return [Term(None, node)]

@@ -1,0 +1,240 @@
+"""The grammar of expressions and arcs: C's operators, with TimeNET's additions."""
+
+import math
+import re
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
+
+import simcouple as sc
+from simcouple_adapters.petri.language.tree import Node, constant, operation
+
+T = TypeVar("T")
+
+MAX_LENGTH = 20_000
+MAX_BRACKETS = 40
+
+# A quote right after an operand is the one of 3'x; anywhere else it opens a string.
+_WORD = re.compile(
+    r"""\s*+(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"""
+    r"""|(?P<string>"[^"]*"|(?<![\w)])'[^']*'(?![\w{]))"""
+    r"""|(?P<name>[#$]?[^\W\d]\w*)|(?P<mark>&&|\|\||\*\*|[<>=!/]=|\S))"""
+)
+_SPELLINGS = {
+    **dict.fromkeys(("&", "and", "AND"), "&&"),
+    **dict.fromkeys(("|", "or", "OR"), "||"),
+    "not": "!",
+    "NOT": "!",
+    "/=": "!=",
+    "**": "^",
+    "IF": "IF",
+    "ELSE": "ELSE",
+}
+COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
+_POWERS = {"||": 1, "&&": 2, "=": 3, "==": 3, "!=": 3, "<": 4, "<=": 4, ">": 4, ">=": 4}
+_POWERS |= {"+": 5, "-": 5, "*": 6, "/": 6, "%": 6, "^": 8}
+_UNARY_POWER = 7
+
+
+class Arc(NamedTuple):
+    """`3'x` has both parts. Whether a lone part is a count or a token depends on the place."""
+
+    number: Node | None
+    body: Node
+
+
+def parse_expression(text: str) -> Node:
+    parser = _Parser(text)
+    return parser.whole(parser.expression)
+
+
+def parse_arcs(text: str) -> list[Arc]:
+    """One or more, separated by commas."""
+    parser = _Parser(text)
+    return parser.whole(lambda: parser.listed(parser.arc))
+
+
+class _Word(NamedTuple):
+    kind: str
+    text: str
+    position: int
+
+
+class _Parser:
+    def __init__(self, text: str) -> None:
+        if len(text) > MAX_LENGTH:
+            raise sc.InputError(f"is longer than {MAX_LENGTH} characters. Use definitions.")
+        self._text = text
+        self._words = [_Word("end", "", len(text))]
+        for match in reversed(list(_WORD.finditer(text.rstrip()))):
+            kind = match.lastgroup or ""
+            word = _Word(kind, match[kind], match.start(kind))
+            spelling = _SPELLINGS.get(word.text)
+            self._words.append(word._replace(kind="mark", text=spelling) if spelling else word)
+        self._depth = 0
+
+    def whole(self, rule: Callable[[], T]) -> T:
+        result = rule()
+        self._accept(";")
+        if self._next.kind != "end":
+            raise self._unexpected("an operator")
+        return result
+
+    def listed(self, rule: Callable[[], T]) -> list[T]:
+        items = [rule()]
+        while self._accept(","):
+            items.append(rule())
+        return items
+
+    def arc(self) -> Arc:
+        first = self._token()
+        return Arc(first, self._token()) if self._accept("'") else Arc(None, first)
+
+    def expression(self) -> Node:
+        return self._nested(self._conditional)
+
+    @property
+    def _next(self) -> _Word:
+        return self._words[-1]
+
+    def _accept(self, mark: str) -> bool:
+        found = self._next.text == mark and self._next.kind == "mark"
+        if found:
+            self._words.pop()
+        return found
+
+    def _expect(self, mark: str) -> None:
+        if not self._accept(mark):
+            raise self._unexpected(repr(mark))
+
+    def _unexpected(self, wanted: str) -> sc.InputError:
+        position = self._next.position
+        where = repr(self._text[position : position + 20]) if self._next.text else "the end"
+        return sc.InputError(f"expected {wanted} at {where} of {self._text[:80]!r}.")
+
+    def _token(self) -> Node:
+        if self._next.text == "copy" and self._words[-2].kind == "name":
+            self._words.pop()  # Tokens are values, so every use is a copy.
+        return self.expression()
+
+    def _conditional(self) -> Node:
+        node = self._cases() if self._accept("IF") else self._binary(0)
+        if not self._accept("?"):
+            return node
+        then = self.expression()
+        self._expect(":")
+        return operation("if", node, then, self.expression())
+
+    def _cases(self) -> Node:
+        """An eDSPN's `IF a : 1 IF b : 2 ELSE 3`."""
+        condition = self._binary(0)
+        self._expect(":")
+        then = self._binary(0)
+        self._accept(";")
+        if self._next.text != "IF":
+            self._expect("ELSE")
+        return operation("if", condition, then, self.expression())
+
+    def _binary(self, weakest: int) -> Node:
+        left, last = self._unary(), 0
+        while (power := _POWERS.get(self._next.text, 0)) > weakest:
+            op = self._words.pop().text
+            if power == last and power in (_POWERS["<"], _POWERS["=="]):
+                raise sc.InputError("comparisons do not chain. Write a < b && b < c.")
+            if op in ("+", "-", "&&", "||"):
+                left = self._chain(left, op, power)
+            elif op == "^":
+                left = operation(op, left, self._nested(lambda: self._binary(_UNARY_POWER)))
+            else:
+                left = operation("==" if op == "=" else op, left, self._binary(power))
+            last = power
+        return left
+
+    def _chain(self, first: Node, op: str, power: int) -> Node:
+        """A flat node, so that a sum over hundreds of places is not hundreds of levels deep."""
+        terms, mark = [first], op
+        while True:
+            term = self._binary(power)
+            terms.append(operation("negative", term) if mark == "-" else term)
+            if _POWERS.get(self._next.text) != power:
+                return operation("+" if op == "-" else op, *terms)
+            mark = self._words.pop().text
+
+    def _nested(self, rule: Callable[[], Node]) -> Node:
+        self._depth += 1
+        if self._depth > MAX_BRACKETS:
+            raise sc.InputError(f"nests deeper than {MAX_BRACKETS} brackets. Simplify it.")
+        node = rule()
+        self._depth -= 1
+        return node
+
+    def _unary(self) -> Node:
+        is_word = self._text.startswith(("not", "NOT"), self._next.position)
+        for mark, op in (("-", "negative"), ("+", "+"), ("!", "!")):
+            if self._accept(mark):
+                # As in C, !a == b negates a; as in Python, `not a == b` negates the comparison.
+                reach = _POWERS["&&"] if is_word else _UNARY_POWER
+                return operation(op, self._nested(lambda: self._binary(reach)))  # noqa: B023
+        node = self._primary()
+        while self._accept("."):
+            node = Node("field", (node,), self._name())
+        return node
+
+    def _primary(self) -> Node:
+        if self._accept("("):
+            node = self.expression()
+            self._expect(")")
+            return node
+        if self._accept("{"):
+            return self._record("}", ())
+        kind, text, _ = self._next
+        if kind in ("mark", "end"):
+            raise self._unexpected("a value")
+        self._words.pop()
+        if kind == "number":
+            if not math.isfinite(float(text)):
+                raise sc.InputError(f"the number {text[:20]} is too large.")
+            return constant(int(float(text)) if text.isdigit() else float(text))
+        return constant(text[1:-1]) if kind == "string" else self._named(text)
+
+    def _named(self, name: str) -> Node:
+        if name in ("true", "false", "True", "False"):
+            return constant(name.lower() == "true")
+        if name[0] in "#$":
+            return Node(name[0], value=name[1:])
+        if name in ("E", "P") and self._accept("{"):
+            inner = self.expression()
+            self._expect("}")
+            return Node("call", (inner if name == "E" else operation("&&", inner),), "mean")
+        if not self._accept("("):
+            return Node("name", value=name)
+        if self._is_assignment():
+            return self._record(")", (Node("name", value=name),))
+        args = [] if self._next.text == ")" else self.listed(self.expression)
+        self._expect(")")
+        return Node("call", tuple(args), name)
+
+    def _is_assignment(self) -> bool:
+        """Whether `field =` or `field.inner =` comes next."""
+        at = len(self._words) - 1
+        while self._words[at].text.isidentifier() and self._words[at - 1].text == ".":
+            at -= 2
+        return self._words[at].text.isidentifier() and self._words[at - 1].text == "="
+
+    def _record(self, closing: str, base: tuple[Node, ...]) -> Node:
+        """`{a = 1}`, or `x(a = 1)`, whose `base` is x. The node's value holds the fields' paths."""
+        pairs = [] if self._next.text == closing else self.listed(self._assignment)
+        self._expect(closing)
+        args = (*base, *(value for _, value in pairs))
+        return Node("update" if base else "record", args, tuple(path for path, _ in pairs))
+
+    def _assignment(self) -> tuple[tuple[str, ...], Node]:
+        path = [self._name()]
+        while self._accept("."):
+            path.append(self._name())
+        self._expect("=")
+        return tuple(path), self.expression()
+
+    def _name(self) -> str:
+        if not self._next.text.isidentifier():
+            raise self._unexpected("a field's name")
+        return self._words.pop().text

@@ -1,0 +1,177 @@
+"""A Petri net as a simulator."""
+
+import math
+from contextlib import AbstractContextManager, nullcontext
+from os import PathLike, fspath
+from pathlib import Path
+from typing import Any, Self
+
+import simpy
+from pydantic import Field, model_validator
+
+import simcouple as sc
+from simcouple.toolkit import Params, in_file, load_object, suggest, under_key
+from simcouple_adapters.petri.engine.closures import Compiler
+from simcouple_adapters.petri.engine.game import TOKEN_LIMIT
+from simcouple_adapters.petri.engine.process import RunningNet
+from simcouple_adapters.petri.language.structure import Structure
+from simcouple_adapters.petri.net import Net
+from simcouple_adapters.petri.observing import Gauges, Precision, SteadyState, until_horizon
+
+_STEADY_CAP = 5_000_000
+
+
+class Petri(sc.Simulator):
+    """A stochastic coloured Petri net, from TOML, Python or TimeNET's XML.
+
+    The net's parameters become the study's and its measures the outputs. By default a run finds
+    its own warm-up, goes on until the measures are known to 2%, and gives their standard errors.
+    """
+
+    class Options(sc.Simulator.Options):
+        net: Any
+        """A `.toml` or TimeNET `.xml` file, or `"file.py:name"`; in Python, the `Net` itself."""
+        measures: list[str] | None = Field(None, min_length=1)
+        """The measures to compute. Default: all."""
+        precision: float = Field(0.02, gt=0, lt=1)
+        """A run ends when each measure's interval reaches no further than this share of it."""
+        tolerance: float = Field(0.0, ge=0)
+        """Or no further than this amount, which spares a long run where a measure is near 0."""
+        confidence: float = Field(0.95, gt=0, lt=1)
+        """The level of that interval."""
+        max_firings: int | None = Field(None, ge=1)
+        """A run ends here at the latest. Default: 5 million, and none with a horizon."""
+        horizon: float | None = Field(None, gt=0)
+        """Run for this long in the net's own time, instead of seeking a steady state."""
+        warm_up: float = Field(0.0, ge=0)
+        """With a horizon: the time before which nothing is measured."""
+        series: int | None = Field(None, ge=1, le=100_000)
+        """With a horizon: give each measure as a series of this many points in time."""
+        allow_deadlock: bool = False
+        """With a horizon: a net in which nothing can fire has ended, and has not failed."""
+        token_limit: int = Field(TOKEN_LIMIT, ge=1)
+        """A run fails if a place holds more tokens than this."""
+
+        @model_validator(mode="after")
+        def _fits_the_kind_of_run(self) -> Self:
+            changed = self.changed().keys()
+            if self.horizon is None:
+                for key in changed & {"warm_up", "series", "allow_deadlock"}:
+                    raise sc.InputError("needs a horizon. Set one.", key)
+                return self
+            for key in changed & {"precision", "tolerance", "confidence"}:
+                raise sc.InputError("has no effect with a horizon. Remove one of them.", key)
+            if self.warm_up >= self.horizon:
+                raise sc.InputError("must be shorter than the horizon.", "warm_up")
+            return self
+
+    options: Options
+    takes_seed = True
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        self.copies_files = not self.options.files  # The net is read once, here.
+        self._source: str | None = None
+        with under_key("net"):
+            self._net = self._load(self.options.net)
+        self._structure: Structure | None = None
+
+    def simulate(self, run: sc.Run) -> dict[str, Any]:
+        options, names = self.options, self.outputs()
+        structure = self._structure = self._structure or Structure(self._net, run.params)
+        env = simpy.Environment()
+        running = RunningNet(
+            env,
+            structure,
+            run.params,
+            run.seed,
+            may_rest=options.allow_deadlock,
+            rewards=sorted({r for name in names for r in structure.measures.by_name[name].rewards}),
+            token_limit=options.token_limit,
+            max_firings=options.max_firings or (math.inf if options.horizon else _STEADY_CAP),
+        )
+        gauges = Gauges(running.game, names)
+        if options.horizon:
+            return until_horizon(env, gauges, options.warm_up, options.horizon, options.series)
+        aim = Precision(options.precision, options.tolerance, options.confidence)
+        return SteadyState(gauges, aim).estimate(env)
+
+    def parameters(self) -> dict[str, object]:
+        return self._net.parameters
+
+    def outputs(self) -> list[str]:
+        return self.options.measures or list(self._net.measures)
+
+    def check(self, space: sc.Space) -> None:
+        for name in (name for name in space if name not in self._net.parameters):
+            hint = suggest(name, self._net.parameters)
+            raise sc.InputError(f"the net has no such parameter. {hint}", f"parameters.{name}")
+        with self._in_the_net():
+            # A choice may mix types, and the net must take each of them.
+            for example in _examples(space):
+                structure = Structure(self._net, example)
+                _refuse_fractional_counts(structure, example)
+            if not self._net.measures:
+                raise sc.InputError(
+                    "there are none, so the net has no output. Add one.", "measures"
+                )
+        for name in self.outputs():
+            if name not in self._net.measures:
+                hint = suggest(name, self._net.measures)
+                raise sc.InputError(
+                    f"the net has no measure {name!r}. {hint}", "simulator.measures"
+                )
+            if structure.measures.by_name[name].needs_horizon and not self.options.horizon:
+                raise sc.InputError(
+                    f"the measure {name} is cumulative or instantaneous, so it has no steady "
+                    "state. Set a horizon, or choose other `measures`.",
+                    "simulator.horizon",
+                )
+
+    def fingerprint(self) -> dict[str, Any]:
+        """The net's logic, so that neither its drawing nor its parameters' ranges count."""
+        tables = {name: table for name, table in vars(self._net).items() if name != "parameters"}
+        parts = {name: list(table.items()) for name, table in tables.items()}
+        options = {key: value for key, value in self.options.changed().items() if key != "net"}
+        return options | {f"the net's {name}": part for name, part in parts.items()}
+
+    def _load(self, net: object) -> Net:
+        if isinstance(net, str | PathLike):
+            self._source = fspath(net)
+            if ".py:" not in self._source:
+                return Net.load(Path(self._source).expanduser())
+            net = load_object(self._source, self.folder)
+            net = net() if callable(net) else net
+        if not isinstance(net, Net):
+            raise sc.InputError(f"must be a file's name or a Net, not {net!r}.")
+        return net
+
+    def _in_the_net(self) -> AbstractContextManager[None]:
+        return in_file(self._source) if self._source else nullcontext()
+
+
+def _examples(space: sc.Space) -> list[Params]:
+    """Points that between them show every type, and a fraction wherever a range has one."""
+    typical = space.typical()
+    examples = [typical]
+    if fractions := {
+        name: parameter.level(1) if parameter.count else parameter.from_unit(1 / math.pi)
+        for name, parameter in space.free.items()
+        if isinstance(parameter, sc.Real)
+    }:
+        examples.append(typical | fractions)
+    for name, parameter in space.free.items():
+        if isinstance(parameter, sc.Choice):
+            by_type = {type(choice): choice for choice in parameter.choices}
+            del by_type[type(typical[name])]
+            examples += (typical | {name: choice} for choice in by_type.values())
+    return examples
+
+
+def _refuse_fractional_counts(structure: Structure, params: Params) -> None:
+    compile = Compiler(params, [])
+    for key, count in structure.fixed_counts():
+        if (number := compile.value(count)) % 1:
+            raise sc.InputError(
+                f'a count can be {number:g}. Give its parameters type = "int", or use floor().', key
+            )
