@@ -5,8 +5,9 @@ BIN = $(VENV)/bin
 .PHONY: demo test lint benchmarks
 
 demo: $(VENV)/.product
-	test -f demo/study.toml || $(BIN)/simcouple init python demo
+	test -f demo/study.toml || $(BIN)/simcouple init petri demo
 	$(BIN)/simcouple run demo/study.toml --workers 2
+	@$(BIN)/python demo/exact.py
 
 test: $(VENV)/.tools
 	$(BIN)/python -m compileall -q simcouple plugins adapters
@@ -21,7 +22,7 @@ lint: $(VENV)/.tools
 # `make benchmarks FLAGS=--quick` only checks that they run.
 benchmarks: $(VENV)/.tools
 	$(BIN)/python -m compileall -q simcouple plugins adapters
-	for name in startup overhead scaling utilization; do \
+	for name in startup overhead scaling utilization petri_speed petri_coverage; do \
 		$(BIN)/python benchmarks/$$name.py $(FLAGS) || exit; \
 	done
 

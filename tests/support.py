@@ -124,5 +124,13 @@ def need(command, what):
     (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {what}")
 
 
+def shared_file(name):
+    """One of other people's files, which lie beside the repository and not in it."""
+    path = Path(os.environ.get("SIMCOUPLE_DATA", ROOT.parent / "shared" / "data")) / name
+    if not path.exists():
+        pytest.skip(f"needs {name} in the folder that SIMCOUPLE_DATA names")
+    return path
+
+
 def course(result):
     return [(trial.params, trial.seed, trial.outputs) for trial in result.trials]

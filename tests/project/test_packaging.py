@@ -60,7 +60,7 @@ def test_an_installed_copy_runs_every_template(tmp_path, source):
         return subprocess.check_output(words, cwd=tmp_path, text=True)
 
     assert output(python, "-c", "import simcouple; print(simcouple.__file__)").startswith(str(site))
-    for template in ("python", "command", "benchmark"):
+    for template in ("python", "command", "benchmark", "petri", "production-line"):
         output(venv / "bin" / "simcouple", "init", template, template)
         run = ["run", f"{template}/study.toml", "--evaluations", "6", "--json"]
         result = json.loads(output(venv / "bin" / "simcouple", *run))

@@ -14,7 +14,7 @@ from simcouple_adapters.petri.engine.offers import (
     Token,
 )
 from simcouple_adapters.petri.language.transitions import CheckedTransition, Input
-from simcouple_adapters.petri.language.tree import Node, operation
+from simcouple_adapters.petri.language.tree import ONE, Node, operation
 
 Binding = tuple[dict[int, Any], dict[int, list[Token]]]
 """By place: the value of the arc's variable, and all the tokens that the arc takes."""
@@ -72,6 +72,14 @@ class Binder:
                 return None
             values[place], groups[place] = group[0][1] if group else default, group
         return values, groups
+
+    def reserve(self) -> Binding | None:
+        """Find a binding, and take its tokens off offer."""
+        if binding := self.find():
+            for arc in self.arcs:
+                for token in binding[1][arc.place]:
+                    arc.offer.discard(token)
+        return binding
 
     def _search(self, depth: int, values: dict[int, Any], groups: dict[int, list[Token]]) -> bool:
         if depth == len(self.arcs):
@@ -139,3 +147,32 @@ class Binder:
                 offers[first].pair_with(offers[second])
             return dict(offers)
         return {}
+
+
+class SingleBinder(Binder):
+    """For the usual case of one token from one place, where there is nothing to loop over."""
+
+    def __init__(
+        self, transition: CheckedTransition, places: list[int], compile: Compiler, random: Random
+    ) -> None:
+        super().__init__(transition, places, compile, random)
+        self._place, self._only_offer, _, _ = self.arcs[0]
+
+    def find(self) -> Binding | None:
+        token = self._only_offer.one()
+        return token and ({self._place: token[1]}, {self._place: [token]})
+
+    def reserve(self) -> Binding | None:
+        if (token := self._only_offer.one()) is None:
+            return None
+        self._only_offer.discard(token)
+        return {self._place: token[1]}, {self._place: [token]}
+
+
+def binder_for(
+    transition: CheckedTransition, places: list[int], compile: Compiler, random: Random
+) -> Binder:
+    is_single = [transition.inputs[place].number for place in places] == [ONE] and all(
+        len(guard.reads) == 1 for guard in transition.local_guards
+    )
+    return (SingleBinder if is_single else Binder)(transition, places, compile, random)

@@ -1,5 +1,6 @@
 """Trees as nested functions, with all that depends on parameters alone worked out in advance."""
 
+import math
 from collections.abc import Callable, Mapping
 from operator import itemgetter
 from typing import Any
@@ -40,6 +41,8 @@ class Compiler:
         if not node.args and op != "record":
             return self._leaf(op, key)
         parts = [self(arg) for arg in node.args]
+        if len(parts) == 2 and (shortcut := _shortcut(node, *parts)):
+            return shortcut
         if op in OPERATORS or op == "call":
             return self._application(OPERATORS.get(op) or FUNCTIONS[key].compute, node, parts)
         first = parts[0] if parts else None
@@ -71,13 +74,34 @@ class Compiler:
     def _application(
         self, function: Callable[..., Any], node: Node, parts: list[Closure]
     ) -> Closure:
-        if len(parts) != 2:
+        if len(parts) == 1:
+            only = parts[0]
+            return lambda values: function(only(values))
+        if len(parts) > 2:
             return lambda values: function(*[part(values) for part in parts])
         left, right = parts
         if node.args[1].reads:
             return lambda values: function(left(values), right(values))
         fixed = right(None)
         return lambda values: function(left(values), fixed)
+
+
+def _shortcut(node: Node, left: Closure, right: Closure) -> Closure | None:
+    """The commonest operations on two values, without a call for the operator."""
+    if node.op == "+":
+        return lambda values: 0.0 + left(values) + right(values)
+    if node.op == "record":
+        return lambda values: (left(values), right(values))
+    if node.op == "*" and not node.args[0].reads:
+        left, right = right, left
+    elif node.op not in ("*", "/") or node.args[1].reads:
+        return None
+    fixed = float(right(None))
+    if not (fixed and math.isfinite(fixed)):
+        return None
+    if node.op == "*":
+        return lambda values: left(values) * fixed
+    return lambda values: left(values) / fixed
 
 
 def whole(number: float, where: str) -> int:

@@ -1,13 +1,11 @@
-"""What every transition does when it fires, and the immediate kind."""
+"""What every transition does when it fires."""
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from itertools import cycle, islice
 from typing import Any, NamedTuple
 
-import simcouple as sc
-from simcouple_adapters.petri.engine.binding import Binder, Binding
+from simcouple_adapters.petri.engine.binding import Binder, Binding, binder_for
 from simcouple_adapters.petri.engine.closures import Closure, whole
 from simcouple_adapters.petri.engine.marking import Effects, EffectTable
 from simcouple_adapters.petri.engine.state import Shelf, State
@@ -15,7 +13,7 @@ from simcouple_adapters.petri.engine.streams import uniforms
 from simcouple_adapters.petri.language.transitions import CheckedTransition, Output
 from simcouple_adapters.petri.language.tree import ONE, Node
 
-_UNBOUND: Binding = ({}, {})
+UNBOUND: Binding = ({}, {})
 
 
 class _Product(NamedTuple):
@@ -46,10 +44,11 @@ class Transition(ABC):
         self.binder: Binder | None = None
         if coloured := [place for place in checked.inputs if place in state.shelves]:
             picks = uniforms(state.seed, f"{self.name} picks")
-            self.binder = Binder(checked, coloured, state.compile, picks)
+            self.binder = binder_for(checked, coloured, state.compile, picks)
             for arc in self.binder.arcs:
                 state.shelves[arc.place].on_arrival.append(arc.offer.add)
                 state.shelves[arc.place].on_leaving.append(arc.offer.discard)
+        self._leaving = [(place, state.shelves[place].on_leaving) for place in coloured]
 
     @property
     def only_counts(self) -> bool:
@@ -63,10 +62,7 @@ class Transition(ABC):
             marking.watch(node.read("count"), self._condition(node), self.allow)
             for node in self.checked.conditions
         ]
-        if self.binder and self.checked.local_guards and not self.checked.binds_early:
-            places = {*self.checked.inputs, *self.binder.watched}
-            holds.append(marking.poll(places, self.binder.exists, self.allow))
-        self.blocked = holds.count(False) + 1
+        self.blocked += holds.count(False) + 1
         self.allow(True)
 
     @abstractmethod
@@ -77,18 +73,20 @@ class Transition(ABC):
         self.fired += 1
         for earn in self.impulses:
             earn()
-        values, groups = binding or (self.binder and self.binder.find()) or _UNBOUND
+        values, groups = binding or (self.binder and self.binder.find()) or UNBOUND
         # All that reads the marking comes before all that changes it.
-        shifts = self._varying_moves and [(p, shift(values)) for p, shift in self._varying_moves]
+        shifts = self._shifts(values) if self._varying_moves else ()
         for shelf, token, number, output in self._products:
             if number is None:
-                shelf.add(token(values))
+                made = (shelf.next_rank(), token(values))
+                for receive in shelf.on_arrival:
+                    receive(made)
             else:
                 for value in self._several(token, number(values), output, (values, groups)):
                     shelf.add(value)
-        for place, group in groups.items():
-            for release in self.state.shelves[place].on_leaving:
-                for taken in group:
+        for place, releases in self._leaving:
+            for taken in groups[place]:
+                for release in releases:
                     release(taken)
         marking = self.state.marking
         counts = marking.counts
@@ -97,8 +95,8 @@ class Transition(ABC):
             before = counts[place]
             counts[place] = before + change
             effects += table[before]
-        for place, amount in shifts:
-            effects += marking.shift(place, amount)
+        for place, change in shifts:
+            effects += marking.shift(place, change)
         for listener, value in effects:
             listener(value)
 
@@ -115,6 +113,9 @@ class Transition(ABC):
             if self.binder
             else f"{self.name} never falls due"
         )
+
+    def _shifts(self, values: dict[int, Any]) -> list[tuple[int, int]]:
+        return [(place, change(values)) for place, change in self._varying_moves]
 
     def _condition(self, node: Node) -> Closure:
         closure = self.state.compile(node)
@@ -153,47 +154,3 @@ class Transition(ABC):
             return [token(values)] * number
         members = islice(cycle(groups[output.group]), number)
         return [token(values | {output.group: value}) for _, value in members]
-
-
-class Immediate(Transition):
-    def __init__(self, checked: CheckedTransition, state: State) -> None:
-        super().__init__(checked, state)
-        self.priority = checked.written.priority
-        self._weight = state.compile(checked.weight)
-        self._weighs_tokens = bool(checked.weight.read("token"))
-        self._random = uniforms(state.seed, self.name)
-        if not checked.weight.reads:
-            self._checked_weight({})
-
-    def allow(self, holds: bool) -> None:
-        self.blocked += -1 if holds else 1
-        if self.blocked:
-            self.state.ready.pop(self, None)
-        else:
-            self.state.ready[self] = None
-
-    def bid(self) -> tuple[float, Binding | None]:
-        """The lowest bid wins a conflict. That is a draw by weight, yet from its own stream."""
-        binding = self.binder.find() if self.binder and self._weighs_tokens else None
-        weight = self._checked_weight(binding[0] if binding else {})
-        return -math.log(self._random()) / weight, binding
-
-    def _checked_weight(self, values: dict[int, Any]) -> float:
-        weight: float = self._weight(values)
-        if not 0 <= weight < math.inf:
-            raise sc.SimulationError(
-                f"{self.name}: its weight is {weight:g}, but must be 0 or more"
-            )
-        return weight
-
-
-def fire_one_of(ready: dict[Immediate, None]) -> None:
-    """Of the highest priority, by weight."""
-    top = max([transition.priority for transition in ready])
-    rivals = [transition for transition in ready if transition.priority == top]
-    if len(rivals) == 1:
-        rivals[0].fire()
-        return
-    bids = [transition.bid() for transition in rivals]
-    winner = min(range(len(bids)), key=lambda index: bids[index][0])
-    rivals[winner].fire(bids[winner][1])

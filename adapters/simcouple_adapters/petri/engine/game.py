@@ -7,7 +7,7 @@ from typing import Any
 
 import simcouple as sc
 from simcouple_adapters.petri.engine.closures import whole
-from simcouple_adapters.petri.engine.firing import Immediate, fire_one_of
+from simcouple_adapters.petri.engine.immediate import Immediate, fire_one_of
 from simcouple_adapters.petri.engine.marking import Effects
 from simcouple_adapters.petri.engine.rewards import reward
 from simcouple_adapters.petri.engine.state import State
@@ -100,8 +100,7 @@ class Game:
         counts, next_serial = state.marking.counts, state.next_serial
         until = min(until, 1e308)  # A clock that is never due must not fire.
         for fired in range(at_most):
-            if ready:
-                fire_one_of(ready)
+            if ready and fire_one_of(ready):
                 continue
             if unsettled:
                 for waiting in unsettled:

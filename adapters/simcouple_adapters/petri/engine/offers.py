@@ -7,6 +7,7 @@ never means looking through the place.
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterator
 from heapq import heapify, heappop, heappush
+from itertools import islice
 from typing import Any, Generic, TypeVar
 
 from simcouple_adapters.petri.engine.closures import Closure
@@ -66,6 +67,10 @@ class Offer(ABC):
         """The tokens that the arc would take, or None if there are too few."""
 
     @abstractmethod
+    def one(self) -> Token | None:
+        """As `pick`, for a single token."""
+
+    @abstractmethod
     def candidates(self, values: dict[int, Any]) -> Iterator[Token]:
         """For a search: the single tokens that could join those chosen so far."""
 
@@ -100,18 +105,24 @@ class OrderedOffer(Offer):
     def pick(self, count: int) -> list[Token] | None:
         if len(self.tokens) < count:
             return None
-        front = [self.tokens[self._ranks[0]]] if count == 1 else self._front(count)
+        front = self._front(count)
         if self._gate is None or all(self._gate(token[1]) for token in front):
             return front
         return None
 
+    def one(self) -> Token | None:
+        token = self.tokens[self._ranks[0]] if self.tokens else None
+        return token if self._gate is None or (token and self._gate(token[1])) else None
+
     def has(self, count: int) -> bool:
-        return self.pick(count) is not None
+        return (self.one() if count == 1 else self.pick(count)) is not None
 
     def candidates(self, values: dict[int, Any]) -> Iterator[Token]:
         return iter(self.pick(1) or ())
 
     def _front(self, count: int) -> list[Token]:
+        if count == 1:
+            return [self.tokens[self._ranks[0]]]
         found: dict[int, Token] = {}
         while len(found) < count:
             if (rank := heappop(self._ranks)) in self.tokens:
@@ -144,12 +155,13 @@ class RandomOffer(Offer):
             self._ranks.discard(token[0])
 
     def pick(self, count: int) -> list[Token] | None:
-        ranks = self._ranks.items
-        if len(ranks) < count:
+        if len(self.tokens) < count:
             return None
-        if count == 1:
-            return [self.tokens[ranks[int(self._random() * len(ranks))]]]
-        return [token for _, token in zip(range(count), self.candidates({}), strict=False)]
+        return list(islice(self.candidates({}), count))
+
+    def one(self) -> Token | None:
+        ranks = self._ranks.items
+        return self.tokens[ranks[int(self._random() * len(ranks))]] if ranks else None
 
     def candidates(self, values: dict[int, Any]) -> Iterator[Token]:
         return map(self.tokens.__getitem__, self._ranks.shuffled(self._random))

@@ -63,7 +63,7 @@ class RunningNet:
     def _play(self) -> Generator[simpy.Event, None, None]:
         env = self._env
         while True:
-            due = self.game.advance(env.peek())
+            due = self.game.advance(env.peek() if env.peek() < math.inf else env.now)
             if due == math.inf and not self._may_rest:
                 raise self.game.deadlock()
             with suppress(simpy.Interrupt):

@@ -10,11 +10,13 @@ from simcouple_adapters.petri.engine.offers import Token
 from simcouple_adapters.petri.language.structure import Structure
 
 if TYPE_CHECKING:
-    from simcouple_adapters.petri.engine.firing import Immediate, Transition
+    from simcouple_adapters.petri.engine.firing import Transition
+    from simcouple_adapters.petri.engine.immediate import Immediate
     from simcouple_adapters.petri.engine.timed import Timed
 
 Clock = list[Any]
-"""Its due time, a serial number for ties, the transition or None once stopped, and a binding."""
+"""Its due time, a serial number for ties, the transition or None once stopped, a binding, and
+the mean that it was drawn for if that follows the marking. A list, so that the heap is quick."""
 
 
 class Shelf:

@@ -1,19 +1,16 @@
 """Timed transitions and their clocks."""
 
-import math
-from collections.abc import Callable
 from functools import partial
 from heapq import heappush
 from typing import Any
 
-import simcouple as sc
-from simcouple_adapters.petri.engine.binding import Binding
+from simcouple_adapters.petri.engine.binding import Binder, Binding
 from simcouple_adapters.petri.engine.closures import whole
+from simcouple_adapters.petri.engine.delays import fixed_delays, varying_delays
 from simcouple_adapters.petri.engine.firing import Transition
 from simcouple_adapters.petri.engine.offers import Token
 from simcouple_adapters.petri.engine.state import Clock, State
-from simcouple_adapters.petri.engine.streams import exponentials, uniforms
-from simcouple_adapters.petri.language.distributions import DETERMINISTIC, EXPONENTIAL, Delay
+from simcouple_adapters.petri.language.distributions import EXPONENTIAL, Delay
 from simcouple_adapters.petri.language.transitions import CheckedTransition
 from simcouple_adapters.petri.language.tree import ONE
 
@@ -29,20 +26,28 @@ class Timed(Transition):
         super().__init__(checked, state)
         self.clocks: dict[int, Clock] = {}
         self.is_simple = False
-        self._degree = 1
+        varies = any(arg.reads for arg in delay.args)
+        self.draw = None if varies else fixed_delays(self.name, delay, state)
+        self._draw_for = varying_delays(self.name, delay, state)
         self._delay = delay
-        self._arguments = [state.compile(arg) for arg in delay.args]
-        self._random = uniforms(state.seed, self.name)
-        self.draw = None if any(arg.reads for arg in delay.args) else self._fixed_delay()
+        self._degree = 1
         self._resumes = checked.written.memory == "resume"
         self._paused: dict[int, Clock] = {}
         self._early_binder = self.binder if checked.binds_early else None
         self._held: dict[int, dict[int, Clock]] = {}
-        self._follows_marking = delay.distribution is EXPONENTIAL and bool(delay.read("count"))
+        """For places that other transitions take from too: the clocks, by their tokens' ranks."""
+        follows_marking = delay.distribution is EXPONENTIAL and delay.read("count")
+        self._varying_mean = state.compile(delay.args[0]) if follows_marking else None
+        self._reviews = bool(follows_marking or (self._early_binder and self._early_binder.watched))
 
     def listen(self) -> None:
+        marking, checked, binder = self.state.marking, self.checked, self.binder
+        if self._early_binder:
+            self._guard_reservations(self._early_binder)
+        elif binder and checked.local_guards:
+            places = {*checked.inputs, *binder.watched}
+            self.blocked += not marking.poll(places, binder.exists, self.allow)
         super().listen()
-        marking, checked = self.state.marking, self.checked
         if checked.servers != ONE:
             servers = self.state.compile(checked.servers) if checked.servers else None
             numbers = {
@@ -52,12 +57,7 @@ class Timed(Transition):
             places = {*checked.inputs, *(place for node in nodes for place in node.read("count"))}
             degree = partial(self._enabling_degree, servers, numbers)
             self._degree = marking.watch(places, degree, self._set_degree)
-        if binder := self._early_binder:
-            marking.on_change({*checked.inputs, *binder.watched}, self._unsettle)
-            for arc in binder.arcs:
-                self._held[arc.place] = {}
-                self.state.shelves[arc.place].on_leaving.append(partial(self._lose, arc.place))
-        if self._follows_marking:
+        if self._varying_mean:
             marking.on_change(self._delay.read("count"), self._unsettle)
         has_one_plain_clock = checked.servers == ONE and self.draw and not self._resumes
         self.is_simple = bool(has_one_plain_clock and self.only_counts)
@@ -72,52 +72,59 @@ class Timed(Transition):
     def settle(self) -> None:
         if self.blocked:
             return
-        if self._follows_marking or (self._early_binder and self._early_binder.watched):
+        if self._reviews:
             self._review()
         while len(self.clocks) < self._degree:
             if self._paused:
                 _, paused = self._paused.popitem()
-                self._start(paused[0], paused[3], paused[4])
+                self._start(paused[3], paused)
             elif self._early_binder is None:
-                self._start_afresh(None)
-            elif binding := self._early_binder.find():
-                for arc in self._early_binder.arcs:
-                    for token in binding[1][arc.place]:
-                        arc.offer.discard(token)
-                self._start_afresh(binding)
+                self._start(None)
+            elif binding := self._early_binder.reserve():
+                self._start(binding)
             else:
                 return
 
     def ring(self, clock: Clock) -> None:
         """Fire, because this clock is due."""
         del self.clocks[id(clock)]
-        if binding := clock[3]:
-            for place, group in binding[1].items():
-                for token in group:
-                    del self._held[place][token[0]]
+        if self._held:
+            self._let_go(clock[3])
         self.state.unsettled[self] = None
-        self.fire(binding)
+        self.fire(clock[3])
 
-    def _start_afresh(self, binding: Binding | None) -> None:
-        if self.draw:
-            self._start(self.draw(), binding, None)
-            return
-        values = binding[0] if binding else None
-        args = self._checked([argument(values) for argument in self._arguments])
-        self._start(self._delay.distribution.quantile(self._random(), *args), binding, args)
+    def _guard_reservations(self, binder: Binder) -> None:
+        if self.checked.local_guards:
+            self.state.marking.on_change({*self.checked.inputs, *binder.watched}, self._unsettle)
+        for place, releases in self._leaving:
+            if len(releases) > 1:
+                self._held[place] = {}
+                releases.append(partial(self._lose, place))
+        # Its tokens are off its own offers already, so only other transitions need to be told.
+        self._leaving = [entry for entry in self._leaving if entry[0] in self._held]
 
-    def _start(self, delay: float, binding: Binding | None, args: list[float] | None) -> None:
-        state = self.state
-        clock = [state.now + delay, state.next_serial(), self, binding, args]
+    def _start(self, binding: Binding | None, paused: Clock | None = None) -> None:
+        state, values = self.state, binding and binding[0]
+        if paused:
+            delay, mean = paused[0], paused[4]
+        else:
+            delay = self.draw() if self.draw else self._draw_for(values)
+            mean = self._varying_mean and self._varying_mean(values)
+        clock = [state.now + delay, state.next_serial(), self, binding, mean]
         heappush(state.clocks, clock)
         self.clocks[id(clock)] = clock
-        if binding:
-            self._hold(binding, clock)
+        if self._held:
+            self._hold(clock)
 
-    def _hold(self, binding: Binding, clock: Clock) -> None:
-        for place, group in binding[1].items():
-            for token in group:
-                self._held[place][token[0]] = clock
+    def _hold(self, clock: Clock) -> None:
+        for place, held in self._held.items():
+            for token in clock[3][1][place]:
+                held[token[0]] = clock
+
+    def _let_go(self, binding: Binding) -> None:
+        for place, held in self._held.items():
+            for token in binding[1][place]:
+                del held[token[0]]
 
     def _keep_at_most(self, number: int) -> None:
         """Stop the newest clocks."""
@@ -127,15 +134,14 @@ class Timed(Transition):
             if self._resumes:
                 paused = [clock[0] - self.state.now, *clock[1:]]
                 self._paused[id(paused)] = paused
-                if clock[3]:
-                    self._hold(clock[3], paused)
+                self._hold(paused)
             elif clock[3]:
                 self._release(clock[3])
 
     def _release(self, binding: Binding, gone: tuple[int, Token] | None = None) -> None:
+        self._let_go(binding)
         for arc in self.binder.arcs if self.binder else ():
             for token in binding[1][arc.place]:
-                del self._held[arc.place][token[0]]
                 if not (gone and gone[0] == arc.place and gone[1] is token):
                     arc.offer.add(token)
 
@@ -143,6 +149,7 @@ class Timed(Transition):
         """Another transition has taken a token. A clock that it had is void."""
         if clock := self._held[place].get(token[0]):
             self._void(clock, (place, token))
+            self.state.unsettled[self] = None
 
     def _void(self, clock: Clock, gone: tuple[int, Token] | None = None) -> None:
         clock[2] = None
@@ -157,12 +164,12 @@ class Timed(Transition):
             values = clock[3] and clock[3][0]
             if joint and not joint(values):
                 self._void(clock)
-            elif self._follows_marking and clock[4] != [self._arguments[0](values)]:
+            elif self._varying_mean and clock[4] != self._varying_mean(values):
                 # An exponential has no memory, so drawing anew is exact.
                 clock[2] = None
                 self.clocks.pop(id(clock), None)
                 self._paused.pop(id(clock), None)
-                self._start_afresh(clock[3])
+                self._start(clock[3])
         self._keep_at_most(self._degree)
 
     def _unsettle(self, _: None) -> None:
@@ -182,23 +189,3 @@ class Timed(Transition):
         if servers:
             limits.append(min(whole(servers(None), self.name), self.state.token_limit))
         return int(min(limits, default=1))
-
-    def _fixed_delay(self) -> Callable[[], float]:
-        distribution = self._delay.distribution
-        args = self._checked([argument(None) for argument in self._arguments])
-        if distribution is EXPONENTIAL and args[0] < math.inf:
-            return exponentials(self.state.seed, self.name, args[0])
-        if distribution is DETERMINISTIC:
-            return partial(float, args[0])
-        quantile, random = distribution.quantile, self._random
-        return lambda: quantile(random(), *args)
-
-    def _checked(self, args: list[float]) -> list[float]:
-        distribution = self._delay.distribution
-        if not distribution.allows(*args):
-            shown = ", ".join(f"{arg:g}" for arg in args)
-            raise sc.SimulationError(
-                f"{self.name}: its delay is {distribution.name}({shown}), "
-                f"but needs {distribution.requirement}"
-            )
-        return args
