@@ -40,6 +40,15 @@ def test_the_study_file_page_opens_with_one_that_runs(project):
     assert project.run().trials[0].params == {"x1": 0, "x2": 5}
 
 
+def test_the_petri_page_has_a_net_and_a_study_that_run(project):
+    study, net = blocks(PAGES[ROOT / "docs/petri.md"], "toml")
+    project.write("study.toml", study)
+    project.write("net.toml", net)
+    assert project.json("eval", "--set", "speed=2")["outputs"]["sojourn"] == pytest.approx(
+        4 / 3, 0.04
+    )
+
+
 def test_every_option_and_public_name_is_in_the_manual():
     entries = [entry for kind in KINDS for entry in Registry().entries(kind)]
     models = [RunSettings, Output, *(entry.load().Options for entry in entries)]
