@@ -120,8 +120,14 @@ def _with_errors(values: Mapping[str, float], gauges: Gauges, rates: Array) -> d
     outputs: dict[str, Any] = dict(values)
     for name, series in gauges.series(rates).items():
         if not gauges.measures[name].needs_horizon and _is_decorrelated(series):
-            outputs[name] = sc.Estimate(values[name], sc.batch_means(series, BATCHES).error)
+            outputs[name] = sc.Estimate(values[name], _estimate(series).error)
     return outputs
+
+
+def _estimate(series: Array) -> sc.Estimate:
+    """With the largest error of three batch sizes, or a run would end when one is low by luck."""
+    counts = (n for n in (BATCHES, 2 * BATCHES, 4 * BATCHES) if n <= len(series))
+    return max((sc.batch_means(series, n) for n in counts), key=lambda estimate: estimate.error)
 
 
 def _is_decorrelated(series: Array) -> bool:
@@ -193,7 +199,7 @@ class SteadyState:
         self._cut = max(filter(None, cuts), default=0)
         estimates = {}
         for name, series in self._gauges.series(rates[self._cut :]).items():
-            estimate = estimates[name] = sc.batch_means(series, BATCHES)
+            estimate = estimates[name] = _estimate(series)
             # A constant may only mean that a rare event has not come yet, or was cut off.
             is_early = self._game.firings < _TRUST_A_CONSTANT or self._cut > len(rates) / 10
             if (is_early and not np.ptp(series)) or not self._precision.is_met_by(estimate):
@@ -212,7 +218,7 @@ class SteadyState:
         for name, series in self._gauges.series(rates[self._cut :]).items():
             if sc.batch_correlation(series, BATCHES) > 0.5:
                 raise self._no_steady_state(name, "is still wandering")
-            estimates[name] = sc.batch_means(series, BATCHES)
+            estimates[name] = _estimate(series)
             if not self._precision.is_met_by(estimates[name]):
                 print(f"max_firings came before {name} was known to {self._precision.share:.2%}.")
         return estimates
