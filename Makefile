@@ -33,5 +33,5 @@ $(VENV)/.product: pyproject.toml
 	touch $@
 
 $(VENV)/.tools: $(VENV)/.product
-	$(BIN)/python -m pip install --quiet --editable '.[dev,sumo,benchmarks]'
+	$(BIN)/python -m pip install --quiet --editable '.[dev,sumo,optuna]'
 	touch $@

@@ -10,7 +10,7 @@ if os.name != "posix":
 # Names load on first use, which keeps `simcouple --help` quick.
 _HOMES = {
     "analysis": "batch_correlation batch_means find_warm_up",
-    "api": "optimize run",
+    "api": "compare import_table merge_stores optimize run",
     "contracts.candidate": "Candidate",
     "contracts.executor": "Executor Job",
     "contracts.history": "History",
@@ -30,7 +30,7 @@ _HOMES = {
 
 if TYPE_CHECKING:
     from simcouple.analysis import batch_correlation, batch_means, find_warm_up
-    from simcouple.api import optimize, run
+    from simcouple.api import compare, import_table, merge_stores, optimize, run
     from simcouple.contracts.candidate import Candidate
     from simcouple.contracts.executor import Executor, Job
     from simcouple.contracts.history import History
@@ -64,5 +64,6 @@ __all__ = [
     "Candidate", "Choice", "Estimate", "Executor", "Fixed", "History", "InputError", "Integer",
     "Job", "Optimizer", "Options", "Outcome", "Problem", "Proposal", "Real", "Result", "Run",
     "Series", "SimcoupleError", "SimulationError", "Simulator", "Space", "Study", "StudyError",
-    "Trial", "batch_correlation", "batch_means", "find_warm_up", "hookimpl", "optimize", "run",
+    "Trial", "batch_correlation", "batch_means", "compare", "find_warm_up", "hookimpl",
+    "import_table", "merge_stores", "optimize", "run",
 ]  # fmt: skip

@@ -3,17 +3,23 @@
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from simcouple.contracts.simulator import Simulator
 from simcouple.display.progress import Progress
 from simcouple.errors import in_file
 from simcouple.model.loading import forget_files
 from simcouple.registry import Registry
-from simcouple.study.plan import Coupling, make_coupling, parse_settings
+from simcouple.study.coupling import Coupling, make_coupling
+from simcouple.study.plan import parse_settings
 from simcouple.study.result import Result
 from simcouple.study.running import check_result, run_study
 from simcouple.study.studyfile import load_study
+
+if TYPE_CHECKING:
+    from simcouple.comparison.standings import Comparison
+    from simcouple.importing.importing import Imported
+    from simcouple.store.merging import Merged
 
 
 def optimize(
@@ -58,6 +64,33 @@ def run(
     coupling = load_study(Path(study), settings)
     with in_file(study):
         return _run(coupling, progress, retry_failed)
+
+
+def import_table(
+    study: str | PathLike[str],
+    table: str | PathLike[str],
+    *,
+    store: str | PathLike[str] | None = None,
+    **options: Any,
+) -> "Imported":
+    """Put a table's rows into a study's cache. `options` are the flags of `cache import`."""
+    from simcouple.importing.importing import ImportOptions, import_rows
+
+    return import_rows(Path(study), Path(table), ImportOptions.parse(options), store)
+
+
+def merge_stores(into: str | PathLike[str], other: str | PathLike[str]) -> "Merged":
+    """Add the results and studies of `other` that the store `into` lacks."""
+    from simcouple.store.merging import merge
+
+    return merge(Path(into), Path(other))
+
+
+def compare(file: str | PathLike[str], *, progress: bool = False, **settings: Any) -> "Comparison":
+    """Run a comparison file, or continue it. `settings` replace keys of its `[run]`."""
+    from simcouple.comparison.running import run_comparison
+
+    return run_comparison(Path(file), settings, progress)
 
 
 def _run(coupling: Coupling, progress: bool, retry_failed: bool) -> Result:

@@ -5,6 +5,7 @@ import importlib
 import inspect
 from collections.abc import Mapping
 from contextlib import chdir
+from contextvars import ContextVar
 from dataclasses import dataclass
 from importlib import metadata
 from importlib.util import find_spec
@@ -141,8 +142,12 @@ class Registry:
         if not isinstance(spec, base):
             options = dict(spec) if isinstance(spec, Mapping) else {"name": spec}
             cls = self._class_for(kind, options.pop("name", default), folder)
-            with chdir(folder):
-                plugin = cls(**options)
+            outer = _building.set(self)
+            try:
+                with chdir(folder):
+                    plugin = cls(**options)
+            finally:
+                _building.reset(outer)
         if not hasattr(plugin, "options"):
             raise InputError(f"{type(plugin).__name__}.__init__ must call super().__init__().")
         return plugin  # type: ignore[no-any-return]
@@ -155,6 +160,14 @@ class Registry:
         if ":" in name:
             return _checked(load_object(name, folder), kind, name)
         return self.find(kind, name).load()
+
+
+_building: ContextVar[Registry | None] = ContextVar("building", default=None)
+
+
+def build_plugin(base: type[P], spec: object) -> P:
+    """In a plugin's `__init__`: build the one that it wraps, which may be a study's own."""
+    return (_building.get() or Registry()).build(base, spec, Path.cwd())
 
 
 def _offers(plugin: object, source: str) -> list[Entry]:

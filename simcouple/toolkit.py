@@ -7,8 +7,10 @@ from simcouple.execution.processes import describe_exit
 from simcouple.execution.sandbox import Sandbox
 from simcouple.model.files import copy_files, place_of
 from simcouple.model.loading import load_object
+from simcouple.numerals import is_number, parse_numbers
 from simcouple.problem.expression import Expression
 from simcouple.problem.space import Params
+from simcouple.registry import build_plugin
 from simcouple.text import decode_text, detect_encoding, read_bytes
 from simcouple.tomlfile import read_toml
 
@@ -18,12 +20,15 @@ __all__ = [
     "Outputs",
     "Params",
     "Sandbox",
+    "build_plugin",
     "copy_files",
     "decode_text",
     "describe_exit",
     "detect_encoding",
     "in_file",
+    "is_number",
     "load_object",
+    "parse_numbers",
     "place_of",
     "read_bytes",
     "read_toml",

@@ -24,6 +24,9 @@ StudyNumber = Annotated[
     int | None,
     Option("--study", metavar="N", help="Which study of the store; default: the latest."),
 ]
+OutputFile = Annotated[
+    Path | None, Option("--output", "-o", metavar="FILE", help="A .csv or .json file.")
+]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON object.")]
 
 
@@ -53,6 +56,17 @@ def run(
     workers: Annotated[int | None, Option(min=1, metavar="N", help="Evaluations at once.")] = None,
     seed: Annotated[int | None, Option(min=0, metavar="S", help="The study's seed.")] = None,
     store: StoreFile = None,
+    mode: Annotated[str | None, Option(metavar="sync|async", help="In rounds, or not.")] = None,
+    executor: Annotated[
+        str | None, Option(metavar="NAME", help="With --offline, `virtual` times the study.")
+    ] = None,
+    offline: Annotated[
+        bool, Option("--offline", help="Answer from the store, and never start the simulator.")
+    ] = False,
+    on_miss: Annotated[
+        str | None,
+        Option(metavar="interpolate|nearest|error", help="Offline, at a point not in the store."),
+    ] = None,
     retry_failed: Annotated[
         bool, Option("--retry-failed", help="Try the study's failed evaluations again.")
     ] = False,
@@ -65,10 +79,18 @@ def run(
     with guarded():
         from simcouple.cli.running import run_command
 
-        settings = {"evaluations": evaluations, "workers": workers, "seed": seed, "store": store}
-        run_command(
-            study, settings | {"reuse_versions": reuse_versions or None}, retry_failed, as_json
-        )
+        settings = {
+            "evaluations": evaluations,
+            "workers": workers,
+            "seed": seed,
+            "store": store,
+            "mode": mode,
+            "executor": executor,
+            "on_miss": on_miss,
+            "offline": offline or None,
+            "reuse_versions": reuse_versions or None,
+        }
+        run_command(study, settings, retry_failed, as_json)
 
 
 @app.command("eval")
@@ -108,9 +130,7 @@ def status(
 @app.command()
 def export(
     study: StudyOrStore,
-    output: Annotated[
-        Path | None, Option("--output", "-o", metavar="FILE", help="A .csv or .json file.")
-    ] = None,
+    output: OutputFile = None,
     number: StudyNumber = None,
     store: StoreFile = None,
     as_json: AsJson = False,
@@ -120,6 +140,88 @@ def export(
         from simcouple.cli.reading import export_command
 
         export_command(study, store, number, output, as_json)
+
+
+@app.command()
+def compare(
+    file: Annotated[Path, Argument(metavar="FILE", help="The comparison file.")],
+    seeds: Annotated[int | None, Option(min=1, metavar="N", help="Repeats of each.")] = None,
+    workers: Annotated[int | None, Option(min=1, metavar="N", help="Processes at once.")] = None,
+    store: Annotated[
+        Path | None, Option(metavar="DIR", help="The folder for its studies' stores.")
+    ] = None,
+    output: OutputFile = None,
+    as_json: AsJson = False,
+) -> None:
+    """Run optimizers on problems over several seeds, and rank them."""
+    with guarded():
+        from simcouple.cli.comparing import compare_command
+
+        compare_command(file, {"seeds": seeds, "workers": workers, "store": store}, output, as_json)
+
+
+cache = typer.Typer(no_args_is_help=True, rich_markup_mode=None)
+app.add_typer(cache, name="cache", help="Load results that were computed elsewhere.")
+
+
+@cache.command("import")
+def import_table(
+    study: StudyFile,
+    table: Annotated[Path, Argument(metavar="TABLE", help="CSV, TSV, xlsx, an export, a store.")],
+    mappings: Annotated[
+        list[str] | None,
+        Option(
+            "--map",
+            metavar="NAME=COLUMN",
+            help="The column of a parameter or output. *=COLUMN: a list of all other parameters.",
+        ),
+    ] = None,
+    duration: Annotated[
+        str | None, Option(metavar="COLUMN", help="The column of run times, in seconds.")
+    ] = None,
+    header: Annotated[
+        str | None, Option(metavar="A,B,...", help="The columns' names, if the table has none.")
+    ] = None,
+    sheet: Annotated[str | None, Option(metavar="NAME", help="The workbook's sheet.")] = None,
+    decimal: Annotated[str | None, Option(metavar=".|,", help="The decimal mark.")] = None,
+    encoding: Annotated[str | None, Option(metavar="NAME", help="Such as cp1251.")] = None,
+    failed_value: Annotated[
+        float | None, Option(metavar="X", help="An objective of this value marks a failed run.")
+    ] = None,
+    skip_bad_rows: Annotated[
+        bool, Option("--skip-bad-rows", help="List bad rows, and import the others.")
+    ] = False,
+    store: StoreFile = None,
+    as_json: AsJson = False,
+) -> None:
+    """Put a table's rows into the cache: all of them, or none."""
+    with guarded():
+        from simcouple.cli.caching import import_command
+
+        options = {
+            "duration": duration,
+            "header": header and header.split(","),
+            "sheet": sheet,
+            "decimal": decimal,
+            "encoding": encoding,
+            "failed_value": failed_value,
+            "skip_bad_rows": skip_bad_rows,
+        }
+        import_command(study, table, mappings or [], options, store, as_json)
+
+
+@cache.command()
+def merge(
+    study: StudyOrStore,
+    other: Annotated[Path, Argument(metavar="OTHER", help="The store to copy from.")],
+    store: StoreFile = None,
+    as_json: AsJson = False,
+) -> None:
+    """Add another store's results and studies to this one."""
+    with guarded():
+        from simcouple.cli.caching import merge_command
+
+        merge_command(study, other, store, as_json)
 
 
 @app.command()

@@ -2,19 +2,23 @@
 
 import json
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import TextIO
 
 from simcouple.cli.terminal import note
 from simcouple.display.export import write_csv, write_json
 from simcouple.display.summary import summarize
 from simcouple.display.wording import columns, counted
 from simcouple.errors import InputError
+from simcouple.store.records import StudyRecord
 from simcouple.study.reading import read_study
 from simcouple.study.studyfile import is_store, read_tables, run_settings
 
 
 def status_command(path: Path, store: Path | None, number: int | None, as_json: bool) -> None:
-    store = _find_store(path, store)
+    store = find_store(path, store)
     reading = read_study(store, path.name, number)
     result, record = reading.result, reading.record
     if as_json:
@@ -28,33 +32,46 @@ def status_command(path: Path, store: Path | None, number: int | None, as_json: 
     print(*summarize(result, store), sep="\n")
     if reading.others:
         rows = [
-            [str(s.id), s.name, s.labels["optimizer"], counted(s.finished, "evaluation")]
+            [str(s.id), s.name, s.labels["optimizer"], counted(s.finished, "evaluation"), _kind(s)]
             for s in reading.others
         ]
         print("Other studies in this store (--study N shows one):", *columns(rows), sep="\n")
 
 
+def _kind(study: StudyRecord) -> str:
+    return "offline" if "offline" in study.variant else ""
+
+
 def export_command(
     path: Path, store: Path | None, number: int | None, output: Path | None, as_json: bool
 ) -> None:
-    result = read_study(_find_store(path, store), path.name, number).result
-    suffix = output.suffix.lower() if output else ""
-    write = write_json if as_json or suffix == ".json" else write_csv
+    result = read_study(find_store(path, store), path.name, number).result
     if output is None or str(output) == "-":
-        write(result, sys.stdout)
+        (write_json if as_json else write_csv)(result, sys.stdout)
         return
-    if suffix not in (".csv", ".json", ".txt", "") or is_store(output):
-        raise InputError("must be a .csv or .json file.", key="--output", file=str(output))
-    try:
-        output.parent.mkdir(parents=True, exist_ok=True)
-        with open(output, "w", encoding="utf-8", newline="") as stream:
-            write(result, stream)
-    except OSError as error:
-        raise InputError(f"cannot be written: {error.strerror}.", file=str(output)) from None
+    write = write_json if wants_json(output) or as_json else write_csv
+    with output_file(output) as stream:
+        write(result, stream)
     note(f"Wrote {counted(result.evaluations, 'trial')} to {output}.")
 
 
-def _find_store(path: Path, store: Path | None) -> Path:
+def wants_json(output: Path) -> bool:
+    if output.suffix.lower() not in (".csv", ".json", ".txt", "") or is_store(output):
+        raise InputError("must be a .csv or .json file.", key="--output", file=str(output))
+    return output.suffix.lower() == ".json"
+
+
+@contextmanager
+def output_file(path: Path) -> Iterator[TextIO]:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with open(path, "w", encoding="utf-8", newline="") as stream:
+            yield stream
+    except OSError as error:
+        raise InputError(f"cannot be written: {error.strerror}.", file=str(path)) from None
+
+
+def find_store(path: Path, store: Path | None) -> Path:
     if store:
         return store
     if path.suffix == ".db" or is_store(path):

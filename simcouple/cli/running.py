@@ -35,7 +35,8 @@ def run_command(
     plan, store = coupling.plan, coupling.plan.settings.store
     assert store is not None
     note(
-        f"{path}: {plan.labels['optimizer']} on {plan.labels['simulator']}, "
+        f"{path}: {plan.labels['optimizer']} on {plan.labels['simulator']}"
+        f"{' (offline)' * plan.settings.offline}, "
         f"{counted(plan.problem.evaluations, 'evaluation')}, {counted(plan.workers, 'worker')}"
     )
     try:
@@ -57,10 +58,11 @@ def _print_result(result: Result, store: Path, as_json: bool) -> None:
     if as_json:
         print(json.dumps(result.to_dict()))
         return
+    stored = result.evaluations - result.simulated
+    origin = f" This call simulated {result.simulated} and took {stored} from the store."
     print(
         f"Study {result.study}: {counted(result.evaluations, 'evaluation')}, "
-        f"{result.failed} failed; {result.stop_reason}. This call simulated {result.simulated} "
-        f"and took {result.evaluations - result.simulated} from the store."
+        f"{result.failed} failed; {result.stop_reason}.{'' if result.offline else origin}"
     )
     print(*summarize(result, store), sep="\n")
 
@@ -69,7 +71,7 @@ def eval_command(
     path: Path, assignments: list[str], seed: int | None, store: Path | None, as_json: bool
 ) -> None:
     with stdout_reserved():
-        coupling = load_study(path, {"store": store})
+        coupling = load_study(path, {"store": store, "offline": False})
         problem, settings = coupling.plan.problem, coupling.plan.settings
         assert settings.store is not None
         params = _parse_assignments(assignments, problem.space)

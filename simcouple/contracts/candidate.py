@@ -48,6 +48,15 @@ class Candidate:
         return self.violation == 0
 
     @property
+    def approximated(self) -> bool:
+        return any(trial.approximated for trial in self.trials)
+
+    @property
+    def distance(self) -> float:
+        """From the nearest real result, if approximated."""
+        return max(trial.distance for trial in self.trials)
+
+    @property
     def errors(self) -> dict[str, float]:
         """Standard errors of the means: from the replications, or as a single run states them."""
         if len(self.trials) == 1:

@@ -22,13 +22,17 @@ class Shipment:
 
 @dataclass(frozen=True)
 class Job:
-    """One evaluation to carry out. It can be pickled, and `toolkit.Sandbox` runs it."""
+    """One evaluation to carry out. It can be pickled, and `toolkit.Sandbox` runs it.
+
+    Only the virtual clock gets jobs that are `recorded`: their outcome is known, and merely due.
+    """
 
     shipment: Shipment
     params: Params
     seed: int | None
     workdir: str
     timeout: float | None = None
+    recorded: Outcome | None = None
 
 
 class Executor(Plugin):

@@ -38,7 +38,12 @@ Outputs = Mapping[str, Output] | Output
 
 @dataclass(frozen=True, slots=True)
 class Outcome:
-    """How an evaluation ended. `started` is a Unix time and `duration` is in seconds."""
+    """How an evaluation ended. `started` is a Unix time and `duration` is in seconds.
+
+    In an offline run `replayed` says where it came from: a stored run that is `exact`, one
+    `redrawn` from the point's other seeds, the `nearest` point's, or `interpolated`. The last two
+    are approximations, at a `distance` from the nearest stored point.
+    """
 
     status: Literal["ok", "failed", "timeout"]
     outputs: dict[str, float] = field(default_factory=dict)
@@ -49,6 +54,12 @@ class Outcome:
     started: float = 0.0
     duration: float = 0.0
     worker: int | None = None
+    replayed: Literal["", "exact", "redrawn", "nearest", "interpolated"] = ""
+    distance: float = 0.0
+
+    @property
+    def approximated(self) -> bool:
+        return self.replayed in ("nearest", "interpolated")
 
     def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
         # One crosses two sockets for every evaluation, and the default way is slow.

@@ -128,6 +128,14 @@ class Simulator(Plugin):
     def check(self, space: Space) -> None:
         """Raise an `InputError` if the simulator cannot take these parameters."""
 
+    def optimum(self) -> list[tuple[Params, dict[str, float]]]:
+        """For comparisons: the best points of its own problem with their outputs, if known."""
+        return []
+
+    def true_outputs(self, params: Params) -> Mapping[str, float] | None:
+        """For comparisons: the outputs without noise, if they are known."""
+        return None
+
     def fingerprint(self) -> dict[str, Any]:
         """All that results depend on, besides parameters, seed, `files` and this class's code.
 

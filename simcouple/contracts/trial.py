@@ -96,6 +96,16 @@ class Trial:
     def duration(self) -> float:
         return self.outcome.duration if self.outcome else 0.0
 
+    @property
+    def approximated(self) -> bool:
+        """Whether an offline run made it up from results at other points."""
+        return bool(self.outcome and self.outcome.approximated)
+
+    @property
+    def distance(self) -> float:
+        """From the nearest real result, if approximated. Each range has a length of 1."""
+        return self.outcome.distance if self.outcome else 0.0
+
 
 def point_key(params: Params, fidelity: Mapping[str, Any] | None = None) -> Hashable:
     """What makes two points of one space the same."""

@@ -42,15 +42,20 @@ def write_csv(result: Result, stream: TextIO) -> None:
     )
     own = len(params) + len(outputs) + len(errors)
     writer = csv.writer(stream, lineterminator="\n")
-    writer.writerow(map(_cell, [*names[own : own + 2], *names[:own], *names[own + 2 :]]))
+    writer.writerow(map(csv_cell, [*names[own : own + 2], *names[:own], *names[own + 2 :]]))
     for trial in result.trials:
         extras = {**_details(trial, result), "pareto": trial.number in on_front}
         row = [trial.number, trial.status, *map(trial.params.get, params)]
         row += [*map(trial.outputs.get, outputs), *map(trial.errors.get, errors)]
-        writer.writerow(map(_cell, [*row, *map(extras.get, details)]))
+        writer.writerow(map(csv_cell, [*row, *map(extras.get, details)]))
 
 
 def _details(trial: Trial, result: Result) -> dict[str, Any]:
+    replay = {
+        "replayed": trial.outcome and trial.outcome.replayed,
+        "approximated": trial.approximated,
+        "distance": trial.distance,
+    }
     return {
         "feasible": trial.feasible,
         "seed": trial.seed if result.problem.stochastic else None,
@@ -61,6 +66,7 @@ def _details(trial: Trial, result: Result) -> dict[str, Any]:
         "duration": round(trial.duration, 6),
         "worker": trial.outcome and trial.outcome.worker,
         "failure": trial.failure,
+        **(replay if result.offline else {}),
     }
 
 
@@ -73,7 +79,7 @@ def _unique(names: list[str]) -> list[str]:
     return list(taken)
 
 
-def _cell(value: object) -> object:
+def csv_cell(value: object) -> object:
     """Text that a spreadsheet would take for a formula gets an apostrophe in front."""
     if isinstance(value, bool | dict):
         return json.dumps(value)

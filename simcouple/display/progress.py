@@ -67,12 +67,15 @@ class Progress:
             return "no result meets the constraints yet"
         if len(leaders) > 1:
             return f"{len(leaders)} points on the front"
-        return f"best {headline(self._ledger.problem, leaders[0])}"
+        mark = " (approximated)" * leaders[0].approximated
+        return f"best {headline(self._ledger.problem, leaders[0])}{mark}"
 
     def _counts(self) -> str:
         ledger, slots = self._ledger, self._scheduler.executor.slots
         parts = [f"{ledger.finished}/{ledger.record.budget} done"]
         parts += [f"{ledger.cached} cached", f"{ledger.failed} failed"]
+        if ledger.approximated:
+            parts.append(f"{ledger.approximated} approximated")
         if not self._done.is_set():
             parts.append(f"{len(self._scheduler.running)}/{slots} workers busy")
             if ledger.simulated:

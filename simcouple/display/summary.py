@@ -16,24 +16,39 @@ _CAUSES = 3
 
 def summarize(result: Result, store: Path) -> list[str]:
     """The answer, how sure it is, and what failed."""
-    lines = []
+    lines = _replay(result) if result.offline else []
     if result.pareto:
         lines += _front(result)
     if result.best:
         lines += _winner(result, result.best)
         lines += _folder(result, result.best, store)
     elif result.closest:
-        lines += ["No setting has met the constraints. The closest:"]
+        mark = " (approximated)" * result.closest.approximated
+        lines += [f"No setting has met the constraints. The closest{mark}:"]
         lines += _point(result.closest)
     else:
         lines += ["No evaluation has succeeded yet."]
     causes = Counter(trial.failure for trial in result.trials if not trial.ok)
     if causes:
         logs = os.path.relpath(runs_folder(store) / str(result.study))
-        lines += [f"Failures (logs in {logs}):"]
+        lines += ["Failures:" if result.offline else f"Failures (logs in {logs}):"]
         lines += [f"  {n} x {_first_line(cause)}" for cause, n in causes.most_common(_CAUSES)]
         if len(causes) > _CAUSES:
             lines += [f"  and {counted(len(causes) - _CAUSES, 'other cause')}"]
+    return lines
+
+
+def _replay(result: Result) -> list[str]:
+    distances = [trial.distance for trial in result.trials if trial.approximated]
+    lines = [f"Offline: {result.evaluations - len(distances)} from stored runs"]
+    if distances:
+        lines[0] += f", {len(distances)} approximated at up to {max(distances):.2g} from real data"
+    lines[0] += "."
+    if result.virtual_time and result.virtual_workers:
+        lines += [
+            f"On {counted(result.virtual_workers, 'worker')} it would take "
+            f"{wording.duration(result.virtual_time)}, with {result.utilization:.0%} of them busy."
+        ]
     return lines
 
 
@@ -50,6 +65,10 @@ def _certainty(result: Result, best: Candidate) -> str:
     if best.interval:
         low, high = map(figure, best.interval)
         return f" (95% interval {low} to {high}, from {best.replications} runs on fresh seeds)"
+    if best.approximated:
+        return f" (approximated, at {best.distance:.2g} from real data; `simcouple eval` checks it)"
+    if result.problem.stochastic and result.offline:
+        return " (drawn from stored noisy runs and not confirmed, so probably too good)"
     if result.problem.stochastic:
         runs = counted(best.replications, "noisy run")
         return f" (from {runs} and not confirmed, so probably too good)"
@@ -69,12 +88,16 @@ def _front(result: Result) -> list[str]:
     outputs = wording.objective_names(result.problem, front[0])
     params = list(result.problem.space.free)[:6]
     rows = [
-        [*(figure(p.outputs[name]) for name in outputs), *(_short(p.params[n]) for n in params)]
+        [
+            *(figure(p.outputs[name]) for name in outputs),
+            *(_short(p.params[name]) for name in params),
+            f"approximated, at {p.distance:.2g}" if p.approximated else "",
+        ]
         for p in points
     ]
     part = f", {shown} shown; `simcouple export` has them all" if shown < len(front) else ""
     title = f"Pareto front ({counted(len(front), 'point')}{part}):"
-    return [title, *columns([[*outputs, *params], *rows])]
+    return [title, *columns([[*outputs, *params, ""], *rows])]
 
 
 def _folder(result: Result, best: Candidate, store: Path) -> list[str]:

@@ -11,4 +11,7 @@ main process --- nursery      imports the core once, then forks keepers
 
 
 def simcouple_executors() -> dict[str, str]:
-    return {"local": "simcouple.execution.local:LocalExecutor"}
+    return {
+        "local": "simcouple.execution.local:LocalExecutor",
+        "virtual": "simcouple.execution.virtual:VirtualClock",
+    }

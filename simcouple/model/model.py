@@ -1,7 +1,7 @@
 """A simulator with its identity: what its results depend on, and the tool's version."""
 
 import hashlib
-from functools import cache
+from functools import cache, cached_property
 from importlib import metadata
 from pathlib import Path
 from sys import stdlib_module_names
@@ -39,8 +39,13 @@ class Model:
         self.doubts = list(dict.fromkeys(traced.doubts))
         if not exact and not self.doubts:
             self.doubts.append("a module that cannot be copied to the workers")
-        libraries = sorted(traced.libraries - OWN_PACKAGES - stdlib_module_names)
-        self.version = ", ".join(filter(None, [simulator.version(), *map(_version_of, libraries)]))
+        self._libraries = sorted(traced.libraries - OWN_PACKAGES - stdlib_module_names)
+
+    @cached_property
+    def version(self) -> str:
+        """Finding it out may start the tool, so an offline run never asks."""
+        versions = [self.simulator.version(), *map(_version_of, self._libraries)]
+        return ", ".join(filter(None, versions))
 
     def shipment(self, runs: Path, setup_timeout: float | None) -> Shipment:
         """The simulator packed for workers, to be prepared in a folder below `runs`."""

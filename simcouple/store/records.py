@@ -25,6 +25,24 @@ class StudyRecord:
     stop_reason: str | None = None
     finished: int = 0
 
+    @property
+    def variant(self) -> dict[str, Any]:
+        """What else tells it from other studies of its problem, such as being offline."""
+        return dict(self.identity.get("run") or {})
+
+
+@dataclass(frozen=True)
+class Profile:
+    """A model as plain data. `tables` are its own parameters, objectives and constraints."""
+
+    fingerprint: str
+    declaration: str
+    label: str
+    landmarks: dict[str, str]
+    stochastic: bool
+    tables: dict[str, Any]
+    outputs: list[str] | None
+
 
 class Ask(NamedTuple):
     """One exchange with the optimizer: it was told these trials, then asked for more."""
@@ -48,8 +66,12 @@ class Address(NamedTuple):
     @classmethod
     def of(cls, model: str, version: str, params: Params, seed: int | None) -> "Address":
         text = canonical_json(params)
-        key = hashlib.blake2b(f"{model} {seed} {text}".encode(), digest_size=16).digest()
-        return cls(key, model, version, text, seed)
+        return cls(cache_key(model, text), model, version, text, seed)
+
+
+def cache_key(model: str, params: str) -> bytes:
+    """Without the seed, so that it also finds a point's other replications."""
+    return hashlib.blake2b(f"{model} {params}".encode(), digest_size=16).digest()
 
 
 class Stored(NamedTuple):

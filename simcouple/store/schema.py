@@ -9,16 +9,25 @@ BEGIN;
 -- The cache: successful runs only, never changed and never deleted.
 CREATE TABLE results (
     id       INTEGER PRIMARY KEY,
-    key      BLOB NOT NULL,     -- a hash of model, params and seed
+    key      BLOB NOT NULL,     -- a hash of model and params
     model    TEXT NOT NULL,     -- the fingerprint; ends in "/study id" if it is not to be shared
     version  TEXT NOT NULL,     -- of the tool
     params   TEXT NOT NULL,     -- JSON
-    seed     INTEGER,           -- NULL for a deterministic model
+    seed     INTEGER,           -- NULL for a deterministic model, or if unknown
     outputs  TEXT NOT NULL,     -- JSON: a number, {{value, error}} or {{times, values}} by name
     duration REAL NOT NULL,
-    source   TEXT NOT NULL      -- the command that stored it: run or eval
+    source   TEXT NOT NULL      -- the command that stored it: run, eval or import
 );
-CREATE INDEX results_by_key ON results (key);
+CREATE INDEX results_by_key ON results (key, seed);
+
+-- What a machine without the simulator has to know of each model.
+CREATE TABLE models (
+    id          INTEGER PRIMARY KEY,    -- the model that was used last has the highest
+    fingerprint TEXT NOT NULL,
+    declaration TEXT NOT NULL,          -- a digest of a [simulator] table that led to it
+    profile     TEXT NOT NULL,          -- JSON: its own parameters, outputs, ...
+    UNIQUE (fingerprint, declaration)
+);
 
 CREATE TABLE studies (
     id           INTEGER PRIMARY KEY,
@@ -49,6 +58,9 @@ CREATE TABLE trials (
     started  REAL NOT NULL DEFAULT 0,
     duration REAL NOT NULL DEFAULT 0,
     worker   INTEGER,
+    outputs  TEXT,              -- offline only, in place of a result, so never in the cache
+    replayed TEXT NOT NULL DEFAULT '',
+    distance REAL NOT NULL DEFAULT 0,
     PRIMARY KEY (study, number)
 ) WITHOUT ROWID;
 

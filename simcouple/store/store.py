@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from sqlite3 import Connection
 from typing import Any, Self
@@ -16,6 +16,7 @@ from simcouple.store.database import Database
 from simcouple.store.records import (
     Address,
     Ask,
+    Profile,
     Stored,
     StudyRecord,
     decode_outputs,
@@ -29,6 +30,8 @@ _WORTH_A_FLUSH = 0.5
 _INSTANT = 0.001
 _PAGE = 2000
 _STORED = "SELECT id, params, seed, outputs, duration FROM results"
+_BEST_LAST = "ORDER BY source != 'import', id"
+_OF_MODEL = "(model = ? OR model GLOB ? || '/*')"
 _NEXT_TURN = "(SELECT coalesce(max(turn), 0) + 1 FROM studies)"
 
 
@@ -54,7 +57,7 @@ class Store:
         rows = self.database.rows(
             "SELECT id, name, identity, labels, landmarks, version, batch, first_budget, budget, "
             "stop_reason, (SELECT count(status) FROM trials WHERE study = id) "
-            "FROM studies ORDER BY turn DESC"
+            "FROM studies ORDER BY turn DESC, id DESC"
         )
         with self._decoding():
             return [StudyRecord(*row[:2], *map(decode_table, row[2:5]), *row[5:]) for row in rows]
@@ -79,14 +82,26 @@ class Store:
             *(study.name, study.version, study.budget, study.stop_reason, study.id),
         )
 
+    # Models
+
+    def profiles(self) -> list[Profile]:
+        """The one that was used last comes first."""
+        rows = self.database.rows("SELECT profile FROM models ORDER BY id DESC")
+        with self._decoding():
+            return [Profile(**json.loads(text)) for (text,) in rows]
+
+    def remember(self, profile: Profile) -> None:
+        self.database.write(lambda db: insert_profile(db, profile))
+
     # Trials
 
     def trials(self, study: int, problem: Problem) -> list[Trial]:
         """In the order of their numbers. Read in pages, which never hold up a writer for long."""
         trials: list[Trial] = []
         while rows := self.database.rows(
-            "SELECT number, t.params, t.seed, role, fidelity, cached, status, outputs, failure, "
-            "log_tail, started, t.duration, worker FROM trials t LEFT JOIN results ON result = id "
+            "SELECT number, t.params, t.seed, role, fidelity, cached, status, "
+            "coalesce(t.outputs, r.outputs), failure, log_tail, started, t.duration, worker, "
+            "replayed, distance FROM trials t LEFT JOIN results r ON result = id "
             f"WHERE study = ? AND number >= ? ORDER BY number LIMIT {_PAGE}",
             *(study, len(trials)),
         ):
@@ -120,23 +135,35 @@ class Store:
         # comes before the next result, the resumed optimizer simply proposes these again.
         (self.database.write_later if self._runs_are_instant else self.database.write)(insert)
 
-    def end_trial(self, study: int, number: int, outcome: Outcome, result: Address | int) -> None:
-        """Record an outcome. `result` is where to cache it, or the id of the cache hit."""
+    def end_trial(self, study: int, trial: Trial, result: Address | int | None) -> None:
+        """`result` is where to cache its outcome, the id of the cache hit, or None if replayed."""
+        outcome = trial.outcome
+        assert outcome is not None
 
         def update(db: Connection) -> None:
-            cached = isinstance(result, int)
-            id_ = result if isinstance(result, int) else _insert_result(db, result, outcome, "run")
+            id_ = (
+                insert_result(db, result, outcome, "run") if isinstance(result, Address) else result
+            )
             texts = (outcome.failure, outcome.log_tail if outcome.status != "ok" else "")
+            ending = (outcome.status, id_, trial.cached, *map(_storable, texts))
+            outputs = encode_outputs(outcome) if result is None else None
+            replay = (outputs, outcome.replayed, outcome.distance)
             timing = (outcome.started, outcome.duration, outcome.worker)
             db.execute(
                 "UPDATE trials SET status = ?, result = ?, cached = ?, failure = ?, log_tail = ?, "
-                "started = ?, duration = ?, worker = ? WHERE study = ? AND number = ?",
-                (outcome.status, id_, cached, *map(_storable, texts), *timing, study, number),
+                "started = ?, duration = ?, worker = ?, outputs = ?, replayed = ?, distance = ? "
+                "WHERE study = ? AND number = ?",
+                (*ending, *timing, *replay, study, trial.number),
             )
 
-        costly = not isinstance(result, int) and outcome.duration >= _WORTH_A_FLUSH
+        self._runs_are_instant = result is None or outcome.duration < _INSTANT
+        if result is None:  # Replaying it again costs less than a commit of its own.
+            self.database.write_later(update)
+            if trial.number % _PAGE == 0:
+                self.database.flush()
+            return
+        costly = isinstance(result, Address) and outcome.duration >= _WORTH_A_FLUSH
         self.database.write(update, durable=costly)
-        self._runs_are_instant = outcome.duration < _INSTANT
 
     def reopen_failures(self, study: int) -> None:
         self._execute(
@@ -166,20 +193,38 @@ class Store:
 
     def find_result(self, address: Address, *, any_version: bool) -> Stored | None:
         found = self._results(
-            "WHERE key = ? AND (? OR version = ?) ORDER BY version = ? DESC, id DESC LIMIT 1",
-            *(address.key, any_version, address.version, address.version),
+            "WHERE key = ? AND seed IS ? AND (? OR version = ? OR source = 'import') "
+            "ORDER BY source = 'import', version = ? DESC, id DESC LIMIT 1",
+            *(address.key, address.seed, any_version, address.version, address.version),
         )
         return found[0] if found else None
 
     def add_result(self, address: Address, outcome: Outcome, source: str) -> None:
-        self.database.write(lambda db: _insert_result(db, address, outcome, source), durable=True)
+        self.database.write(lambda db: insert_result(db, address, outcome, source), durable=True)
 
     def results_of(self, model: str, version: str | None) -> list[Stored]:
         """What studies have learnt of a model. Debugging runs are left out: they steer nothing."""
         return self._results(
-            "WHERE model = ? AND version = coalesce(?, version) AND source != 'eval' ORDER BY id",
+            "WHERE model = ? AND source != 'eval' "
+            f"AND (version = coalesce(?, version) OR source = 'import') {_BEST_LAST}",
             *(model, version),
         )
+
+    def results_at(self, key: bytes) -> list[Stored]:
+        """Of one point, for every seed and version."""
+        return self._results(f"WHERE key = ? {_BEST_LAST}", key)
+
+    def every_result(self, model: str) -> list[Stored]:
+        """For a replay: of every version, and also those that a study keeps to itself."""
+        return self._results(f"WHERE {_OF_MODEL} {_BEST_LAST}", model, model)
+
+    def has_results(self, model: str) -> bool:
+        query = f"SELECT 1 FROM results WHERE {_OF_MODEL} LIMIT 1"
+        return bool(self.database.rows(query, model, model))
+
+    def last_result(self) -> int:
+        """Changes whenever the cache does."""
+        return int(self.database.rows("SELECT max(id) FROM results")[0][0] or 0)
 
     def warm_start(self, study: int) -> list[Stored]:
         return self._results("JOIN warm_starts ON result = id WHERE study = ? ORDER BY id", study)
@@ -205,7 +250,12 @@ class Store:
             raise self.database.damaged(f"a record cannot be read: {error}") from error
 
 
-def _insert_result(db: Connection, address: Address, outcome: Outcome, source: str) -> int | None:
+def insert_profile(db: Connection, profile: Profile) -> None:
+    row = (profile.fingerprint, profile.declaration, json.dumps(asdict(profile), default=float))
+    db.execute("INSERT OR REPLACE INTO models VALUES (NULL, ?, ?, ?)", row)
+
+
+def insert_result(db: Connection, address: Address, outcome: Outcome, source: str) -> int | None:
     if outcome.status != "ok":
         return None
     return db.execute(

@@ -4,11 +4,13 @@ from pathlib import Path
 from typing import Any
 
 from simcouple.contracts.executor import Job, Shipment
+from simcouple.contracts.outcome import Outcome
 from simcouple.contracts.trial import Trial, canonical_json
 from simcouple.errors import under_key
 from simcouple.model.model import Model
 from simcouple.store.records import Address
 from simcouple.study.folders import workdir
+from simcouple.study.ledger import Ledger
 from simcouple.study.settings import RunSettings
 
 
@@ -41,3 +43,18 @@ class Dispatch:
                 model = Model(self._model.simulator.with_options(**fidelity))
             self._variants[key] = model, model.shipment(self._runs, self._settings.setup_timeout)
         return self._variants[key]
+
+
+class CachedDispatch(Dispatch):
+    """For a study, which looks in the cache first."""
+
+    def __init__(self, model: Model, settings: RunSettings, runs: Path, ledger: Ledger) -> None:
+        super().__init__(model, settings, runs, ledger.record.id)
+        self._ledger = ledger
+
+    def find(self, trial: Trial, address: Any) -> tuple[Outcome, int] | None:
+        """The cached outcome and its id."""
+        hit = self._ledger.store.find_result(address, any_version=self._settings.reuse_versions)
+        if hit is None or self._ledger.problem.lacks(hit.outcome.outputs):
+            return None
+        return hit.outcome, hit.id

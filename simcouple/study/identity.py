@@ -6,8 +6,7 @@ from typing import Any
 
 from simcouple.contracts.trial import canonical_json
 from simcouple.model.fingerprint import Fingerprint
-from simcouple.model.model import Model
-from simcouple.store.records import StudyRecord
+from simcouple.store.records import Profile, StudyRecord
 from simcouple.store.store import Store
 from simcouple.study.ledger import Ledger
 from simcouple.study.plan import Plan
@@ -16,7 +15,9 @@ from simcouple.study.warm_start import matching_results
 _log = logging.getLogger("simcouple")
 
 
-def open_study(store: Store, plan: Plan, model: Model | None, retry_failed: bool = False) -> Ledger:
+def open_study(
+    store: Store, plan: Plan, model: Profile | None, version: str = "", retry_failed: bool = False
+) -> Ledger:
     """The ledger of the study that the plan describes. Without a model, the user evaluates."""
     problem, settings = plan.problem, plan.settings
     wanted = StudyRecord(
@@ -25,9 +26,9 @@ def open_study(store: Store, plan: Plan, model: Model | None, retry_failed: bool
         identity=_identity(plan, model),
         labels=plan.labels,
         landmarks=model.landmarks if model else {},
-        version=model.version if model else "",
+        version=version,
         batch=problem.batch,
-        first_budget=problem.evaluations,
+        first_budget=plan.precedent.first_budget if plan.precedent else problem.evaluations,
         budget=problem.evaluations,
     )
     studies = store.studies()
@@ -47,21 +48,29 @@ def open_study(store: Store, plan: Plan, model: Model | None, retry_failed: bool
         if retry_failed:
             store.reopen_failures(record.id)
     else:
-        record = store.create_study(wanted, matching_results(store, plan, model))
-        if studies:
-            _explain(record, next((s for s in studies if s.name == plan.name), studies[0]))
+        record = store.create_study(wanted, matching_results(store, plan, model, version))
+        if not plan.variant and (live := [study for study in studies if not study.variant]):
+            _explain(record, next((study for study in live if study.name == plan.name), live[0]))
     ledger = Ledger(store, record, replace(problem, batch=record.batch))
     store.update_study(record)  # Only now, when the study has proved readable.
     return ledger
 
 
-def _identity(plan: Plan, model: Model | None) -> dict[str, Any]:
+def live_twin(store: Store, plan: Plan, model: Profile) -> StudyRecord | None:
+    """The study that this plan ran with its simulator, under any version."""
+    identity = canonical_json(_identity(replace(plan, variant={}), model))
+    same = [study for study in store.studies() if canonical_json(study.identity) == identity]
+    return max(same, key=lambda study: study.finished, default=None)
+
+
+def _identity(plan: Plan, model: Profile | None) -> dict[str, Any]:
     return {
         "model": model.fingerprint if model else None,
         **plan.problem.describe(),
         "stochastic": plan.problem.stochastic,
         "optimizer": Fingerprint([type(plan.optimizer), plan.optimizer.options.changed()]).digest,
         "seed": plan.settings.seed,
+        "run": plan.variant,
     }
 
 

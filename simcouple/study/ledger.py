@@ -24,6 +24,7 @@ class Ledger:
         self.trials = store.trials(record.id, problem)
         self.finished = sum(trial.outcome is not None for trial in self.trials)
         self.failed = self.finished - sum(trial.ok for trial in self.trials)
+        self.approximated = sum(trial.approximated for trial in self.trials)
         self.simulated = 0
         self.cached = 0
         self._ranking = Ranking(problem, self.trials)
@@ -52,9 +53,10 @@ class Ledger:
             else outcome
         )
 
-    def end(self, trial: Trial, outcome: Outcome, result: Address | int) -> Trial:
-        """Commit a judged outcome. `result` is where to cache it, or the id of the cache hit."""
-        cached = isinstance(result, int)
+    def end(self, trial: Trial, outcome: Outcome, result: Address | int | None) -> Trial:
+        """Commit a judged outcome. `result` is where to cache it, a hit's id, or None offline."""
+        simulated = isinstance(result, Address)
+        cached = not (simulated or outcome.approximated)
         try:
             ended = trial.ended(outcome, self.problem, cached=cached)
         except InputError:  # The study names no objective, but the run itself was good.
@@ -62,14 +64,15 @@ class Ledger:
                 self.store.add_result(result, outcome, "run")
             raise
         with self._lock:
-            self.store.end_trial(self.record.id, trial.number, outcome, result)
+            self.store.end_trial(self.record.id, ended, result)
             self.trials[trial.number] = ended
             self._ranking.add(ended)
             self._news.append(trial.number)
             self.finished += 1
             self.failed += not ended.ok
             self.cached += cached
-            self.simulated += not cached
+            self.simulated += simulated
+            self.approximated += outcome.approximated
         return ended
 
     def take_news(self) -> list[int]:
@@ -92,7 +95,7 @@ class Ledger:
 
     def result(self) -> Result:
         with self._lock:
-            best = self._ranking.best()
+            best, variant = self._ranking.best(), self.record.variant
             return Result(
                 best=best,
                 evaluations=self.finished,
@@ -105,4 +108,7 @@ class Ledger:
                 closest=None if best else next(iter(self._ranking.leaders()), None),
                 trials=[trial for trial in self.trials if trial.outcome],
                 problem=self.problem,
+                offline="offline" in variant,
+                approximated=self.approximated,
+                virtual_workers=variant["workers"] if "virtual clock" in variant else None,
             )

@@ -70,7 +70,9 @@ class Ranking:
     def _with_interval(self, winner: Candidate) -> Candidate:
         objectives = self._problem.objectives
         name = objectives[0].name if objectives else next(iter(winner.outputs))
-        if winner.replications < 2:
+        # Stored runs that a replay hands out again are no fresh seeds.
+        origins = {trial.outcome.replayed for trial in winner.trials if trial.outcome}
+        if winner.replications < 2 or origins - {"", "exact"}:
             return winner
         from scipy.special import stdtrit
 

@@ -27,6 +27,7 @@ class Result:
 
     With several objectives `pareto` is the front and `best` its most balanced point.
     `evaluations` and `failed` count the whole study; `simulated` and `cached` count this call.
+    Of an `offline` study's evaluations, `approximated` had no stored result at their point.
     """
 
     best: Candidate | None
@@ -40,17 +41,32 @@ class Result:
     closest: Candidate | None = field(repr=False)
     trials: list[Trial] = field(repr=False)
     problem: Problem = field(repr=False)
+    offline: bool = False
+    approximated: int = 0
+    virtual_workers: int | None = field(default=None, repr=False)
+
+    @property
+    def virtual_time(self) -> float | None:
+        """The seconds that the study took on the virtual clock, if it ran on one."""
+        ends = (t.outcome.started + t.duration for t in self.trials if t.outcome)
+        return max(ends, default=0.0) if self.virtual_workers else None
+
+    @property
+    def utilization(self) -> float | None:
+        """The share of that time for which the workers were busy."""
+        capacity = (self.virtual_time or 0) * (self.virtual_workers or 0)
+        return sum(trial.duration for trial in self.trials) / capacity if capacity else None
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
         best = self.best and {
-            "params": self.best.params,
-            "outputs": self.best.outputs,
+            **self._point(self.best),
             "replications": self.best.replications,
             "interval": self.best.interval and list(self.best.interval),
             "pcs": self.best.pcs,
             "feasible": self.best.feasible,
         }
+        offline = ("offline", "approximated", "virtual_time", "utilization")
         return {
             "study": self.study,
             "evaluations": self.evaluations,
@@ -59,5 +75,10 @@ class Result:
             "failed": self.failed,
             "stop_reason": self.stop_reason,
             "best": best,
-            "pareto": [{"params": point.params, "outputs": point.outputs} for point in self.pareto],
+            "pareto": [self._point(point) for point in self.pareto],
+            **{key: getattr(self, key) for key in offline if self.offline},
         }
+
+    def _point(self, point: Candidate) -> dict[str, Any]:
+        keys = ("params", "outputs", *(("approximated", "distance") if self.offline else ()))
+        return {key: getattr(point, key) for key in keys}

@@ -6,6 +6,7 @@ import tempfile
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from dataclasses import replace
 from pathlib import Path
 from textwrap import indent
 
@@ -16,10 +17,11 @@ from simcouple.execution.logs import log_file
 from simcouple.problem.problem import no_objective
 from simcouple.store.lock import StoreInUse
 from simcouple.store.store import Store
-from simcouple.study.dispatch import Dispatch
+from simcouple.study.coupling import Coupling
+from simcouple.study.dispatch import CachedDispatch, Dispatch
 from simcouple.study.folders import runs_folder, workdir
 from simcouple.study.identity import open_study
-from simcouple.study.plan import Coupling
+from simcouple.study.offline import ReplayDispatch, plan_offline
 from simcouple.study.result import Result, Stop
 from simcouple.study.scheduler import Scheduler
 
@@ -28,21 +30,31 @@ _log = logging.getLogger("simcouple")
 Watcher = Callable[[Scheduler], AbstractContextManager[object]]
 
 
-def run_study(coupling: Coupling, watch: Watcher | None, retry_failed: bool = False) -> Result:
-    """Run or continue a study. On Ctrl-C, the `KeyboardInterrupt` carries the `result` so far."""
-    path = coupling.plan.settings.store
-    outputs = list(coupling.model.simulator.outputs() or ())
+def run_study(
+    coupling: Coupling,
+    watch: Watcher | None,
+    retry_failed: bool = False,
+    source: Store | None = None,
+) -> Result:
+    """Run or continue a study. On Ctrl-C, the `KeyboardInterrupt` carries the `result` so far.
+
+    An offline study replays its own store, unless there is another `source`.
+    """
+    settings = coupling.plan.settings
+    path, outputs = settings.store, coupling.profile.outputs or []
     if len(outputs) > 1 and not coupling.plan.problem.objectives:
         raise no_objective(outputs)
+    if settings.offline and not (source or (path and path.exists())):
+        raise InputError(
+            "there is no store to replay. Name one, run the study, or import a table.",
+            file=str(path or ""),
+        )
     with Store(path, write=True) as store, _runs(path) as runs:
-        ledger = open_study(store, coupling.plan, coupling.model, retry_failed)
-        if path and coupling.model.doubts:
-            _log.warning(
-                "The model uses %s, whose effect cannot be traced, so its results are not shared "
-                "with other studies.",
-                coupling.model.doubts[0],
-            )
-        scheduler = Scheduler(coupling, ledger, runs)
+        if settings.offline:
+            scheduler = _offline(coupling, store, source or store, runs)
+        else:
+            scheduler = _live(coupling, store, runs, retry_failed)
+        ledger = scheduler.ledger
         try:
             with watch(scheduler) if watch else nullcontext():
                 ledger.stop(scheduler.run())
@@ -54,6 +66,27 @@ def run_study(coupling: Coupling, watch: Watcher | None, retry_failed: bool = Fa
                 error.result = ledger.result()  # type: ignore[attr-defined]
             raise
         return ledger.result()
+
+
+def _live(coupling: Coupling, store: Store, runs: Path, retry_failed: bool) -> Scheduler:
+    plan, model = coupling.plan, coupling.model
+    assert model is not None
+    ledger = open_study(store, plan, coupling.profile, model.version, retry_failed)
+    store.remember(coupling.profile)
+    if store.path and model.doubts:
+        _log.warning(
+            "The model uses %s, whose effect cannot be traced, so its results are not shared "
+            "with other studies.",
+            model.doubts[0],
+        )
+    return Scheduler(coupling, ledger, CachedDispatch(model, plan.settings, runs, ledger), runs)
+
+
+def _offline(coupling: Coupling, store: Store, source: Store, runs: Path) -> Scheduler:
+    plan, replay = plan_offline(coupling, store, source)
+    coupling = replace(coupling, plan=plan)
+    ledger = open_study(store, plan, coupling.profile)
+    return Scheduler(coupling, ledger, ReplayDispatch(coupling, replay, ledger), runs)
 
 
 def check_result(result: Result, store: Path | None) -> None:
@@ -70,7 +103,7 @@ def check_result(result: Result, store: Path | None) -> None:
             f"  {cause}",
             indent(trial.log_tail, "  | ", lambda _: True),
         ]
-        if store:
+        if store and not result.offline:
             folder = Path(workdir(runs_folder(store), result.study, trial.number))
             lines += [
                 f"Logs and folders are in {folder.parent}. `simcouple eval` runs one point.",
@@ -81,6 +114,7 @@ def check_result(result: Result, store: Path | None) -> None:
 
 def evaluate(coupling: Coupling, trial: Trial, store: Path) -> tuple[Outcome, Path]:
     """Run one point for real, whatever the cache holds. Returns its outcome and its folder."""
+    assert coupling.model and coupling.executor
     runs = runs_folder(store)
     folder = runs / "eval"
     dispatch = Dispatch(coupling.model, coupling.plan.settings, runs, study=0)
@@ -96,6 +130,7 @@ def evaluate(coupling: Coupling, trial: Trial, store: Path) -> tuple[Outcome, Pa
     if outcome.status == "ok" and not coupling.model.doubts:
         try:
             with Store(store, write=True) as opened:
+                opened.remember(coupling.profile)
                 opened.add_result(dispatch.address(trial), outcome, "eval")
         except StoreInUse:
             _log.warning("A run is using the store, so this result is not cached.")

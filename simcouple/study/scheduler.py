@@ -8,18 +8,30 @@ from functools import partial
 from pathlib import Path
 from queue import Empty, SimpleQueue
 from time import time
+from typing import Protocol
 
+from simcouple.contracts.executor import Job
 from simcouple.contracts.outcome import Outcome
 from simcouple.contracts.trial import Trial
+from simcouple.execution.virtual import VirtualClock
 from simcouple.store.records import Address
-from simcouple.study.dispatch import Dispatch
+from simcouple.study.coupling import Coupling
 from simcouple.study.folders import Tidier
 from simcouple.study.ledger import Ledger
-from simcouple.study.plan import Coupling
 from simcouple.study.result import Stop
 from simcouple.study.search import Search
 
 _LOOK_EVERY = 0.5
+
+
+class Source(Protocol):
+    """Where a trial's outcome comes from: at once if it is found, or else from a job."""
+
+    def address(self, trial: Trial) -> Address | None: ...
+
+    def find(self, trial: Trial, address: Address | None) -> tuple[Outcome, int | None] | None: ...
+
+    def job(self, trial: Trial) -> Job: ...
 
 
 class Scheduler:
@@ -29,14 +41,15 @@ class Scheduler:
     cannot put one at risk.
     """
 
-    def __init__(self, coupling: Coupling, ledger: Ledger, runs: Path) -> None:
+    def __init__(self, coupling: Coupling, ledger: Ledger, dispatch: Source, runs: Path) -> None:
         self.ledger = ledger
-        self.executor = coupling.executor
+        # Where every trial is found, any executor will do that starts nothing.
+        self.executor = coupling.executor or VirtualClock(thinking=True)
         self.running: set[int] = set()
         self.settings = settings = coupling.plan.settings
         self._workers = coupling.plan.workers
         self._search = Search(coupling.plan, ledger)
-        self._dispatch = Dispatch(coupling.model, settings, runs, ledger.record.id)
+        self._dispatch = dispatch
         leaders = ledger.leaders if settings.keep == "best" else list
         self._tidier = Tidier(runs, ledger.record.id, ledger.trials, leaders)
         self._waiting = deque(ledger.unfinished())
@@ -98,20 +111,15 @@ class Scheduler:
             trial = self._waiting.popleft()
             launched = True
             address = self._dispatch.address(trial)
-            if not self._answer_from_cache(trial, address):
+            if found := self._dispatch.find(trial, address):
+                self.ledger.end(trial, replace(found[0], started=time()), found[1])
+            else:
                 self.running.add(trial.number)
                 future = self.executor.submit(self._dispatch.job(trial))
                 future.add_done_callback(partial(self._arrive, trial, address))
         return launched
 
-    def _answer_from_cache(self, trial: Trial, address: Address) -> bool:
-        hit = self.ledger.store.find_result(address, any_version=self.settings.reuse_versions)
-        if hit is None or self.ledger.problem.lacks(hit.outcome.outputs):
-            return False
-        self.ledger.end(trial, replace(hit.outcome, started=time()), hit.id)
-        return True
-
-    def _arrive(self, trial: Trial, address: Address, future: Future[Outcome]) -> None:
+    def _arrive(self, trial: Trial, address: Address | None, future: Future[Outcome]) -> None:
         """On any thread. Passes on the ended trial, None to try again, or what went wrong."""
         news: Trial | BaseException | None = None
         try:

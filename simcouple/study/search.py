@@ -63,7 +63,9 @@ class Search:
         ask = None
         if wanted := n - len(trials):
             told = sorted(number for number in set(self._untold) if number in self._history.running)
-            ask = Ask(told, self._ledger.record.budget, self._history.count, wanted, got=0)
+            first, precedent = self._history.count, self._plan.precedent
+            budget = (precedent and precedent.budgets.get(first)) or self._ledger.record.budget
+            ask = Ask(told, budget, first, wanted, got=0)
             proposed = self._exchange(ask)
             ask = ask._replace(got=len(proposed))
             trials += proposed

@@ -39,3 +39,7 @@ class RunSettings(Options):
     """Let a new study's model-based optimizer start from the store's results."""
     reuse_versions: bool = False
     """Accept results that another version of the tool computed."""
+    offline: bool = False
+    """Answer from the store, and never start the simulator."""
+    on_miss: Literal["interpolate", "nearest", "error"] = "interpolate"
+    """Offline: what to do at a point that the store does not have."""

@@ -9,7 +9,8 @@ from simcouple.errors import InputError, in_file, refuse_unknown, under_key
 from simcouple.model.loading import forget_files
 from simcouple.problem.problem import as_table
 from simcouple.registry import Registry
-from simcouple.study.plan import Coupling, make_coupling, parse_settings
+from simcouple.study.coupling import Coupling, make_coupling
+from simcouple.study.plan import parse_settings
 from simcouple.study.settings import RunSettings
 from simcouple.tomlfile import read_toml
 
@@ -22,13 +23,14 @@ def load_study(path: Path, overrides: Mapping[str, Any]) -> Coupling:
     settings = run_settings(path, tables, overrides)
     folder = path.absolute().parent
     with in_file(path):
-        if "simulator" not in tables:
+        if "simulator" not in tables and not settings.offline:
             raise InputError('is missing. Add a [simulator] table with name = "...".', "simulator")
         forget_files()
-        return make_coupling(tables, settings, load_registry(tables, folder), folder, path.name)
+        registry = load_registry(tables, folder, lenient=settings.offline)
+        return make_coupling(tables, settings, registry, folder, path.name)
 
 
-def load_registry(tables: Mapping[str, Any], folder: Path) -> Registry:
+def load_registry(tables: Mapping[str, Any], folder: Path, lenient: bool = False) -> Registry:
     """The installed plugins, and those in the files that the study names."""
     registry = Registry()
     files = tables.get("plugins", [])
@@ -36,7 +38,12 @@ def load_registry(tables: Mapping[str, Any], folder: Path) -> Registry:
         for file in files if isinstance(files, list) else [files]:
             if not isinstance(file, str):
                 raise InputError('must list Python files: plugins = ["my_plugin.py"].')
-            registry.add_file(Path(file), folder)
+            try:
+                registry.add_file(Path(file), folder)
+            except InputError as error:
+                if not lenient:  # Offline, a simulator's plugin may import a tool that is missing.
+                    raise
+                registry.problems.append(str(error))
     return registry
 
 

@@ -1,32 +1,31 @@
 """The earlier results that a new study's model-based optimizer starts from."""
 
 import math
+from collections.abc import Hashable
 
-from simcouple.contracts.trial import Trial
+from simcouple.contracts.trial import Trial, point_key
 from simcouple.errors import InputError
-from simcouple.model.model import Model
 from simcouple.problem.problem import Problem
 from simcouple.problem.space import Params
-from simcouple.store.records import Stored
+from simcouple.replay.scan import replications
+from simcouple.store.records import Profile, Stored
 from simcouple.store.store import Store
 from simcouple.study.ledger import Ledger
 from simcouple.study.plan import Plan
 from simcouple.study.ranking import Ranking
 
 
-def matching_results(store: Store, plan: Plan, model: Model | None) -> list[int]:
+def matching_results(store: Store, plan: Plan, model: Profile | None, version: str) -> list[int]:
     """The ids of the model's results that lie in the plan's space and have its outputs."""
+    if plan.precedent:
+        return plan.precedent.warm_start
     if not (model and plan.optimizer.warm_start and plan.settings.warm_start):
         return []
-    version = None if plan.settings.reuse_versions else model.version
-    results = store.results_of(model.fingerprint, version)
-    # A dict, so that of one run under several versions only the latest counts.
-    latest = {
-        (*sorted(result.params.items()), result.seed): result.id
-        for result in results
-        if _fits(result, plan.problem)
-    }
-    return list(latest.values())
+    by_point: dict[Hashable, list[Stored]] = {}
+    results = store.results_of(model.fingerprint, None if plan.settings.reuse_versions else version)
+    for result in (result for result in results if _fits(result, plan.problem)):
+        by_point.setdefault(point_key(result.params), []).append(result)
+    return [run.id for runs in by_point.values() for run in replications(runs, plan.problem)]
 
 
 def recall(

@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import simcouple as sc
+from simcouple.toolkit import parse_numbers
 from simcouple_adapters.command.documents import parse_result_line
-from simcouple_adapters.command.numbers import parse_numbers
 from simcouple_adapters.command.outputs import Output
 
 

@@ -13,7 +13,7 @@ Coordinates = float | tuple[float, ...]
 
 @dataclass(frozen=True)
 class Function:
-    """`best` is a global minimizer; with two objectives, `pareto_set` maps [0, 1] onto them all.
+    """`best` and `also` are the minimizers; with two objectives, `pareto_set` maps [0, 1] to all.
 
     `dimension` is the only one that it has, unless it has a `smallest_dimension`.
     A `bounded` function falls below its minimum outside the domain, so a shift is cut off there.
@@ -23,6 +23,7 @@ class Function:
     low: Coordinates
     high: Coordinates
     best: Coordinates = 0.0
+    also: tuple[Coordinates, ...] = ()
     dimension: int = 2
     smallest_dimension: int | None = None
     bounded: bool = False
@@ -54,7 +55,13 @@ FUNCTIONS = {
         functions.schwefel, -500, 500, best=420.9687463599820, smallest_dimension=1, bounded=True
     ),
     "matyas": Function(functions.matyas, -10, 10),
-    "branin": Function(functions.branin, (-5, 0), (10, 15), best=(np.pi, 2.275)),
+    "branin": Function(
+        functions.branin,
+        (-5, 0),
+        (10, 15),
+        best=(np.pi, 2.275),
+        also=((-np.pi, 12.275), (3 * np.pi, 2.475)),
+    ),
     "eggholder": Function(functions.eggholder, -512, 512, best=(512, 404.2318051), bounded=True),
     "colville": Function(functions.colville, -10, 10, best=1, dimension=4),
     "hartmann6": Function(functions.hartmann6, 0, 1, best=_HARTMANN_BEST, dimension=6),

@@ -77,8 +77,8 @@ class Benchmark(sc.Simulator):
         return {name: float(value) for name, value in self._scaled(outputs).items()}
 
     def optimum(self) -> list[tuple[Params, dict[str, float]]]:
-        """The best point with its outputs; with two objectives, points along the Pareto front."""
-        points = self._best_points() + self._shift
+        """The best points with their outputs; with two objectives, along the Pareto front."""
+        points = np.vstack([self._best_points(), *self._function.also]) + self._shift
         best = [dict(zip(self._names, point, strict=True)) for point in points.tolist()]
         return [(params, self.true_outputs(params)) for params in best]
 

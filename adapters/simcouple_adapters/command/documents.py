@@ -7,8 +7,7 @@ from typing import Any
 from xml.etree import ElementTree
 
 import simcouple as sc
-from simcouple.toolkit import suggest
-from simcouple_adapters.command.numbers import is_number, parse_numbers
+from simcouple.toolkit import is_number, parse_numbers, suggest
 from simcouple_adapters.xmlfile import parse_xml
 
 _PAIR = re.compile(r"(?<![^\s,;])([^\s=,;]++)\s*+=\s*+((?:[^\s,;]|,(?=\d++(?![\w.]*+\s*+=)))++)")

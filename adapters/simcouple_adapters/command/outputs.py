@@ -11,9 +11,8 @@ from xml.etree import ElementTree
 from pydantic import Field, model_validator
 
 import simcouple as sc
-from simcouple.toolkit import decode_text, read_bytes
+from simcouple.toolkit import decode_text, parse_numbers, read_bytes
 from simcouple_adapters.command import documents
-from simcouple_adapters.command.numbers import parse_numbers
 from simcouple_adapters.command.tables import read_columns
 
 MAX_OUTPUT_MB = 512

@@ -111,7 +111,10 @@ class Command(sc.Simulator):
         for key in ("command", "setup"):
             declared[key] = [self._programs.unlocated(line) for line in getattr(self.options, key)]
         templates = {str(place): template.source for place, template in self._templates.items()}
-        return declared | {"templates": templates, "scripts": list(self._programs.scripts.values())}
+        scripts: dict[str, list[Path]] = {}
+        for path in self._programs.scripts.values():
+            scripts.setdefault(f"the script {path.name}", []).append(path)
+        return declared | {"templates": templates} | scripts
 
     def version(self) -> str:
         return self._programs.version(self.options.version, _environment(self._fixed_env()))

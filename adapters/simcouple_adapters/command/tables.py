@@ -6,8 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import simcouple as sc
-from simcouple.toolkit import suggest
-from simcouple_adapters.command.numbers import is_number
+from simcouple.toolkit import is_number, suggest
 
 _COMMENT_MARKS = "#%!"
 _SPREADSHEET_ERROR = re.compile(r"#(?:N/A|DIV/0!|(?:VALUE|REF|NUM|NULL)!|NAME\?)")

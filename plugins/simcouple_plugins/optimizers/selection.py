@@ -31,3 +31,13 @@ def _crowding_distance(losses: NDArray[np.float64]) -> NDArray[np.float64]:
         room[order[1:-1]] += (ordered[2:] - ordered[:-2]) / (np.ptp(ordered) or 1.0)
         room[order[[0, -1]]] = np.inf
     return room
+
+
+def badness(trial: sc.Trial) -> tuple[float, float]:
+    """Orders trials of one objective: by violation, then by loss. Failures come last."""
+    return trial.violation, trial.loss
+
+
+def require_one_objective(problem: sc.Problem) -> None:
+    if len(problem.objectives) > 1:
+        raise sc.InputError('follows one objective. Use "auto" or "ea" for several.')

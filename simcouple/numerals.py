@@ -1,8 +1,8 @@
-"""Numbers as programs print them."""
+"""Numbers as programs print them and people type them."""
 
 import re
 
-import simcouple as sc
+from simcouple.errors import SimulationError
 
 _NUMBER = re.compile(
     r"[-+]?(?:(?:\d++[.,]?\d*+|[.,]\d++)(?:[eEdD][-+]?\d++)?|nan(?:\(\w*\))?|inf(?:inity)?)",
@@ -25,7 +25,19 @@ def parse_numbers(texts: list[str], decimal: str | None = None) -> list[float]:
     """Numbers that one program wrote, so that one of them can settle what another's comma means."""
     cleaned = [_cleaned(text) for text in texts]
     decimal = decimal or _decimal_mark(cleaned)
-    return [_parse(text, decimal) for text in cleaned]
+    numbers = [parse_number(text, decimal) for text in cleaned]
+    if None in numbers:
+        raise SimulationError(f"{cleaned[numbers.index(None)][:80]!r} is not a number")
+    return [number for number in numbers if number is not None]
+
+
+def parse_number(text: str, decimal: str) -> float | None:
+    """With this decimal mark. None if it is no number then."""
+    text, other = _cleaned(text), "," if decimal == "." else "."
+    plain = text.replace(other, "") if _GROUPED[decimal].fullmatch(text) else text
+    if other in plain or not _NUMBER.fullmatch(plain):
+        return None
+    return float(plain.lower().partition("(")[0].replace(",", ".").replace("d", "e"))
 
 
 def _cleaned(text: str) -> str:
@@ -41,16 +53,8 @@ def _decimal_mark(texts: list[str]) -> str:
         if not _MAY_BE_THOUSANDS.fullmatch(text):
             return "." if _GROUPED["."].fullmatch(text) else ","
     if with_comma and not any("." in text and not _GROUPED[","].fullmatch(text) for text in texts):
-        raise sc.SimulationError(
+        raise SimulationError(
             f"the comma in {with_comma[0]} may mark decimals or thousands. "
             'Add decimal = "," or decimal = "." to the output'
         )
     return "."
-
-
-def _parse(text: str, decimal: str) -> float:
-    other = "," if decimal == "." else "."
-    plain = text.replace(other, "") if _GROUPED[decimal].fullmatch(text) else text
-    if other in plain or not _NUMBER.fullmatch(plain):
-        raise sc.SimulationError(f"{text[:80]!r} is not a number")
-    return float(re.sub(r"\(.*", "", plain.lower()).replace(",", ".").replace("d", "e"))

@@ -1,0 +1,61 @@
+"""The commands `cache import` and `cache merge`."""
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from simcouple.cli.reading import find_store
+from simcouple.cli.terminal import stdout_reserved
+from simcouple.display.wording import counted
+from simcouple.errors import InputError
+from simcouple.importing.importing import ImportOptions, import_rows
+from simcouple.store.merging import merge
+from simcouple.study.studyfile import is_store
+
+_LISTED = 12
+
+
+def import_command(
+    study: Path,
+    table: Path,
+    mappings: list[str],
+    options: dict[str, Any],
+    store: Path | None,
+    as_json: bool,
+) -> None:
+    if is_store(table):
+        merge_command(study, table, store, as_json)
+        return
+    for mapping in (mapping for mapping in mappings if "=" not in mapping):
+        raise InputError(f"write NAME=COLUMN, not {mapping!r}.", key="--map")
+    pairs = (mapping.split("=", 1) for mapping in mappings)
+    mapped = {name.strip(): column.strip() for name, column in pairs}
+    with stdout_reserved():
+        report = import_rows(study, table, ImportOptions.parse(options | {"map": mapped}), store)
+    if as_json:
+        print(json.dumps(asdict(report)))
+        return
+    known = f"; {report.known} more were in the store already" if report.known else ""
+    print(f"Imported {counted(report.imported, 'result')}{known}.")
+    for title, columns in (("Parameters", report.parameters), ("Outputs", report.outputs)):
+        names = [n if n == column else f"{n} (from {column})" for n, column in columns.items()]
+        print(f"{title}: {_some(names)}")
+    if report.duration:
+        print(f"Run times: {report.duration}")
+    for reason, numbers in report.skipped.items():
+        print(
+            f"Skipped {counted(len(numbers), 'row')} ({reason}): {_some(list(map(str, numbers)))}"
+        )
+
+
+def merge_command(study: Path, other: Path, store: Path | None, as_json: bool) -> None:
+    merged = merge(find_store(study, store), find_store(other, None))
+    studies = f"{merged.studies} {'study' if merged.studies == 1 else 'studies'}"
+    added = f"Added {counted(merged.results, 'result')} and {studies}."
+    print(json.dumps(asdict(merged)) if as_json else added)
+
+
+def _some(items: list[str]) -> str:
+    more = f" and {len(items) - _LISTED} more" if len(items) > _LISTED else ""
+    return ", ".join(items[:_LISTED]) + more

@@ -1,0 +1,148 @@
+"""One problem and one seed: a study for each optimizer, in one store and so with one cache."""
+
+import hashlib
+import json
+import re
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from simcouple.comparison.design import Design
+from simcouple.contracts.optimizer import Optimizer
+from simcouple.contracts.simulator import Run, Simulator
+from simcouple.contracts.trial import Proposal
+from simcouple.execution.local import LocalExecutor
+from simcouple.problem.space import Params
+from simcouple.store.store import Store
+from simcouple.study.coupling import Coupling
+from simcouple.study.plan import Plan
+from simcouple.study.result import Result
+from simcouple.study.running import check_result, run_study
+
+_OTHER_SEEDS = 2**32
+
+
+@dataclass(frozen=True)
+class Answer:
+    """What one study reports. `confirmed` are the means of further runs there, on fresh seeds."""
+
+    params: Params | None
+    outputs: dict[str, float]
+    confirmed: dict[str, float] | None
+    evaluations: int
+    failed: int
+    approximated: int
+    simulated: int
+
+
+def store_of(design: Design, problem: str, seed: int) -> Path:
+    assert design.settings.store
+    name = re.sub(r"[^\w-]", "_", problem)[:80]
+    if name != problem:
+        name += f"-{hashlib.sha256(problem.encode()).hexdigest()[:6]}"
+    return design.settings.store / name / f"seed-{seed}.db"
+
+
+def read_answers(store: Path) -> dict[str, Answer]:
+    found = json.loads(store.with_suffix(".json").read_text())
+    return {label: Answer(**answer) for label, answer in found.items()}
+
+
+class Heat(Simulator):
+    """A heat runs as a job, so that it is supervised and ended like any evaluation.
+
+    Its answers go into a file beside its store.
+    """
+
+    def __init__(self, design: Design) -> None:
+        super().__init__()
+        self._source = (design.path.absolute(), design.tables, design.overrides)
+
+    def simulate(self, run: Run) -> float:
+        design, heat = Design(*self._source), run.params
+        coupling, plans = design.couple(heat["problem"])
+        store = store_of(design, heat["problem"], heat["seed"])
+        with ExitStack() as stack:
+            source = None
+            if coupling.plan.settings.offline:
+                source = stack.enter_context(Store(coupling.plan.settings.store, write=False))
+            else:
+                coupling = replace(coupling, executor=(executor := _KeptWarm()))
+                stack.callback(executor.finish)
+            runner = _Runner(coupling, source, store, heat)
+            results = {label: runner.run(plan, heat["seed"]) for label, plan in plans.items()}
+            if all(result.failed == result.evaluations for result in results.values()):
+                check_result(next(iter(results.values())), store)
+            answers = {label: asdict(runner.answer(result)) for label, result in results.items()}
+        store.with_suffix(".json").write_text(json.dumps(answers))
+        return 0
+
+
+class _Runner:
+    def __init__(
+        self, coupling: Coupling, source: Store | None, store: Path, heat: dict[str, Any]
+    ) -> None:
+        self._coupling = coupling
+        self._source = source
+        self._store = store
+        self._heat = heat
+
+    def run(self, plan: Plan, seed: int) -> Result:
+        # A round may be larger than the machine. Without rounds, the batch is the workers.
+        is_live_sync = plan.settings.mode == "sync" and not self._source
+        workers = self._heat["workers"] if is_live_sync else plan.problem.batch
+        update = {"seed": seed, "store": self._store, "workers": workers}
+        plan = replace(plan, settings=plan.settings.model_copy(update=update))
+        return run_study(replace(self._coupling, plan=plan), None, source=self._source)
+
+    def answer(self, result: Result) -> Answer:
+        best, confirmed, simulated = result.best, None, result.simulated
+        if best and self._heat["confirm"]:
+            again = self.run(self._confirmation(best.params), _OTHER_SEEDS + self._heat["seed"])
+            confirmed = again.best.outputs if again.best else {}
+            simulated += again.simulated
+        params, outputs = (best.params, best.outputs) if best else (None, {})
+        counts = (result.evaluations, result.failed, result.approximated, simulated)
+        return Answer(params, outputs, confirmed, *counts)
+
+    def _confirmation(self, params: Params) -> Plan:
+        plan, runs = self._coupling.plan, self._heat["confirm"]
+        update = {"evaluations": runs, "batch": runs, "mode": "sync", "time_limit": None}
+        return replace(
+            plan,
+            name="confirmation",
+            problem=replace(plan.problem, evaluations=runs, batch=runs),
+            optimizer=_Confirm(point=params),
+            starts=[],
+            settings=plan.settings.model_copy(update=update),
+            labels=plan.labels | {"optimizer": "confirmation"},
+            variant=update,
+        )
+
+
+class _Confirm(Optimizer):
+    class Options(Optimizer.Options):
+        point: Params
+
+    options: Options
+
+    def ask(self, n: int) -> Iterator[Proposal]:
+        return (Proposal(self.options.point, "confirm") for _ in range(n))
+
+
+class _KeptWarm(LocalExecutor):
+    """Keeps its workers from one study to the next."""
+
+    def start(self, workers: int) -> None:
+        if workers != self.slots:
+            self.finish()
+            super().start(workers)
+
+    def close(self) -> None:
+        pass
+
+    def finish(self) -> None:
+        if self.slots:
+            super().close()

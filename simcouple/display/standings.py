@@ -1,0 +1,80 @@
+"""A comparison as text and as CSV."""
+
+import csv
+from typing import Any, TextIO
+
+from simcouple.comparison.standings import Comparison, Contest, Gap, Standing
+from simcouple.display.export import csv_cell
+from simcouple.display.wording import columns, counted
+
+_LEGEND = """\
+interval   95% bootstrap interval of the median
+mean rank  the place among the optimizers on the same seed, averaged
+rank       1: not significantly worse than any other (Kruskal-Wallis, Conover, 5%); 2: ...
+regret     distance to the optimum in value; in %, as a share of the range of values
+distance   to the optimum in parameters, as a share of their ranges
+radius     the regret or distance that 90% of the seeds stay within"""
+
+
+def describe(comparison: Comparison) -> list[str]:
+    lines = []
+    for name, contest in comparison.problems.items():
+        lines += [_title(name, contest, comparison.seeds), *_table(contest), ""]
+    if len(comparison.problems) > 1:
+        overall = sorted(comparison.overall.items(), key=lambda item: list(item[1].values()))
+        rows = [[label, f"{r['rank']:.2f}", f"{r['mean_rank']:.2f}"] for label, r in overall]
+        lines += ["Over all problems", *columns([["optimizer", "rank", "mean rank"], *rows]), ""]
+    return [*lines, _LEGEND]
+
+
+def write_standings(comparison: Comparison, stream: TextIO) -> None:
+    """A row for each problem and optimizer."""
+    writer = csv.writer(stream, lineterminator="\n")
+    rows = [
+        {"problem": name, "optimizer": label, **_flat(standing), "p_value": contest.p_value}
+        for name, contest in comparison.problems.items()
+        for label, standing in contest.optimizers.items()
+    ]
+    writer.writerow(rows[0])
+    writer.writerows(map(csv_cell, row.values()) for row in rows)
+
+
+def _flat(standing: Standing) -> dict[str, Any]:
+    row = {"median": standing.median, "low": standing.interval[0], "high": standing.interval[1]}
+    for key in ("mean_rank", "rank", "evaluations", "approximated", "unanswered"):
+        row[key] = getattr(standing, key)
+    for key in ("regret", "relative_regret", "distance"):
+        gap = getattr(standing, key)
+        row |= {f"{key}_{part}": gap and getattr(gap, part) for part in Gap.__annotations__}
+    return row
+
+
+def _title(name: str, contest: Contest, seeds: int) -> str:
+    goal = "the distance to the target of" if contest.sense == "target" else contest.sense
+    return (
+        f"{name}: {goal} {contest.objective}, judged by {contest.basis}, over "
+        f"{counted(seeds, 'seed')}; Kruskal-Wallis p = {contest.p_value:.2g}"
+    )
+
+
+def _table(contest: Contest) -> list[str]:
+    rows = [{"optimizer": label, **_cells(s)} for label, s in contest.optimizers.items()]
+    shown = [key for key in rows[0] if any(row[key] for row in rows)]
+    return columns([shown, *([row[key] for key in shown] for row in rows)])
+
+
+def _cells(standing: Standing) -> dict[str, str]:
+    def gap(found: Gap | None, style: str) -> str:
+        return f"{found.mean:{style}} / {found.radius:{style}}" if found else ""
+
+    return {
+        "evaluations": f"{standing.evaluations:.1f}".removesuffix(".0"),
+        "median": f"{standing.median:.4g}",
+        "interval": "{:.4g} to {:.4g}".format(*standing.interval),
+        "mean rank": f"{standing.mean_rank:.2f}",
+        "rank": str(standing.rank),
+        "mean regret / radius": gap(standing.relative_regret, ".2%") or gap(standing.regret, ".3g"),
+        "mean distance / radius": gap(standing.distance, ".1%"),
+        "approximated": f"{standing.approximated:.1%}" if standing.approximated else "",
+        "no answer": str(standing.unanswered or ""),
+    }

@@ -1,0 +1,1 @@
+"""Answering a study from stored results, with no simulator."""

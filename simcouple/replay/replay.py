@@ -1,0 +1,78 @@
+"""The stand-in for a simulator in an offline run."""
+
+import random
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import cached_property, lru_cache
+from typing import Literal
+
+from simcouple.contracts.outcome import Outcome
+from simcouple.contracts.trial import Trial, point_key
+from simcouple.errors import InputError, StudyError
+from simcouple.problem.problem import Problem
+from simcouple.replay.scan import Scan, replications
+from simcouple.store.records import Address, Stored
+from simcouple.store.store import Store
+
+OnMiss = Literal["interpolate", "nearest", "error"]
+
+
+class Replay:
+    """Answers trials from the store, which it loads only when a point is not in it.
+
+    `lived` are the trials of the same study run live. They come first, failures included.
+    """
+
+    def __init__(
+        self, store: Store, model: str, problem: Problem, on_miss: OnMiss, lived: Iterable[Trial]
+    ) -> None:
+        self._store = store
+        self._model = model
+        self._problem = problem
+        self._on_miss = on_miss
+        self._lived = {self._key(trial): trial.outcome for trial in lived if trial.outcome}
+        self._runs_under = lru_cache(4096)(self._look_up)
+
+    @cached_property
+    def scan(self) -> Scan:
+        scan = Scan(self._store.every_result(self._model), self._problem)
+        if not scan.points:
+            raise InputError(
+                "has results of this model, but none that fits the study. They must have its "
+                "parameters, its fixed values and its outputs.",
+                file=str(self._store.path),
+            )
+        return scan
+
+    def answer(self, trial: Trial) -> Outcome:
+        if lived := self._lived.get(self._key(trial)):
+            return replace(lived, replayed="exact")
+        if runs := self._runs_under(Address.of(self._model, "", trial.params, None).key):
+            return self._one_of(runs, trial)
+        index, distance = self.scan.surface.nearest(trial.params)
+        outcome = self._one_of(self.scan.runs[index], trial)
+        if self.scan.points[index] == trial.params:  # Stored as 1 and asked for as 1.0.
+            return outcome
+        if self._on_miss == "error":
+            raise StudyError(
+                f"The store has no result at {trial.params}; the nearest is at "
+                f'{self.scan.points[index]}. Set on_miss to "nearest" or "interpolate", or give '
+                "the parameters the steps of the stored points."
+            )
+        if self._on_miss == "nearest":
+            return replace(outcome, replayed="nearest", distance=distance)
+        between = self.scan.interpolated(trial.params, luck=(index, outcome))
+        return replace(between, replayed="interpolated", distance=distance)
+
+    def _one_of(self, runs: list[Stored], trial: Trial) -> Outcome:
+        same = [run for run in runs if not self._problem.stochastic or run.seed == trial.seed]
+        if same and not trial.fidelity:
+            return replace(same[0].outcome, replayed="exact")
+        drawn = random.Random(trial.seed).choice(runs) if len(runs) > 1 else runs[0]
+        return replace(drawn.outcome, replayed="redrawn")
+
+    def _look_up(self, key: bytes) -> list[Stored]:
+        return replications(self._store.results_at(key), self._problem)
+
+    def _key(self, trial: Trial) -> object:
+        return point_key(trial.params, trial.fidelity), self._problem.stochastic and trial.seed

@@ -1,0 +1,106 @@
+"""A plan joined to its simulator and its executor."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from simcouple.contracts.executor import Executor
+from simcouple.contracts.simulator import Simulator
+from simcouple.errors import InputError, suggest, under_key
+from simcouple.execution.virtual import VirtualClock
+from simcouple.model.model import Model
+from simcouple.problem.problem import Problem, as_table
+from simcouple.registry import Registry
+from simcouple.store.records import Profile
+from simcouple.study.plan import Plan, label_of, make_plan
+from simcouple.study.profiles import profile_of, recall_profile
+from simcouple.study.settings import RunSettings
+
+
+@dataclass(frozen=True)
+class Coupling:
+    """Offline, the `model` may be missing, and the executor is a virtual clock or none."""
+
+    plan: Plan
+    profile: Profile
+    model: Model | None
+    executor: Executor | None
+
+
+def make_coupling(
+    tables: Mapping[str, Any],
+    settings: RunSettings,
+    registry: Registry,
+    folder: Path,
+    name: str = "",
+) -> Coupling:
+    """From all the tables of a study file."""
+    model, profile = _find_model(tables.get("simulator", {}), settings, registry, folder)
+    own = profile.tables
+    merged: dict[str, Any] = {
+        key: {**own.get(key, {}), **as_table(tables.get(key), key)}
+        for key in ("parameters", "constraints")
+    }
+    lone = dict.fromkeys(profile.outputs or (), "minimize")
+    merged["objectives"] = (
+        tables.get("objectives") or own.get("objectives") or (lone if len(lone) == 1 else None)
+    )
+    plan = make_plan(
+        {**tables, **merged}, settings, registry, folder, name=name, stochastic=profile.stochastic
+    )
+    if model:
+        model.simulator.check(plan.problem.space)
+    _check_outputs(plan.problem, profile.outputs)
+    if model and not settings.offline:
+        with under_key("simulator"):
+            model.version  # noqa: B018  A missing tool is reported before anything is written.
+    with under_key("run.executor"):
+        executor = _executor(settings, registry, folder)
+    labels = {"simulator": profile.label, **plan.labels}
+    return Coupling(replace(plan, labels=labels), profile, model, executor)
+
+
+def _find_model(
+    spec: object, settings: RunSettings, registry: Registry, folder: Path
+) -> tuple[Model | None, Profile]:
+    try:
+        with under_key("simulator"):
+            simulator = registry.build(Simulator, spec, folder)
+            if simulator.takes_seed and simulator.options.stochastic is False:
+                raise InputError(
+                    "is false, but the simulator takes the seed. Remove one or the other.",
+                    "stochastic",
+                )
+            model = Model(simulator)
+            if settings.store:
+                model.refuse_store_inside(settings.store)
+    except InputError as error:
+        if not settings.offline:
+            raise
+        return None, recall_profile(spec, error, settings.store)
+    with under_key("simulator.parameters"):
+        profile = profile_of(model, spec, label_of(spec, simulator))
+    if settings.offline and (stored := recall_profile(spec, profile, settings.store)) != profile:
+        return None, stored
+    return model, profile
+
+
+def _executor(settings: RunSettings, registry: Registry, folder: Path) -> Executor | None:
+    spec = settings.executor
+    name = spec.get("name") if isinstance(spec, Mapping) else spec
+    is_virtual = name == "virtual" or isinstance(spec, VirtualClock)
+    if is_virtual and not settings.offline:
+        raise InputError("the virtual clock replays stored results. Add --offline.")
+    return registry.build(Executor, spec, folder) if is_virtual or not settings.offline else None
+
+
+def _check_outputs(problem: Problem, outputs: list[str] | None) -> None:
+    if outputs is None:
+        return
+    for key, goals in (("objectives", problem.objectives), ("constraints", problem.limits)):
+        for name in (goal.name for goal in goals if goal.name not in outputs):
+            hint = suggest(name, outputs)
+            if key == "constraints" and name in problem.space:
+                hint = f'To limit a parameter, write a condition: limit = "{name} <= ...".'
+            raise InputError(f"the simulator has no such output. {hint}", key=f"{key}.{name}")

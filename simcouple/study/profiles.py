@@ -1,0 +1,79 @@
+"""What is known of a model without running it, even where it cannot be loaded."""
+
+import hashlib
+import json
+import logging
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from simcouple.errors import InputError
+from simcouple.model.model import Model
+from simcouple.problem.space import Space
+from simcouple.store.records import Profile
+from simcouple.store.store import Store
+
+_log = logging.getLogger("simcouple")
+
+
+def profile_of(model: Model, spec: object, label: str) -> Profile:
+    simulator = model.simulator
+    own = Space(simulator.parameters())
+    defaults = {n: p.typical for n, p in own.items() if getattr(p, "default", None) is not None}
+    tables = {
+        "parameters": {
+            name: entry | {"default": defaults[name]} if name in defaults else entry
+            for name, entry in own.describe().items()
+        },
+        "objectives": dict(simulator.objectives()),
+        "constraints": dict(simulator.constraints()),
+    }
+    outputs = simulator.outputs()
+    return Profile(
+        fingerprint=model.fingerprint,
+        declaration=_digest(spec),
+        label=label,
+        landmarks=model.landmarks,
+        stochastic=simulator.stochastic,
+        tables=tables,
+        outputs=None if outputs is None else list(outputs),
+    )
+
+
+def recall_profile(spec: object, found: Profile | InputError, path: Path | None) -> Profile:
+    """For a run without the simulator. `found` is the model as it is here, or why there is none.
+
+    The store's model of the same `[simulator]` table stands in if parts of it are missing here,
+    but never if one has changed.
+    """
+    declaration, stored = _digest(spec), []
+    if path and path.is_file() and path.stat().st_size:
+        with Store(path, write=False) as store:
+            if isinstance(found, Profile) and store.has_results(found.fingerprint):
+                return found
+            same = (p for p in store.profiles() if declaration and p.declaration == declaration)
+            stored = [profile for profile in same if store.has_results(profile.fingerprint)]
+    if isinstance(found, Profile):
+        for profile in (p for p in stored if found.landmarks.items() < p.landmarks.items()):
+            missing = ", ".join(sorted(profile.landmarks.keys() - found.landmarks.keys()))
+            _log.warning("The model lacks %s here, and is taken to be the store's.", missing)
+            return profile
+        return found
+    if not declaration:
+        raise found
+    table: Mapping[str, Any] = spec if isinstance(spec, Mapping) else {"name": spec}
+    if "name" in table:
+        _log.warning(
+            "The model cannot be loaded here (%s), so it is known by its [simulator] table alone.",
+            found,
+        )
+    label, is_noisy = table.get("name", "a table"), table.get("stochastic") is True
+    return next(iter(stored), Profile(declaration, declaration, label, {}, is_noisy, {}, None))
+
+
+def _digest(spec: object) -> str:
+    """Empty if it holds Python objects."""
+    try:
+        return hashlib.sha256(json.dumps(spec, sort_keys=True).encode()).hexdigest()
+    except (TypeError, ValueError):
+        return ""
