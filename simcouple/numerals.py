@@ -55,6 +55,6 @@ def _decimal_mark(texts: list[str]) -> str:
     if with_comma and not any("." in text and not _GROUPED[","].fullmatch(text) for text in texts):
         raise SimulationError(
             f"the comma in {with_comma[0]} may mark decimals or thousands. "
-            'Add decimal = "," or decimal = "." to the output'
+            'Say which in the entry under `outputs`: decimal = "," or decimal = "."'
         )
     return "."

@@ -63,7 +63,7 @@ def _run_heats(design: Design, judges: Mapping[str, Judge], seeds: range, progre
     settings = design.settings
     heats = [(name, seed) for seed in seeds for name in judges]
     workers = settings.workers or usable_cores()
-    shipment = Shipment(f"{settings.store}/setup", pack(Heat(design), [], set())[0])
+    shipment = Shipment(f"{settings.store}/setup", pack(Heat(design), [], set(), set())[0])
 
     def job(problem: str, seed: int) -> Job:
         heat = {"problem": problem, "seed": seed, "workers": max(1, workers // len(heats))}

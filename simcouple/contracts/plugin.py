@@ -42,6 +42,7 @@ class Options(BaseModel):
             name: value
             for name, value in self
             if fields[name].is_required()
+            or isinstance(value, Path)
             or value != fields[name].get_default(call_default_factory=True)
         }
 
@@ -76,7 +77,10 @@ class Plugin(ABC):
 
     def __init__(self, **options: Any) -> None:
         self.folder = Path.cwd()
-        self.options = self.Options.parse(options)
+        # Given as if by the user, a default path is anchored, and counts with its content.
+        fields = self.Options.model_fields.items()
+        paths = {f.alias or name: f.default for name, f in fields if isinstance(f.default, Path)}
+        self.options = self.Options.parse(paths | options)
 
     def with_options(self, **overrides: Any) -> Self:
         """A new plugin like this one, but for `overrides`."""

@@ -47,9 +47,8 @@ def import_rows(
         simplify(table)
         if not (table.rows or table.skipped):
             raise InputError("has no rows below its header.")
-        reader = RowReader(table, problem, profile.outputs or (), options)
-        runs = reader.runs()
-        if not runs:
+        reader = table.rows and RowReader(table, problem, profile.outputs or (), options)
+        if not (reader and (runs := reader.runs())):
             raise InputError(f"has no row to import: they are {'; '.join(table.skipped)}.")
     results = [(Address.of(profile.fingerprint, "", r.params, r.seed), r.outcome) for r in runs]
     with Store(coupling.plan.settings.store, write=True) as opened:

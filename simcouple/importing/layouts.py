@@ -73,7 +73,7 @@ def _from_export(table: Table, names: list[str]) -> None:
             table.skip(row, "failed")
         elif row.cells[own["fidelity"]]:
             table.skip(row, "run at another fidelity")
-        elif "replayed" in own and row.cells[own["replayed"]] != "exact":
+        elif "replayed" in own and row.cells[own["replayed"]] not in ("", "exact"):
             table.skip(row, "not simulated, but made up by an offline run")
         else:
             table.rows.append(Row(row.number, list(map(_unescaped, row.cells))))

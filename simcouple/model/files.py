@@ -20,6 +20,7 @@ class Content:
         try:
             self._stamps = self._stamp()
             self.digest = self._hash()
+            self.executables = [os.access(file, os.X_OK) for file, *_ in self._stamps]
         except OSError as error:
             raise InputError(f"cannot be read: {error.strerror}.", file=error.filename) from None
 

@@ -18,7 +18,9 @@ from pydantic import BaseModel
 from simcouple.model import syntax
 from simcouple.model.loading import OWN_PACKAGES, is_local, sources
 
-_DYNAMIC = frozenset({"eval", "exec", "globals", "__import__", "import_module", "run_path"})
+_DYNAMIC = frozenset(
+    {"eval", "exec", "globals", "__import__", "import_module", "run_path", "__subclasses__"}
+)
 _RANDOM_GENERATORS = frozenset({"Generator", "RandomState", "Random", "SystemRandom"})
 _GENERATED = frozenset({"_abc_impl", "model_config"})
 _DESCRIPTORS = (types.MemberDescriptorType, types.GetSetDescriptorType)
@@ -28,12 +30,14 @@ class Fingerprint:
     """The `digest` of a value, with what was learnt on the way.
 
     `modules` are the user's modules that it reaches and `libraries` the installed packages.
+    Of the former, its functions import the `reimported` again when they run.
     `doubts` names whatever may affect results and could not be pinned down. `landmarks`
     has a digest for each function and constant, to tell the user later which one changed.
     """
 
     def __init__(self, value: object) -> None:
         self.modules: set[str] = set()
+        self.reimported: set[str] = set()
         self.libraries: set[str] = set()
         self.doubts: list[str] = []
         self.landmarks: dict[str, str] = {}
@@ -119,10 +123,14 @@ class Fingerprint:
         doubts = len(self.doubts)
         uses = sorted(syntax.global_uses(code))
         self.doubts += (f"{name}()" for use in uses for name in _DYNAMIC.intersection(use))
+        self.doubts += ("sys.modules" for use in uses if use[:2] == ("sys", "modules"))
         itself = [syntax.meaning(code), function.__defaults__, function.__kwdefaults__]
         values = [(".".join(use), self._follow(use, scope)) for use in uses if use[0] in scope]
         parts: list[Any] = [self._of([itself, captured, vars(function), values])]
         parts.append(self._imported(code, scope.get("__package__")))
+        modules = {use[0] for use in uses if isinstance(scope.get(use[0]), types.ModuleType)}
+        libraries = {name for name in modules if not self._is_own(scope[name].__name__)}
+        parts += syntax.settings_of(libraries, code)
         for label, value in [(f"{code.co_name}()", itself), *values]:
             if not callable(value) and not isinstance(value, types.ModuleType):
                 self.landmarks[label] = _hash("", [self._of(value)]).hex()[:8]
@@ -152,6 +160,9 @@ class Fingerprint:
             for origin, name in own.items():
                 in_package = origin and origin.endswith("__init__.py")
                 parts.append(self._file(origin, name if in_package else name.rpartition(".")[0]))
+                if origin and name in sys.modules and not in_package:  # It may have been changed.
+                    self.reimported.add(name)
+                    parts.append(sys.modules[name])
             if not own:
                 self.libraries.add(top)
             if not (specs or top in sys.modules or top in sys.stdlib_module_names | OWN_PACKAGES):
@@ -190,6 +201,7 @@ class Fingerprint:
         if issubclass(cls, BaseModel):
             fields = cls.model_fields.items()
             members |= {name: (f.default, f.default_factory) for name, f in fields}
+            members |= {name: a.default for name, a in cls.__private_attributes__.items()}
         compiled = not getattr(sys.modules.get(cls.__module__), "__file__", ".py").endswith(".py")
         return [cls.__name__, cls.__bases__, members, compiled and sys.modules[cls.__module__]]
 
@@ -200,7 +212,8 @@ class Fingerprint:
         if kind.__name__ in _RANDOM_GENERATORS and "random" in kind.__module__:
             raise TypeError("what it draws depends on the runs before")
         if isinstance(value, BaseModel):
-            return [kind, value.changed() if hasattr(value, "changed") else dict(value)]
+            fields = value.changed() if hasattr(value, "changed") else dict(value)
+            return [kind, fields, value.__pydantic_private__]
         if isinstance(value, property):
             return [value.fget, value.fset]
         if isinstance(value, cached_property):

@@ -35,7 +35,7 @@ class Model:
             for name, part in parts.items()
             if not callable(part)
         }
-        self._payload, exact = pack(simulator, self.contents, traced.modules)
+        self._payload, exact = pack(simulator, self.contents, traced.modules, traced.reimported)
         self.doubts = list(dict.fromkeys(traced.doubts))
         if not exact and not self.doubts:
             self.doubts.append("a module that cannot be copied to the workers")
@@ -44,12 +44,15 @@ class Model:
     @cached_property
     def version(self) -> str:
         """Finding it out may start the tool, so an offline run never asks."""
-        versions = [self.simulator.version(), *map(_version_of, self._libraries)]
+        versions = [str(self.simulator.version() or ""), *map(_version_of, self._libraries)]
         return ", ".join(filter(None, versions))
 
     def shipment(self, runs: Path, setup_timeout: float | None) -> Shipment:
         """The simulator packed for workers, to be prepared in a folder below `runs`."""
-        name = hashlib.sha256(f"{self.fingerprint} {self.version}".encode()).hexdigest()[:12]
+        modes = [content.executables for content in self.contents]  # The copies keep them.
+        name = hashlib.sha256(f"{self.fingerprint} {self.version} {modes}".encode()).hexdigest()[
+            :12
+        ]
         fresh = self.simulator.needs_fresh_process or self.simulator.options.fresh_process
         return Shipment(str(runs / f"setup-{name}"), self._payload, fresh, setup_timeout)
 

@@ -18,18 +18,22 @@ from simcouple.model.loading import sources
 _CACHED_FUNCTION = type(functools.cache(len))
 
 
-def pack(simulator: Simulator, contents: list[Content], modules: set[str]) -> tuple[bytes, bool]:
+def pack(
+    simulator: Simulator, contents: list[Content], modules: set[str], reimported: set[str]
+) -> tuple[bytes, bool]:
     """The simulator as bytes, and whether the user's `modules` travel exactly as they are now.
 
     Files that a study names travel as text and are imported again. Modules that the user's
-    script imported travel by value, since the script may have changed them.
+    script imported travel by value, since the script may have changed them. Those that are
+    `reimported` when the model runs must be found there in that state.
     """
     by_value = modules - sources.modules - {"__main__"}
+    imported = {name: sys.modules[name] for name in by_value & reimported}
     try:
-        body, exact = _dump((simulator, contents), by_value), True
+        body, exact = _dump((simulator, contents, imported), by_value), True
     except Exception:
         try:
-            body, exact = _dump((simulator, contents), set()), False
+            body, exact = _dump((simulator, contents, {}), set()), False
         except Exception as error:
             raise InputError(
                 f"cannot be sent to a worker process ({describe_exception(error)}). Create "
@@ -48,7 +52,8 @@ def unpack(payload: bytes) -> tuple[Simulator, list[Content]]:
     sources.texts |= texts
     sources.named_files |= named_files
     sources.install()
-    simulator, contents = pickle.loads(body)
+    simulator, contents, imported = pickle.loads(body)
+    sys.modules |= imported
     return simulator, contents
 
 

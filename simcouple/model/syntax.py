@@ -3,6 +3,7 @@
 import ast
 import dis
 import linecache
+import re
 import warnings
 from collections.abc import Iterator
 from functools import lru_cache
@@ -23,6 +24,12 @@ def meaning(code: CodeType) -> str:
     if len(found) == 1 and code in compiled:
         return repr([outline(found[0].args), outline(_body(found[0]))])
     return _bytecode(code)
+
+
+def settings_of(modules: set[str], code: CodeType) -> list[str]:
+    """The top-level lines of the code's file that set something in these: `os.environ["A"] = 1`."""
+    lines = _assignments("".join(linecache.getlines(code.co_filename))) if modules else []
+    return [line for root, line in lines if root in modules]
 
 
 def outline(node: Any) -> Any:
@@ -109,6 +116,23 @@ def _parse(source: str) -> tuple[set[CodeType], dict[tuple[str, int], list[Any]]
             first_line = min([node.lineno, *(part.lineno for part in node.decorator_list)])
             nodes.setdefault((node.name, first_line), []).append(node)
     return compiled, nodes
+
+
+@lru_cache(maxsize=32)
+def _assignments(source: str) -> list[tuple[str, str]]:
+    """Each with the name that its target starts from."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            statements = ast.parse(source).body
+    except (SyntaxError, ValueError):
+        return []
+    return [
+        (re.split(r"\W", ast.unparse(target))[0], repr(outline(statement)))
+        for statement in statements
+        if isinstance(statement, ast.Assign)
+        for target in statement.targets
+        if not isinstance(target, ast.Name)
+    ]
 
 
 def _bytecode(code: CodeType) -> str:

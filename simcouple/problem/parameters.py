@@ -71,6 +71,8 @@ class _Range(Parameter):
             raise InputError(f"must be above 0, not {self.step}.", key="step")
         if self.step is not None and self.low < self.high and self.count == 1:
             raise InputError(f"{self.step} is wider than the range. Make it smaller.", key="step")
+        if isinstance(self.step, float) and self.step < 1e-14 * max(-self.low, self.high):
+            raise InputError(f"{self.step} is finer than numbers are. Remove it.", key="step")
         if not isinstance(self.log, bool):
             raise InputError(f"must be true or false, not {self.log!r}.", key="log")
         if self.log and self.low <= 0:
@@ -283,7 +285,7 @@ def finite_number(value: object) -> float:
     """`value` as a float. Text, booleans, NaN and infinity are an `InputError`."""
     if not isinstance(value, float | int | numbers.Real) or isinstance(value, bool):
         raise InputError(f"must be a number, not {value!r}.")
-    if not abs(value) <= sys.float_info.max:  # type: ignore[operator]
+    if not abs(value if isinstance(value, int) else float(value)) <= sys.float_info.max:
         raise InputError(f"must be a finite number, not {value!r}.")
     return float(value) + 0.0  # Adding zero turns -0.0 into 0.0, which has the same cache key.
 

@@ -57,7 +57,7 @@ class Surface:
         """A grid's levels are the values that recur, which leaves out stray runs beside a scan."""
         columns = self._positions.T[: len(self._ranges)]
         counted = (np.unique(column, return_counts=True) for column in columns)
-        return [levels[counts > counts.max() / 4].tolist() for levels, counts in counted]
+        return [levels[n >= min(n.max(), 2 + n.max() // 4)].tolist() for levels, n in counted]
 
     @cached_property
     def _indices(self) -> dict[tuple[float, ...], int]:

@@ -1,13 +1,14 @@
 """One study's trials, in memory and in the store at once."""
 
 import threading
+from collections import Counter
 from dataclasses import replace
 
 from simcouple.contracts.candidate import Candidate
 from simcouple.contracts.outcome import Outcome
 from simcouple.contracts.trial import Trial
 from simcouple.errors import InputError
-from simcouple.problem.problem import Problem
+from simcouple.problem.problem import Problem, no_objective
 from simcouple.store.records import Address, Ask, StudyRecord
 from simcouple.store.store import Store
 from simcouple.study.ranking import Ranking
@@ -28,6 +29,8 @@ class Ledger:
         self.simulated = 0
         self.cached = 0
         self._ranking = Ranking(problem, self.trials)
+        simulated = (trial for trial in self.trials if not (trial.cached or problem.objectives))
+        self._lone_outputs = Counter(name for trial in simulated for name in trial.outputs)
         self._news: list[int] = []
         self._lock = threading.Lock()
 
@@ -43,9 +46,28 @@ class Ledger:
         self.store.begin_trials(self.record.id, trials, ask)
         self.trials += trials
 
-    def judge(self, outcome: Outcome) -> Outcome:
-        """The outcome, turned into a failure if it lacks an output that the study needs."""
-        if outcome.status == "ok" and (lack := self.problem.lacks(outcome.outputs)):
+    def lacks(self, outcome: Outcome) -> str | None:
+        """Why a new result cannot be judged. With no objective, all runs must give one output."""
+        if self.problem.objectives or len(outcome.outputs) != 1 or outcome.replayed:
+            return self.problem.lacks(outcome.outputs)
+        [name] = outcome.outputs
+        with self._lock:
+            usual, count = next(iter(self._lone_outputs.items()), (name, 0))
+            if name == usual:
+                self._lone_outputs[name] += 1
+                return None
+        if count < 2:  # Either of the two could be the stray one.
+            raise no_objective([usual, name])
+        return f"the output {usual!r} is missing: the run gave only {name!r}."
+
+    def judge(self, outcome: Outcome, address: Address | None) -> Outcome:
+        """The outcome, turned into a failure if it lacks an output that the study needs.
+
+        It is cached even then: the mistake may be in the objective's name.
+        """
+        if outcome.status == "ok" and (lack := self.lacks(outcome)):
+            if address and self.problem.objectives:
+                self.store.add_result(address, outcome, "run")
             return replace(outcome, status="failed", failure=lack, outputs={}, errors={}, series={})
         return (
             replace(outcome, log_tail="")

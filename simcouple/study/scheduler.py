@@ -123,7 +123,7 @@ class Scheduler:
         """On any thread. Passes on the ended trial, None to try again, or what went wrong."""
         news: Trial | BaseException | None = None
         try:
-            outcome = self.ledger.judge(future.result())
+            outcome = self.ledger.judge(future.result(), address)
             if outcome.status == "ok" or self._attempts[trial.number] >= self.settings.retries:
                 news = self.ledger.end(trial, outcome, address)
         except BaseException as error:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from numbers import Integral
 from os import PathLike
 from pathlib import Path
 from time import time
@@ -65,8 +66,8 @@ class Study:
     def ask(self, n: int = 1) -> list[Trial]:
         """Exactly n trials, while the budget and the space last."""
         self._require_open()
-        if n < 0:
-            raise InputError(f"cannot ask for {n} trials.")
+        if not isinstance(n, Integral) or n < 0:
+            raise InputError(f"cannot ask for {n!r} trials.")
         self._to_hand_out = [
             t for t in self._to_hand_out if not self._ledger.trials[t.number].outcome
         ]
@@ -87,7 +88,7 @@ class Study:
         outcome = Outcome.of(self._named(outputs))
         if outputs is None:
             outcome = Outcome("failed", failure="reported as failed")
-        elif outcome.status == "ok" and (lack := self._ledger.problem.lacks(outcome.outputs)):
+        elif outcome.status == "ok" and (lack := self._ledger.lacks(outcome)):
             raise InputError(f"{lack} Tell the trial again, or tell None for a failure.")
         started = self._asked_at.get(asked.number, time())
         outcome = replace(outcome, started=started, duration=time() - started)

@@ -28,14 +28,15 @@ def at(benchmark, x):
 @pytest.mark.parametrize("name", SINGLE)
 def test_the_optimum_is_the_published_one_and_scipy_finds_nothing_lower(name, shift):
     benchmark = Benchmark(function=name, shift=shift)
-    [(params, outputs)] = benchmark.optimum()
-    assert outputs["value"] == pytest.approx(PUBLISHED.get(name, 0), abs=1e-4)
+    for _, outputs in benchmark.optimum():
+        assert outputs["value"] == pytest.approx(PUBLISHED.get(name, 0), abs=1e-4)
+    params, outputs = benchmark.optimum()[0]
     bounds = [(parameter.low, parameter.high) for parameter in benchmark.parameters().values()]
     found = optimize.differential_evolution(
         lambda x: at(benchmark, x)["value"], bounds, rng=1, maxiter=30
     )
     assert found.fun >= outputs["value"] - 1e-6
-    [(unshifted, _)] = Benchmark(function=name).optimum()
+    unshifted, _ = Benchmark(function=name).optimum()[0]
     assert params["x1"] == pytest.approx(unshifted["x1"] + shift)
 
 

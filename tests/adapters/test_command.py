@@ -253,3 +253,37 @@ def test_a_parameter_that_nothing_uses_is_pointed_out(project, caplog):
     project.command_study('command = "echo 1"')
     project.run()
     assert "x has no effect" in caplog.text
+
+
+def test_a_run_that_prints_something_else_than_the_others_has_failed(project):
+    project.write("a.sh", '#!/bin/sh\n[ $1 = 3 ] && echo "diverged at step=2" || echo "drag=1$1"')
+    project.command_study('command = "./a.sh {{ x }}"', 'x = { low = 1, high = 4, type = "int" }')
+    project.edit("study.toml", '"random"', '"grid"')
+    result = project.run(evaluations=4, workers=1)
+    assert (result.failed, result.best.outputs) == (1, {"drag": 11})
+    project.edit("a.sh", "= 3", "= 1")
+    with pytest.raises(sc.InputError, match=r"several outputs \(step, drag\)"):
+        project.run(evaluations=4, workers=1)
+
+
+@pytest.mark.parametrize(
+    "line", ["cat <<'END'\n{{ x }}\nEND", "cat <<END\n{{ x }}\nEND", "echo \"$(echo '{{ x }}')\""]
+)
+def test_a_value_in_nested_shell_text_arrives_or_is_refused(project, line):
+    project.command_study(f"command = '''{line}'''", 'x = { choices = ["12.5"] }')
+    assert project.run().best.losses == (12.5,)
+    project.edit("study.toml", "12.5", "a  b; *")
+    with pytest.raises(sc.InputError, match="here-document"):
+        project.run()
+
+
+def test_a_lone_estimate_on_the_last_line(project):
+    project.command_study("""command = '''echo '{"value": 3.1, "error": 0.2}' '''""")
+    assert project.run().best.errors == {"value": 0.2}
+
+
+def test_a_labelled_row_without_its_number_fails_the_run(project):
+    table = "printf 'case,Cd\\\\na,0.5\\\\nb,diverged'"
+    project.command_study(f'command = "{table}"\noutputs.y.column = "Cd"')
+    with pytest.raises(sc.StudyError, match="'diverged' is not a number"):
+        project.run()

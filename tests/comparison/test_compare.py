@@ -92,7 +92,7 @@ def test_a_stopped_comparison_leaves_nothing_running_and_resumes(project, sent):
     process = subprocess.Popen([SIMCOUPLE, "compare", "compare.toml"], cwd=project.folder)
     project.started.append(process)
     wait_for(lambda: len(project.lines("calls")) >= 12)
-    assert "in use" in project.cli("compare", "compare.toml", status=2).stderr
+    assert "another run" in project.cli("compare", "compare.toml", status=2).stderr
     family = psutil.Process(process.pid).children(recursive=True)
     process.send_signal(sent)
     process.wait()
@@ -108,7 +108,7 @@ def test_a_noisy_winner_is_judged_on_fresh_runs_and_not_by_its_luck(project):
     )
     contest = compare(project, MODEL, evaluations=30, confirm=30).problems["model"]
     assert contest.basis == "fresh runs"
-    assert all(run.reported < -1 < run.value for run in contest.optimizers["random"].runs)
+    assert all(run.reported + 0.5 < run.value < 0.6 for run in contest.optimizers["random"].runs)
 
 
 def test_a_truth_and_an_optimum_can_be_given(project):

@@ -172,7 +172,8 @@ def test_a_write_that_fails_halfway_changes_nothing(project):
     load(project, "x,y\n5,5", XY)
     with sqlite3.connect(project.folder / "study.db") as db:
         db.execute(
-            "CREATE TRIGGER t BEFORE INSERT ON results WHEN new.outputs LIKE '%7%' BEGIN SELECT RAISE(ABORT, 'no'); END"
+            "CREATE TRIGGER t BEFORE INSERT ON results WHEN new.outputs LIKE '%7%' "
+            "BEGIN SELECT RAISE(ABORT, 'no'); END"
         )
     with pytest.raises(sc.SimcoupleError):
         load(project, "x,y\n1,1\n2,7", XY)
@@ -297,7 +298,7 @@ def test_the_real_availability_table(project):
     [parameters]
     cons = { low = 1, high = 5, type = "int" }
     rf = { low = 1, high = 5, type = "int" }
-    proportion = { choices = ["0.8 read / 0.2 write", "0.2 read / 0.8 write"] }
+    proportion = { choices = ["0.8 read / 0.2 write", "0.6 read / 0.4 write"] }
     hardware_mttf = { low = 2880, high = 5000 }
     hardware_mttr = { low = 0.25, high = 1 }
     """

@@ -220,7 +220,7 @@ def test_an_edited_model_is_not_replayed(project):
         project.run(offline=True)
     project.run()
     project.edit("model.py", "return x", "return -x")
-    with pytest.raises(sc.InputError, match="no results of this model.*differs in: simulate"):
+    with pytest.raises(sc.InputError, match=r"no results of this model.*differs in: simulate"):
         project.run(offline=True)
 
 

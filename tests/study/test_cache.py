@@ -193,3 +193,11 @@ def test_a_run_that_reveals_a_missing_objective_is_not_lost(project):
         project.run(workers=1)
     project.edit("study.toml", "[run]", '[objectives]\na = "minimize"\n[run]')
     assert project.run().cached == 1
+
+
+def test_a_misspelt_objective_wastes_no_run(project):
+    project.python_study("def simulate(x): return {'drag': x}", '[objectives]\ndarg = "minimize"')
+    with pytest.raises(sc.StudyError, match="Did you mean 'drag'"):
+        project.run()
+    project.edit("study.toml", "darg", "drag")
+    assert project.run().simulated == 0

@@ -22,7 +22,10 @@ def parse_result_line(line: str, decimal: str | None = None) -> dict[str, Any]:
     if is_number(line):
         return {"value": parse_numbers([line], decimal)[0]}
     if line.startswith("{"):
-        return {name: _json_output(value) for name, value in _load_json(line).items()}
+        named = _load_json(line)
+        if named.keys() == {"value", "error"}:
+            named = {"value": named}
+        return {name: _json_output(value) for name, value in named.items()}
     pairs = {name: text for name, text in _PAIR.findall(line) if is_number(text)}
     if not pairs:
         found = f"its last line is {line[:200]!r}" if line else "it printed nothing"

@@ -5,12 +5,14 @@ import os
 import re
 import shlex
 import shutil
-import subprocess
 from pathlib import Path
+from string import Template
+from subprocess import DEVNULL, PIPE, STDOUT, Popen, TimeoutExpired
+from typing import Any
 
 import simcouple as sc
 from simcouple.toolkit import decode_text, describe_exit
-from simcouple_adapters.command.steps import needs_shell, split
+from simcouple_adapters.command.steps import end_groups, needs_shell, split
 
 _SCRIPT_SUFFIXES = frozenset(".py .sh .bash .r .jl .m .pl .rb .js .lua .tcl .awk .jar".split())  # noqa: SIM905
 _VERSION_TIMEOUT = 120
@@ -41,21 +43,22 @@ class Programs:
 
     def unlocated(self, line: str) -> str:
         """The line without the places of its script and its tool, which say nothing of results."""
-        for word in (*self._elsewhere, split(line)[0]):
-            if os.path.isabs(word):
-                line = line.replace(word, os.path.basename(word))
-        return line
+        for word, path in self._elsewhere.items():
+            if os.path.isabs(
+                word
+            ):  # Its own folder stays: v2/run.py imports other files than v1's.
+                base = self._folder if path.is_relative_to(self._folder) else path.parent.parent
+                line = line.replace(word, str(path.relative_to(base)))
+        tool = split(line)[0]
+        return line.replace(tool, os.path.basename(tool)) if os.path.isabs(tool) else line
 
     def version(self, question: str | None, env: dict[str, str]) -> str:
         """The answer to a command such as `sumo --version`, or else the tools' checksums."""
-        tools = {}
         for line in self._lines:
             program = split(line)[0]
             if program in self.scripts or "{{" in program or ("/" in program and program[0] != "/"):
                 continue
-            if location := shutil.which(program, path=env["PATH"]):
-                tools[os.path.basename(program)] = location
-            elif not needs_shell(line):
+            if not (shutil.which(program, path=env["PATH"]) or needs_shell(line)):
                 raise sc.InputError(
                     f"the program {program!r} was not found. Install it, or write "
                     f"./{os.path.basename(program)} for one beside the study file. "
@@ -64,7 +67,11 @@ class Programs:
                 )
         if question:
             return _ask_version(question, self._folder, env)
-        return ", ".join(f"{name} {_checksum(location)}" for name, location in tools.items())
+        # Any word may be a program: after mpirun, timeout or &&, or in a variable's folder.
+        words = (Template(w).safe_substitute(env) for line in self._lines for w in _words(line))
+        named = (w for w in words if w not in self.scripts and ("/" not in w or w.startswith("/")))
+        tools = dict.fromkeys(filter(None, (shutil.which(w, path=env["PATH"]) for w in named)))
+        return ", ".join(f"{os.path.basename(tool)} {_checksum(tool)}" for tool in tools)
 
     def _is_script(self, word: str) -> bool:
         path = self._folder / word
@@ -87,27 +94,25 @@ def _checksum(program: str) -> str:
 
 
 def _ask_version(line: str, folder: Path, env: dict[str, str]) -> str:
-    """The first line with a digit that a command such as `sumo --version` prints."""
-    try:
-        done = subprocess.run(
-            ["sh", "-c", line],
-            cwd=folder,
-            env=env,
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            timeout=_VERSION_TIMEOUT,
-        )
-    except subprocess.TimeoutExpired:
-        raise sc.InputError(f"`{line}` did not end in {_VERSION_TIMEOUT} s.", "version") from None
-    lines = decode_text(done.stdout).strip().splitlines()
+    """The first line with a number such as 1.2 that the command prints, or else with a digit."""
+    pipes: dict[str, Any] = {"stdin": DEVNULL, "stdout": PIPE, "stderr": STDOUT}
+    with Popen(["sh", "-c", line], cwd=folder, env=env, process_group=0, **pipes) as done:
+        try:
+            printed, _ = done.communicate(timeout=_VERSION_TIMEOUT)
+        except TimeoutExpired:
+            raise sc.InputError(
+                f"`{line}` did not end in {_VERSION_TIMEOUT} s.", "version"
+            ) from None
+        finally:
+            end_groups([done.pid])
+    lines = decode_text(printed).strip().splitlines()
     if done.returncode:
         raise sc.InputError(
             f"`{line}` {describe_exit(done.returncode)}: {' '.join(lines[-2:])}. "
             "It must be a command that prints the tool's version.",
             "version",
         )
-    numbered = [text for text in lines if any(map(str.isdigit, text))]
+    numbered = [text for number in (r"\d\.\d", r"\d") for text in lines if re.search(number, text)]
     return next(iter(numbered or lines), "").strip()[:200]
 
 

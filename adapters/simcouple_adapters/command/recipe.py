@@ -8,7 +8,7 @@ from pathlib import Path
 import simcouple as sc
 from simcouple.toolkit import under_key
 from simcouple_adapters.command.placeholders import Placeholder, Template, Text
-from simcouple_adapters.command.steps import Step
+from simcouple_adapters.command.steps import PLAIN, Step
 
 _log = logging.getLogger("simcouple")
 
@@ -62,6 +62,9 @@ class Recipe:
         for step in self.steps:
             for name, value in _text_values(step.reinterpreted, space):
                 _refuse_shell_syntax(name, value, "a shell within a shell")
+            for name, value in _text_values(step.unquotable, space):
+                if not PLAIN.fullmatch(value):
+                    raise _unsafe(name, value, "a here-document or $(...)")
 
 
 def _text_values(placeholders: list[Placeholder], space: sc.Space) -> Iterator[tuple[str, str]]:
@@ -73,8 +76,12 @@ def _text_values(placeholders: list[Placeholder], space: sc.Space) -> Iterator[t
 
 def _refuse_shell_syntax(name: str, value: str, where: str) -> None:
     if _SHELL_SYNTAX.search(value):
-        raise sc.InputError(
-            f"{value!r} would be read as shell syntax in {where}. Pass it as an argument, or set "
-            f'env.{name} = "{{{{ {name} }}}}" and write "${name}" there.',
-            f"parameters.{name}",
-        )
+        raise _unsafe(name, value, where)
+
+
+def _unsafe(name: str, value: str, where: str) -> sc.InputError:
+    return sc.InputError(
+        f"{value!r} would be read as shell syntax in {where}. Pass it as an argument, or set "
+        f'env.{name} = "{{{{ {name} }}}}" and write "${name}" there.',
+        f"parameters.{name}",
+    )

@@ -17,10 +17,14 @@ from simcouple_adapters.command.placeholders import Placeholder, Text
 
 _SHELLS = frozenset({"sh", "bash", "dash", "ksh", "zsh"})
 _BUILT_INS = frozenset({".", ":", "!", "cd", "exit", "export", "exec", "set", "source", "ulimit"})
-_PLAIN = re.compile(r"[-+]?[\d.]+(?:e[-+]?\d+)?")
+PLAIN = re.compile(r"[-+\w.,:/@%]+", re.ASCII)
+"""A value that means the same wherever it stands in a script."""
 _SLOT = re.compile("\0(\\d+)\0")
 _SINGLE_QUOTED = r"'[^']*'"
 _DOUBLE_QUOTED = r'"(?:\\.|[^"\\])*"'
+_NESTED = re.compile(
+    r"""(?<!<)<<-?\s*["'\\]?(\w+).*?(?:^\s*\1$|\Z)|"[^"]*\$\([^)]*'[^)]*""", re.S | re.M
+)
 _QUOTING = re.compile(
     rf"\\.|{_SINGLE_QUOTED}|{_DOUBLE_QUOTED}|(?<!\S)#[^\n]*|{_SLOT.pattern}", re.S
 )
@@ -42,6 +46,9 @@ class Step:
         self._words = split(slotted)
         self.reinterpreted: list[Placeholder] = []
         """The values that reach a shell within a shell, where no quoting can protect them."""
+        nested = "".join(match[0] for match in _NESTED.finditer(slotted))
+        self.unquotable = [self.placeholders[int(n)] for n in _SLOT.findall(nested)]
+        """The values in a here-document or a quoted $(...), whose quoting rules are other ones."""
         if needs_shell(slotted):
             scripts = [self._words[index] for index in _scripts(self._words)]
             if "eval" in self._words:
@@ -118,9 +125,7 @@ def _with_variables(script: str, texts: list[str]) -> str:
         def fill(slot: re.Match[str]) -> str:
             text, variable = texts[int(slot[1])], f"SIMCOUPLE_VALUE_{slot[1]}"
             # This form is one word both inside and outside double quotes.
-            return (
-                text if _PLAIN.fullmatch(text) else f'{quote}${{{variable}+"${variable}"}}{quote}'
-            )
+            return text if PLAIN.fullmatch(text) else f'{quote}${{{variable}+"${variable}"}}{quote}'
 
         return _SLOT.sub(fill, piece)
 

@@ -34,7 +34,10 @@ def read_columns(text: str, wanted: Sequence[str | int], decimal: str | None) ->
         cells = _split(line, separator)
         # Comments, a repeated header, and footers such as "End" or "Total" are no data.
         is_footer = starts_with_numbers and cells[0][:1].isalpha() and not is_number(cells[0])
-        if _is_comment(line) or is_footer or not any(map(_is_data, cells)):
+        # Where rows begin with a label, a full one is data even if a word stands for its number.
+        is_labelled = not starts_with_numbers and len(cells) == len(header) and cells != header
+        has_data = any(map(_is_data, cells)) or (is_labelled and separator != " " and columns[0])
+        if _is_comment(line) or is_footer or not has_data:
             continue
         if len(cells) < len(header) or len(_trimmed(cells)) > len(header):
             raise sc.SimulationError(
