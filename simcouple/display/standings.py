@@ -64,8 +64,9 @@ def _table(contest: Contest) -> list[str]:
 
 
 def _cells(standing: Standing) -> dict[str, str]:
-    def gap(found: Gap | None, style: str) -> str:
-        return f"{found.mean:{style}} / {found.radius:{style}}" if found else ""
+    def gap(found: Gap | None, unit: str = "%") -> str:
+        scale = 100 if unit else 1
+        return f"{scale * found.mean:.3g}{unit} / {scale * found.radius:.3g}{unit}" if found else ""
 
     return {
         "evaluations": f"{standing.evaluations:.1f}".removesuffix(".0"),
@@ -73,8 +74,8 @@ def _cells(standing: Standing) -> dict[str, str]:
         "interval": "{:.4g} to {:.4g}".format(*standing.interval),
         "mean rank": f"{standing.mean_rank:.2f}",
         "rank": str(standing.rank),
-        "mean regret / radius": gap(standing.relative_regret, ".2%") or gap(standing.regret, ".3g"),
-        "mean distance / radius": gap(standing.distance, ".1%"),
+        "mean regret / radius": gap(standing.relative_regret) or gap(standing.regret, ""),
+        "mean distance / radius": gap(standing.distance),
         "approximated": f"{standing.approximated:.1%}" if standing.approximated else "",
         "no answer": str(standing.unanswered or ""),
     }

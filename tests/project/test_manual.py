@@ -49,6 +49,15 @@ def test_the_petri_page_has_a_net_and_a_study_that_run(project):
     )
 
 
+def test_the_comparing_page_opens_with_a_file_that_runs(project):
+    project.write("c.toml", blocks(PAGES[ROOT / "docs/comparing.md"], "toml")[0])
+    assert sc.compare(project.folder / "c.toml", seeds=1).overall.keys() == {
+        "ea",
+        "random",
+        "serial",
+    }
+
+
 def test_every_option_and_public_name_is_in_the_manual():
     entries = [entry for kind in KINDS for entry in Registry().entries(kind)]
     models = [RunSettings, Output, *(entry.load().Options for entry in entries)]
@@ -95,6 +104,18 @@ def test_the_pareto_example(examples):
 def test_the_local_plugins_example(examples):
     result = sc.run(examples.folder / "local_plugins/study.toml", mode="sync", batch=2)
     assert result.best.outputs["distance"] == pytest.approx(40, abs=1)
+
+
+def test_the_multiphase_examples_on_coarser_steps(examples):
+    folder = examples.folder / "multiphase"
+    examples.edit("multiphase/matyas.toml", "0.002", "0.2")
+    climbs = sc.compare(folder / "matyas.toml", seeds=2).problems["matyas"].optimizers
+    assert climbs["climbing-4"].evaluations < climbs["climbing-1"].evaluations
+    assert climbs["annealing-1"].evaluations == 12
+    examples.edit("multiphase/net.toml", "step = 10", "step = 250")
+    assert sc.run(folder / "scan.toml").stop_reason == "space exhausted"
+    exact = sc.compare(folder / "petri.toml", seeds=1).problems["exact"].optimizers["annealing-10"]
+    assert exact.median == pytest.approx(30 / 41, abs=0.03)
 
 
 def test_tuned_signals_beat_the_starting_plan_in_sumo_run_by_hand(examples):

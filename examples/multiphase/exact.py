@@ -1,0 +1,4 @@
+def outside(Tsource, Tdrain):
+    """In the long run P holds n = 30, ..., 70 tokens, in proportion to (Tsource / Tdrain) ** n."""
+    weights = {n: (Tsource / Tdrain) ** (n - 50) for n in range(30, 71)}
+    return 1 - sum(weights[n] for n in range(40, 51)) / sum(weights.values())
