@@ -43,7 +43,7 @@ def main() -> None:
             for measure, exact in build().exact.items():
                 found = [run[measure] for run in runs]
                 mean = statistics.mean(e.value for e in found)
-                share = statistics.mean(abs(e.value - exact) <= 1.96 * e.error for e in found)
+                share = statistics.fmean(abs(e.value - exact) <= 1.96 * e.error for e in found)
                 print(
                     f"{name:15} {measure:11} {exact:9.4f} {mean:9.4f} {share:8.1%}  "
                     f"target 90%: {verdict(share >= 0.9)}",
