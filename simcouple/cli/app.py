@@ -191,6 +191,10 @@ def import_table(
     skip_bad_rows: Annotated[
         bool, Option("--skip-bad-rows", help="List bad rows, and import the others.")
     ] = False,
+    new_runs: Annotated[
+        bool,
+        Option("--new-runs", help="Noisy rows are further runs, even if equal ones are stored."),
+    ] = False,
     store: StoreFile = None,
     as_json: AsJson = False,
 ) -> None:
@@ -198,15 +202,9 @@ def import_table(
     with guarded():
         from simcouple.cli.caching import import_command
 
-        options = {
-            "duration": duration,
-            "header": header and header.split(","),
-            "sheet": sheet,
-            "decimal": decimal,
-            "encoding": encoding,
-            "failed_value": failed_value,
-            "skip_bad_rows": skip_bad_rows,
-        }
+        reading = {"header": header and header.split(","), "sheet": sheet, "encoding": encoding}
+        meaning = {"decimal": decimal, "duration": duration, "failed_value": failed_value}
+        options = reading | meaning | {"skip_bad_rows": skip_bad_rows, "new_runs": new_runs}
         import_command(study, table, mappings or [], options, store, as_json)
 
 

@@ -36,8 +36,12 @@ def import_command(
     if as_json:
         print(json.dumps(asdict(report)))
         return
-    known = f"; {report.known} more were in the store already" if report.known else ""
+    known = f"; the store had {report.known} already" if report.known else ""
     print(f"Imported {counted(report.imported, 'result')}{known}.")
+    if report.conflicts:
+        print(
+            f"Left out, for contradicting a simulated result: {counted(report.conflicts, 'row')}."
+        )
     for title, columns in (("Parameters", report.parameters), ("Outputs", report.outputs)):
         names = [n if n == column else f"{n} (from {column})" for n, column in columns.items()]
         print(f"{title}: {_some(names)}")
@@ -53,6 +57,8 @@ def merge_command(study: Path, other: Path, store: Path | None, as_json: bool) -
     merged = merge(find_store(study, store), find_store(other, None))
     studies = f"{merged.studies} {'study' if merged.studies == 1 else 'studies'}"
     added = f"Added {counted(merged.results, 'result')} and {studies}."
+    if merged.conflicts:
+        added += f" Left out, for contradicting this store: {counted(merged.conflicts, 'result')}."
     print(json.dumps(asdict(merged)) if as_json else added)
 
 

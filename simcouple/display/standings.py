@@ -19,7 +19,11 @@ radius     the regret or distance that 90% of the seeds stay within"""
 def describe(comparison: Comparison) -> list[str]:
     lines = []
     for name, contest in comparison.problems.items():
-        lines += [_title(name, contest, comparison.seeds), *_table(contest), ""]
+        lines += [_title(name, contest, comparison.seeds), *_table(contest)]
+        regrets = (run.regret or 0 for s in contest.optimizers.values() for run in s.runs)
+        if min(regrets) < -1e-9:
+            lines.append("  Some answers are better than the optimum, so that is not the true one.")
+        lines.append("")
     if len(comparison.problems) > 1:
         overall = sorted(comparison.overall.items(), key=lambda item: list(item[1].values()))
         rows = [[label, f"{r['rank']:.2f}", f"{r['mean_rank']:.2f}"] for label, r in overall]
@@ -71,7 +75,7 @@ def _cells(standing: Standing) -> dict[str, str]:
     return {
         "evaluations": f"{standing.evaluations:.1f}".removesuffix(".0"),
         "median": f"{standing.median:.4g}",
-        "interval": "{:.4g} to {:.4g}".format(*standing.interval),
+        "interval": "{:.4g} to {:.4g}".format(*standing.interval) * (len(standing.runs) > 1),
         "mean rank": f"{standing.mean_rank:.2f}",
         "rank": str(standing.rank),
         "mean regret / radius": gap(standing.relative_regret) or gap(standing.regret, ""),

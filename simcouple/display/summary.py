@@ -66,7 +66,7 @@ def _certainty(result: Result, best: Candidate) -> str:
         low, high = map(figure, best.interval)
         return f" (95% interval {low} to {high}, from {best.replications} runs on fresh seeds)"
     if best.approximated:
-        return f" (approximated, at {best.distance:.2g} from real data; `simcouple eval` checks it)"
+        return f" (approximated, at {best.distance:.2g} from real data, so simulate it)"
     if result.problem.stochastic and result.offline:
         return " (drawn from stored noisy runs and not confirmed, so probably too good)"
     if result.problem.stochastic:

@@ -21,6 +21,7 @@ MAX_COLUMNS = 20_000
 _HEAD = 200
 """The header is sought in so many rows."""
 
+_UNCALCULATED = re.compile(rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _CODE_PAGES = (*(f"cp{n}" for n in (1252, 1250, 1251, 1253, 1254, 1257, 850, 932, 936)), "macroman")
 
@@ -183,6 +184,13 @@ def _sheets(data: bytes, only: str | None) -> dict[str, list[Row]]:
         > MAX_MB * 2**20
     ):
         raise InputError(f"unpacks to more than the limit of {MAX_MB} MB. Save it as .csv.")
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    for part in (name for name in archive.namelist() if name.startswith("xl/worksheets/")):
+        if formula := _UNCALCULATED.search(archive.read(part)):
+            raise InputError(
+                f"the formula in {formula[1].decode()} has never been calculated. Open the "
+                "workbook in a spreadsheet, and save it."
+            )
     book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
     sheets: dict[str, Any] = {sheet.title: sheet for sheet in book.worksheets}
     if only and only not in sheets:

@@ -21,13 +21,14 @@ __all__ = ["ImportOptions", "Imported", "import_rows"]
 
 @dataclass(frozen=True)
 class Imported:
-    """`known` rows were in the store already. `skipped` has line or row numbers, by reason.
+    """`known` rows were in the store already, and `conflicts` contradict a simulated result.
 
-    `parameters` and `outputs` say which column each came from.
+    `skipped` has line or row numbers, by reason. `parameters` and `outputs` name their columns.
     """
 
     imported: int
     known: int
+    conflicts: int
     skipped: dict[str, list[int]]
     parameters: dict[str, str]
     outputs: dict[str, str]
@@ -52,11 +53,12 @@ def import_rows(
             raise InputError(f"has no row to import: they are {'; '.join(table.skipped)}.")
     results = [(Address.of(profile.fingerprint, "", r.params, r.seed), r.outcome) for r in runs]
     with Store(coupling.plan.settings.store, write=True) as opened:
-        added = add_imports(opened, profile, results)
+        added, conflicts = add_imports(opened, profile, results, options.new_runs)
     columns = reader.columns
     return Imported(
         imported=added,
-        known=len(runs) - added,
+        known=len(runs) - added - conflicts,
+        conflicts=conflicts,
         skipped=table.skipped,
         parameters={name: table.names[index] for name, index in columns.params.items()},
         outputs={name: table.names[index] for name, index in columns.outputs.items()},

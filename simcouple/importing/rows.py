@@ -1,5 +1,6 @@
 """A table's rows as runs of a problem."""
 
+import re
 from collections.abc import Collection, Hashable
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -16,6 +17,8 @@ from simcouple.problem.problem import Problem
 from simcouple.problem.space import Params
 
 _TRUTHS = {"true": True, "false": False, "yes": True, "no": False, "wahr": True, "falsch": False}
+_COUNTER = re.compile(r"(?<![a-z])(id|no|nr|number|index|run|trial|case|step|iter\w*)\W*$", re.I)
+_SECONDS = {"ms": 1e-3, "s": 1, "sec": 1, "min": 60, "h": 3600, "hours": 3600, "d": 86400}
 
 
 class TableRun(NamedTuple):
@@ -40,6 +43,8 @@ class RowReader:
         self.columns = Matcher(table, options).match(problem.space, names)
         self._numbers = self._read_numbers()
         self._errors = self._choose_outputs()
+        timed = self.columns.duration
+        self._time_unit = 1.0 if timed is None else _seconds_in(table.names[timed])
 
     def runs(self) -> list[TableRun]:
         runs: list[TableRun] = []
@@ -87,7 +92,8 @@ class RowReader:
         """Make outputs of the other numeric columns. Returns those that hold standard errors."""
         columns = self.columns
         others = {n: index for n, index in columns.others.items() if self._is_numeric(index)}
-        if self._needed == ["value"] and not columns.outputs and len(others) == 1:
+        is_lone = len(others) == 1 and not _COUNTER.search(next(iter(others)))
+        if self._needed == ["value"] and not columns.outputs and is_lone:
             columns.outputs["value"] = others.popitem()[1]  # A lone output has no name of its own.
         for name in (name for name in self._needed if name not in columns.outputs):
             raise InputError(
@@ -131,7 +137,7 @@ class RowReader:
             {n: series[n].values[-1] if n in series else float(v) for n, v in outputs.items()},
             {n: abs(error) for n, error in errors.items() if error is not None and n in outputs},
             series,
-            duration=max(0.0, self._number(columns.duration, position) or 0.0),
+            duration=max(0.0, self._number(columns.duration, position) or 0.0) * self._time_unit,
         )
         seed = self._number(columns.seed, position) if self._problem.stochastic else None
         is_ours = seed is not None and seed % 1 == 0 and 0 <= seed < 2**31
@@ -165,6 +171,13 @@ class RowReader:
 
 class _BadRow(Exception):
     """Its arguments are the `Bad` and, if it is one cell's fault, the column's name."""
+
+
+def _seconds_in(heading: str) -> float:
+    unit = re.search(r"[\[(]\s*(\w+)\s*[])]$", heading)
+    if unit and unit[1].lower() not in _SECONDS:
+        raise InputError(f"has an unknown unit. Use one of: {', '.join(_SECONDS)}.", heading)
+    return _SECONDS[unit[1].lower()] if unit else 1.0
 
 
 def _setting(parameter: Parameter, cell: Any, number: Any) -> Any:

@@ -21,6 +21,7 @@ class ImportOptions(Options):
     encoding: str | None = None
     failed_value: float | None = None
     skip_bad_rows: bool = False
+    new_runs: bool = False
 
     @field_validator("encoding")
     @classmethod

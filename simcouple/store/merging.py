@@ -1,6 +1,7 @@
 """Adding results from elsewhere to a store. Doing it twice adds nothing the second time."""
 
 import json
+import math
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -10,46 +11,55 @@ from typing import Any
 
 from simcouple.contracts.outcome import Outcome
 from simcouple.errors import InputError
-from simcouple.store.records import Address, Profile, cache_key, encode_outputs
+from simcouple.store.records import Address, Profile, cache_key, decode_outputs, encode_outputs
 from simcouple.store.store import Store, insert_profile, insert_result
 
 
 @dataclass(frozen=True)
 class Merged:
-    """How many were added."""
+    """How many were added. `conflicts` contradict a result here, and stay out of the cache."""
 
     results: int
     studies: int
+    conflicts: int
 
 
-def add_imports(store: Store, model: Profile, results: Iterable[tuple[Address, Outcome]]) -> int:
-    """Returns how many were new. A row never displaces a result that was simulated here."""
+def add_imports(
+    store: Store, model: Profile, results: Iterable[tuple[Address, Outcome]], all_new: bool
+) -> tuple[int, int]:
+    """Returns how many were added, and how many contradict a simulated result, which stays."""
 
-    def add(db: Connection) -> int:
+    def add(db: Connection) -> tuple[int, int]:
         insert_profile(db, model)
         [(last,)] = db.execute("SELECT coalesce(max(id), 0) FROM results")
-        added, matched = 0, Counter[tuple[bytes, str]]()
+        added, conflicts, matched = 0, 0, Counter[tuple[bytes, str]]()
         for address, outcome in results:
             stored = db.execute(
                 "SELECT outputs, source FROM results WHERE key = ? AND seed IS ? AND id <= ? "
-                "ORDER BY id",
+                "ORDER BY source != 'import', id",
                 (address.key, address.seed, last),
             ).fetchall()
             if stored and model.stochastic and address.seed is None:
                 # Equal rows without a seed may be separate runs, so they are counted.
                 same = address.key, encode_outputs(outcome)
                 matched[same] += 1
-                if matched[same] <= stored.count((same[1], "import")):
+                if not all_new and matched[same] <= stored.count((same[1], "import")):
                     continue
-            elif stored and (
-                stored[-1][0] == encode_outputs(outcome) or any(s != "import" for _, s in stored)
-            ):
+            elif stored and stored[-1][1] != "import":
+                conflicts += _differ(decode_outputs(stored[-1][0])[0], outcome.outputs)
+                continue
+            elif stored and stored[-1][0] == encode_outputs(outcome):
                 continue
             insert_result(db, address, outcome, "import")
             added += 1
-        return added
+        return added, conflicts
 
     return store.database.write(add, durable=True)
+
+
+def _differ(one: dict[str, float], other: dict[str, float]) -> bool:
+    """By more than a table's rounding."""
+    return not all(math.isclose(one[n], other[n], rel_tol=1e-4) for n in one.keys() & other.keys())
 
 
 def merge(into: Path, other: Path) -> Merged:
@@ -72,6 +82,8 @@ class _Merger:
     def __init__(self, source: Store, db: Connection) -> None:
         self._rows = source.database.rows
         self._db = db
+        self._conflicts = 0
+        self._noisy = {profile.fingerprint for profile in source.profiles() if profile.stochastic}
         self._studies: dict[int, int] = {}
         self._results: dict[int | None, int | None] = {None: None}
         new = [row[0] for row in self._rows("SELECT * FROM studies ORDER BY id") if self._add(row)]
@@ -82,7 +94,7 @@ class _Merger:
             "INSERT OR IGNORE INTO models VALUES (NULL, ?, ?, ?)",
             self._rows("SELECT fingerprint, declaration, profile FROM models ORDER BY id"),
         )
-        self.merged = Merged(results, len(new))
+        self.merged = Merged(results, len(new), self._conflicts)
 
     def _add(self, study: tuple[Any, ...]) -> bool:
         """Unless the store has the same study with all of its finished trials."""
@@ -110,6 +122,15 @@ class _Merger:
             if is_private:
                 model = f"{fingerprint}/{self._studies.get(int(owner), 0)}"
                 key = cache_key(model, params)
+            is_repeatable = seed is not None or fingerprint not in self._noisy
+            is_disputed = is_repeatable and self._contradicts(
+                key, seed, version, outputs, rest[-1], last
+            )
+            if (
+                is_disputed
+            ):  # Kept for the sake of its own study, under a name that nothing asks for.
+                model = f"disputed {model}"
+                key = cache_key(model, params)
             twins = self._db.execute(
                 "SELECT id FROM results WHERE key = ? AND seed IS ? AND version = ? AND "
                 "outputs = ? AND (source = 'eval') <= (? = 'eval') AND id <= ? ORDER BY id",
@@ -122,8 +143,20 @@ class _Merger:
             else:
                 row = (None, key, model, version, params, seed, outputs, *rest)
                 self._results[old] = self._insert("results", row)
-                added += 1
+                added += not is_disputed
+                self._conflicts += is_disputed
         return added
+
+    def _contradicts(
+        self, key: bytes, seed: int | None, version: str, outputs: str, source: str, last: int
+    ) -> bool:
+        """A simulated result may still replace an imported one."""
+        own = self._db.execute(
+            "SELECT outputs FROM results WHERE key = ? AND seed IS ? AND id <= ? "
+            "AND (? = 'import' OR (version = ? AND source != 'import'))",
+            (key, seed, last, source, version),
+        ).fetchall()
+        return bool(own) and (outputs,) not in own
 
     def _copy_course(self, old: int) -> None:
         new = self._studies[old]

@@ -39,7 +39,7 @@ class Dispatch:
     def _variant(self, fidelity: dict[str, Any] | None) -> tuple[Model, Shipment]:
         key = canonical_json(fidelity) if fidelity else ""
         if fidelity and key not in self._variants:
-            with under_key("fidelity"):
+            with under_key("optimizer.fidelity"):
                 model = Model(self._model.simulator.with_options(**fidelity))
             self._variants[key] = model, model.shipment(self._runs, self._settings.setup_timeout)
         return self._variants[key]

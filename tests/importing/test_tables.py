@@ -154,6 +154,7 @@ def test_a_number_is_read_as_the_file_or_an_option_says(project, content, option
         ("", "is empty"),
         ('{"a": 1}', "not a JSON export"),
         (b"\xd0\xcf\x11\xe0 old", "Save it as .xlsx"),
+        (workbook(a=[["x", "y"], [1, "=A2*2"], [2, 3]]), "formula in B2 has never been calculated"),
         (b"PK\x03\x04 broken", "not an .xlsx workbook"),
         (workbook(a=[["x", "y"], [1, 2]], b=[["x", "y"], [3, 4]]), "sheets a, b fit equally"),
         (workbook(a=[["x", "y"], [1, 2], [2, "two"]]), "row 3, column y"),
@@ -210,6 +211,14 @@ def test_importing_twice_adds_nothing_but_equal_replications_count(project):
     assert load(project, "x,y\n1,2\n1,2\n1,3", study).imported == 3
     again = load(project, "x,y\n1,2\n1,2\n1,3\n1,2", study)
     assert (again.imported, again.known) == (1, 3)
+    assert load(project, "x,y\n1,2", study, new_runs=True).imported == 1
+
+
+def test_a_duration_is_converted_and_a_counter_is_no_result(project):
+    load(project, "x,y,Duration [h]\n1,2,0.5", XY)
+    assert cache(project)[0].outcome.duration == 1800
+    with pytest.raises(sc.InputError, match="no column is the output value"):
+        load(project, "x,run_id\n1,17", XY.replace("y =", "value ="))
 
 
 def test_a_dakota_file(project):
@@ -280,7 +289,7 @@ def test_a_row_does_not_displace_a_simulated_result(project):
     project.python_study("def simulate(x): return x + 1 / 3", "[[start]]\nx = 0")
     project.run()
     project.write("t.csv", "x,value\n0,0.33")
-    assert sc.import_table(project.folder / "study.toml", project.folder / "t.csv").known == 1
+    assert sc.import_table(project.folder / "study.toml", project.folder / "t.csv").conflicts == 1
     assert project.run(seed=4).trials[0].loss == 1 / 3
 
 

@@ -43,3 +43,15 @@ def test_what_is_no_other_store_is_refused(project):
     project.write("bad.db", "text")
     for other, words in (("bad.db", "is damaged"), ("study.db", "itself"), ("no.db", "not exist")):
         assert words in project.cli("cache", "merge", "study.toml", other, status=2).stderr
+
+
+def test_a_contradicting_result_does_not_replace_ours(project):
+    project.write("study.toml", "parameters.x = { low = 0, high = 9 }\n[[start]]\nx = 5")
+    for store, value in (("study.db", 1), ("other.db", 100)):
+        project.write("t.csv", f"x,y\n0,3\n5,{value}")
+        project.cli("cache", "import", "study.toml", "t.csv", "--store", store)
+    merges = [
+        sc.merge_stores(project.folder / "study.db", project.folder / "other.db") for _ in "ab"
+    ]
+    assert [(merged.results, merged.conflicts) for merged in merges] == [(0, 1), (0, 0)]
+    assert project.run(offline=True, evaluations=1).best.outputs == {"y": 1}

@@ -50,8 +50,13 @@ class OptunaSampler(sc.Optimizer):
 
     def ask(self, n: int) -> Iterator[Params]:
         for _ in range(n):
-            with _quietly():
-                params = self._new_point() or self.random_point()
+            try:
+                with _quietly():
+                    params = self._new_point() or self.random_point()
+            except (TypeError, ValueError) as error:
+                if isinstance(error, sc.InputError) or not self.options.arguments:
+                    raise
+                raise sc.InputError(f"the sampler fails: {error}", "optimizer.arguments") from error
             if params is None:
                 return
             yield params
