@@ -50,7 +50,7 @@ def main() -> None:
         print(json.dumps(measure(optimizer, int(small), store)))
         return
     small = 200 if options.quick else 10_000
-    for optimizer in ("random", "auto"):
+    for optimizer in ("random", "ea"):
         with tempfile.TemporaryDirectory() as folder:
             fresh = in_child(optimizer, small, f"{folder}/study.db")
             resumed = in_child(optimizer, small + 1, f"{folder}/study.db")

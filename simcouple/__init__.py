@@ -14,6 +14,7 @@ _HOMES = {
     "contracts.candidate": "Candidate",
     "contracts.executor": "Executor Job",
     "contracts.history": "History",
+    "contracts.modelling": "Aim Infill Score Searcher Surrogate",
     "contracts.optimizer": "Optimizer",
     "contracts.outcome": "Estimate Outcome Series",
     "contracts.plugin": "Options",
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
     from simcouple.contracts.candidate import Candidate
     from simcouple.contracts.executor import Executor, Job
     from simcouple.contracts.history import History
+    from simcouple.contracts.modelling import Aim, Infill, Score, Searcher, Surrogate
     from simcouple.contracts.optimizer import Optimizer
     from simcouple.contracts.outcome import Estimate, Outcome, Series
     from simcouple.contracts.plugin import Options
@@ -61,9 +63,10 @@ else:
 
 
 __all__ = [
-    "Candidate", "Choice", "Estimate", "Executor", "Fixed", "History", "InputError", "Integer",
-    "Job", "Optimizer", "Options", "Outcome", "Problem", "Proposal", "Real", "Result", "Run",
-    "Series", "SimcoupleError", "SimulationError", "Simulator", "Space", "Study", "StudyError",
-    "Trial", "batch_correlation", "batch_means", "compare", "find_warm_up", "hookimpl",
-    "import_table", "merge_stores", "optimize", "run",
+    "Aim", "Candidate", "Choice", "Estimate", "Executor", "Fixed", "History", "Infill",
+    "InputError", "Integer", "Job", "Optimizer", "Options", "Outcome", "Problem", "Proposal",
+    "Real", "Result", "Run", "Score", "Searcher", "Series", "SimcoupleError", "SimulationError",
+    "Simulator", "Space", "Study", "StudyError", "Surrogate", "Trial", "batch_correlation",
+    "batch_means", "compare", "find_warm_up", "hookimpl", "import_table", "merge_stores",
+    "optimize", "run",
 ]  # fmt: skip

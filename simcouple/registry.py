@@ -15,6 +15,7 @@ from typing import Any, TypeVar
 import pluggy
 
 from simcouple.contracts.executor import Executor
+from simcouple.contracts.modelling import Infill, Searcher, Surrogate
 from simcouple.contracts.optimizer import Optimizer
 from simcouple.contracts.plugin import Plugin
 from simcouple.contracts.simulator import Simulator
@@ -32,11 +33,14 @@ KINDS: dict[str, type[Plugin]] = {
     "simulator": Simulator,
     "optimizer": Optimizer,
     "executor": Executor,
+    "surrogate": Surrogate,
+    "infill": Infill,
+    "searcher": Searcher,
 }
 
 
 class Hooks:
-    """Each of the first three returns names mapped to classes or to `"module:Class"` strings."""
+    """Each but the last returns names mapped to classes or to `"module:Class"` strings."""
 
     @_hookspec
     def simcouple_simulators(self) -> Any: ...
@@ -46,6 +50,15 @@ class Hooks:
 
     @_hookspec
     def simcouple_executors(self) -> Any: ...
+
+    @_hookspec
+    def simcouple_surrogates(self) -> Any: ...
+
+    @_hookspec
+    def simcouple_infills(self) -> Any: ...
+
+    @_hookspec
+    def simcouple_searchers(self) -> Any: ...
 
     @_hookspec
     def simcouple_templates(self) -> Any:

@@ -1,5 +1,6 @@
 """Helpers for plugin authors. The built-in plugins use these and `simcouple`'s names, no others."""
 
+from simcouple.contracts.modelling import Array
 from simcouple.contracts.outcome import Outputs
 from simcouple.contracts.simulator import Files
 from simcouple.errors import in_file, suggest, under_key
@@ -15,6 +16,7 @@ from simcouple.text import decode_text, detect_encoding, read_bytes
 from simcouple.tomlfile import read_toml
 
 __all__ = [
+    "Array",
     "Expression",
     "Files",
     "Outputs",

@@ -1,4 +1,4 @@
-"""The built-in optimizers. They register as any other package's would."""
+"""The built-in optimizers and their parts. They register as any other package's would."""
 
 
 def simcouple_optimizers() -> dict[str, str]:
@@ -12,5 +12,32 @@ def simcouple_optimizers() -> dict[str, str]:
         "multiphase": "simcouple_plugins.optimizers.multiphase:Multiphase",
         "optuna": "simcouple_plugins.optimizers.optuna_samplers:OptunaSampler",
         "random": "simcouple_plugins.optimizers.sampling:RandomSearch",
+        "smbo": "simcouple_plugins.model_based.smbo:Smbo",
         "sobol": "simcouple_plugins.optimizers.sampling:Sobol",
+    }
+
+
+def simcouple_surrogates() -> dict[str, str]:
+    return {
+        "forest": "simcouple_plugins.surrogates.forest:Forest",
+        "kriging": "simcouple_plugins.surrogates.kriging:Kriging",
+    }
+
+
+def simcouple_infills() -> dict[str, str]:
+    return {
+        "bp": "simcouple_plugins.infill.criteria:BestPredicted",
+        "ei": "simcouple_plugins.infill.criteria:ExpectedImprovement",
+        "ipi": "simcouple_plugins.infill.criteria:InvestmentPortfolio",
+        "lcb": "simcouple_plugins.infill.criteria:LowerConfidenceBound",
+        "q-ei": "simcouple_plugins.infill.multipoint:MultipointImprovement",
+        "uncertainty": "simcouple_plugins.infill.criteria:Uncertainty",
+    }
+
+
+def simcouple_searchers() -> dict[str, str]:
+    return {
+        "ea": "simcouple_plugins.searchers.searchers:EvolutionarySearch",
+        "focus": "simcouple_plugins.searchers.searchers:FocusSearch",
+        "gradient": "simcouple_plugins.searchers.searchers:GradientSearch",
     }

@@ -66,7 +66,7 @@ class Course(_Budget):
     truth: str | None = None
 
 
-class _Pace(Options):
+class _Pace(_Budget):
     batch: _Batch | None = None
     mode: _Mode | None = None
 
@@ -157,14 +157,19 @@ class Design:
     ) -> Plan:
         run = self.settings
         batch, mode = pace.batch or run.batch, pace.mode or run.mode
-        budget = course if course.evaluations or course.rounds else run
+        budget = next((b for b in (pace, course) if b.evaluations or b.rounds), run)
         evaluations = budget.rounds * batch if budget.rounds else budget.evaluations or 100
         variant = {"evaluations": evaluations, "batch": batch, "mode": mode}
         fair = {"warm_start": False, "give_up_after": evaluations, "time_limit": None}
         return replace(
             base,
             name=label,
-            problem=replace(base.problem, evaluations=evaluations, batch=batch),
+            problem=replace(
+                base.problem,
+                evaluations=evaluations,
+                batch=batch,
+                repeatable=mode == "sync" or base.settings.offline,
+            ),
             optimizer=optimizer,
             settings=base.settings.model_copy(update=variant | fair),
             labels=base.labels | {"optimizer": label},

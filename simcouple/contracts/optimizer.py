@@ -34,6 +34,9 @@ class Optimizer(Plugin):
     warm_start: ClassVar[bool] = False
     """Whether a new study first tells it the store's results that lie in the space."""
 
+    leaves_bounds: bool = False
+    """Whether it proposes points of `problem.outer`."""
+
     @abstractmethod
     def ask(self, n: int) -> Iterable[Params | Proposal]:
         """Yield up to n proposals, while others may still be running.

@@ -102,6 +102,9 @@ class Simulator(Plugin):
     copies_files: bool = False
     """Whether `prepare` copies every model file, so that editing one cannot disturb a run."""
 
+    unbounded: bool = False
+    """Whether it is a mere formula, which an optimizer may evaluate beyond the study's bounds."""
+
     @abstractmethod
     def simulate(self, run: Run) -> Outputs:
         """Run once. An exception, a crash or a hang fails this evaluation and no other."""

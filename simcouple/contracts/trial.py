@@ -29,6 +29,11 @@ class Proposal:
     role: Role = "search"
     fidelity: Mapping[str, Any] | None = None
 
+    @classmethod
+    def of(cls, proposed: "Mapping[str, Any] | Proposal") -> "Proposal":
+        """Whatever an optimizer has yielded, as a proposal."""
+        return proposed if isinstance(proposed, Proposal) else cls(proposed)
+
 
 @dataclass(frozen=True, slots=True)
 class Trial:

@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from simcouple.errors import InputError, suggest, under_key
 from simcouple.problem.goals import Limit, Objective, Rule
+from simcouple.problem.parameters import Real
 from simcouple.problem.space import Params, Space
 
 
@@ -14,7 +16,9 @@ class Problem:
     """What to search, what counts as good, and with what means.
 
     With no `objectives`, the simulator's only output is minimized. `batch` is the number of
-    evaluations that run side by side, as it was when the study began.
+    evaluations that run side by side, as it was when the study began. A study is `repeatable`
+    unless the timing of its runs decides its course anyway. An `unbounded` simulator also takes
+    points in the `outer` space.
     """
 
     space: Space
@@ -24,6 +28,8 @@ class Problem:
     stochastic: bool = False
     evaluations: int = 100
     batch: int = 1
+    repeatable: bool = True
+    unbounded: bool = False
 
     @classmethod
     def parse(
@@ -47,6 +53,16 @@ class Problem:
                 else:
                     limits.append(Limit.parse(name, entry))
         return cls(space, tuple(goals), tuple(limits), tuple(rules), **means)
+
+    @cached_property
+    def outer(self) -> Space:
+        """Where proposals may lie: if unbounded, plain ranges reach their own length further."""
+        wider = {
+            name: Real(2 * p.low - p.high, 2 * p.high - p.low)
+            for name, p in self.space.free.items()
+            if self.unbounded and isinstance(p, Real) and not (p.step or p.log)
+        }
+        return Space({**self.space, **wider}) if wider else self.space
 
     def describe(self) -> dict[str, Any]:
         """The tables that `parse` reads."""

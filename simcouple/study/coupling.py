@@ -58,7 +58,9 @@ def make_coupling(
     with under_key("run.executor"):
         executor = _executor(settings, registry, folder)
     labels = {"simulator": profile.label, **plan.labels}
-    return Coupling(replace(plan, labels=labels), profile, model, executor)
+    is_unbounded = bool(model and model.simulator.unbounded)
+    problem = replace(plan.problem, unbounded=is_unbounded)
+    return Coupling(replace(plan, labels=labels, problem=problem), profile, model, executor)
 
 
 def _find_model(

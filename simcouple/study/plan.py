@@ -64,6 +64,7 @@ def make_plan(
         stochastic=stochastic,
         evaluations=settings.evaluations,
         batch=settings.batch or settings.workers or usable_cores(),
+        repeatable=settings.mode == "sync" or settings.offline,
     )
     spec = tables.get("optimizer", "auto")
     with under_key("optimizer"):

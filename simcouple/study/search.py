@@ -41,6 +41,9 @@ class Search:
         self._ledger = ledger
         self._problem = ledger.problem
         self._optimizer = plan.optimizer
+        self._allowed_space = (
+            self._problem.outer if plan.optimizer.leaves_bounds else self._problem.space
+        )
         self._seeds = Seeds(plan.settings.seed, self._problem.stochastic)
         self._history = History()
         self._budget = ledger.record.first_budget
@@ -112,7 +115,7 @@ class Search:
         if not isinstance(proposal, Proposal) or proposal.role not in _ROLES:
             raise self._broken(f"{proposal!r} is neither a dict of parameters nor a Proposal.")
         try:
-            params = self._problem.space.coerce(proposal.params)
+            params = self._allowed_space.coerce(proposal.params)
         except InputError as error:
             raise self._broken(str(error)) from None
         fidelity = dict(proposal.fidelity or {}) or None

@@ -46,9 +46,8 @@ class Study:
         batch: int | None = None,
         store: str | PathLike[str] | None = None,
     ) -> None:
-        settings = parse_settings(
-            {"evaluations": evaluations, "seed": seed, "workers": 1, "batch": batch, "store": store}
-        )
+        given = {"evaluations": evaluations, "seed": seed, "batch": batch, "store": store}
+        settings = parse_settings(given | {"workers": 1, "mode": "sync"})
         tables = {"parameters": space, "objectives": objectives, "constraints": constraints}
         tables |= {"optimizer": optimizer, "start": start}  # type: ignore[dict-item]
         plan = make_plan(tables, settings, Registry(), Path.cwd(), stochastic=stochastic)

@@ -132,7 +132,7 @@ def simulate(x, seed):
 )
 def test_a_sync_study_takes_the_same_course_offline(project, optimizer):
     """Although it had failures and a warm start, was extended, and had other workers."""
-    project.python_study(NOISY, 'mode = "sync"')
+    project.python_study(NOISY, 'mode = "sync"\n[[start]]\nx = 0.7')
     project.run(seed=9)
     project.edit("study.toml", '"random"', optimizer)
     project.run(evaluations=20, workers=3)

@@ -50,6 +50,7 @@ class Benchmark(sc.Simulator):
             return spellings[_plain(name)]
 
     options: Options
+    unbounded = True
 
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)

@@ -46,9 +46,15 @@ class Evolution(sc.Optimizer):
         self._rate = self.options.mutation_rate or 1 / max(1, len(free))
         self._unordered = np.array([isinstance(p, sc.Choice) for p in free], dtype=bool)
         self._counts = np.array([min(p.count or math.inf, 1e18) for p in free], dtype=float)
-        self._design = iter(maximin_hypercube(self._size, len(free), self.rng))
+        self._design: Iterator[NDArray[np.float64]] = iter(
+            maximin_hypercube(self._size, len(free), self.rng)
+        )
         self._population: list[_Member] = []
         self._step = _FIRST_STEP
+
+    def skip_design(self) -> None:
+        """For an optimizer around it, which has made the first points."""
+        self._design = iter(())
 
     def ask(self, n: int) -> Iterator[Params]:
         for _ in range(n):

@@ -138,7 +138,7 @@ class Multiphase(sc.Optimizer):
         if share > self.problem.batch and index < options.phases - 1:
             share -= share % self.problem.batch
         space = zoomed(self.space, index, options.phases, centre)
-        problem = replace(self.problem, space=space, evaluations=share)
+        problem = replace(self.problem, space=space, evaluations=share, unbounded=False)
         is_fine = index >= len(options.fidelity) or self.problem.evaluations - count <= 1
         fidelity = None if is_fine else options.fidelity[index] or None
         self._inner.attach(problem, sc.History(), self.rng)

@@ -51,7 +51,7 @@ class Phase:
             proposed = used = 0
             for given in self._optimizer.ask(n) or ():
                 proposed += 1
-                proposal = given if isinstance(given, sc.Proposal) else sc.Proposal(given)
+                proposal = sc.Proposal.of(given)
                 proposal = replace(proposal, params=self.space.coerce(proposal.params))
                 if self._is_usable(proposal):
                     used += 1

@@ -1,0 +1,1 @@
+"""Criteria for what to run next."""

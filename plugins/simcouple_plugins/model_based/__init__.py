@@ -1,0 +1,1 @@
+"""Optimizers made of a surrogate, a criterion and a search."""

@@ -1,0 +1,101 @@
+"""What model-based optimizers share: the evidence, a first design, and a safety net."""
+
+import logging
+from abc import abstractmethod
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from functools import cache
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+import simcouple as sc
+from simcouple.toolkit import Array, Params
+from simcouple_plugins.cube import Cube
+from simcouple_plugins.model_based.evidence import Collector
+from simcouple_plugins.model_based.scores import Allowed, Sum
+from simcouple_plugins.optimizers.hypercube import maximin_hypercube
+from simcouple_plugins.optimizers.selection import require_one_objective
+
+_log = logging.getLogger("simcouple")
+
+_controller = cache(ThreadpoolController)
+
+
+class ModelBased(sc.Optimizer):
+    """`domain` is the space that its positions refer to."""
+
+    warm_start = True
+
+    @abstractmethod
+    def propose(self) -> Params | None:
+        """The next point, or None for a random one. At least two runs have succeeded."""
+
+    def begin(self, domain: sc.Space, initial: int) -> None:
+        require_one_objective(self.problem)
+        self.domain, self.cube = domain, Cube(domain)
+        self.collector = Collector(self.problem, domain)
+        self.initial = initial
+        self._design: Iterator[Array] | None = None
+        self._successes = 0
+        self._positions: dict[int, list[float]] = {}
+
+    def ask(self, n: int) -> Iterator[Params]:
+        for _ in range(n):
+            if (params := self._from_design() or self._guarded() or self.random_point()) is None:
+                return
+            yield params
+
+    def tell(self, trial: sc.Trial) -> None:
+        self.collector.add(trial)
+        self._successes += trial.ok and not trial.fidelity
+
+    @property
+    def has_results(self) -> bool:
+        """Whether there is anything to model."""
+        return self._successes > 1 and self.cube.dimension > 0
+
+    def running(self) -> Array:
+        known, to_unit = self._positions, self.domain.to_unit
+        self._positions = {
+            n: known.get(n) or to_unit(t.params) for n, t in self.history.running.items()
+        }
+        return np.reshape(list(self._positions.values()), (-1, self.cube.dimension))
+
+    def first_new(self, positions: Iterable[Array]) -> Params | None:
+        finite = (position for position in positions if np.isfinite(position).all())
+        return next(filter(self.is_new, map(self.domain.from_unit, finite)), None)
+
+    def unvisited(self) -> Array:
+        """Random positions, first the one that lies furthest from all runs."""
+        x = self.cube.snap(self.rng.random((100, self.cube.dimension)))
+        known = np.vstack([self.collector.evidence().x[-2000:], self.running()])
+        return x[np.argsort(-self.cube.squared_distances(x, known).min(axis=1))]
+
+    def within_rules(self, score: sc.Score) -> sc.Score:
+        allowed = Allowed(lambda position: self.problem.allows(self.domain.from_unit(position)))
+        return Sum([score, allowed]) if self.problem.rules else score
+
+    def _from_design(self) -> Params | None:
+        if len(self.history.finished) + len(self.history.running) >= self.initial:
+            return None
+        if self._design is None:
+            self._design = iter(maximin_hypercube(self.initial, self.cube.dimension, self.rng, 200))
+        return next(filter(self.is_new, map(self.space.from_unit, self._design)), None)
+
+    def _guarded(self) -> Params | None:
+        if not self.has_results:
+            return None
+        with numerics():
+            return self.propose()
+        return None
+
+
+@contextmanager
+def numerics() -> Iterator[None]:
+    """One thread, since the matrices are small and the cores are taken; and no failure."""
+    try:
+        with _controller().limit(limits=1), np.errstate(all="ignore"):
+            yield
+    except (np.linalg.LinAlgError, ArithmeticError) as error:
+        _log.warning("The surrogate failed (%s), so one point is drawn at random.", error)

@@ -1,0 +1,1 @@
+"""Ways to find where a criterion is highest."""

@@ -1,0 +1,154 @@
+"""Ordinary Kriging: a Gaussian process with a constant trend."""
+
+import copy
+import math
+from typing import Literal, Self
+
+import numpy as np
+from scipy.linalg import lapack
+
+import simcouple as sc
+from simcouple.toolkit import Array
+from simcouple_plugins.cube import Cube, squared_distances
+from simcouple_plugins.surrogates.kernels import KERNELS
+from simcouple_plugins.surrogates.likelihood import (
+    JITTER,
+    Likelihood,
+    Prior,
+    cholesky,
+    solve_for_mean,
+)
+
+_COLD_STEPS, _WARM_STEPS = 40, 20
+_RETUNE_AFTER = 0.08
+"""The share of new points at which the hyperparameters are fitted again."""
+
+
+class Kriging(sc.Surrogate):
+    """A Gaussian process with a length scale for each parameter, choices included.
+
+    Between fits of its hyperparameters, which start from the last ones, it only adds points.
+    """
+
+    class Options(sc.Surrogate.Options):
+        kernel: Literal["matern52", "matern32", "gaussian"] = "matern52"
+        """`matern32` suits a rough function, and `gaussian` a very smooth one."""
+        nugget: bool = True
+        """Estimate a noise, which also absorbs ripples. Without it, the model interpolates."""
+
+    options: Options
+
+    def start(self) -> None:
+        self._cube = cube = Cube(self.space)
+        self._kernel = KERNELS[self.options.kernel]
+        usual = math.log(0.35 * math.sqrt(max(1, cube.dimension)))
+        spread = np.where(cube.is_choice, 0.9, 0.5) / max(1, len(cube.choices) / 8) ** 0.5
+        self._prior = Prior(usual, spread, self.options.nugget)
+        self.hyper = self._prior.start
+        """Logarithms of the length scales, and of variance and nugget for standardized values."""
+        self._x = np.empty((0, cube.dimension))
+        self._tuned_on: set[bytes] = set()
+        self._cold_at = 0
+
+    def fit(self, x: Array, y: Array, noise: Array | None = None) -> None:
+        size = float(np.abs(y).max()) or 1.0  # Squares of the values themselves might overflow.
+        self._offset, self._scale = size * (y / size).mean(), size * ((y / size).std() or 1.0)
+        standard = (y - self._offset) / self._scale
+        own_noise = np.zeros(len(y)) if noise is None else noise / self._scale / self._scale
+        points, known = {point.tobytes() for point in x}, len(self._x)
+        if len(points - self._tuned_on) > _RETUNE_AFTER * len(x):
+            self._tune(
+                Likelihood(
+                    self._cube.embed(x), self._cube.owners, standard, own_noise, self._kernel
+                )
+            )
+            self._tuned_on, known = points, 0
+        if known and noise is None and np.array_equal(x[:known], self._x):
+            self._append(x[known:])
+        else:
+            self._factorize(x, own_noise)
+        self._trend, self._weights = solve_for_mean(self._factor, standard)
+
+    def predict(self, x: Array) -> tuple[Array, Array]:
+        cross = self._variance * self._kernel(squared_distances(self._scaled(x), self._z))[0]
+        return self._mean(cross), self._deviation(self._whiten(cross))
+
+    def gradients(self, x: Array) -> tuple[Array, Array, Array, Array]:
+        z = self._scaled(x)
+        correlation, slope = self._kernel(squared_distances(z, self._z))
+        cross = self._variance * correlation
+        white = self._whiten(cross)
+        deviation = self._deviation(white)
+        solved = lapack.dtrtrs(self._factor, white, lower=True, trans=1)[0].T
+        ranges = self._cube.ranges
+        per_length = 2 * self._variance * self._scale * np.exp(-self.hyper[ranges])
+        found = []
+        for pull in (slope * self._weights, slope * solved * (-self._scale / deviation[:, None])):
+            gradient = np.zeros(x.shape)
+            along = pull.sum(axis=1)[:, None] * z - pull @ self._z
+            gradient[:, ranges] = along[:, : len(ranges)] * per_length
+            found.append(gradient)
+        return self._mean(cross), deviation, found[0], found[1]
+
+    def covariance(self, x: Array, other: Array) -> Array:
+        one, two = self._scaled(x), self._scaled(other)
+        whites = [self._whiten(self._prior_covariance(z, self._z)) for z in (one, two)]
+        return (
+            np.asarray(self._prior_covariance(one, two) - whites[0].T @ whites[1]) * self._scale**2
+        )
+
+    def believing(self, x: Array) -> Self:
+        """Values as predicted leave the mean as it is, so the new points weigh nothing in it."""
+        believer = copy.copy(self)
+        believer._append(x)
+        believer._weights = np.concatenate([self._weights, np.zeros(len(x))])
+        return believer
+
+    def misfit(self, y: Array) -> float:
+        """The negative log-likelihood of other values at the fitted points, at their best scale."""
+        trend, weights = solve_for_mean(self._factor, y)
+        return len(y) / 2 * math.log(max(float((y - trend) @ weights), 1e-300))
+
+    def _tune(self, likelihood: Likelihood) -> None:
+        count = len(likelihood.y)
+        found = [likelihood.tuned(self._prior, self.hyper, _WARM_STEPS)] if self._cold_at else []
+        if count >= self._cold_at:  # Now and then from afar, or an early mistake would stay.
+            found.append(likelihood.tuned(self._prior, self._prior.start, _COLD_STEPS))
+            self._cold_at = 2 * count
+        self.hyper = min(found, key=lambda pair: pair[1])[0]
+
+    def _factorize(self, x: Array, noise: Array) -> None:
+        self._variance, self._nugget = map(math.exp, self.hyper[-2:])
+        self._per_length = np.exp(-self.hyper[self._cube.owners])
+        self._x, self._z = x, self._scaled(x)
+        matrix = self._prior_covariance(self._z, self._z) + np.diag(self._nugget + noise)
+        self._factor = cholesky(matrix, self._variance)
+
+    def _append(self, x: Array) -> None:
+        """Extend the Cholesky factor by a block."""
+        if not len(x):
+            return
+        z, size = self._scaled(x), len(self._x)
+        below = self._whiten(self._prior_covariance(z, self._z)).T
+        diagonal = (self._nugget + JITTER * size * self._variance) * np.eye(len(x))
+        factor = np.zeros((size + len(x),) * 2, order="F")
+        factor[:size, :size], factor[size:, :size] = self._factor, below
+        rest = self._prior_covariance(z, z) + diagonal - below @ below.T
+        factor[size:, size:] = cholesky(rest, self._variance)
+        self._factor, self._x, self._z = factor, np.vstack([self._x, x]), np.vstack([self._z, z])
+
+    def _scaled(self, x: Array) -> Array:
+        return np.asarray(self._cube.embed(x) * self._per_length)
+
+    def _prior_covariance(self, z: Array, other: Array) -> Array:
+        return self._variance * self._kernel(squared_distances(z, other))[0]
+
+    def _whiten(self, cross: Array) -> Array:
+        return np.asarray(lapack.dtrtrs(self._factor, cross.T, lower=True)[0])
+
+    def _mean(self, cross: Array) -> Array:
+        return np.asarray(self._offset + self._scale * (self._trend + cross @ self._weights))
+
+    def _deviation(self, white: Array) -> Array:
+        left = self._variance - np.einsum("ij,ij->j", white, white)
+        return np.asarray(self._scale * np.sqrt(np.maximum(left, 1e-16 * self._variance)))
