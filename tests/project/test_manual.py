@@ -63,7 +63,8 @@ def test_every_option_and_public_name_is_in_the_manual():
     models = [RunSettings, Output, *(entry.load().Options for entry in entries)]
     names = {field.alias or key for model in models for key, field in model.model_fields.items()}
     names |= {name for listed in PUBLIC.values() for name in listed}
-    quoted = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", MANUAL))))
+    code = " ".join(re.findall(r"`([^`\n]+)`", MANUAL))
+    quoted = {*re.findall(r"\w+", code), *re.findall(r"[\w-]+", code)}
     assert (names | {entry.name for entry in entries}) - quoted == set()
 
 
