@@ -22,6 +22,7 @@ class Auto(sc.Optimizer):
 
     It takes the evolutionary algorithm for several objectives, and where a surrogate would think
     for too long: beyond 5,000 evaluations, 200 parameters or 2,000 choices.
+
     With noise and one objective, the last 30% of the budget goes to the answer: the four leading
     points race on common seeds, and the winner runs again on fresh ones, which give its figure.
     """
