@@ -58,7 +58,7 @@ def main() -> None:
         print(json.dumps(measure(options.child[0], int(options.child[1]))))
         return
     n, repeats = (100, 1) if options.quick else (3000, 3)
-    tools = ["simcouple random", "simcouple auto", "optuna sqlite", "optuna journal"]
+    tools = ["simcouple random", "simcouple ea", "optuna sqlite", "optuna journal"]
     rounds = [{tool: in_child(tool, n) for tool in tools} for _ in range(repeats)]
     cpu = {tool: statistics.median(r[tool]["cpu"] for r in rounds) for tool in tools}
     print(f"{n} evaluations, median of {repeats}; milliseconds for each")

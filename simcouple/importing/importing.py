@@ -1,5 +1,8 @@
 """Importing a table into a study's store, in one transaction."""
 
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -35,6 +38,19 @@ class Imported:
     duration: str | None
 
 
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """The garbage collector would walk all rows again and again, and find nothing."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+@_without_collection()
 def import_rows(
     study: Path, path: Path, options: ImportOptions, store: str | PathLike[str] | None
 ) -> Imported:

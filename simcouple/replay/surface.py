@@ -5,14 +5,17 @@ import math
 from bisect import bisect_left
 from collections.abc import Sequence
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.interpolate import RBFInterpolator
 from scipy.spatial import KDTree
 
 from simcouple.problem.parameters import Choice
 from simcouple.problem.space import Params, Space
+
+if TYPE_CHECKING:
+    from scipy.interpolate import RBFInterpolator
 
 Array = NDArray[np.float64]
 
@@ -89,6 +92,8 @@ class Surface:
         return self._fit(np.arange(size)) if size <= _FIT_ALL_UP_TO else None
 
     def _fit(self, rows: NDArray[np.intp]) -> "RBFInterpolator[np.float64]":
+        from scipy.interpolate import RBFInterpolator
+
         positions, values = self._positions[rows], self._values[rows]
         # A thin plate is smoother, but needs points that span every axis. The slight smoothing
         # keeps points that all but coincide, as at the end of a search, from making it singular.

@@ -31,6 +31,7 @@ def add_imports(
 
     def add(db: Connection) -> tuple[int, int]:
         insert_profile(db, model)
+        db.execute("PRAGMA cache_size = -65536")  # In kB. New keys land all over the index.
         [(last,)] = db.execute("SELECT coalesce(max(id), 0) FROM results")
         added, conflicts, matched = 0, 0, Counter[tuple[bytes, str]]()
         for address, outcome in results:
