@@ -19,10 +19,15 @@ def uneven(x: float, y: float) -> dict[str, float]:
     return {"value": x * x + y * y, "began": began, "ended": time.time()}
 
 
-def measure(workers: int, mode: str, each: int) -> tuple[float, float]:
+def measure(workers: int, mode: str, optimizer: str, each: int) -> tuple[float, float]:
     optimize, space = sc.optimize, {"x": sc.Real(-1, 1), "y": sc.Real(-1, 1)}
     with tempfile.TemporaryDirectory() as folder:
-        how = {"workers": workers, "mode": mode, "store": f"{folder}/study.db"}
+        how = {
+            "workers": workers,
+            "mode": mode,
+            "optimizer": optimizer,
+            "store": f"{folder}/study.db",
+        }
         start = time.time()
         result = optimize(
             uneven, space, objectives={"value": "minimize"}, evaluations=workers * each, **how
@@ -37,13 +42,13 @@ def measure(workers: int, mode: str, each: int) -> tuple[float, float]:
 
 def main() -> None:
     each = 3 if arguments(__doc__).quick else 100
-    print(f"{each} runs for each worker, optimizer auto")
+    print(f"{each} runs for each worker")
     for workers in (2, 32):
-        for mode in ("async", "sync"):
-            whole, steady = measure(workers, mode, each)
+        for mode, optimizer in (("async", "auto"), ("async", "ea"), ("sync", "ea")):
+            whole, steady = measure(workers, mode, optimizer, each)
             target = f"   target 97%: {verdict(whole >= 0.97)}" if mode == "async" else ""
             print(
-                f"  {workers:2} workers, {mode:5}: whole call {whole:.1%}, "
+                f"  {workers:2} workers, {mode:5}, {optimizer:4}: whole call {whole:.1%}, "
                 f"while work lasts {steady:.1%}{target}"
             )
 

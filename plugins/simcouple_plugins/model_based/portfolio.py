@@ -65,7 +65,8 @@ class Portfolio(ModelBased):
         self._seen = self._fitted = self._turn = 0
 
     def propose(self) -> Params | None:
-        if self.collector.count != self._seen:
+        # Among many running points one more result changes little, and workers wait for the fit.
+        if not self._seen or self.collector.count - self._seen >= max(1, self.problem.batch // 4):
             self._update()
         kinds = self._kinds()
         self._turn += 1
