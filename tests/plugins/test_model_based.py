@@ -85,7 +85,7 @@ def test_auto_leaves_a_basin_that_it_has_exhausted():
 
 def test_auto_learns_where_the_simulator_crashes():
     study = solve("auto", lambda x, y: None if x < 0 else bowl(x, y), evaluations=60)
-    assert sum(not trial.ok for trial in study.trials[20:]) < 10
+    assert sum(not trial.ok for trial in study.trials[20:]) < 10  # At random, 20.
     assert study.best.losses[0] < 1e-6
 
 

@@ -80,9 +80,9 @@ class Models:
         """With the model's means, which are warped, in place of the noisy losses."""
         return replace(evidence, y=np.where(evidence.ok, self.loss.predict(evidence.x)[0], np.nan))
 
-    def survives(self, x: Array) -> bool:
-        """Whether a run at this one position is unlikely to crash."""
-        return not len(self._crashes) or self._others[-1].predict(x[None])[0][0] < 0
+    def safe(self, x: Array) -> Array:
+        """Those positions at which a run is unlikely to crash."""
+        return x[self._others[-1].predict(x)[0] < 0] if len(self._crashes) else x
 
     def _fit_loss(self, good: Evidence) -> Array:
         """Under the warp that makes the results likeliest. Returns the warped losses."""

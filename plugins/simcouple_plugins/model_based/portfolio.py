@@ -101,12 +101,15 @@ class Portfolio(ModelBased):
             self._fitted = self._seen
         return self._models
 
+    def _safe(self, x: Array) -> Array:
+        return x if self._evidence.ok.all() else self._global().safe(x)
+
     def _step(self) -> Array:
         """To the minimum of the basin's quadratic, once."""
         step, self._descent.step = self._descent.step, None
-        if step is None or not (self._evidence.ok.all() or self._global().survives(step.position)):
+        if step is None:
             return self._descend()
-        position = self.cube.snap(step.position[None])
+        position = self._safe(self.cube.snap(step.position[None]))
         return position if self.first_new(position) else self._descend()
 
     def _descend(self) -> Array:
@@ -122,7 +125,7 @@ class Portfolio(ModelBased):
     def _exploit(self) -> Array:
         """The global model's minimum, which sees through ripples and noise."""
         if not self._descent.is_at_best:  # That is known, and the model too sure of the rest.
-            return self.unvisited()
+            return self._safe(self.unvisited())
         return self._search(self._greedy if self._evidence.feasible.all() else self._hopeful)
 
     def _probe(self) -> Array:
