@@ -126,7 +126,7 @@ class Database:
                 self._take_lock(self.path)
             # Not read-only even for a reader, which may have to undo a killed run's last write.
             location = f"{self.path.resolve().as_uri()}?mode={'rwc' if write else 'rw'}"
-        self._connection = sqlite3.connect(location, 60, check_same_thread=False, uri=True)
+        self._connection = sqlite3.connect(location, timeout=60, check_same_thread=False, uri=True)
         is_empty = self._check_format()
         if not write:
             if is_empty:
