@@ -13,6 +13,7 @@ from simcouple.contracts.optimizer import Optimizer
 from simcouple.contracts.plugin import Options
 from simcouple.errors import InputError, in_file, under_key
 from simcouple.model.loading import forget_files
+from simcouple.replay.replay import OnMiss
 from simcouple.study.coupling import Coupling, make_coupling
 from simcouple.study.plan import Plan
 from simcouple.study.settings import RunSettings
@@ -59,7 +60,7 @@ class Course(_Budget):
     constraints: Any = None
     start: Any = None
     offline: bool | None = None
-    on_miss: Literal["interpolate", "nearest", "error"] | None = None
+    on_miss: OnMiss | None = None
     store: Path | None = None
     timeout: float | None = Field(None, gt=0)
     optimum: Optimum = Optimum()

@@ -80,4 +80,4 @@ class NumberColumn:
 
 
 def _finite(number: float) -> float | None:
-    return number if abs(number) < math.inf and abs(number) <= 1.8e308 else None
+    return number if abs(number) < math.inf else None

@@ -144,7 +144,7 @@ def _is_remark(row: Row, width: int) -> bool:
 
 
 def _is_units(row: Row) -> bool:
-    return not any(isinstance(cell, int | float) or is_number(str(cell)) for cell in row.cells)
+    return not any(map(_is_numeric, row.cells))
 
 
 def _from_json(text: str) -> Table:
@@ -179,12 +179,9 @@ def _from_workbook(data: bytes, known: set[str], options: ImportOptions) -> Tabl
 def _sheets(data: bytes, only: str | None) -> dict[str, list[Row]]:
     import openpyxl
 
-    if (
-        sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist())
-        > MAX_MB * 2**20
-    ):
-        raise InputError(f"unpacks to more than the limit of {MAX_MB} MB. Save it as .csv.")
     archive = zipfile.ZipFile(io.BytesIO(data))
+    if sum(part.file_size for part in archive.infolist()) > MAX_MB * 2**20:
+        raise InputError(f"unpacks to more than the limit of {MAX_MB} MB. Save it as .csv.")
     for part in (name for name in archive.namelist() if name.startswith("xl/worksheets/")):
         if formula := _UNCALCULATED.search(archive.read(part)):
             raise InputError(

@@ -11,13 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
+from simcouple.contracts.modelling import Array
 from simcouple.problem.parameters import Choice
 from simcouple.problem.space import Params, Space
 
 if TYPE_CHECKING:
     from scipy.interpolate import RBFInterpolator
-
-Array = NDArray[np.float64]
 
 _FIT_ALL_UP_TO = 1500
 _MOST_CORNERS = 4096

@@ -91,6 +91,10 @@ class Database:
                 self._lock.release()
                 self._lock = None
 
+    def refuse_damage(self) -> None:
+        if (verdict := self.rows("PRAGMA quick_check(1)")[0][0]) != "ok":
+            raise self.damaged(verdict.splitlines()[-1])
+
     def damaged(self, cause: object) -> InputError:
         return InputError(
             f"is damaged, or is not a simcouple store ({cause}). It has been left as it is. "
@@ -133,8 +137,7 @@ class Database:
                 raise InputError("holds no study yet.", file=str(self.path))
             self._connection.execute("PRAGMA query_only = ON")
             return
-        if (verdict := self.rows("PRAGMA quick_check(1)")[0][0]) != "ok":
-            raise self.damaged(verdict.splitlines()[-1])
+        self.refuse_damage()
         if is_empty:
             self._connection.executescript(TABLES)
         if self.path:

@@ -70,8 +70,7 @@ def merge(into: Path, other: Path) -> Merged:
         raise InputError("cannot be merged with itself.", file=str(other))
     with Store(other, write=False) as source:
         source.database.rows("BEGIN")  # One state of it, even while a run writes there.
-        if (verdict := source.database.rows("PRAGMA quick_check(1)")[0][0]) != "ok":
-            raise source.database.damaged(verdict.splitlines()[-1])
+        source.database.refuse_damage()
         source.studies()
         with Store(into, write=True) as target:
             return target.database.write(lambda db: _Merger(source, db).merged, durable=True)

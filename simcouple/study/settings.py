@@ -6,6 +6,7 @@ from typing import Any, Literal
 from pydantic import Field, StrictInt
 
 from simcouple.contracts.plugin import Options
+from simcouple.replay.replay import OnMiss
 
 
 class RunSettings(Options):
@@ -41,5 +42,5 @@ class RunSettings(Options):
     """Accept results that another version of the tool computed."""
     offline: bool = False
     """Answer from the store, and never start the simulator."""
-    on_miss: Literal["interpolate", "nearest", "error"] = "interpolate"
+    on_miss: OnMiss = "interpolate"
     """Offline: what to do at a point that the store does not have."""

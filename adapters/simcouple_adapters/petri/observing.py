@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 import simpy
-from numpy.typing import NDArray
 
 import simcouple as sc
+from simcouple.toolkit import Array
 from simcouple_adapters.petri.engine.game import Game, OutOfFirings
 from simcouple_adapters.petri.language.measures import ELAPSED
 
-Array = NDArray[np.float64]
 Process = Generator[simpy.Event, None, Any]
 
 BATCHES = 32
