@@ -41,7 +41,8 @@ def adopt_orphans() -> None:
 
 def end_tree(leader: int) -> None:
     """End every descendant of a session's leader, and everything else in its session."""
-    _send(_members(leader), signal.SIGTERM, signal.SIGCONT)
+    # Parents first: a worker that saw its step die would kill the step's children with no grace.
+    _send(sorted(_members(leader), key=lambda member: member.pid), signal.SIGTERM, signal.SIGCONT)
     deadline = time.monotonic() + GRACE
     pause = 0.002
     while survivors := _members(leader):
