@@ -22,7 +22,7 @@ lint: $(VENV)/.tools
 # `make benchmarks FLAGS=--quick` only checks that they run.
 benchmarks: $(VENV)/.tools
 	$(BIN)/python -m compileall -q simcouple plugins adapters
-	for name in startup overhead scaling utilization petri_speed petri_coverage replay thinking; do \
+	for name in startup overhead scaling utilization petri_speed petri_coverage replay thinking esp; do \
 		$(BIN)/python benchmarks/$$name.py $(FLAGS) || exit; \
 	done
 
@@ -33,5 +33,5 @@ $(VENV)/.product: pyproject.toml
 	touch $@
 
 $(VENV)/.tools: $(VENV)/.product
-	$(BIN)/python -m pip install --quiet --editable '.[dev,sumo,optuna]'
+	$(BIN)/python -m pip install --quiet --editable '.[dev,openfoam,sumo,optuna]'
 	touch $@

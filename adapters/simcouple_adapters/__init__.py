@@ -7,6 +7,8 @@ def simcouple_simulators() -> dict[str, str]:
     return {
         "benchmark": "simcouple_adapters.benchmark.simulator:Benchmark",
         "command": "simcouple_adapters.command.simulator:Command",
+        "esp": "simcouple_adapters.esp.simulator:Esp",
+        "openfoam": "simcouple_adapters.openfoam.simulator:OpenFoam",
         "petri": "simcouple_adapters.petri.simulator:Petri",
         "python": "simcouple_adapters.python:PythonFunction",
     }

@@ -143,6 +143,22 @@ def export(
 
 
 @app.command()
+def draw(
+    study: StudyFile,
+    folder: Annotated[
+        Path, Option("--output", "-o", metavar="DIR", help="Where to write them.")
+    ] = Path(),
+    number: StudyNumber = None,
+    store: StoreFile = None,
+) -> None:
+    """Write the simulator's own pictures of the start and the best setting."""
+    with guarded():
+        from simcouple.cli.drawing import draw_command
+
+        draw_command(study, store, number, folder)
+
+
+@app.command()
 def compare(
     file: Annotated[Path, Argument(metavar="FILE", help="The comparison file.")],
     seeds: Annotated[int | None, Option(min=1, metavar="N", help="Repeats of each.")] = None,

@@ -5,7 +5,7 @@ import os
 from abc import abstractmethod
 from collections.abc import Collection, Mapping
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator
 
@@ -13,6 +13,9 @@ from simcouple.contracts.outcome import Outputs
 from simcouple.contracts.plugin import Plugin
 from simcouple.errors import InputError, SimulationError, suggest
 from simcouple.problem.space import Params, Space
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 def _as_list(value: Any) -> Any:
@@ -102,6 +105,9 @@ class Simulator(Plugin):
     copies_files: bool = False
     """Whether `prepare` copies every model file, so that editing one cannot disturb a run."""
 
+    cores: int = 1
+    """How many cores one run takes, as under MPI. The default number of workers allows for it."""
+
     unbounded: bool = False
     """Whether it is a mere formula, which an optimizer may evaluate beyond the study's bounds."""
 
@@ -138,6 +144,10 @@ class Simulator(Plugin):
     def true_outputs(self, params: Params) -> Mapping[str, float] | None:
         """For comparisons: the outputs without noise, if they are known."""
         return None
+
+    def pictures(self, before: Params, after: Params) -> Mapping[str, "Figure"]:
+        """Matplotlib figures by name, of the study's starting point and of its best one."""
+        return {}
 
     def fingerprint(self) -> dict[str, Any]:
         """All that results depend on, besides parameters, seed, `files` and this class's code.

@@ -1,5 +1,6 @@
 """A plan joined to its simulator and its executor."""
 
+import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Any
 from simcouple.contracts.executor import Executor
 from simcouple.contracts.simulator import Simulator
 from simcouple.errors import InputError, suggest, under_key
+from simcouple.execution.local import usable_cores
 from simcouple.execution.virtual import VirtualClock
 from simcouple.model.model import Model
 from simcouple.problem.problem import Problem, as_table
@@ -16,6 +18,8 @@ from simcouple.store.records import Profile
 from simcouple.study.plan import Plan, label_of, make_plan
 from simcouple.study.profiles import profile_of, recall_profile
 from simcouple.study.settings import RunSettings
+
+_log = logging.getLogger("simcouple")
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,8 @@ def make_coupling(
 ) -> Coupling:
     """From all the tables of a study file."""
     model, profile = _find_model(tables.get("simulator", {}), settings, registry, folder)
+    if model and model.simulator.cores > 1:
+        settings = _fit_to_cores(settings, model.simulator.cores)
     own = profile.tables
     merged: dict[str, Any] = {
         key: {**own.get(key, {}), **as_table(tables.get(key), key)}
@@ -86,6 +92,18 @@ def _find_model(
     if settings.offline and (stored := recall_profile(spec, profile, settings.store)) != profile:
         return None, stored
     return model, profile
+
+
+def _fit_to_cores(settings: RunSettings, cores: int) -> RunSettings:
+    usable = usable_cores()
+    workers = settings.workers or max(1, usable // cores)
+    if workers * cores > usable and settings.executor == "local" and not settings.offline:
+        _log.warning(
+            "%d at once with %d cores each need more than this machine's %d cores, "
+            "which can slow MPI down badly.",
+            *(workers, cores, usable),
+        )
+    return settings.model_copy(update={"workers": workers})
 
 
 def _executor(settings: RunSettings, registry: Registry, folder: Path) -> Executor | None:

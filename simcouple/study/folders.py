@@ -8,6 +8,8 @@ from pathlib import Path
 from simcouple.contracts.candidate import Candidate
 from simcouple.contracts.trial import Trial
 
+FAILED_FOLDERS = 10
+
 
 def runs_folder(store: Path) -> Path:
     """Where the runs of a store live: `study.db` has `study.runs`."""
@@ -19,7 +21,7 @@ def workdir(runs: Path | str, study: int, number: int) -> str:
 
 
 class Tidier:
-    """Removes the folder of a successful run unless, and until, it is that of a leader."""
+    """Removes a run's folder unless, and until, it is a leader's or one of the latest failures'."""
 
     def __init__(
         self, runs: Path, study: int, trials: list[Trial], leaders: Callable[[], list[Candidate]]
@@ -27,20 +29,25 @@ class Tidier:
         self._runs = str(runs)
         self._study = study
         self._leaders = leaders
+        self._held: set[int] = set()
+        self._failed: set[int] = set()
         found = (entry.name for entry in (runs / str(study)).glob("*") if entry.name.isdecimal())
-        self._held = {n for n in map(int, found) if n < len(trials) and trials[n].ok}
+        for number in map(int, found):
+            if number < len(trials) and trials[number].outcome:
+                self.note(trials[number])
 
     def note(self, trial: Trial) -> None:
-        if trial.ok and os.access(workdir(self._runs, self._study, trial.number), os.F_OK):
-            self._held.add(trial.number)
+        if os.access(workdir(self._runs, self._study, trial.number), os.F_OK):
+            (self._held if trial.ok else self._failed).add(trial.number)
 
     def tidy(self) -> None:
-        if not self._held:
-            return
-        wanted = {
-            max(self._held.intersection(trial.number for trial in leader.trials), default=-1)
-            for leader in self._leaders()
-        }
-        for number in self._held - wanted:
+        if len(self._failed) > FAILED_FOLDERS:
+            self._keep(self._failed, set(sorted(self._failed)[-FAILED_FOLDERS:]))
+        if self._held:
+            runs = ((trial.number for trial in leader.trials) for leader in self._leaders())
+            self._keep(self._held, {max(self._held.intersection(r), default=-1) for r in runs})
+
+    def _keep(self, numbers: set[int], wanted: set[int]) -> None:
+        for number in numbers - wanted:
             shutil.rmtree(workdir(self._runs, self._study, number), ignore_errors=True)
-        self._held &= wanted
+        numbers &= wanted

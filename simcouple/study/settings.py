@@ -13,7 +13,7 @@ class RunSettings(Options):
     evaluations: StrictInt = Field(100, ge=1, le=10**12)
     """The study's total. Cache hits, failures and time-outs count."""
     workers: StrictInt | None = Field(None, ge=1, le=100_000)
-    """Evaluations at once. Default: the usable cores."""
+    """Evaluations at once. Default: the usable cores, divided by those that one run takes."""
     mode: Literal["async", "sync"] = "async"
     """`sync` runs in rounds, and repeats exactly from the seed."""
     batch: StrictInt | None = Field(None, ge=1, le=100_000)
@@ -35,7 +35,7 @@ class RunSettings(Options):
     executor: Any = "local"
     """Where evaluations run: a name, or a table of name and options."""
     keep: Literal["best", "all", "none"] = "best"
-    """Which successful runs keep their folder. Logs and failed runs' folders are always kept."""
+    """Which runs keep their folder, besides the last ten that failed. Logs are always kept."""
     warm_start: bool = True
     """Let a new study's model-based optimizer start from the store's results."""
     reuse_versions: bool = False

@@ -151,6 +151,13 @@ def test_logs_are_kept_and_the_folders_of_failed_runs_and_the_best(project):
         ]
 
 
+def test_only_the_latest_failures_keep_their_folder(project):
+    project.command_study('command = "false {{ x }}"', more="give_up_after = 99")
+    for evaluations in (12, 15):
+        project.cli("run", "study.toml", "--evaluations", evaluations, status=1)
+    assert [n for n in range(15) if folder_of(project, n).exists()] == list(range(5, 15))
+
+
 @pytest.mark.parametrize("file", ["in.txt", "data/table", "solve.sh"])
 def test_an_edited_file_misses_the_cache_and_a_moved_folder_hits_it(project, tmp_path, file):
     for name, text in {"in.txt": "{{ x }} 1", "data/table": "1", "solve.sh": "echo 1"}.items():

@@ -14,7 +14,8 @@ import pytest
 import simcouple as sc
 from simcouple.registry import KINDS, Registry
 from simcouple.study.settings import RunSettings
-from simcouple_adapters.command.outputs import Output
+from simcouple_adapters.openfoam.entries import Entry
+from simcouple_adapters.openfoam.outputs import FoamOutput
 from support import ROOT, need
 
 PAGES = {path: path.read_text() for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
@@ -60,7 +61,7 @@ def test_the_comparing_page_opens_with_a_file_that_runs(project):
 
 def test_every_option_and_public_name_is_in_the_manual():
     entries = [entry for kind in KINDS for entry in Registry().entries(kind)]
-    models = [RunSettings, Output, *(entry.load().Options for entry in entries)]
+    models = [RunSettings, FoamOutput, Entry, *(entry.load().Options for entry in entries)]
     names = {field.alias or key for model in models for key, field in model.model_fields.items()}
     names |= {name for listed in PUBLIC.values() for name in listed}
     code = " ".join(re.findall(r"`([^`\n]+)`", MANUAL))

@@ -3,7 +3,8 @@
 import math
 import re
 import statistics
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path, PurePath
 from typing import Literal, Self
 from xml.etree import ElementTree
@@ -87,12 +88,8 @@ class Output(sc.Options):
         return path, attribute or self.attribute
 
     def read(self, name: str, run: sc.Run) -> float | sc.Series:
-        try:
-            return self._from_text(name, self._text(run))
-        except (sc.SimulationError, sc.InputError) as error:
-            cause = error.message if isinstance(error, sc.InputError) else error
-            where = self.file or "what was printed"
-            raise sc.SimulationError(f"no output {name!r} in {where}: {cause}") from None
+        with naming_output(name, self.file or "what was printed"):
+            return self.from_text(name, self._text(run))
 
     def _text(self, run: sc.Run) -> str:
         if self.file is None:
@@ -100,7 +97,7 @@ class Output(sc.Options):
             unmatched = self.regex is not None and not re.search(self.regex, printed, re.MULTILINE)
             return read_text(run.stderr) if unmatched else printed
         path = run.workdir / self.file
-        matches = [path] if path.exists() else sorted(run.workdir.glob(self.file), key=_naturally)
+        matches = [path] if path.exists() else sorted(run.workdir.glob(self.file), key=naturally)
         if not matches:
             raise sc.SimulationError("the run did not write this file")
         before = run.prepared / matches[-1].relative_to(run.workdir)
@@ -108,11 +105,13 @@ class Output(sc.Options):
             raise sc.SimulationError("the run did not write this file; it is the copied one")
         return read_text(matches[-1])
 
-    def _from_text(self, name: str, text: str) -> float | sc.Series:
+    def from_text(self, name: str, text: str) -> float | sc.Series:
         if self.column is not None and self.time is not None:
             cells = read_columns(text, [self.time, self.column], self.decimal)
             return sc.Series(*(self._numbers(column) for column in cells))
-        values = self._numbers(self._find(name, text))
+        return self.reduced(self._numbers(self._find(name, text)))
+
+    def reduced(self, values: list[float]) -> float:
         # A NaN in the middle of a column must not vanish in a minimum or a median.
         used = {"last": values[-1:], "first": values[:1]}.get(self.reduce, values)
         return next((v for v in used if not math.isfinite(v)), None) or _REDUCTIONS[self.reduce](
@@ -140,6 +139,15 @@ class Output(sc.Options):
         return [str(getattr(value, "value", value)).replace(".", self.decimal or ".")]
 
 
+@contextmanager
+def naming_output(name: str, where: str) -> Iterator[None]:
+    try:
+        yield
+    except (sc.SimulationError, sc.InputError) as error:
+        cause = error.message if isinstance(error, sc.InputError) else error
+        raise sc.SimulationError(f"no output {name!r} in {where}: {cause}") from None
+
+
 def read_text(path: Path) -> str:
     return _plain(read_bytes(path, MAX_OUTPUT_MB))
 
@@ -156,7 +164,7 @@ def _plain(data: bytes) -> str:
     return re.sub(r"\x1b\[[0-9;]*[A-Za-z]", "", decode_text(data))
 
 
-def _naturally(path: Path) -> list[tuple[float, str]]:
+def naturally(path: Path) -> list[tuple[float, str]]:
     """Sorts time folders as numbers: 9, 10, 100."""
     pieces = re.split(r"(\d+(?:\.\d+)?)", str(path))
     return [(float(p), "") if index % 2 else (math.inf, p) for index, p in enumerate(pieces)]

@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from pathlib import Path
 
 import simcouple as sc
@@ -22,10 +22,11 @@ class Recipe:
         templates: Mapping[Path, Template],
         env: Mapping[str, str],
         parameters: Collection[str],
+        key: str = "command",
     ) -> None:
         known = [*parameters, "seed", "workdir"]
         self._templates = templates
-        with under_key("command"):
+        with under_key(key):
             self.steps = [Step(line, known) for line in lines]
         self.env: dict[str, Text] = {}
         for name, text in env.items():
@@ -42,15 +43,15 @@ class Recipe:
         for place, text in self._texts.items():
             self._templates[place].write(text.fill(values), folder / place)
 
-    def check(self, space: sc.Space) -> None:
+    def check(self, space: sc.Space, others: Iterable[Text] = ()) -> None:
         """Refuse values that would not arrive as they are, and point out unused parameters."""
-        users: list[Step | Text] = [*self.steps, *self.env.values(), *self._texts.values()]
+        users: list[Step | Text] = [*self.steps, *self.env.values(), *self._texts.values(), *others]
         used = {name for user in users for holder in user.placeholders for name in holder.names}
         for name in (name for name in space.free if name not in used):
             _log.warning("The parameter %s has no effect: nothing says {{ %s }}.", name, name)
         for place, text in self._texts.items():
             template = self._templates[place]
-            for name, value in _text_values(text.placeholders, space):
+            for name, value in text_values(text.placeholders, space):
                 if template.is_shell_script:
                     _refuse_shell_syntax(name, value, f"the script {place}")
                 if template.encoding == "ascii" and not value.isascii():
@@ -60,14 +61,14 @@ class Recipe:
                         "simulator.encoding",
                     )
         for step in self.steps:
-            for name, value in _text_values(step.reinterpreted, space):
+            for name, value in text_values(step.reinterpreted, space):
                 _refuse_shell_syntax(name, value, "a shell within a shell")
-            for name, value in _text_values(step.unquotable, space):
+            for name, value in text_values(step.unquotable, space):
                 if not PLAIN.fullmatch(value):
                     raise _unsafe(name, value, "a here-document or $(...)")
 
 
-def _text_values(placeholders: list[Placeholder], space: sc.Space) -> Iterator[tuple[str, str]]:
+def text_values(placeholders: list[Placeholder], space: sc.Space) -> Iterator[tuple[str, str]]:
     names = {name for placeholder in placeholders for name in placeholder.names}
     for name, parameter in space.items():
         values = parameter.choices if isinstance(parameter, sc.Choice) else [parameter.typical]

@@ -1,14 +1,12 @@
 """Any executable as a simulator."""
 
 import codecs
-import os
 import re
-import sys
 from collections.abc import Collection, Iterator
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
-from pydantic import BeforeValidator, Field, field_validator
+from pydantic import Field, field_validator
 
 import simcouple as sc
 from simcouple.toolkit import Files, Outputs, Params, copy_files, place_of, under_key
@@ -17,9 +15,7 @@ from simcouple_adapters.command.outputs import Output, read_end
 from simcouple_adapters.command.placeholders import Template, mentions
 from simcouple_adapters.command.programs import Programs
 from simcouple_adapters.command.recipe import Recipe
-from simcouple_adapters.command.steps import Step, end_groups, split
-
-_Lines = Annotated[list[str], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
+from simcouple_adapters.command.steps import Lines, Step, end_groups, environment, split
 
 
 class Command(sc.Simulator):
@@ -31,13 +27,13 @@ class Command(sc.Simulator):
     """
 
     class Options(sc.Simulator.Options):
-        command: _Lines = Field(min_length=1)
+        command: Lines = Field(min_length=1)
         """The command, or a list of commands that run in turn. Scripts that it names are copied."""
         templates: Files = []  # noqa: RUF012
         """Files that are copied to the run's folder with {{ name }} filled in."""
         files: Files = []  # noqa: RUF012
         """Files and folders that are copied as they are."""
-        setup: _Lines = []  # noqa: RUF012
+        setup: Lines = []  # noqa: RUF012
         """Commands that run once, on a copy of `files`. Every run starts from what they leave."""
         env: dict[str, str | int | float] = {}  # noqa: RUF012
         """Environment variables to add."""
@@ -117,7 +113,7 @@ class Command(sc.Simulator):
         return declared | {"templates": templates} | scripts
 
     def version(self) -> str:
-        return self._programs.version(self.options.version, _environment(self._fixed_env()))
+        return self._programs.version(self.options.version, environment(self._fixed_env()))
 
     def _read_templates(self) -> Iterator[tuple[Path, Template]]:
         for top in self.options.templates:
@@ -136,7 +132,7 @@ class Command(sc.Simulator):
         groups = []
         try:
             for step in steps:
-                groups.append(step.run(values, folder, _environment(env) | {"PWD": str(folder)}))
+                groups.append(step.run(values, folder, environment(env) | {"PWD": str(folder)}))
         finally:
             end_groups(groups)
 
@@ -152,9 +148,3 @@ class Command(sc.Simulator):
             ):
                 return f". If it needs {path.name}, list that under `files`"
         return ""
-
-
-def _environment(added: dict[str, str]) -> dict[str, str]:
-    """Programs that pip installed beside simcouple are found even in an inactive environment."""
-    path = os.pathsep.join([os.environ.get("PATH", os.defpath), os.path.dirname(sys.executable)])
-    return {**os.environ, "PATH": path, **added}

@@ -5,15 +5,21 @@ import re
 import shlex
 import signal
 import subprocess
+import sys
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from textwrap import shorten
-from typing import Any
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator
 
 import simcouple as sc
 from simcouple.toolkit import describe_exit
 from simcouple_adapters.command.placeholders import Placeholder, Text
+
+Lines = Annotated[list[str], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
+"""The type of an option that takes one line or a list of them."""
 
 _SHELLS = frozenset({"sh", "bash", "dash", "ksh", "zsh"})
 _BUILT_INS = frozenset({".", ":", "!", "cd", "exit", "export", "exec", "set", "source", "ulimit"})
@@ -58,17 +64,23 @@ class Step:
             ]
             self._words = ["sh", "-c", slotted]
 
-    def run(self, values: Mapping[str, Any], folder: Path, env: Mapping[str, str]) -> int:
-        """Run to the end, and return the id of the process group that it may have left behind."""
+    def fill(self, values: Mapping[str, Any]) -> tuple[list[str], dict[str, str]]:
+        """The arguments, and the environment variables that they refer to."""
+        variables: dict[str, str] = {}
         texts = [placeholder.fill(values) for placeholder in self.placeholders]
         arguments = [_SLOT.sub(lambda slot: texts[int(slot[1])], word) for word in self._words]
         for index in _scripts(self._words):
             arguments[index] = _with_variables(self._words[index], texts)
-            env = {**env, **{f"SIMCOUPLE_VALUE_{n}": text for n, text in enumerate(texts)}}
+            variables = {f"SIMCOUPLE_VALUE_{n}": text for n, text in enumerate(texts)}
+        return arguments, variables
+
+    def run(self, values: Mapping[str, Any], folder: Path, env: dict[str, str]) -> int:
+        """Run to the end, and return the id of the process group that it may have left behind."""
+        arguments, variables = self.fill(values)
         try:
-            process = subprocess.Popen(arguments, cwd=folder, env=env, process_group=0)
+            process = subprocess.Popen(arguments, cwd=folder, env=env | variables, process_group=0)
         except OSError as error:
-            raise sc.SimulationError(_cannot_start(arguments[0], folder, error)) from None
+            raise sc.SimulationError(cannot_start(arguments[0], folder, error)) from None
         if code := process.wait():
             end_groups([process.pid])
             raise sc.SimulationError(f"`{self._label}` {describe_exit(code)}")
@@ -96,6 +108,12 @@ def needs_shell(line: str) -> bool:
         or any(text.startswith('"') and re.search(r"[$`]", text) for text in quoted)
         or bare.split()[0] in _BUILT_INS
     )
+
+
+def environment(added: Mapping[str, str]) -> dict[str, str]:
+    """Programs that pip installed beside simcouple are found even in an inactive environment."""
+    path = os.pathsep.join([os.environ.get("PATH", os.defpath), os.path.dirname(sys.executable)])
+    return {**os.environ, "PATH": path, **added}
 
 
 def end_groups(groups: Sequence[int]) -> None:
@@ -135,7 +153,7 @@ def _with_variables(script: str, texts: list[str]) -> str:
     return slots_in(quoted, "")
 
 
-def _cannot_start(program: str, folder: Path, error: OSError) -> str:
+def cannot_start(program: str, folder: Path, error: OSError) -> str:
     path = folder / program
     hint = ""
     if isinstance(error, PermissionError):

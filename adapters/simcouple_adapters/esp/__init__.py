@@ -1,0 +1,1 @@
+"""An electrostatic precipitator with 49 slots, on OpenFOAM."""

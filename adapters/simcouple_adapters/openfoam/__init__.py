@@ -1,0 +1,1 @@
+"""Any OpenFOAM case as a simulator."""

@@ -1,0 +1,106 @@
+"""What a study changes in its copies of a case: dictionary entries and templates."""
+
+import os
+import re
+from collections.abc import Collection, Iterator, Mapping
+from pathlib import Path
+
+import simcouple as sc
+from simcouple.toolkit import Params, in_file, under_key
+from simcouple_adapters.command.placeholders import Template, Text
+from simcouple_adapters.command.recipe import text_values
+from simcouple_adapters.openfoam.case import Case, normal_place
+from simcouple_adapters.openfoam.entries import (
+    Edit,
+    Entry,
+    apply_edits,
+    is_one_value,
+    plan_edits,
+    verify_edits,
+)
+from simcouple_adapters.openfoam.syntax import outline, read_foam, write_foam
+
+
+class Changes:
+    """`varied` are the places of the files that differ from run to run."""
+
+    def __init__(
+        self, case: Case, entries: Mapping[str, Entry], templates: list[str], study: Path
+    ) -> None:
+        with under_key("templates"):
+            self.templates = dict(_read_templates(case, templates, study))
+        self._edits = dict(self._plan_edits(case, entries))
+        self._values = {edit.name: edit.value for edits in self._edits.values() for edit in edits}
+        edited = (p for p, edits in self._edits.items() if any("{{" in e.value for e in edits))
+        self.varied = [*map(str, self.templates), *edited]
+        self.sources = [*self._values.values(), *(t.source for t in self.templates.values())]
+
+    def values(self, parameters: Collection[str]) -> dict[str, Text]:
+        texts = {}
+        for name, value in self._values.items():
+            with under_key(f"entries.{name}"):
+                texts[name] = Text(value, [*parameters, "seed", "workdir"])
+        return texts
+
+    def check(self, space: sc.Space) -> None:
+        typical = {name: p.typical for name, p in space.items()} | {"seed": 1, "workdir": "case"}
+        for name, text in self.values(space).items():
+            for other in ({}, *({key: v} for key, v in text_values(text.placeholders, space))):
+                if not is_one_value(filled := text.fill(typical | other)):
+                    raise sc.InputError(
+                        f"{filled!r} is not one value, so it would change other entries too. "
+                        "Check its brackets and semicolons.",
+                        f"entries.{name}",
+                    )
+
+    def write_fixed(self, case: Path) -> None:
+        for place, template in self.templates.items():  # Meshing reads controlDict, for one.
+            template.write(re.sub(r"\{\{.*?\}\}", "1", template.source), case / place)
+        for edited in self._edits.keys() - self.varied:
+            self._edit(case, edited, self._values)
+
+    def write_entries(self, case: Path, params: Params) -> None:
+        filled = {name: text.fill(params) for name, text in self.values(params).items()}
+        for place in self._edits.keys() & self.varied:
+            self._edit(case, place, filled)
+
+    def _edit(self, case: Path, place: str, values: Mapping[str, str]) -> None:
+        edits, path = self._edits[place], case / place
+        write_foam(path, apply_edits(read_foam(path), edits, (values[e.name] for e in edits)))
+
+    def _plan_edits(
+        self, case: Case, entries: Mapping[str, Entry]
+    ) -> Iterator[tuple[str, list[Edit]]]:
+        by_place: dict[str, dict[str, Entry]] = {}
+        for name, entry in entries.items():
+            with under_key(f"entries.{name}.file"):
+                place = _place_in(case, entry.file)
+                if Path(place) in self.templates:
+                    raise sc.InputError("is a template too. Write {{ ... }} into it instead.")
+            by_place.setdefault(place, {})[name] = entry
+        for place, named in by_place.items():
+            text = case.text(place)
+            with in_file(case.find(place) or place):
+                top = outline(text)
+            edits = plan_edits(text, top, named)
+            verify_edits(place, text, edits)
+            yield place, edits
+
+
+def _place_in(case: Case, file: str) -> str:
+    if os.path.isabs(file) or ".." in Path(file).parts:
+        raise sc.InputError('must be a place inside the case, such as "0/U".')
+    place = normal_place(file).removesuffix(".gz").removesuffix(".orig")
+    if not case.find(place):
+        case.add(case.folder / Path(file).parts[0])
+    case.text(place)
+    return place
+
+
+def _read_templates(case: Case, names: list[str], study: Path) -> Iterator[tuple[Path, Template]]:
+    """One beside the study file takes the place of the case's own."""
+    for name in names:
+        path = Path(os.path.abspath(study / name))
+        if not path.is_file():
+            path = case.find(_place_in(case, name)) or path
+        yield Path(case.place_of(path).removesuffix(".orig")), Template(path, "utf-8")

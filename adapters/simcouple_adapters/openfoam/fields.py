@@ -1,0 +1,62 @@
+"""The values of a field that a run has written."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+import simcouple as sc
+from simcouple.toolkit import Array, suggest
+from simcouple_adapters.openfoam.syntax import (
+    COMPONENTS,
+    LONG_LIST,
+    number_format,
+    outline,
+    read_foam,
+)
+
+
+def time_folders(case: Path) -> list[Path]:
+    """The earliest first."""
+    named = (f for f in case.iterdir() if re.fullmatch(r"-?\d+(\.\d*)?(e[-+]?\d+)?", f.name))
+    return sorted((folder for folder in named if folder.is_dir()), key=lambda f: float(f.name))
+
+
+def read_field(case: Path, name: str, patch: str | None = None) -> Array:
+    """At the last time, in the cells or on a patch. Of shape (places, components)."""
+    written = [folder for folder in time_folders(case) if float(folder.name)]
+    if not written:
+        raise sc.SimulationError("the run wrote no time folder. Check its writeInterval")
+    path = written[-1] / name
+    if not (path.exists() or path.with_name(f"{path.name}.gz").exists()):
+        others = (file.name.removesuffix(".gz") for file in sorted(written[-1].iterdir()))
+        raise sc.SimulationError(f"the last time has no such field. {suggest(name, others)}")
+    text = read_foam(path)
+    entries = outline(text).children
+    entry = entries.get("internalField")
+    if patch is not None:
+        patches = entries["boundaryField"].children if "boundaryField" in entries else {}
+        if patch not in patches:
+            raise sc.SimulationError(f"there is no patch {patch!r}. {suggest(patch, patches)}")
+        entry = patches[patch].children.get("value")
+    if entry is None:
+        raise sc.SimulationError(
+            "no values are written there, as for zeroGradient. Read a function object's table"
+        )
+    return _values(text[entry.start : entry.end], number_format(text))
+
+
+def _values(text: str, binary: str | None) -> Array:
+    listed = LONG_LIST.search(text[:200])
+    if listed is None:  # uniform (1 0 0), or equal values as in 100{0}, or none at all
+        one = re.match(r"(?:uniform|.*\{)([^}]*)", text, re.S)
+        values = np.array(re.findall(r"[^\s()]+", one[1] if one else ""), dtype=float)[None]
+    elif binary:
+        data = text[listed.end() : -1].encode("latin-1")
+        values = np.frombuffer(data, binary).reshape(-1, COMPONENTS[listed[1]]).astype(float)
+    else:
+        numbers = text[listed.end() :].replace("(", " ").replace(")", " ")
+        values = np.fromstring(numbers, sep=" ").reshape(-1, COMPONENTS[listed[1]])
+    if not values.size:
+        raise sc.SimulationError("it has no values there")
+    return values

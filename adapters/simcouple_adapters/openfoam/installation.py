@@ -1,0 +1,112 @@
+"""Finding OpenFOAM, whichever fork it is and however it was installed."""
+
+import glob
+import os
+import re
+import shutil
+import subprocess
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+import simcouple as sc
+from simcouple.toolkit import decode_text
+from simcouple_adapters.command.outputs import naturally
+from simcouple_adapters.command.steps import split
+
+_PROBE = "blockMesh"
+_PATIENCE = 300
+_DEBIAN, _DEBIAN_TUTORIALS = "/usr/share/openfoam", "/usr/share/doc/openfoam-examples/examples"
+_USUAL_BASHRCS = (
+    "/usr/lib/openfoam/openfoam*/etc/bashrc",
+    "/opt/openfoam*/etc/bashrc",
+    "/opt/OpenFOAM/OpenFOAM-*/etc/bashrc",
+    "~/OpenFOAM/OpenFOAM-*/etc/bashrc",
+)
+# A bashrc reads its arguments as settings, so it must not see the command.
+_SOURCE = 'command=("$@"); set --; source "$0" >/dev/null 2>&1; exec "${command[@]}"'
+_HOW_TO_INSTALL = (
+    "OpenFOAM was not found. On Debian or Ubuntu: sudo apt-get install openfoam "
+    "openfoam-examples. For another installation, source its etc/bashrc first, name that file "
+    "as `bashrc`, or give a `launcher` such as a container's command."
+)
+
+
+@dataclass(frozen=True)
+class Installation:
+    """A command runs behind `prefix`, with `env` added to the environment."""
+
+    prefix: tuple[str, ...]
+    env: Mapping[str, str]
+
+    def version(self) -> str:
+        printed = self._ask(_PROBE, "-help")
+        found = re.findall(r"^(?:Using|Build):\s*(.*?)\s*(?:- visit|\(see|$)", printed, re.M)
+        if not found:
+            raise sc.InputError(f"`{_PROBE} -help` names no OpenFOAM version: {printed[-300:]}")
+        return " ".join(found)
+
+    def tutorials(self) -> Path:
+        for folder in (self._ask("printenv", "FOAM_TUTORIALS").strip(), _DEBIAN_TUTORIALS):
+            if os.path.isdir(folder):
+                return Path(folder)
+        raise sc.InputError(
+            "OpenFOAM's tutorials were not found. On Debian or Ubuntu: "
+            "sudo apt-get install openfoam-examples."
+        )
+
+    def has(self, program: str) -> bool:
+        """Behind a launcher, only trying it would tell."""
+        return bool(self.prefix or shutil.which(program, path=self.env.get("PATH")))
+
+    def _ask(self, *command: str) -> str:
+        return decode_text(_output([*self.prefix, *command], self.env))
+
+
+@cache
+def find_installation(bashrc: str | None, launcher: str | None) -> Installation:
+    """The one that is named; or else a sourced one, Debian's, or one in a usual place."""
+    sourcing = ("bash", "-c", _SOURCE, bashrc) if bashrc else ()
+    if launcher:  # The bashrc is then a path inside the container.
+        return Installation((*split(launcher), *sourcing), _debian() or {})
+    if bashrc:
+        if not os.path.isfile(bashrc):
+            raise sc.InputError(f"{bashrc!r} does not exist. Name OpenFOAM's etc/bashrc.", "bashrc")
+        listed = os.fsdecode(_output([*sourcing, "env", "-0"], {})).split("\0")
+        sourced = Installation((), dict(line.split("=", 1) for line in listed if "=" in line))
+        if "WM_PROJECT_DIR" not in sourced.env or not sourced.has(_PROBE):
+            raise sc.InputError(f"does not set up OpenFOAM. {_HOW_TO_INSTALL}", "bashrc")
+        return sourced
+    if "WM_PROJECT_DIR" in os.environ and shutil.which(_PROBE):
+        return Installation((), {})
+    if env := _debian():
+        return Installation((), env)
+    for pattern in _USUAL_BASHRCS:
+        if found := [Path(path) for path in glob.glob(os.path.expanduser(pattern))]:
+            return find_installation(str(max(found, key=naturally)), None)
+    raise sc.InputError(_HOW_TO_INSTALL)
+
+
+def _debian() -> dict[str, str] | None:
+    """Debian's programs are on the PATH, but do not know where their settings are."""
+    is_installed = os.path.isfile(f"{_DEBIAN}/etc/controlDict") and shutil.which(_PROBE)
+    is_unset = "WM_PROJECT_DIR" not in os.environ
+    return {"WM_PROJECT_DIR": _DEBIAN} if is_installed and is_unset else None
+
+
+def _output(command: Sequence[str], env: Mapping[str, str]) -> bytes:
+    try:
+        done = subprocess.run(
+            command,
+            env={**os.environ, **env},
+            cwd="/",
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            timeout=_PATIENCE,
+        )
+    except OSError as error:
+        raise sc.InputError(f"{command[0]} cannot be started: {error.strerror}.") from None
+    except subprocess.TimeoutExpired:
+        raise sc.InputError(f"{command[0]} did not answer in {_PATIENCE} s.") from None
+    return done.stdout or done.stderr

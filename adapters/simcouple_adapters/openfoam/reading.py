@@ -1,0 +1,68 @@
+"""Reading a dictionary's values with PyFoam. Its writer, which corrupts some files, is not used."""
+
+import io
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import redirect_stdout
+from typing import Any
+
+import simcouple as sc
+from simcouple_adapters.openfoam.syntax import outline, tokens
+
+Keys = tuple[str, ...]
+
+_LONGEST = 300_000
+"""Characters without comments and lists of values. PyFoam takes seconds for so many."""
+
+
+def read_dictionary(text: str) -> dict[Keys, str] | None:
+    """Each value by its path, or None where PyFoam cannot read the file."""
+    try:
+        from PyFoam.RunDictionary.ParsedParameterFile import FoamStringParser, PyFoamParserError
+    except ImportError:
+        raise sc.InputError(
+            "needs PyFoam to read the case. Install simcouple's extra `openfoam`, or: "
+            "pip install PyFoam"
+        ) from None
+    if len(plain := _simplified(text)) > _LONGEST:
+        return None
+    try:
+        with redirect_stdout(io.StringIO()):
+            return dict(_flattened(FoamStringParser(plain).getData() or {}, ()))
+    except (PyFoamParserError, AttributeError, IndexError, KeyError, TypeError, ValueError):
+        return None
+
+
+def plain_word(word: str) -> str:
+    """As it appears in what is read. PyFoam would treat patterns and macros in its own way."""
+    word = word.strip('"')
+    return word if re.fullmatch(r"[\w.+-]+", word, re.ASCII) else f"word_{word.encode().hex()}"
+
+
+def _simplified(text: str) -> str:
+    """PyFoam does not know #eval or binary lists, and would follow #include. Words stand in."""
+    header = outline(text).children.get("FoamFile")
+    pieces = [";"]
+    for token in tokens(text):
+        if token.kind == "line" or (header and token.end <= header.end):
+            continue
+        if token.text.startswith("$") and pieces[-1] in ";{}":  # It merges another dictionary.
+            pieces.append("merged")
+        if token.text == "}" and pieces[-1] not in ";{}" and not pieces[-1][-1].isdigit():
+            pieces.append(";")
+        if token.text != "nonuniform":
+            pieces.append(token.text if token.kind == "mark" else plain_word(token.text))
+    return " ".join(pieces[1:])
+
+
+def _flattened(value: Any, keys: Keys) -> Iterator[tuple[Keys, str]]:
+    """A list's items have their position for a key. Beside dictionaries, nothing else counts."""
+    items = getattr(value, "vals", value)  # Those of a vector.
+    if isinstance(value, Mapping) and (value or not keys):
+        for key, inner in value.items():
+            yield from _flattened(inner, (*keys, str(key)))
+    elif isinstance(items, list) and items:
+        for position, item in enumerate([i for i in items if isinstance(i, Mapping)] or items):
+            yield from _flattened(item, (*keys, str(position)))
+    else:
+        yield keys, str(value)

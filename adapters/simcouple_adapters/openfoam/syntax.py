@@ -1,0 +1,196 @@
+"""Where the entries of an OpenFOAM dictionary lie in its text, which is read as Latin-1."""
+
+import gzip
+import re
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import simcouple as sc
+from simcouple.toolkit import read_bytes
+
+MAX_FILE_MB, MAX_DEPTH = 2048, 100
+COMPONENTS = {"scalar": 1, "vector": 3, "sphericalTensor": 1, "symmTensor": 6, "tensor": 9}
+
+LONG_LIST = re.compile(r"List<(\w+)>\s*(\d+)\s*\(")
+_TOKEN = re.compile(
+    rf"""(?P<skip>\s+|//[^\n]*|/\*.*?(?:\*/|\Z)|\A\xef\xbb\xbf)
+    |(?P<list>{LONG_LIST.pattern})
+    |(?P<line>\#(?:s?include\w*|remove|inputMode|if\w*|elif|else|endif)\b[^\n]*)
+    |(?P<code>\#\{{.*?\#\}}|\#eval\s*\d*\s*\{{(?:[^{{}}]|\{{[^{{}}]*\}})*\}}|\$\{{[^}}]*\}}+)
+    |(?P<mark>[(){{}}\[\];])
+    |(?P<word>"(?:\\.|[^"\\])*"|(?:(?!//|/\*)[^\s(){{}}\[\];"])+|")""",
+    re.S | re.X,
+)
+
+
+@dataclass
+class Token:
+    kind: str
+    start: int
+    end: int
+    text: str
+
+
+@dataclass
+class Span:
+    """Its value is `text[start:end]`: a dictionary with its braces, or all up to the semicolon.
+
+    `children` are a dictionary's entries, or a list's items by their position from 0. In a list
+    with dictionaries only those count, and each has the word before it as its `name`.
+    """
+
+    start: int
+    end: int
+    is_dictionary: bool
+    children: dict[str, "Span"] = field(default_factory=dict)
+    name: str = ""
+
+
+def read_foam(path: Path) -> str:
+    """A file as OpenFOAM finds it: plain or gzipped. Latin-1 keeps every byte."""
+    zipped = path.with_name(f"{path.name}.gz")
+    if path.exists() or not zipped.exists():
+        return read_bytes(path, MAX_FILE_MB).decode("latin-1")
+    try:
+        with gzip.open(zipped) as stream:
+            data = stream.read(MAX_FILE_MB * 2**20 + 1)
+    except (OSError, EOFError, zlib.error) as error:
+        raise sc.InputError(f"cannot be unpacked: {error}.", file=str(zipped)) from None
+    if len(data) > MAX_FILE_MB * 2**20:
+        raise sc.InputError(f"is larger than the limit of {MAX_FILE_MB} MB.", file=str(zipped))
+    return data.decode("latin-1")
+
+
+def write_foam(path: Path, text: str) -> None:
+    path.with_name(f"{path.name}.gz").unlink(missing_ok=True)
+    path.write_bytes(text.encode("latin-1"))
+
+
+def number_format(text: str) -> str | None:
+    """NumPy's name for the numbers of a binary file's lists."""
+    header = text[:3000]
+    if not re.search(r"\bformat\s+binary\s*;", header):
+        return None
+    return (">" if "MSB" in header else "<") + ("f4" if "scalar=32" in header else "f8")
+
+
+def tokens(text: str) -> Iterator[Token]:
+    """Without comments. A field's list of values is one token, and so is a piece of code."""
+    position, binary = 0, number_format(text)
+    while match := _TOKEN.match(text, position):
+        kind, position = match.lastgroup or "", match.end()
+        if kind == "list":
+            position = _end_of_list(text, match.start(), binary)
+        elif kind == "word" and text.startswith("(", position) and match[0][0].isalpha():
+            position = _end_of_call(text, position)
+        if kind != "skip":
+            word = "" if kind == "list" else text[match.start() : position]
+            yield Token(kind, match.start(), position, word)
+
+
+def outline(text: str) -> Span:
+    """Where a key stands twice the last counts, as it does for OpenFOAM."""
+    top = Span(0, len(text), True)
+    _read_entries(tokens(text), top, text, 0)
+    return top
+
+
+def _read_entries(stream: Iterator[Token], parent: Span, text: str, depth: int) -> None:
+    for key in stream:
+        if key.text == "}" and depth:
+            parent.end = key.end
+            return
+        if key.kind == "line" or key.text == ";":
+            continue
+        if key.kind == "mark":
+            raise _confusing(text, key.start)
+        entry = _read_value(stream, key, text, depth)
+        name = key.text.strip('"')
+        if (earlier := parent.children.get(name)) and earlier.is_dictionary and entry.is_dictionary:
+            entry.children = earlier.children | entry.children
+        parent.children[name] = entry
+        if text[entry.end : entry.end + 1] == "}" and entry.start == entry.end:
+            parent.end = entry.end + 1  # As in `{ $other }`, which needs no semicolon.
+            return
+    if depth:
+        raise _confusing(text, parent.start)
+
+
+def _read_value(stream: Iterator[Token], key: Token, text: str, depth: int) -> Span:
+    value, before = Span(key.end, key.end, False), key
+    opened: list[str] = []
+    items: list[Span] = []
+    is_one_list = True  # Unlike `box (0 0 0) (1 1 1)`.
+    for token in stream:
+        if not opened and token.text in (";", "}"):
+            if token.text == "}" and before is not key:
+                raise _confusing(text, token.start)
+            value.children = _by_position(items, is_one_list)
+            return Span(token.start, token.start, False) if before is key else value
+        if before is key:
+            value.start = token.start
+        if token.text == "{":
+            inner = _read_braces(stream, before, token, text, depth + 1)
+            if before is key:
+                return inner
+            inner.name, token.end = before.text.strip('"') * (before.kind == "word"), inner.end
+            items.append(inner)
+        elif len(opened) == 1 and token.text != ")" and text[value.start] == "(":
+            items.append(Span(token.start, token.end, False))
+        if token.text in ("(", "["):
+            is_one_list = is_one_list and (before is key or bool(opened))
+            opened.append(")" if token.text == "(" else "]")
+        elif token.text in (")", "]", "}") and (not opened or opened.pop() != token.text):
+            raise _confusing(text, token.start)
+        if opened and items:
+            items[-1].end = token.end
+        value.end, before = token.end, token
+    if opened:
+        raise _confusing(text, key.start)
+    return value
+
+
+def _by_position(items: list[Span], is_one_list: bool) -> dict[str, Span]:
+    dictionaries = [item for item in items if item.is_dictionary]
+    return {
+        str(position): item for position, item in enumerate(dictionaries or items * is_one_list)
+    }
+
+
+def _read_braces(
+    stream: Iterator[Token], before: Token, brace: Token, text: str, depth: int
+) -> Span:
+    if depth > MAX_DEPTH:
+        raise sc.InputError(f"is nested more than {MAX_DEPTH} deep.")
+    inner = Span(brace.start, brace.end, True)
+    if before.text.isdecimal() and before.end == brace.start:  # Equal values, as in 100{0}.
+        inner.end = next((token.end for token in stream if token.text == "}"), brace.end)
+    else:
+        _read_entries(stream, inner, text, depth)
+    return inner
+
+
+def _end_of_list(text: str, start: int, binary: str | None) -> int:
+    match = LONG_LIST.match(text, start)
+    assert match
+    if binary and match[1] in COMPONENTS:
+        return match.end() + int(match[2]) * COMPONENTS[match[1]] * int(binary[-1]) + 1
+    end = re.compile(r"\)\s*;").search(text, match.end())
+    return end.start() + 1 if end else len(text)
+
+
+def _end_of_call(text: str, position: int) -> int:
+    """A word such as div(phi,U) includes its brackets, unless there is a space in them."""
+    depth = 0
+    for end in range(position, min(len(text), position + 500)):
+        if text[end].isspace() or text[end] in '{};"' or (text[end] == ")" and not depth):
+            return position if depth else end
+        depth += (text[end] == "(") - (text[end] == ")")
+    return position
+
+
+def _confusing(text: str, position: int) -> sc.InputError:
+    line = text.count("\n", 0, position) + 1
+    return sc.InputError(f"line {line}: a bracket or a semicolon is missing or out of place.")
