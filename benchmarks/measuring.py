@@ -2,11 +2,20 @@
 
 import argparse
 import json
+import logging
 import os
 import platform
 import resource
 import subprocess
 import sys
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
 
 
 def arguments(description: str) -> argparse.Namespace:
@@ -29,6 +38,34 @@ def in_child(*words: object) -> dict[str, float]:
     """Run this script again with `--child`, so that no measurement warms up another."""
     command = [sys.executable, sys.argv[0], "--child", *map(str, words)]
     return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """On one thread, and without the peers' chatter."""
+    warnings.simplefilter("ignore")
+    logging.disable(logging.WARNING)
+    with threadpool_limits(1):
+        yield
+
+
+def run_all(
+    job: Callable[[str], Any],
+    keys: list[str],
+    workers: int | None = None,
+    keep: Path | None = None,
+    is_reusable: Callable[[str], bool] = lambda key: True,
+) -> dict[str, Any]:
+    """Each key's result, from several processes. The file `keep` saves them as they arrive."""
+    kept = json.loads(keep.read_text()) if keep and keep.exists() else {}
+    runs = {key: run for key, run in kept.items() if is_reusable(key)}
+    missing = [key for key in keys if key not in runs]
+    with ProcessPoolExecutor(workers) as pool:
+        for key, run in zip(missing, pool.map(job, missing), strict=True):
+            runs[key] = run
+            if keep:
+                keep.write_text(json.dumps(runs))
+    return runs
 
 
 def verdict(met: bool) -> str:

@@ -11,21 +11,15 @@ and the peers' are not run again.
 """
 
 import argparse
-import json
-import logging
 import math
 import statistics
 import tempfile
 import time
-import warnings
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
-from threadpoolctl import threadpool_limits
-
 import simcouple as sc
-from measuring import verdict
+from measuring import quietly, run_all, verdict
 from problems import DEVELOPMENT, REPORT, Task
 
 BATCH, FLOOR = 5, 1e-4
@@ -111,11 +105,9 @@ def solve(task: Task, tool: str, seed: int) -> dict[str, float] | None:
 
 def job(key: str) -> dict[str, float] | None:
     name, tool, seed = key.split("/")
-    warnings.simplefilter("ignore")
-    logging.disable(logging.WARNING)
     if tool == "optuna gp":
         __import__("torch").set_num_threads(1)
-    with threadpool_limits(1):
+    with quietly():
         return solve((REPORT | DEVELOPMENT)[name], tool, int(seed))
 
 
@@ -162,17 +154,8 @@ def main() -> None:
     seeds = range(1, options.seeds + 1)
     if options.quick:
         names, seeds, tools = names[:2], seeds[:1], ["auto", "optuna tpe"]
-    kept = json.loads(options.keep.read_text()) if options.keep and options.keep.exists() else {}
-    runs = {key: run for key, run in kept.items() if key.split("/")[1] in PEERS}
-    with ProcessPoolExecutor(options.workers) as pool:
-        for seed in seeds:
-            # What ran out of time on the first seed is not tried again.
-            pairs = [f"{n}/{t}" for n in names for t in tools if runs.get(f"{n}/{t}/1", True)]
-            keys = [f"{pair}/{seed}" for pair in pairs if f"{pair}/{seed}" not in runs]
-            for key, run in zip(keys, pool.map(job, keys), strict=True):
-                runs[key] = run
-                if options.keep:
-                    options.keep.write_text(json.dumps(runs))
+    keys = [f"{name}/{tool}/{seed}" for seed in seeds for name in names for tool in tools]
+    runs = run_all(job, keys, options.workers, options.keep, lambda key: "/auto/" not in key)
     report(runs, names, tools, seeds)
 
 

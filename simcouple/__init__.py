@@ -20,6 +20,7 @@ _HOMES = {
     "contracts.plugin": "Options",
     "contracts.simulator": "Run Simulator",
     "contracts.trial": "Proposal Trial",
+    "contracts.verdict": "Verdict",
     "errors": "InputError SimcoupleError SimulationError StudyError",
     "problem.parameters": "Choice Fixed Integer Real",
     "problem.problem": "Problem",
@@ -41,6 +42,7 @@ if TYPE_CHECKING:
     from simcouple.contracts.plugin import Options
     from simcouple.contracts.simulator import Run, Simulator
     from simcouple.contracts.trial import Proposal, Trial
+    from simcouple.contracts.verdict import Verdict
     from simcouple.errors import InputError, SimcoupleError, SimulationError, StudyError
     from simcouple.problem.parameters import Choice, Fixed, Integer, Real
     from simcouple.problem.problem import Problem
@@ -66,7 +68,7 @@ __all__ = [
     "Aim", "Candidate", "Choice", "Estimate", "Executor", "Fixed", "History", "Infill",
     "InputError", "Integer", "Job", "Optimizer", "Options", "Outcome", "Problem", "Proposal",
     "Real", "Result", "Run", "Score", "Searcher", "Series", "SimcoupleError", "SimulationError",
-    "Simulator", "Space", "Study", "StudyError", "Surrogate", "Trial", "batch_correlation",
-    "batch_means", "compare", "find_warm_up", "hookimpl", "import_table", "merge_stores",
-    "optimize", "run",
+    "Simulator", "Space", "Study", "StudyError", "Surrogate", "Trial", "Verdict",
+    "batch_correlation", "batch_means", "compare", "find_warm_up", "hookimpl", "import_table",
+    "merge_stores", "optimize", "run",
 ]  # fmt: skip

@@ -1,8 +1,10 @@
 """Helpers for plugin authors. The built-in plugins use these and `simcouple`'s names, no others."""
 
+from simcouple.contracts.averages import stated_variances
 from simcouple.contracts.modelling import Array
 from simcouple.contracts.outcome import Outputs
 from simcouple.contracts.simulator import Files
+from simcouple.contracts.trial import point_key
 from simcouple.errors import in_file, suggest, under_key
 from simcouple.execution.processes import describe_exit
 from simcouple.execution.sandbox import Sandbox
@@ -32,8 +34,10 @@ __all__ = [
     "load_object",
     "parse_numbers",
     "place_of",
+    "point_key",
     "read_bytes",
     "read_toml",
+    "stated_variances",
     "suggest",
     "under_key",
 ]

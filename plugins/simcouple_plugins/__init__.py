@@ -6,10 +6,15 @@ def simcouple_optimizers() -> dict[str, str]:
         "annealing": "simcouple_plugins.optimizers.annealing:Annealing",
         "auto": "simcouple_plugins.optimizers.auto:Auto",
         "ea": "simcouple_plugins.optimizers.evolution:Evolution",
+        "fixed": "simcouple_plugins.noise.budgets:Fixed",
         "grid": "simcouple_plugins.optimizers.grid:Grid",
         "hill-climbing": "simcouple_plugins.optimizers.climbing:HillClimbing",
+        "identify": "simcouple_plugins.noise.identify:Identify",
+        "inc": "simcouple_plugins.noise.racing:Inc",
+        "inc+": "simcouple_plugins.noise.racing:IncPlus",
         "lhs": "simcouple_plugins.optimizers.hypercube:LatinHypercube",
         "multiphase": "simcouple_plugins.optimizers.multiphase:Multiphase",
+        "ocba": "simcouple_plugins.noise.budgets:Ocba",
         "optuna": "simcouple_plugins.optimizers.optuna_samplers:OptunaSampler",
         "random": "simcouple_plugins.optimizers.sampling:RandomSearch",
         "smbo": "simcouple_plugins.model_based.smbo:Smbo",
@@ -26,8 +31,10 @@ def simcouple_surrogates() -> dict[str, str]:
 
 def simcouple_infills() -> dict[str, str]:
     return {
+        "aei": "simcouple_plugins.infill.noisy:AugmentedImprovement",
         "bp": "simcouple_plugins.infill.criteria:BestPredicted",
         "ei": "simcouple_plugins.infill.criteria:ExpectedImprovement",
+        "eqi": "simcouple_plugins.infill.noisy:QuantileImprovement",
         "ipi": "simcouple_plugins.infill.criteria:InvestmentPortfolio",
         "lcb": "simcouple_plugins.infill.criteria:LowerConfidenceBound",
         "q-ei": "simcouple_plugins.infill.multipoint:MultipointImprovement",

@@ -1,10 +1,9 @@
 """A point judged by all its runs together."""
 
-import math
-import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from simcouple.contracts.averages import Average, average
 from simcouple.contracts.trial import Trial
 from simcouple.problem.problem import Problem
 from simcouple.problem.space import Params
@@ -12,11 +11,11 @@ from simcouple.problem.space import Params
 
 @dataclass(frozen=True, slots=True)
 class Candidate:
-    """A point with the means of its outputs.
+    """A point with the means of its outputs, in which runs that state an error weigh by it.
 
     `interval` is the 95% interval of the objective's mean. Only a winner that was confirmed on
     fresh seeds has one, because the runs that chose it flatter it. `pcs` is the probability that
-    it really is the best, where the optimizer states one.
+    it really is the best, where the optimizer's `Verdict` states one.
     """
 
     params: Params
@@ -33,10 +32,7 @@ class Candidate:
         first = trials[0]
         if len(trials) == 1:
             return cls(first.params, first.outputs, first.losses, first.violation, (first,))
-        means = {
-            name: statistics.fmean(t.outputs[name] for t in trials if name in t.outputs)
-            for name in first.outputs
-        }
+        means = {name: _average(trials, name).mean for name in first.outputs}
         return cls(first.params, means, problem.losses(means), problem.violation(means), (*trials,))
 
     @property
@@ -58,8 +54,14 @@ class Candidate:
 
     @property
     def errors(self) -> dict[str, float]:
-        """Standard errors of the means: from the replications, or as a single run states them."""
-        if len(self.trials) == 1:
-            return self.trials[0].errors
-        runs = {n: [t.outputs[n] for t in self.trials if n in t.outputs] for n in self.outputs}
-        return {n: statistics.stdev(v) / math.sqrt(len(v)) for n, v in runs.items() if len(v) > 1}
+        """Standard errors of the means: from the replications, or as the runs state them."""
+        errors = {name: self.average(name).error for name in self.outputs}
+        return {name: error for name, error in errors.items() if error is not None}
+
+    def average(self, name: str) -> Average:
+        return _average(self.trials, name)
+
+
+def _average(trials: Sequence[Trial], name: str) -> Average:
+    runs = [trial for trial in trials if name in trial.outputs]
+    return average([run.outputs[name] for run in runs], [run.errors.get(name) for run in runs])

@@ -50,6 +50,10 @@ class Surrogate(_Part):
         """Between its predictions, of shape (len(x), len(other)). None if unknown."""
         return None
 
+    def noise(self) -> float | None:
+        """The deviation of one run's noise. With None, that of the residuals is taken."""
+        return None
+
     def believing(self, x: Array) -> "Surrogate | None":
         """A model that has also seen these running points, at the values that it predicts.
 
@@ -70,12 +74,18 @@ class Score(ABC):
 
 
 class Aim(NamedTuple):
-    """The `best` loss so far, the `running` positions, and which of a round's proposals this is."""
+    """The `best` loss so far, the `running` positions, and which of a round's proposals this is.
+
+    For noisy problems: the deviation of a run's `noise`, and the model's means and deviations at
+    the feasible points `visited`.
+    """
 
     best: float
     running: Array
     slot: int = 0
     slots: int = 1
+    noise: float = 0.0
+    visited: tuple[Array, Array] | None = None
 
 
 class Infill(Plugin):

@@ -1,7 +1,7 @@
 """The optimizer's contract: asked for points, told their results."""
 
 from abc import abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import ClassVar
 
@@ -10,6 +10,7 @@ import numpy as np
 from simcouple.contracts.history import History
 from simcouple.contracts.plugin import Plugin
 from simcouple.contracts.trial import Proposal, Trial
+from simcouple.contracts.verdict import Verdict
 from simcouple.problem.problem import Problem
 from simcouple.problem.space import Params, Space
 
@@ -31,8 +32,15 @@ class Optimizer(Plugin):
     history: History
     rng: np.random.Generator
 
-    warm_start: ClassVar[bool] = False
-    """Whether a new study first tells it the store's results that lie in the space."""
+    warm_start: bool = False
+    """Whether it can use any result: a new study first tells it those in the store that lie in the
+    space, and a wrapper that replicates tells it every run and not just a point's first mean."""
+
+    steering: ClassVar[tuple[str, ...]] = ()
+    """The options that may be changed without starting a new study."""
+
+    design_size: int = 0
+    """How many points it proposes before it looks at results. Set it in `start`, if at all."""
 
     leaves_bounds: bool = False
     """Whether it proposes points of `problem.outer`."""
@@ -50,6 +58,13 @@ class Optimizer(Plugin):
 
     def tell(self, trial: Trial) -> None:
         """Learn a result: in any order, failures too, and also of points that others chose."""
+
+    def verdict(self, trials: Sequence[Trial]) -> Verdict | None:
+        """For a noisy study: the best point by all these results, told or not. Default: by means.
+
+        It may be called at any time, so it must neither change the state nor draw from `rng`.
+        """
+        return None
 
     def extend(self, evaluations: int) -> None:
         """The budget has changed. An optimizer that wraps another passes this on."""

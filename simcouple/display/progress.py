@@ -6,7 +6,7 @@ import time
 from contextlib import suppress
 from typing import Self
 
-from simcouple.display.wording import duration, headline
+from simcouple.display.wording import counted, duration, headline
 from simcouple.study.scheduler import Scheduler
 
 _TICK = 0.2
@@ -68,6 +68,8 @@ class Progress:
         if len(leaders) > 1:
             return f"{len(leaders)} points on the front"
         mark = " (approximated)" * leaders[0].approximated
+        if self._ledger.problem.stochastic:
+            mark += f" from {counted(leaders[0].replications, 'noisy run')}"
         return f"best {headline(self._ledger.problem, leaders[0])}{mark}"
 
     def _counts(self) -> str:

@@ -1,14 +1,16 @@
 """A study's answer in words."""
 
+import math
 import os
 from collections import Counter
 from pathlib import Path
 
 from simcouple.contracts.candidate import Candidate
+from simcouple.contracts.verdict import Verdict
 from simcouple.display import wording
 from simcouple.display.wording import columns, counted, figure, listing, setting
 from simcouple.study.folders import runs_folder, workdir
-from simcouple.study.result import Result
+from simcouple.study.result import Result, Stop
 
 _FRONT_ROWS = 12
 _CAUSES = 3
@@ -58,13 +60,47 @@ def _winner(result: Result, best: Candidate) -> list[str]:
     lines += _point(best, wording.objective_names(result.problem, best))
     if not best.feasible:
         lines += ["On fresh seeds these settings miss a constraint. Tighten it, or run longer."]
+    return lines + (_selection(result, result.verdict) if result.verdict else [])
+
+
+def _selection(result: Result, verdict: Verdict) -> list[str]:
+    if verdict.pcs is None:
+        return []
+    zone = f"within {verdict.indifference:g} of " * bool(verdict.indifference)
+    among = f"{counted(verdict.among, 'setting')} compared"
+    claim = "meets the constraints and is" if result.problem.limits else "is"
+    lines = [
+        f"The probability is {_percent(verdict.pcs)} that it {claim} {zone}the best of the {among}."
+    ]
+    confidence = f"{100 * verdict.confidence:g}%"
+    if verdict.margin and not verdict.is_confident:
+        lines += [f"With {confidence}, none of them is better by more than {_up(verdict.margin)}."]
+    if verdict.is_goal and verdict.is_confident:
+        lines += [f"That reaches the confidence of {confidence}."]
+    elif verdict.is_goal:
+        cause = "The budget was spent" if result.stop_reason == Stop.BUDGET else "It stopped"
+        lines += [
+            f"{cause} before the confidence of {confidence} was reached. "
+            "Raise the evaluations, or the optimizer's `indifference`."
+        ]
     return lines
+
+
+def _percent(probability: float) -> str:
+    """Rounded down, so that it claims no more than is known."""
+    return "above 99%" if probability > 0.99 else f"{math.floor(100 * probability + 1e-9)}%"
+
+
+def _up(value: float) -> str:
+    unit = 10.0 ** (math.floor(math.log10(value)) - 1)
+    return figure(math.ceil(value / unit) * unit)
 
 
 def _certainty(result: Result, best: Candidate) -> str:
     if best.interval:
         low, high = map(figure, best.interval)
-        return f" (95% interval {low} to {high}, from {best.replications} runs on fresh seeds)"
+        runs = f"{best.replications} runs on fresh seeds" if best.trials[1:] else "a fresh seed"
+        return f" (95% interval {low} to {high}, from {runs})"
     if best.approximated:
         return f" (approximated, at {best.distance:.2g} from real data, so simulate it)"
     if result.problem.stochastic and result.offline:

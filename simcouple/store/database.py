@@ -13,7 +13,7 @@ import psutil
 
 from simcouple.errors import InputError, SimcoupleError, StudyError
 from simcouple.store.lock import WriterLock
-from simcouple.store.schema import APPLICATION_ID, FORMAT, TABLES
+from simcouple.store.schema import APPLICATION_ID, FORMAT, MIGRATIONS, STAND_INS, TABLES
 
 T = TypeVar("T")
 
@@ -131,15 +131,16 @@ class Database:
             # Not read-only even for a reader, which may have to undo a killed run's last write.
             location = f"{self.path.resolve().as_uri()}?mode={'rwc' if write else 'rw'}"
         self._connection = sqlite3.connect(location, timeout=60, check_same_thread=False, uri=True)
-        is_empty = self._check_format()
+        if (version := self._format()) is None and not write:
+            raise InputError("holds no study yet.", file=str(self.path))
+        older = range(version or FORMAT, FORMAT)
         if not write:
-            if is_empty:
-                raise InputError("holds no study yet.", file=str(self.path))
+            self._connection.executescript("".join(STAND_INS[number] for number in older))
             self._connection.execute("PRAGMA query_only = ON")
             return
         self.refuse_damage()
-        if is_empty:
-            self._connection.executescript(TABLES)
+        migrations = "".join(MIGRATIONS[number] for number in older)
+        self._connection.executescript(TABLES if version is None else migrations)
         if self.path:
             self._choose_journal(self.path)
 
@@ -152,14 +153,14 @@ class Database:
                 raise self._no_room(error.strerror) from None
             raise self._unwritable(error.strerror) from None
 
-    def _check_format(self) -> bool:
-        """Refuse a file that is not ours to touch. Returns whether it is still empty."""
+    def _format(self) -> int | None:
+        """Refuse a file that is not ours to touch. None if it is still empty."""
         [(application, version, tables)] = self.rows(
             "SELECT *, (SELECT count(*) FROM sqlite_master) "
             "FROM pragma_application_id, pragma_user_version"
         )
         if not (application or version or tables):
-            return True
+            return None
         if application != APPLICATION_ID:
             raise self.damaged("it is some other program's database")
         if version > FORMAT:
@@ -168,7 +169,7 @@ class Database:
                 f"{FORMAT}). It has been left as it is. Upgrade simcouple, or use --store.",
                 file=str(self.path),
             )
-        return False
+        return int(version)
 
     def _choose_journal(self, path: Path) -> None:
         if kind := network_file_system(path):

@@ -164,6 +164,8 @@ class _Merger:
             self._insert("trials", (new, *row[1:7], self._results[row[7]], *row[8:]))
         for row in self._rows("SELECT * FROM asks WHERE study = ? ORDER BY id", old):
             self._insert("asks", (None, new, *row[2:]))
+        for row in self._rows("SELECT * FROM verdicts WHERE study = ?", old):
+            self._insert("verdicts", (new, *row[1:]))
         for (result,) in self._rows("SELECT result FROM warm_starts WHERE study = ?", old):
             self._insert("warm_starts", (new, self._results[result]))
 

@@ -1,7 +1,19 @@
 """The store's format. A change raises `FORMAT` and comes with a migration."""
 
 APPLICATION_ID = int.from_bytes(b"SimC")
-FORMAT = 1
+FORMAT = 2
+
+VERDICTS = """TABLE verdicts (
+    study       INTEGER PRIMARY KEY,
+    evaluations INTEGER NOT NULL,   -- how many trials had ended
+    verdict     TEXT NOT NULL       -- JSON: the optimizer's winner of a noisy study, and how sure
+)"""
+
+MIGRATIONS = {1: f"BEGIN; CREATE {VERDICTS}; PRAGMA user_version = 2; COMMIT;"}
+"""From each older format to the next."""
+
+STAND_INS = {1: f"CREATE TEMPORARY {VERDICTS};"}
+"""What lets a reader, which changes no file, see each older format as the next."""
 
 TABLES = f"""
 BEGIN;
@@ -81,6 +93,8 @@ CREATE TABLE warm_starts (
     result INTEGER NOT NULL REFERENCES results,
     PRIMARY KEY (study, result)
 ) WITHOUT ROWID;
+
+CREATE {VERDICTS};
 
 PRAGMA application_id = {APPLICATION_ID};
 PRAGMA user_version = {FORMAT};

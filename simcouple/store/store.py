@@ -10,6 +10,7 @@ from typing import Any, Self
 
 from simcouple.contracts.outcome import Outcome
 from simcouple.contracts.trial import Trial
+from simcouple.contracts.verdict import Verdict
 from simcouple.errors import SimulationError
 from simcouple.problem.problem import Problem
 from simcouple.store.database import Database
@@ -81,6 +82,18 @@ class Store:
             f"turn = {_NEXT_TURN} WHERE id = ?",
             *(study.name, study.version, study.budget, study.stop_reason, study.id),
         )
+
+    def verdict(self, study: int) -> tuple[int, Verdict] | None:
+        """The latest, with the number of trials that had ended."""
+        rows = self.database.rows(
+            "SELECT evaluations, verdict FROM verdicts WHERE study = ?", study
+        )
+        with self._decoding():
+            return next(((count, Verdict(**json.loads(text))) for count, text in rows), None)
+
+    def set_verdict(self, study: int, evaluations: int, verdict: Verdict) -> None:
+        row = (study, evaluations, json.dumps(asdict(verdict), default=float))
+        self._execute("INSERT OR REPLACE INTO verdicts VALUES (?, ?, ?)", *row)
 
     # Models
 

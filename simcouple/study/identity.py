@@ -64,11 +64,13 @@ def live_twin(store: Store, plan: Plan, model: Profile) -> StudyRecord | None:
 
 
 def _identity(plan: Plan, model: Profile | None) -> dict[str, Any]:
+    optimizer = plan.optimizer
+    options = {k: v for k, v in optimizer.options.changed().items() if k not in optimizer.steering}
     return {
         "model": model.fingerprint if model else None,
         **plan.problem.describe(),
         "stochastic": plan.problem.stochastic,
-        "optimizer": Fingerprint([type(plan.optimizer), plan.optimizer.options.changed()]).digest,
+        "optimizer": Fingerprint([type(optimizer), options]).digest,
         "seed": plan.settings.seed,
         "run": plan.variant,
     }

@@ -7,11 +7,12 @@ from dataclasses import replace
 from simcouple.contracts.candidate import Candidate
 from simcouple.contracts.outcome import Outcome
 from simcouple.contracts.trial import Trial
+from simcouple.contracts.verdict import Verdict
 from simcouple.errors import InputError
 from simcouple.problem.problem import Problem, no_objective
 from simcouple.store.records import Address, Ask, StudyRecord
 from simcouple.store.store import Store
-from simcouple.study.ranking import Ranking
+from simcouple.study.ranking import Ranking, is_fresh
 from simcouple.study.result import Result
 
 
@@ -33,6 +34,10 @@ class Ledger:
         self._lone_outputs = Counter(name for trial in simulated for name in trial.outputs)
         self._news: list[int] = []
         self._lock = threading.Lock()
+        self._verdict: Verdict | None
+        self._judged_at, self._verdict = store.verdict(record.id) or (0, None)
+        if self._judged_at != self.finished:  # Retried failures could bring the count back to it.
+            self._judged_at = -1
 
     @property
     def remaining(self) -> int:
@@ -107,19 +112,38 @@ class Ledger:
         self.record = replace(self.record, stop_reason=str(reason))
         self.store.update_study(self.record)
 
+    @property
+    def needs_verdict(self) -> bool:
+        return self.problem.stochastic and self._judged_at != self.finished
+
+    def note_verdict(self, verdict: Verdict | None, evaluations: int) -> None:
+        if verdict:
+            if not all(map(is_fresh, self.trials)):
+                verdict = Verdict(verdict.params)
+            self.store.set_verdict(self.record.id, evaluations, verdict)
+        self._judged_at, self._verdict = evaluations, verdict
+
+    @property
+    def verdict(self) -> Verdict | None:
+        """Of one that later results have overtaken, only the choice is left."""
+        verdict = self._verdict
+        return Verdict(verdict.params) if verdict and self.needs_verdict else verdict
+
     def leaders(self) -> list[Candidate]:
         with self._lock:
-            return self._ranking.leaders()
+            return self._ranking.leaders(self.verdict)
 
     def best(self) -> Candidate | None:
         with self._lock:
-            return self._ranking.best()
+            return self._ranking.best(self.verdict)
 
     def result(self) -> Result:
         with self._lock:
-            best, variant = self._ranking.best(), self.record.variant
+            verdict, variant = self.verdict, self.record.variant
+            best = self._ranking.best(verdict)
             return Result(
                 best=best,
+                verdict=verdict if best and verdict and verdict.params == best.params else None,
                 evaluations=self.finished,
                 simulated=self.simulated,
                 cached=self.cached,

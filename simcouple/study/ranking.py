@@ -3,9 +3,11 @@
 import operator
 from collections.abc import Hashable, Iterable
 from dataclasses import replace
+from itertools import takewhile
 
 from simcouple.contracts.candidate import Candidate
 from simcouple.contracts.trial import Trial, point_key
+from simcouple.contracts.verdict import Verdict
 from simcouple.problem.problem import Problem
 
 
@@ -41,16 +43,22 @@ class Ranking:
         else:
             self._consider(self._points[key])
 
-    def leaders(self) -> list[Candidate]:
+    def leaders(self, verdict: Verdict | None = None) -> list[Candidate]:
         """The front, or else the point that comes closest to meeting the constraints."""
-        confirming = self._confirming()
-        return [Candidate.of(confirming, self._problem)] if confirming else list(self._front)
+        winner = self._confirmed() or self._chosen(verdict)
+        return [winner] if winner else list(self._front)
 
-    def best(self) -> Candidate | None:
-        if confirming := self._confirming():
-            return self._with_interval(Candidate.of(confirming, self._problem))
-        feasible = [candidate for candidate in self._front if candidate.feasible]
-        return _most_balanced(feasible) if feasible else None
+    def best(self, verdict: Verdict | None = None) -> Candidate | None:
+        """The confirmed winner; or else the optimizer's choice; or else by the means."""
+        if confirmed := self._confirmed():
+            best = self._with_interval(confirmed)
+        elif chosen := self._chosen(verdict):
+            best = chosen
+        elif feasible := [candidate for candidate in self._front if candidate.feasible]:
+            best = _most_balanced(feasible)
+        else:
+            return None
+        return replace(best, pcs=verdict.pcs) if verdict and verdict.params == best.params else best
 
     def pareto(self) -> list[Candidate]:
         if len(self._problem.objectives) < 2:
@@ -61,25 +69,31 @@ class Ranking:
         if not any(_beats(leader, candidate) for leader in self._front):
             self._front = [*(c for c in self._front if not _beats(candidate, c)), candidate]
 
-    def _confirming(self) -> list[Trial]:
-        """The runs of the winner that came after all choosing was over."""
+    def _chosen(self, verdict: Verdict | None) -> Candidate | None:
+        chosen = self._points.get(point_key(verdict.params)) if verdict else None
+        return chosen if chosen and chosen.feasible else None
+
+    def _confirmed(self) -> Candidate | None:
+        """By the runs of the winner that came after all choosing was over."""
         late = [trial for trial in self._confirmations if trial.number > self._last_choosing]
         late.sort(key=lambda trial: trial.number)
-        return [trial for trial in late if trial.params == late[-1].params]
+        runs = list(takewhile(lambda trial: trial.params == late[-1].params, reversed(late)))
+        return Candidate.of(runs[::-1], self._problem) if runs else None
 
     def _with_interval(self, winner: Candidate) -> Candidate:
         objectives = self._problem.objectives
         name = objectives[0].name if objectives else next(iter(winner.outputs))
-        # Stored runs that a replay hands out again are no fresh seeds.
-        origins = {trial.outcome.replayed for trial in winner.trials if trial.outcome}
-        if winner.replications < 2 or origins - {"", "exact"}:
+        if not all(map(is_fresh, winner.trials)) or not self._problem.stochastic:
             return winner
-        from scipy.special import stdtrit
+        from simcouple.study.intervals import interval
 
-        reach = float(stdtrit(winner.replications - 1, 0.975)) * winner.errors[name]
-        return replace(
-            winner, interval=(winner.outputs[name] - reach, winner.outputs[name] + reach)
-        )
+        whole = self._points[point_key(winner.params)]
+        return replace(winner, interval=interval(name, winner, whole, self._points.values()))
+
+
+def is_fresh(trial: Trial) -> bool:
+    """A stored run that a replay hands out again, or makes up, is no further evidence."""
+    return not trial.outcome or trial.outcome.replayed in ("", "exact")
 
 
 def _beats(one: Candidate, other: Candidate) -> bool:

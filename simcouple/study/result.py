@@ -6,6 +6,7 @@ from typing import Any
 
 from simcouple.contracts.candidate import Candidate
 from simcouple.contracts.trial import Trial
+from simcouple.contracts.verdict import Verdict
 from simcouple.problem.problem import Problem
 
 
@@ -15,6 +16,7 @@ class Stop(StrEnum):
     BUDGET = "budget spent"
     EXHAUSTED = "space exhausted"
     FINISHED = "optimizer finished"
+    CONFIDENT = "confidence reached"
     TIME_LIMIT = "time limit reached"
     FAILURES = "first runs failed"
     INTERRUPTED = "interrupted"
@@ -26,6 +28,7 @@ class Result:
     """`best` is None until a run meets the constraints; `closest` then comes nearest to them.
 
     With several objectives `pareto` is the front and `best` its most balanced point.
+    The `verdict` of a noisy study says how sure `best` is.
     `evaluations` and `failed` count the whole study; `simulated` and `cached` count this call.
     Of an `offline` study's evaluations, `approximated` had no stored result at their point.
     """
@@ -41,6 +44,7 @@ class Result:
     closest: Candidate | None = field(repr=False)
     trials: list[Trial] = field(repr=False)
     problem: Problem = field(repr=False)
+    verdict: Verdict | None = field(default=None, repr=False)
     offline: bool = False
     approximated: int = 0
     virtual_workers: int | None = field(default=None, repr=False)
@@ -59,11 +63,13 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
+        certainty = ("among", "indifference", "confidence", "margin")
         best = self.best and {
             **self._point(self.best),
             "replications": self.best.replications,
             "interval": self.best.interval and list(self.best.interval),
             "pcs": self.best.pcs,
+            **{key: getattr(self.verdict, key) for key in certainty if self.best.pcs is not None},
             "feasible": self.best.feasible,
         }
         offline = ("offline", "approximated", "virtual_time", "utilization")

@@ -14,10 +14,13 @@ from simcouple.contracts.outcome import Outcome
 from simcouple.contracts.trial import Trial
 from simcouple.errors import InputError, SimcoupleError, StudyError
 from simcouple.execution.logs import log_file
+from simcouple.model.model import Model
 from simcouple.problem.problem import no_objective
 from simcouple.store.lock import StoreInUse
+from simcouple.store.records import Address
 from simcouple.store.store import Store
 from simcouple.study.coupling import Coupling
+from simcouple.study.determinism import compare_runs, look_for_noise
 from simcouple.study.dispatch import CachedDispatch, Dispatch
 from simcouple.study.folders import runs_folder, workdir
 from simcouple.study.identity import open_study
@@ -63,9 +66,13 @@ def run_study(
             with suppress(SimcoupleError):
                 ledger.stop(Stop.INTERRUPTED if interrupted else Stop.ERROR)
             if interrupted:
+                if scheduler.is_under_way:
+                    scheduler.conclude()
                 error.result = ledger.result()  # type: ignore[attr-defined]
             raise
-        return ledger.result()
+        result = ledger.result()
+    look_for_noise(result)
+    return result
 
 
 def _live(coupling: Coupling, store: Store, runs: Path, retry_failed: bool) -> Scheduler:
@@ -131,12 +138,19 @@ def evaluate(coupling: Coupling, trial: Trial, store: Path) -> tuple[Outcome, Pa
         try:
             with Store(store, write=True) as opened:
                 opened.remember(coupling.profile)
+                _compare_with_cache(opened, dispatch.address(trial), outcome, coupling.model)
                 opened.add_result(dispatch.address(trial), outcome, "eval")
         except StoreInUse:
             _log.warning("A run is using the store, so this result is not cached.")
         except SimcoupleError as error:
             _log.warning("This result is not cached: %s", error)
     return outcome, folder
+
+
+def _compare_with_cache(store: Store, address: Address, outcome: Outcome, model: Model) -> None:
+    simulator, stored = model.simulator, store.find_result(address, any_version=False)
+    if stored and (simulator.takes_seed or not simulator.stochastic):
+        compare_runs(stored.outcome, outcome, simulator.takes_seed)
 
 
 @contextmanager

@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from queue import Empty, SimpleQueue
-from time import time
+from time import monotonic, time
 from typing import Protocol
 
 from simcouple.contracts.executor import Job
@@ -22,6 +22,7 @@ from simcouple.study.result import Stop
 from simcouple.study.search import Search
 
 _LOOK_EVERY = 0.5
+_VERDICT_EVERY = 5.0
 
 
 class Source(Protocol):
@@ -56,14 +57,27 @@ class Scheduler:
         self._attempts: Counter[int] = Counter()
         self._arrivals: SimpleQueue[tuple[int, Trial | BaseException | None]] = SimpleQueue()
         self._failed_before = ledger.failed
+        self._next_verdict = monotonic() + _VERDICT_EVERY
 
     def run(self) -> Stop:
         self.executor.start(self._workers)
         try:
-            return self._loop(self.executor.now() + (self.settings.time_limit or math.inf))
+            stop = self._loop(self.executor.now() + (self.settings.time_limit or math.inf))
         finally:
             self.executor.close()
             self._tidy()
+        self.conclude()
+        return stop
+
+    @property
+    def is_under_way(self) -> bool:
+        """Whether the optimizer has been set up, which takes long for a study that is resumed."""
+        return self._search.is_resumed
+
+    def conclude(self) -> None:
+        began = monotonic()
+        self._search.conclude()
+        self._next_verdict = monotonic() + max(_VERDICT_EVERY, 100 * (monotonic() - began))
 
     def _loop(self, deadline: float) -> Stop:
         while self._waiting or self.running or self._may_ask():
@@ -78,6 +92,8 @@ class Scheduler:
                     return self._search.why_none()
             launched = self._launch_waiting()
             self._tidy()
+            if monotonic() > self._next_verdict:  # So that `status` does not show the luckiest run.
+                self.conclude()
             # After a cache hit the slot is still free, so there is no reason to wait.
             is_full = len(self.running) >= self.executor.slots
             self._collect(0 if launched and not is_full else min(time_left, _LOOK_EVERY))

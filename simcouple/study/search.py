@@ -4,12 +4,13 @@ import logging
 from collections import deque
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import takewhile
 from typing import get_args
 
 import numpy as np
 
 from simcouple.contracts.history import History
-from simcouple.contracts.optimizer import ENUMERABLE
+from simcouple.contracts.optimizer import ENUMERABLE, Optimizer
 from simcouple.contracts.trial import Proposal, Role, Trial
 from simcouple.errors import InputError, StudyError, under_key
 from simcouple.problem.space import Params
@@ -49,12 +50,12 @@ class Search:
         self._budget = ledger.record.first_budget
         self._starts: deque[Params] = deque()
         self._untold: list[int] = []
-        self._resumed = False
+        self.is_resumed = False
         self._is_waiting = False
 
     def ask(self, n: int) -> list[Trial]:
         """Up to n new trials, already in the ledger."""
-        if not self._resumed:
+        if not self.is_resumed:
             self._resume()
         self._untold += self._ledger.take_news()
         if self._is_waiting and not self._untold:
@@ -77,8 +78,21 @@ class Search:
         self._ledger.begin(trials, ask)
         return trials
 
+    def conclude(self) -> None:
+        """Note the optimizer's verdict on the results so far, unless the ledger has it."""
+        if not self._ledger.needs_verdict or type(self._optimizer).verdict is Optimizer.verdict:
+            return
+        if not self.is_resumed:
+            self._resume()
+        ended = [trial for trial in self._ledger.trials if trial.outcome]
+        earlier = takewhile(lambda trial: trial.number < 0, self._history.finished)
+        self._ledger.note_verdict(self._optimizer.verdict([*earlier, *ended]), len(ended))
+
     def why_none(self) -> Stop:
         """Why `ask` gives nothing although nothing is running."""
+        self.conclude()
+        if (verdict := self._ledger.verdict) and verdict.is_goal and verdict.is_confident:
+            return Stop.CONFIDENT
         space = self._problem.space
         if not 0 < (space.size or 0) <= ENUMERABLE:
             return Stop.FINISHED
@@ -141,7 +155,7 @@ class Search:
             self._restart(earlier)
         self._adopt(len(self._ledger.trials))
         self._untold = [n for n in self._history.running if self._ledger.trials[n].outcome]
-        self._resumed = True
+        self.is_resumed = True
 
     def _restart(self, earlier: list[Trial]) -> None:
         self._budget = self._ledger.record.first_budget

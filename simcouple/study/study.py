@@ -16,6 +16,7 @@ from simcouple.errors import InputError
 from simcouple.registry import Registry
 from simcouple.store.records import Address
 from simcouple.store.store import Store
+from simcouple.study.determinism import look_for_noise
 from simcouple.study.identity import open_study
 from simcouple.study.plan import make_plan, parse_settings
 from simcouple.study.result import Result, Stop
@@ -95,15 +96,18 @@ class Study:
         ended = self._ledger.end(asked, outcome, address)
         if self._ledger.finished >= self._ledger.record.budget:
             self._ledger.stop(Stop.BUDGET)
+            look_for_noise(self.result)
         return ended
 
     @property
     def result(self) -> Result:
+        if self._close.alive:
+            self._search.conclude()
         return self._ledger.result()
 
     @property
     def best(self) -> Candidate | None:
-        return self._ledger.best()
+        return self.result.best if self._ledger.needs_verdict else self._ledger.best()
 
     @property
     def pareto(self) -> list[Candidate]:
@@ -112,10 +116,12 @@ class Study:
     @property
     def trials(self) -> list[Trial]:
         """The trials that have been told."""
-        return self.result.trials
+        return [trial for trial in self._ledger.trials if trial.outcome]
 
     def close(self) -> None:
         """Let go of the store. Every result is in it already."""
+        if self._close.alive and self._search.is_resumed:
+            self._search.conclude()
         self._close()
 
     def __enter__(self) -> Self:

@@ -83,7 +83,7 @@ def test_the_outputs_are_those_of_openfoams_own_post_processing(solve):
 
 
 def test_a_desired_profile_is_what_the_flow_is_held_against(solve):
-    even, case = solve({})
+    even, _ = solve({})
     assert solve({}, profile=[3, 0])[0]["nonuniformity"] < even["nonuniformity"]  # The jet is high.
     flow = Esp().cross_section(solve(uniform("plate66"))[1])
     rows = (flow - min(flow.min(), 0)).tolist()

@@ -103,7 +103,8 @@ def _plan(text: str, top: Span, name: str, entry: Entry) -> Edit:
     if missing:
         if not (entry.add and span.is_dictionary):
             raise sc.InputError(
-                f"{entry.file} has no entry {missing[0]!r} there. {suggest(missing[0], _keys_in(span))} "
+                f"{entry.file} has no entry {missing[0]!r} there. "
+                f"{suggest(missing[0], _keys_in(span))} "
                 "To create it, or to override an included one, say add = true.",
                 "key",
             )

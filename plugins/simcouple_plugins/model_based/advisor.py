@@ -22,20 +22,20 @@ class Advisor:
         infills: list[sc.Infill],
         searcher: sc.Searcher,
         restrict: Callable[[sc.Score], sc.Score],
-        most_points: int,
+        digest: Callable[[Evidence], Evidence],
     ) -> None:
         self._models = models
         self._infills = infills
         self._searcher = searcher
         self._restrict = restrict
-        self._most_points = most_points
+        self._digest = digest
         self._cube = Cube(searcher.space)
         self._seen = 0
 
     def learn(self, evidence: Evidence) -> None:
         if len(evidence) != self._seen:
-            self._models.fit(evidence.at_most(self._most_points))
-            self._leaders, self._seen = evidence.x[evidence.ranked()[:5]], len(evidence)
+            self._models.fit(digested := self._digest(evidence))
+            self._leaders, self._seen = digested.x[digested.ranked()[:5]], len(evidence)
 
     def candidates(self, running: Array, slot: int, slots: int) -> Array:
         """For one of a round's proposals; the criteria take turns."""

@@ -35,9 +35,9 @@ class ModelBased(sc.Optimizer):
         require_one_objective(self.problem)
         self.domain, self.cube = domain, Cube(domain)
         self.collector = Collector(self.problem, domain)
-        self.initial = initial
+        self.design_size = initial
         self._design: Iterator[Array] | None = None
-        self._successes = 0
+        self._successes = self._repeats = 0
         self._positions: dict[int, list[float]] = {}
 
     def ask(self, n: int) -> Iterator[Params]:
@@ -48,7 +48,8 @@ class ModelBased(sc.Optimizer):
 
     def tell(self, trial: sc.Trial) -> None:
         self.collector.add(trial)
-        self._successes += trial.ok and not trial.fidelity
+        self._successes += trial.ok and not trial.fidelity and trial.role == "search"
+        self._repeats += trial.role != "search"
 
     @property
     def has_results(self) -> bool:
@@ -77,10 +78,15 @@ class ModelBased(sc.Optimizer):
         return Sum([score, allowed]) if self.problem.rules else score
 
     def _from_design(self) -> Params | None:
-        if len(self.history.finished) + len(self.history.running) >= self.initial:
+        if (
+            len(self.history.finished) - self._repeats + len(self.history.running)
+            >= self.design_size
+        ):
             return None
         if self._design is None:
-            self._design = iter(maximin_hypercube(self.initial, self.cube.dimension, self.rng, 200))
+            self._design = iter(
+                maximin_hypercube(self.design_size, self.cube.dimension, self.rng, 200)
+            )
         return next(filter(self.is_new, map(self.space.from_unit, self._design)), None)
 
     def _guarded(self) -> Params | None:
@@ -92,10 +98,17 @@ class ModelBased(sc.Optimizer):
 
 
 @contextmanager
+def one_thread() -> Iterator[None]:
+    """The matrices are small, and the cores are taken."""
+    with _controller().limit(limits=1), np.errstate(all="ignore"):
+        yield
+
+
+@contextmanager
 def numerics() -> Iterator[None]:
-    """One thread, since the matrices are small and the cores are taken; and no failure."""
+    """On one thread, and with no failure."""
     try:
-        with _controller().limit(limits=1), np.errstate(all="ignore"):
+        with one_thread():
             yield
     except (np.linalg.LinAlgError, ArithmeticError) as error:
         _log.warning("The surrogate failed (%s), so one point is drawn at random.", error)

@@ -47,6 +47,28 @@ class Evidence:
         missed = (self.excess.clip(0) / (spread + 1e-300)).sum(axis=1)
         return np.lexsort((self.y, missed, ~self.ok))
 
+    def aggregated(self, *, weighted: bool = True) -> Self:
+        """A row for each point, with its means. If `weighted`, one with more runs has less noise.
+
+        The noise that runs do not state is taken from the scatter of all replications.
+        """
+        _, firsts, at = np.unique(self.x, axis=0, return_index=True, return_inverse=True)
+        if len(firsts) == len(self):
+            return self
+        at, ok = at.ravel(), self.ok
+        usual = np.median(self.noise[self.noise > 0]) if self.noise.any() else 1.0
+        relative = np.where(self.noise > 0, self.noise, usual)
+        weights = ok / relative
+        totals, y = np.bincount(at, weights), np.where(ok, self.y, 0)
+        with np.errstate(all="ignore"):  # A point that has only crashed keeps its NaN.
+            means = [np.bincount(at, weights * c) / totals for c in (y, *self.excess.T)]
+            freedom = ok.sum() - np.count_nonzero(totals)
+            scatter = np.sum((weights * (y - means[0][at]) ** 2)[ok]) / max(1, freedom)
+            scale = max(scatter * weighted * (freedom > 2), self.noise.any())
+            noise = np.where(totals > 0, scale / totals, 0)
+        excess = np.nan_to_num(np.reshape(means[1:], (-1, len(firsts))).T)
+        return type(self)(self.x[firsts], means[0], noise, excess)[np.argsort(firsts)]
+
     def at_most(self, count: int) -> Self:
         """The best half, and a sample of the rest that changes little as results arrive.
 

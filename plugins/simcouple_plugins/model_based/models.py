@@ -46,15 +46,22 @@ class Models:
         """There must be a run that did not crash."""
         good = evidence[evidence.ok]
         values = self._fit_loss(good)
-        if self._is_noisy:
-            values = self.loss.predict(good.x)[0]
-        self.best = float(values[good.feasible].min()) if good.feasible.any() else None
         self._crashes = evidence.x[~evidence.ok][-_MOST_RUNNING:]
         self._chances = []
-        for column, excess in enumerate(good.excess.T):
-            if excess.max() > 0:  # A bound that has never been broken needs no model.
-                tamed = np.arcsinh(excess / (3 * np.median(np.abs(excess)) or 1.0))
-                self._chances.append(Judged(self._fitted(column, good.x, tamed), _log_chance))
+        # A bound that has never been broken needs no model.
+        self._broken = np.flatnonzero((good.excess > 0).any(axis=0)).tolist()
+        for column in self._broken:
+            excess = good.excess[:, column]
+            tamed = np.arcsinh(excess / (3 * np.median(np.abs(excess)) or 1.0))
+            self._chances.append(Judged(self._fitted(column, good.x, tamed), _log_chance))
+        self._noise, self._visited, feasible = 0.0, None, good.feasible
+        if self._is_noisy:
+            means, deviations = self.loss.predict(good.x)
+            residual = float(np.sqrt(np.mean(np.square(values - means))))
+            values, feasible = means, self._smoothed_limits(good).feasible
+            self._noise = self.loss.noise() or residual
+            self._visited = means[feasible], deviations[feasible]
+        self.best = float(values[feasible].min()) if feasible.any() else None
         if len(self._crashes):
             model = self._fitted(-1, evidence.x, np.where(evidence.ok, -1.0, 1.0))
             self._chances.append(Judged(model, _log_survival))
@@ -64,7 +71,7 @@ class Models:
         apart = [Apart(self._cube, running)] if len(running) else []
         if self.best is None:
             return Sum([*self._chances, *apart])
-        aim = sc.Aim(self.best, running, *slot)
+        aim = sc.Aim(self.best, running, *slot, self._noise, self._visited)
         if joint := infill.joint_score(self.loss, aim, self._rng):
             return Sum([joint, *self._chances])
         model, unknown = self.loss, np.vstack([self._crashes, running])
@@ -77,12 +84,19 @@ class Models:
         return Sum([Judged(model, partial(infill.worth, aim=aim)), *self._chances, *apart])
 
     def smoothed(self, evidence: Evidence) -> Evidence:
-        """With the model's means, which are warped, in place of the noisy losses."""
-        return replace(evidence, y=np.where(evidence.ok, self.loss.predict(evidence.x)[0], np.nan))
+        """With the model's means, which are warped, in place of the noisy outputs."""
+        y = np.where(evidence.ok, self.loss.predict(evidence.x)[0], np.nan)
+        return replace(self._smoothed_limits(evidence), y=y)
 
     def safe(self, x: Array) -> Array:
         """Those positions at which a run is unlikely to crash."""
         return x[self._others[-1].predict(x)[0] < 0] if len(self._crashes) else x
+
+    def _smoothed_limits(self, evidence: Evidence) -> Evidence:
+        excess = evidence.excess.copy()
+        for column in self._broken:
+            excess[:, column] = self._others[column].predict(evidence.x)[0]
+        return replace(evidence, excess=excess)
 
     def _fit_loss(self, good: Evidence) -> Array:
         """Under the warp that makes the results likeliest. Returns the warped losses."""

@@ -79,20 +79,20 @@ class Portfolio(ModelBased):
             return [explore]
         if self.history.count >= _ENDGAME * self.problem.evaluations:
             return [step, descend, descend, descend, exploit]
-        if self.collector.count < 2 * self.initial:
+        if self.collector.count < 2 * self.design_size:
             return [explore, step, probe, descend, explore]
         return [step, descend, explore, descend, probe, step, descend, explore, exploit, probe]
 
     def _update(self) -> None:
         self._seen = self.collector.count
-        self._evidence = evidence = self.collector.evidence().at_most(_ALL_POINTS)
+        self._evidence = evidence = self.collector.evidence().aggregated().at_most(_ALL_POINTS)
         if self.problem.stochastic:  # The best run is mostly the luckiest.
             evidence = self._global().smoothed(evidence)
         ranked = evidence.ranked()
         order = ranked[evidence.ok[ranked]]
         self._leaders = evidence.x[order[:5]]
         if _descends(self.space):
-            typical = np.median(self._evidence.y[evidence.ok][: 2 * self.initial])
+            typical = np.median(self._evidence.y[evidence.ok][: 2 * self.design_size])
             self._descent.update(self._evidence, order, float(typical))
 
     def _global(self) -> Models:

@@ -1,4 +1,8 @@
-"""Table 1 of Rehbach et al., Comparison of Parallel Surrogate-Assisted Optimization Approaches"""
+"""Methods from papers, as options of `smbo`.
+
+Table 1 of Rehbach et al., Comparison of Parallel Surrogate-Assisted Optimization Approaches, and
+Table 4.2 of Moosbauer, Noisy Bayesian Optimization for Model Selection in Machine Learning.
+"""
 
 from typing import Any
 
@@ -24,4 +28,25 @@ _METHODS: dict[str, dict[str, Any]] = {
     "q-ei": {"infill": ["q-ei"], "fill": "infill", "unbounded": True},
     "q-ei-bounded": {"infill": ["q-ei"], "fill": "infill"},
 }
-PRESETS = {name: _PAPER | method for name, method in _METHODS.items()}
+_THESIS = {
+    "surrogate": {"name": "kriging", "kernel": "matern32"},
+    "warp": False,
+    "search": "focus",
+    "fill": "infill",
+    "aggregate": "none",
+}
+_NOISY_METHODS: dict[str, dict[str, Any]] = {
+    "sko": {"infill": ["aei"]},
+    "spo-ocba": {"infill": ["bp"], "replication": "ocba"},
+    "smac": {"infill": ["ei"], "replication": "inc", "surrogate": "forest"},
+    "spo+": {
+        "infill": ["ei"],
+        "replication": "inc+",
+        "surrogate": {"name": "kriging", "kernel": "matern32", "nugget": False},
+        "aggregate": "mean",
+    },
+}
+PRESETS = {
+    **{name: _PAPER | method for name, method in _METHODS.items()},
+    **{name: _THESIS | method for name, method in _NOISY_METHODS.items()},
+}

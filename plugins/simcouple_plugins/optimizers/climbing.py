@@ -7,7 +7,7 @@ from typing import Any, Literal
 from pydantic import Field
 
 import simcouple as sc
-from simcouple.toolkit import Params
+from simcouple.toolkit import Params, point_key
 from simcouple_plugins.optimizers.selection import badness, require_one_objective
 
 _Move = tuple[str, int]
@@ -54,7 +54,7 @@ class HillClimbing(sc.Optimizer):
         self._began = 0
 
     def tell(self, trial: sc.Trial) -> None:
-        self._results.setdefault(self._key(trial.params), trial)
+        self._results.setdefault(point_key(trial.params), trial)
         if self._here is None and not self._climbs:
             self._here = trial.params  # A starting point of the user's.
         elif self._here is not None and trial.number >= self._began and self._is_better(trial):
@@ -118,9 +118,9 @@ class HillClimbing(sc.Optimizer):
 
     def _is_at_the_top(self) -> bool:
         """Whether all neighbours are known, after following those that are known to be better."""
-        while self._here is not None and self._key(self._here) in self._results:
+        while self._here is not None and point_key(self._here) in self._results:
             ring = [point for point in self._neighbours(1) if point and self.problem.allows(point)]
-            known = [self._results.get(self._key(point)) for point in ring]
+            known = [self._results.get(point_key(point)) for point in ring]
             better = next((trial for trial in known if trial and self._is_better(trial)), None)
             if better is None:
                 return all(known)
@@ -129,7 +129,7 @@ class HillClimbing(sc.Optimizer):
 
     def _is_better(self, trial: sc.Trial) -> bool:
         assert self._here is not None
-        current = self._results.get(self._key(self._here))
+        current = self._results.get(point_key(self._here))
         return trial.ok and (current is None or badness(trial) < badness(current))
 
     def _move_to(self, params: Params) -> None:
@@ -143,9 +143,6 @@ class HillClimbing(sc.Optimizer):
             move: _Move = (name, -1 if is_down else 1)
             self._turn = self._moves.index(move) if move in self._moves else self._turn
         self._here = params
-
-    def _key(self, params: Params) -> Hashable:
-        return tuple(params[name] for name in self.space.free)
 
 
 def _tidy(position: float) -> float:

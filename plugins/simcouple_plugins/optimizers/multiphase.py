@@ -7,7 +7,7 @@ from typing import Any, Self
 from pydantic import Field, model_validator
 
 import simcouple as sc
-from simcouple.toolkit import Params, build_plugin, under_key
+from simcouple.toolkit import build_plugin, point_key, under_key
 from simcouple_plugins.optimizers.phase import Phase
 from simcouple_plugins.optimizers.selection import badness, require_one_objective
 from simcouple_plugins.optimizers.zoom import zoomed
@@ -62,7 +62,7 @@ class Multiphase(sc.Optimizer):
         self._cycle_began = 0
 
     def tell(self, trial: sc.Trial) -> None:
-        self._results.setdefault(_key(trial.params, trial.fidelity), trial)
+        self._results.setdefault(point_key(trial.params, trial.fidelity), trial)
         if self._phase:
             self._phase.hear(trial)
         if trial.number >= self._cycle_began:
@@ -97,9 +97,9 @@ class Multiphase(sc.Optimizer):
                 is_early = proposal.role == "confirm" and not phase.is_last
                 yield sc.Proposal(params, "replicate" if is_early else proposal.role, fidelity)
                 continue
-            key = _key(params, fidelity)
+            key = point_key(params, fidelity)
             running = (
-                t for t in self.history.running.values() if _key(t.params, t.fidelity) == key
+                t for t in self.history.running.values() if point_key(t.params, t.fidelity) == key
             )
             trial = self._results.get(key) or next(running)
             phase.expect(trial.number, proposal)
@@ -148,7 +148,3 @@ class Multiphase(sc.Optimizer):
             self._phase.recall(t for t in self._results.values() if t.params != centre)
         self._begun += 1
         return True
-
-
-def _key(params: Params, fidelity: _Fidelity) -> Hashable:
-    return tuple(sorted(params.items())), repr(fidelity or None)

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import simcouple as sc
-from simcouple.toolkit import Params, suggest
+from simcouple.toolkit import Params, point_key, suggest
 
 _TRIES = 10
 
@@ -62,7 +62,7 @@ class OptunaSampler(sc.Optimizer):
             yield params
 
     def tell(self, trial: sc.Trial) -> None:
-        key = self._key(trial.params)
+        key = point_key(trial.params)
         self._results[key] = trial
         with _quietly():
             if key not in self._asked:
@@ -92,7 +92,7 @@ class OptunaSampler(sc.Optimizer):
                 parameter = self.space[name]
                 is_range = isinstance(parameter, sc.Real | sc.Integer)
                 params[name] = parameter.nearest(value) if is_range else value  # type: ignore[attr-defined]
-            key = self._key(params)
+            key = point_key(params)
             if key in self._results or not self.problem.allows(params):
                 self._finish(asked, self._results.get(key))
                 continue
@@ -112,9 +112,6 @@ class OptunaSampler(sc.Optimizer):
         for name, excess in excesses.items() if _sets_constraints() else ():
             asked.set_constraint(name, excess)
         self._study.tell(asked, list(trial.losses))
-
-    def _key(self, params: Params) -> Hashable:
-        return tuple(params[name] for name in self.space.free)
 
 
 def _distribution(parameter: Any) -> Any:

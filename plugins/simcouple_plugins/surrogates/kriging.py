@@ -55,6 +55,7 @@ class Kriging(sc.Surrogate):
         self._offset, self._scale = size * (y / size).mean(), size * ((y / size).std() or 1.0)
         standard = (y - self._offset) / self._scale
         own_noise = np.zeros(len(y)) if noise is None else noise / self._scale / self._scale
+        self._known_noise = float(np.median(own_noise))
         points, known = {point.tobytes() for point in x}, len(self._x)
         if len(points - self._tuned_on) > _RETUNE_AFTER * len(x):
             self._tune(
@@ -70,11 +71,11 @@ class Kriging(sc.Surrogate):
         self._trend, self._weights = solve_for_mean(self._factor, standard)
 
     def predict(self, x: Array) -> tuple[Array, Array]:
-        cross = self._variance * self._kernel(squared_distances(self._scaled(x), self._z))[0]
+        cross = self._variance * self._kernel(squared_distances(self.scaled(x), self._z))[0]
         return self._mean(cross), self._deviation(self._whiten(cross))
 
     def gradients(self, x: Array) -> tuple[Array, Array, Array, Array]:
-        z = self._scaled(x)
+        z = self.scaled(x)
         correlation, slope = self._kernel(squared_distances(z, self._z))
         cross = self._variance * correlation
         white = self._whiten(cross)
@@ -91,7 +92,7 @@ class Kriging(sc.Surrogate):
         return self._mean(cross), deviation, found[0], found[1]
 
     def covariance(self, x: Array, other: Array) -> Array:
-        one, two = self._scaled(x), self._scaled(other)
+        one, two = self.scaled(x), self.scaled(other)
         whites = [self._whiten(self._prior_covariance(z, self._z)) for z in (one, two)]
         return (
             np.asarray(self._prior_covariance(one, two) - whites[0].T @ whites[1]) * self._scale**2
@@ -103,6 +104,9 @@ class Kriging(sc.Surrogate):
         believer._append(x)
         believer._weights = np.concatenate([self._weights, np.zeros(len(x))])
         return believer
+
+    def noise(self) -> float:
+        return float(self._scale * math.sqrt(self._nugget + self._known_noise))
 
     def misfit(self, y: Array) -> float:
         """The negative log-likelihood of other values at the fitted points, at their best scale."""
@@ -120,7 +124,7 @@ class Kriging(sc.Surrogate):
     def _factorize(self, x: Array, noise: Array) -> None:
         self._variance, self._nugget = map(math.exp, self.hyper[-2:])
         self._per_length = np.exp(-self.hyper[self._cube.owners])
-        self._x, self._z = x, self._scaled(x)
+        self._x, self._z = x, self.scaled(x)
         matrix = self._prior_covariance(self._z, self._z) + np.diag(self._nugget + noise)
         self._factor = cholesky(matrix, self._variance)
 
@@ -128,7 +132,7 @@ class Kriging(sc.Surrogate):
         """Extend the Cholesky factor by a block."""
         if not len(x):
             return
-        z, size = self._scaled(x), len(self._x)
+        z, size = self.scaled(x), len(self._x)
         below = self._whiten(self._prior_covariance(z, self._z)).T
         diagonal = (self._nugget + JITTER * size * self._variance) * np.eye(len(x))
         factor = np.zeros((size + len(x),) * 2, order="F")
@@ -137,7 +141,8 @@ class Kriging(sc.Surrogate):
         factor[size:, size:] = cholesky(rest, self._variance)
         self._factor, self._x, self._z = factor, np.vstack([self._x, x]), np.vstack([self._z, z])
 
-    def _scaled(self, x: Array) -> Array:
+    def scaled(self, x: Array) -> Array:
+        """Positions in units of the length scales."""
         return np.asarray(self._cube.embed(x) * self._per_length)
 
     def _prior_covariance(self, z: Array, other: Array) -> Array:

@@ -1,0 +1,212 @@
+"""Surrogate-model-based optimization, composed of replaceable parts."""
+
+import logging
+from collections import deque
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import replace
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+
+import simcouple as sc
+from simcouple.toolkit import Array, Params, build_plugin, suggest, under_key
+from simcouple_plugins.model_based.advisor import Advisor
+from simcouple_plugins.model_based.base import ModelBased, numerics
+from simcouple_plugins.model_based.evidence import Collector, Evidence
+from simcouple_plugins.model_based.models import Models
+from simcouple_plugins.model_based.portfolio import initial_size
+from simcouple_plugins.model_based.presets import PRESETS
+from simcouple_plugins.optimizers.evolution import Evolution
+from simcouple_plugins.optimizers.hypercube import maximin_hypercube
+
+_log = logging.getLogger("simcouple")
+
+_Several = Annotated[list[Any], BeforeValidator(lambda v: v if isinstance(v, list) else [v])]
+
+
+class Composition(ModelBased):
+    """The search of `smbo`, which has the same options and sees to `replication`."""
+
+    class Options(sc.Optimizer.Options):
+        preset: str | None = None
+        """A method of Rehbach et al., which sets the options that are not given: ea-single,
+        krig-bp, krig-ei, bp+ei, ea-parallel, bp+ei+random, bp+ei+lhs, smbo+ea-sync,
+        smbo+ea-async, either with +sf, ipi, q-ei or q-ei-bounded. For noise, one of Moosbauer's:
+        sko, spo-ocba, spo+ or smac."""
+        surrogate: Any = "kriging"
+        """kriging or forest."""
+        infill: _Several = ["bp", "ei"]  # noqa: RUF012
+        """One criterion or a list: bp, ei, lcb, uncertainty, ipi, q-ei, aei, eqi."""
+        search: Any = "gradient"
+        """gradient, focus or ea."""
+        fill: Literal["ea", "random", "lhs", "infill"] = "ea"
+        """What proposes the rest of a round. With `infill`, the criteria take turns."""
+        ea: dict[str, Any] = {}  # noqa: RUF012
+        """The options of the EA."""
+        space_filling: bool = False
+        """In a round of more than 3, one point lies as far from all others as it can."""
+        model_share: float = Field(0.0, ge=0, le=1)
+        """The least share of a round that the surrogate proposes."""
+        screen: int = Field(1, ge=1, le=1000)
+        """The EA breeds this many children for each point, and the surrogate picks one."""
+        overlap: Literal["never", "always", "later"] = "never"
+        """Fit the surrogate while simulations run, and let the filler stand in until it is ready.
+        `later` begins to after a third of the budget."""
+        warp: bool = True
+        """Model a logarithm or the square of the loss, where that fits better."""
+        initial: Annotated[int, Field(ge=1, le=100_000)] | Literal["batch"] | None = None
+        """The size of the first Latin hypercube. Default: from the dimension and the budget."""
+        most_points: int = Field(300, ge=10)
+        """Beyond this, the surrogate sees the best results and a sample of the others."""
+        replication: Any = None
+        """For a noisy simulator: fixed, ocba, inc or inc+."""
+        aggregate: Literal["weighted", "mean", "none"] = "weighted"
+        """Fit to each point's mean, trusted by its number of runs or not, or to all single runs."""
+        unbounded: bool = False
+        """Let the surrogate leave the bounds. Only a test function allows it."""
+
+        @model_validator(mode="before")
+        @classmethod
+        def _apply_preset(cls, table: Any) -> Any:
+            name = table.get("preset") if isinstance(table, Mapping) else None
+            if isinstance(name, str) and name.lower() not in PRESETS:
+                raise sc.InputError(f"is unknown. {suggest(name, PRESETS)}", "preset")
+            return PRESETS[name.lower()] | table if isinstance(name, str) else table
+
+    options: Options
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        chosen = self.options
+        with under_key("surrogate"):
+            self._surrogate = build_plugin(sc.Surrogate, chosen.surrogate)
+        with under_key("infill"):
+            self._infills = [build_plugin(sc.Infill, spec) for spec in chosen.infill]
+            if not self._infills and (chosen.fill == "infill" or chosen.screen > 1):
+                raise sc.InputError("is empty, but fill or screen needs a criterion.")
+        with under_key("search"):
+            self._searcher = build_plugin(sc.Searcher, chosen.search)
+        with under_key("ea"):
+            self._evolution = Evolution(**chosen.ea)
+        self.leaves_bounds = chosen.unbounded
+
+    def start(self) -> None:
+        options, problem = self.options, self.problem
+        if options.unbounded and not problem.unbounded:
+            _log.warning("Only a test function may be run beyond its bounds, so they are kept.")
+        initial = problem.batch if options.initial == "batch" else options.initial
+        self.begin(
+            problem.outer if options.unbounded else self.space, initial or initial_size(problem)
+        )
+        self._advisor, self._background = self._new_advisor(), self._new_advisor()
+        self._evolution.attach(problem, self.history, self.rng)
+        self._evolution.skip_design()
+        share = 1 if options.fill == "infill" else options.model_share
+        self._slots = max(len(self._infills), round(share * problem.batch)) if self._infills else 0
+        self._turn = -1
+        self._hypercube: Iterator[Array] = iter(())
+        self._thinking: Future[list[Array]] | None = None
+        self._ready: deque[Array] = deque()
+        self._thought_at = 0
+
+    def ask(self, n: int) -> Iterator[Params]:
+        yield from super().ask(n)
+        self._think_ahead()
+
+    def tell(self, trial: sc.Trial) -> None:
+        super().tell(trial)
+        self._evolution.tell(trial)
+
+    def propose(self) -> Params | None:
+        size = max(self.problem.batch, self._slots)
+        self._turn = slot = (self._turn + 1) % size
+        if self._overlaps:
+            params = self._thought_of()
+        else:
+            params = self._from_model(slot) if slot < self._slots else None
+        if self.options.space_filling and slot == size - 1 > 2:
+            params = params or self.first_new(self.unvisited())
+        return params or self._filler(size - self._slots)
+
+    def effective_best(self, trials: Sequence[sc.Trial]) -> Params | None:
+        """The feasible point with the lowest mean plus deviation, by a model of its own."""
+        good = [trial for trial in trials if trial.ok and not trial.fidelity]
+        if len(good) < 2 or not self.cube.dimension:
+            return None
+        collector, rng = Collector(self.problem, self.domain), np.random.default_rng(0)
+        for trial in good:
+            collector.add(trial)
+        evidence = collector.evidence()
+        models = Models(self._surrogate, self.domain, rng, warp=self.options.warp, is_noisy=True)
+        with numerics():
+            models.fit(self._digest(evidence))
+            cautious = np.add(*models.loss.predict(evidence.x))
+            return good[int(replace(models.smoothed(evidence), y=cautious).ranked()[0])].params
+        return None
+
+    @property
+    def _overlaps(self) -> bool:
+        is_late = self.collector.count >= self.problem.evaluations / 3
+        return bool(self._slots) and self.options.overlap in ("always", "later" * is_late)
+
+    def _new_advisor(self) -> Advisor:
+        options, [rng] = self.options, self.rng.spawn(1)
+        models = Models(
+            self._surrogate, self.domain, rng, warp=options.warp, is_noisy=self.problem.stochastic
+        )
+        searcher = self._searcher.attach(self.domain, rng)
+        return Advisor(models, self._infills, searcher, self.within_rules, self._digest)
+
+    def _digest(self, evidence: Evidence) -> Evidence:
+        if self.options.aggregate != "none":
+            evidence = evidence.aggregated(weighted=self.options.aggregate == "weighted")
+        return evidence.at_most(self.options.most_points)
+
+    def _from_model(self, slot: int) -> Params | None:
+        self._advisor.learn(self.collector.evidence())
+        return self.first_new(self._advisor.candidates(self.running(), slot, self._slots))
+
+    def _think_ahead(self) -> None:
+        """Start on the next round's proposals, from the results so far."""
+
+        def think(evidence: Evidence, running: Array) -> list[Array]:
+            with numerics():
+                return self._background.round(evidence, running, self._slots)
+            return []
+
+        is_busy = self._thinking or self._ready
+        if (
+            self._overlaps
+            and self.has_results
+            and not is_busy
+            and self.collector.count > self._thought_at
+        ):
+            self._thought_at, thread = self.collector.count, ThreadPoolExecutor(1)
+            self._thinking = thread.submit(think, self.collector.evidence(), self.running())
+            thread.shutdown(wait=False)
+
+    def _thought_of(self) -> Params | None:
+        # In rounds it is waited for, so that the model lags by just one and the study repeats.
+        if self._thinking and (self.problem.repeatable or self._thinking.done()):
+            self._ready += self._thinking.result()
+            self._thinking = None
+        return self.first_new(self._ready.popleft()) if self._ready else None
+
+    def _filler(self, count: int) -> Params | None:
+        if self.options.fill == "random":
+            return None
+        if self.options.fill == "lhs":
+            if (position := next(self._hypercube, None)) is None:
+                self._hypercube = iter(
+                    maximin_hypercube(max(1, count), self.cube.dimension, self.rng, 100)
+                )
+                position = next(self._hypercube)
+            return params if self.is_new(params := self.space.from_unit(position)) else None
+        children = list(self._evolution.ask(self.options.screen))
+        if len(children) < 2:
+            return next(iter(children), None)
+        self._advisor.learn(self.collector.evidence())
+        positions = np.array([self.domain.to_unit(child) for child in children])
+        return children[self._advisor.ranked(positions, self.running())[0]]

@@ -1,0 +1,1 @@
+"""Replication, and telling the best of a noisy simulator's points from the luckiest."""

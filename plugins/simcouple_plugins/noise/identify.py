@@ -1,0 +1,191 @@
+"""Search, then identification of the best point, then its confirmation."""
+
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+from pydantic import Field
+
+import simcouple as sc
+from simcouple.toolkit import under_key
+from simcouple_plugins.noise.contest import USUAL_CONFIDENCE, Contest, Judge, final_verdict
+from simcouple_plugins.noise.options import Phases
+from simcouple_plugins.noise.tally import Point, Tally
+from simcouple_plugins.optimizers.selection import require_one_objective
+from simcouple_plugins.wrapper import Wrapper, build_inner
+
+_RACE_SHARE, _LONGEST_RACE = 0.15, 500
+_CONFIRM_SHARE, _FEWEST_CONFIRMATIONS, _MOST_CONFIRMATIONS = 0.1, 3, 50
+_SMALLEST_BUDGET = 8
+_ROUND = 3
+_DRAWS = 1000
+
+
+class Identify(Wrapper):
+    """Searches with any optimizer, replicates by OCBA until the best is known, and confirms it.
+
+    This is Algorithm 7 of Moosbauer, Noisy Bayesian Optimization for Model Selection in Machine
+    Learning, with an indifference zone and with fresh seeds for the winner.
+    """
+
+    class Options(Phases):
+        optimizer: Any = "auto"
+        """The optimizer that searches: a name, or a table of name and options."""
+        confidence: float | None = Field(0.95, gt=0, lt=1)
+        """Stop once the winner is the best with this probability."""
+        identification: int | None = Field(None, ge=0)
+        """The evaluations kept for identification. Default: 15% of them, and at most 500."""
+        search: int | None = Field(None, ge=1)
+        """Or else: the evaluations of the search, so that a larger budget identifies for longer."""
+        confirmation: int | None = Field(None, ge=0)
+        """The winner's runs on fresh seeds. Default: 10% of the evaluations, from 3 to 50."""
+
+    options: Options
+    warm_start = True
+    steering = ("phase",)
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        if self.options.search and self.options.identification is not None:
+            raise sc.InputError("and identification both divide the budget. Keep one.", "search")
+        self.inner = build_inner(self.options.optimizer)
+        self.leaves_bounds = self.inner.leaves_bounds
+
+    def start(self) -> None:
+        if self.problem.stochastic:
+            require_one_objective(self.problem)
+        with under_key("optimizer"):
+            searched = replace(self.problem, evaluations=self._search_ends)
+            self.inner.attach(searched, self.history, self.rng)
+        self._tally = Tally(self.problem)
+        self._judge = Judge(self.problem, self.rng.spawn(1)[0])
+        self._planned: deque[Point] = deque()
+        self._ending = _Ending()
+        self._contest: Contest | None = None
+        self._judged_at, self._is_sure = 0, False
+
+    def extend(self, evaluations: int) -> None:
+        self.problem = replace(self.problem, evaluations=evaluations)
+        self.inner.extend(self._search_ends)
+
+    def tell(self, trial: sc.Trial) -> None:
+        self._tally.add(trial)
+        self._ending.add(trial)
+        if trial.number >= 0 or self.inner.warm_start:
+            self.inner.tell(trial)
+
+    def ask(self, n: int) -> Iterator[sc.Proposal]:
+        for _ in range(n):
+            self._tally.count_pending(self.history.running.values())
+            if (proposal := self._next()) is None:
+                return
+            yield proposal
+
+    def verdict(self, trials: Sequence[sc.Trial]) -> sc.Verdict | None:
+        tally = Tally(self.problem, trials)
+        if not tally.usable():
+            return None
+        confirmed = [trial for trial in _Ending().tail(trials) if trial.ok]
+        winner = tally.point(confirmed[-1].params) if confirmed else None
+        return final_verdict(tally, winner, self.options.indifference, self.options.confidence)
+
+    @property
+    def _confirmations(self) -> int:
+        budget, given = self.problem.evaluations, self.options.confirmation
+        usual = min(max(round(_CONFIRM_SHARE * budget), _FEWEST_CONFIRMATIONS), _MOST_CONFIRMATIONS)
+        return usual * (budget >= _SMALLEST_BUDGET) if given is None else given
+
+    @property
+    def _search_ends(self) -> int:
+        budget, race = self.problem.evaluations, self.options.identification
+        if not self.problem.stochastic or self.options.phase == "search":
+            return budget
+        if race is None:
+            race = 0 if self.options.search else min(int(_RACE_SHARE * budget), _LONGEST_RACE)
+        return max(1, min(self.options.search or budget, budget - race - self._confirmations))
+
+    def _next(self) -> sc.Proposal | None:
+        if not self.problem.stochastic:
+            return self._search()
+        is_searching = self.history.count < self._search_ends and self.options.phase != "identify"
+        if is_searching and (proposal := self._search()):
+            return proposal
+        if not self._tally.usable():
+            running = list(self.history.running.values())
+            again = (sc.Proposal(t.params, "replicate") for t in running[-1:])
+            return self._search() or next(again, None)
+        if is_searching and any(t.role == "search" for t in self.history.running.values()):
+            return self._race()  # The search only waits for results.
+        return self._race() if self.options.phase == "search" else self._end()
+
+    def _end(self) -> sc.Proposal | None:
+        tail, wanted = self._ending.tail(self.history.running.values()), self._confirmations
+        winner = self._tally.point(tail[-1].params) if tail else None
+        if winner and not winner.is_usable:
+            winner, tail = None, []
+        if winner and len(tail) < wanted:
+            return sc.Proposal(winner.params, "confirm")
+        has_goal, is_confirmed = self.options.confidence is not None, len(tail) >= wanted
+        if has_goal and is_confirmed and ((tail and self.history.running) or self._is_done()):
+            return None
+        is_late = self.problem.evaluations - self.history.count <= wanted
+        if not is_late and (self._planned or not self._sure()):
+            return self._race()
+        if is_late or (has_goal and not is_confirmed):
+            self._planned.clear()
+            return sc.Proposal((winner or self._judged().leader).params, "confirm")
+        # Runs that were not needed go back to the search, until a new point raises doubts.
+        is_free = not has_goal and self.options.phase == "both"
+        return (self._search() if is_free else None) or self._race()
+
+    def _search(self) -> sc.Proposal | None:
+        self._planned.clear()
+        return next(map(sc.Proposal.of, self.inner.ask(1) or ()), None)
+
+    def _race(self) -> sc.Proposal:
+        if not self._planned:
+            runs = max(_ROUND, self.problem.batch, self.history.count // 50)
+            self._planned += self._judged().allocate(runs, self.options.indifference)
+        return sc.Proposal(self._planned.popleft().params, "replicate")
+
+    def _judged(self) -> Contest:
+        # Among many running points one more result changes little, and workers wait.
+        news = len(self.history.finished) - self._judged_at
+        if self._contest is None or news >= max(1, len(self.history.running) // 2):
+            self._judged_at = len(self.history.finished)
+            self._contest = contest = self._judge.contest(self._tally.usable(), _DRAWS)
+            confidence = self.options.confidence or USUAL_CONFIDENCE
+            verdict = contest.verdict(contest.leader, self.options.indifference, confidence)
+            self._is_sure = verdict.is_confident
+        return self._contest
+
+    def _sure(self) -> bool:
+        self._judged()
+        return self._is_sure
+
+    def _is_done(self) -> bool:
+        """By the very verdict that the study will report."""
+        is_plausible = self._confirmations or (not self._planned and self._sure())
+        verdict = self.verdict(self.history.finished) if is_plausible else None
+        return bool(verdict and verdict.is_confident)
+
+
+class _Ending:
+    """Finds the confirmations with which a study ends so far."""
+
+    def __init__(self) -> None:
+        self._confirmations: list[sc.Trial] = []
+        self._last_choosing = -1
+
+    def add(self, trial: sc.Trial) -> None:
+        if trial.role == "confirm":
+            self._confirmations.append(trial)
+        else:
+            self._last_choosing = max(self._last_choosing, trial.number)
+
+    def tail(self, others: Iterable[sc.Trial]) -> list[sc.Trial]:
+        trials = [*self._confirmations, *others]
+        last = max([self._last_choosing, *(t.number for t in trials if t.role != "confirm")])
+        late = sorted((t for t in trials if t.number > last), key=lambda trial: trial.number)
+        return [trial for trial in late if trial.params == late[-1].params]

@@ -1,0 +1,39 @@
+"""An optimizer around another."""
+
+from collections.abc import Iterable, Sequence
+
+import simcouple as sc
+from simcouple.toolkit import Params, build_plugin, under_key
+
+
+class Wrapper(sc.Optimizer):
+    """Passes everything on to `inner`, which shares its history."""
+
+    inner: sc.Optimizer
+
+    def start(self) -> None:
+        self.inner.attach(self.problem, self.history, self.rng)
+        self.design_size = self.inner.design_size
+
+    def ask(self, n: int) -> Iterable[Params | sc.Proposal]:
+        return self.inner.ask(n)
+
+    def tell(self, trial: sc.Trial) -> None:
+        self.inner.tell(trial)
+
+    def extend(self, evaluations: int) -> None:
+        super().extend(evaluations)
+        self.inner.extend(evaluations)
+
+    def verdict(self, trials: Sequence[sc.Trial]) -> sc.Verdict | None:
+        return self.inner.verdict(trials)
+
+    def without_ending(self) -> sc.Optimizer:
+        """What to run inside a wrapper that replicates and picks the winner itself."""
+        return self
+
+
+def build_inner(spec: object) -> sc.Optimizer:
+    with under_key("optimizer"):
+        inner = build_plugin(sc.Optimizer, spec)
+    return inner.without_ending() if isinstance(inner, Wrapper) else inner
