@@ -74,7 +74,8 @@ def _selection(result: Result, verdict: Verdict) -> list[str]:
     ]
     confidence = f"{100 * verdict.confidence:g}%"
     if verdict.margin and not verdict.is_confident:
-        lines += [f"With {confidence}, none of them is better by more than {_up(verdict.margin)}."]
+        margin = _up(verdict.margin)
+        lines += [f"With {confidence} probability, none of them is better by more than {margin}."]
     if verdict.is_goal and verdict.is_confident:
         lines += [f"That reaches the confidence of {confidence}."]
     elif verdict.is_goal:

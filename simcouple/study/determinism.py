@@ -1,10 +1,9 @@
 """Noticing that a simulator which is declared deterministic is not."""
 
-import heapq
 import logging
 import math
-import statistics
-from itertools import combinations
+
+import numpy as np
 
 from simcouple.contracts.outcome import Outcome
 from simcouple.study.result import Result
@@ -12,8 +11,9 @@ from simcouple.study.result import Result
 _log = logging.getLogger("simcouple")
 
 _ADVICE = "If the simulator is noisy, let it take the seed, or say stochastic = true."
-_NEIGHBOURS, _MOST_TRIALS = 8, 2000
-_CLOSE, _STEEPER, _VISIBLE = 0.03, 8, 0.003
+_FEWEST_TRIALS, _MOST_TRIALS, _PAIRS = 30, 200, 15
+_CLOSE, _VISIBLE = 0.04, 0.01
+"""As shares of each range, and of the first results' spread."""
 
 
 def compare_runs(stored: Outcome, new: Outcome, is_seeded: bool) -> None:
@@ -30,26 +30,31 @@ def compare_runs(stored: Outcome, new: Outcome, is_seeded: bool) -> None:
 
 
 def look_for_noise(result: Result) -> None:
-    """No run is paid for twice, but a search ends with points that all but coincide."""
-    problem, best = result.problem, result.best
-    if problem.stochastic or result.offline or result.pareto or best is None:
+    """No run is paid for twice, but a search ends with points that all but coincide.
+
+    Their results differ less the closer they lie, unless the difference is noise.
+    """
+    space, best = result.problem.space, result.best
+    if result.problem.stochastic or result.offline or result.pareto or best is None:
         return
-    stepped = [name for name, p in problem.space.free.items() if p.count]
-    good = [t for t in result.trials if t.ok and not t.fidelity]
-    good = [*good[: _MOST_TRIALS // 2], *good[_MOST_TRIALS // 2 :][-_MOST_TRIALS // 2 :]]
-    centre, root = problem.space.to_unit(best.params), math.sqrt(problem.space.dimension or 1)
-    alike = (t for t in good if all(t.params[name] == best.params[name] for name in stepped))
-    placed = [(problem.space.to_unit(trial.params), trial.loss) for trial in alike]
-    near = heapq.nsmallest(_NEIGHBOURS, placed, key=lambda run: math.dist(run[0], centre))
-    if len(near) < _NEIGHBOURS or math.dist(near[-1][0], centre) > _CLOSE * root:
+    stepped = [name for name, parameter in space.free.items() if parameter.count]
+    good = [trial for trial in result.trials if trial.ok and not trial.fidelity]
+    alike = [t for t in good if all(t.params[name] == best.params[name] for name in stepped)]
+    if len(alike := alike[-_MOST_TRIALS:]) < _FEWEST_TRIALS:
         return
-    pairs = [(math.dist(a[0], b[0]) / root, abs(a[1] - b[1])) for a, b in combinations(near, 2)]
-    distance, difference = (statistics.median(column) for column in zip(*pairs, strict=True))
-    # The first points are spread over the space, and so show how much the function varies.
-    spread = statistics.pstdev(trial.loss for trial in good[:10])
-    if difference > spread * max(_VISIBLE, _STEEPER * distance / 0.3):
+    x = np.array([space.to_unit(trial.params) for trial in alike])
+    losses = np.array([trial.loss for trial in alike]).clip(-1e150, 1e150)
+    first = np.clip([trial.loss for trial in good[:10]], -1e150, 1e150)
+    one, other = np.triu_indices(len(alike), 1)
+    distances = np.sqrt(np.square(x[one] - x[other]).mean(axis=1))
+    differences = np.abs(losses[one] - losses[other])
+    closest = np.argsort(distances)[:_PAIRS]
+    distance, difference = np.median(distances[closest]), np.median(differences[closest])
+    further = differences[(4 * distance < distances) & (distances < 12 * distance)]
+    is_visible = distance < _CLOSE and difference > _VISIBLE * np.std(first)
+    if is_visible and len(further) >= _PAIRS and difference > np.median(further) / 2:
         _log.warning(
-            "Near the best point, settings that all but coincide give results that differ by about "
-            "%.2g, so the simulator may not be deterministic and the best may be luck. %s",
+            "Settings that all but coincide give results that differ by about %.2g, so the "
+            "simulator may not be deterministic, and the best may be luck. %s",
             *(difference, _ADVICE),
         )

@@ -146,7 +146,7 @@ def test_running_points_keep_others_away():
     ("how", "words"),
     [
         ({}, "10 spread points, then Kriging, with a trust region and quadratic steps."),
-        ({"stochastic": True}, "then a race"),
+        ({"stochastic": True}, "then replications"),
         ({"evaluations": 10**5}, "the evolutionary algorithm, since so large a budget"),
         ({"objectives": dict.fromkeys("fg", "minimize")}, "since there are several objectives"),
     ],

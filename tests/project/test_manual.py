@@ -103,6 +103,13 @@ def test_the_pareto_example(examples):
     assert int(examples.script("two_objectives.py").split()[0]) > 10
 
 
+def test_the_boosting_example(examples):
+    examples.edit("boosting/study.toml", "high = 300", "high = 30")
+    result = sc.run(examples.folder / "boosting/study.toml", evaluations=16)
+    assert result.failed == 0
+    assert result.best.interval[1] < 0.4
+
+
 def test_the_local_plugins_example(examples):
     result = sc.run(examples.folder / "local_plugins/study.toml", mode="sync", batch=2)
     assert result.best.outputs["distance"] == pytest.approx(40, abs=1)

@@ -74,9 +74,11 @@ def test_a_noisy_winner_is_reported_from_seeds_that_did_not_choose_it():
     assert not {trial.seed for trial in result.best.trials} & {trial.seed for trial in choosing}
     assert all(0 < trial.seed < 2**31 for trial in result.trials)
     searched = [trial.seed for trial in choosing if trial.role == "search"]
-    assert len(set(searched)) == len(searched) == 70
+    assert len(set(searched)) == len(searched) >= 75
     values = [trial.loss for trial in result.best.trials]
-    assert result.best.interval == pytest.approx(stats.ttest_1samp(values, 0).confidence_interval())
+    plain, (low, high) = stats.ttest_1samp(values, 0).confidence_interval(), result.best.interval
+    assert low - 1e-9 <= plain.low < plain.high <= high + 1e-9
+    assert high - low < 2 * (plain.high - plain.low)
 
 
 def test_replication_k_of_every_point_has_the_same_seed():

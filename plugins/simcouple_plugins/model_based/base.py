@@ -38,11 +38,13 @@ class ModelBased(sc.Optimizer):
         self.design_size = initial
         self._design: Iterator[Array] | None = None
         self._successes = self._repeats = 0
+        self._is_used_up = False
         self._positions: dict[int, list[float]] = {}
 
     def ask(self, n: int) -> Iterator[Params]:
-        for _ in range(n):
+        for _ in range(0 if self._is_used_up else n):
             if (params := self._from_design() or self._guarded() or self.random_point()) is None:
+                self._is_used_up = True  # A wrapper that replicates keeps asking.
                 return
             yield params
 

@@ -6,7 +6,6 @@ import numpy as np
 
 import simcouple as sc
 from simcouple.toolkit import Array
-from simcouple_plugins.cube import Cube
 from simcouple_plugins.model_based.base import one_thread
 from simcouple_plugins.noise import ocba
 from simcouple_plugins.noise.belief import draw_means
@@ -20,7 +19,7 @@ _FINAL_DRAWS = 10_000
 _MOST_POINTS, _MOST_RIVALS = 250, 8
 _HOPELESS = 8
 """A point this many standard errors behind the leader is not modelled."""
-_LIKELY_FEASIBLE = 0.95
+_LIKELY_FEASIBLE = 0.9
 _LEAST_FREEDOM = 3
 
 
@@ -28,7 +27,7 @@ def final_verdict(
     tally: Tally, winner: Point | None, indifference: float, confidence: float | None = None
 ) -> sc.Verdict:
     """On the given winner, or on the likeliest. The same runs always get the same verdict."""
-    judge = Judge(tally.problem, np.random.default_rng(0))
+    judge = Judge(tally.problem)
     points = tally.usable() + ([winner] if winner and not winner.is_usable else [])
     contest = judge.contest(points, _FINAL_DRAWS, keep=winner)
     verdict = contest.verdict(
@@ -40,43 +39,25 @@ def final_verdict(
 class Judge:
     """Keeps the models that give each output's length scales, which are then quick to fit again."""
 
-    def __init__(self, problem: sc.Problem, rng: np.random.Generator) -> None:
+    def __init__(self, problem: sc.Problem) -> None:
         self.problem = problem
-        self._rng = rng
-        self._cube = Cube(problem.space)
+        self._rng = np.random.default_rng(0)
         self._models: dict[str, Kriging] = {}
 
     def contest(self, points: list[Point], draws: int, keep: Point | None = None) -> "Contest":
         name = points[0].objective
         with one_thread():
-            hopeful = self._hopeful(points, name)
+            hopeful = _hopeful(points)
             field = _at_most(hopeful, _MOST_POINTS)
             field += [keep] if keep and keep not in field else []
             sample, means = self._draw(field, name, draws)
             feasible = np.ones(means.shape, dtype=bool)
             for limit in self.problem.limits:
                 values = means if limit.name == name else self._draw(field, limit.name, draws)[1]
-                bounds = {"min": -np.inf, "max": np.inf} | limit.describe()
-                feasible &= (bounds["min"] <= values) & (values <= bounds["max"])
+                low, high = _bounds(limit.describe())
+                feasible &= (low <= values) & (values <= high)
         among = len(points) - len(set(hopeful) - set(field))
         return Contest(field, sample, losses_of(self.problem, means), feasible, among)
-
-    def _hopeful(self, points: list[Point], name: str) -> list[Point]:
-        """Far worse points would only make the function seem wilder than it is near the best."""
-        ranked = sorted(points, key=lambda point: point.badness)
-        leading = _at_most(ranked[:50] + [p for p in ranked[50:] if len(p.runs) > 1], 100)
-        sample = Sample(leading, name)
-        losses = np.array([point.badness[1] for point in points])
-        if self.problem.limits or not sample.covariance.any():
-            return points if self.problem.limits or sample.freedom else _better_part(points, ranked)
-        deviation = np.sqrt(np.max(sample.covariance.diagonal() * [len(p.runs) for p in leading]))
-        errors = [
-            max(deviation / len(p.runs) ** 0.5, p.candidate.errors.get(name, 0)) for p in points
-        ]
-        bar = np.min(losses + errors) + _HOPELESS * deviation
-        return [
-            p for p, loss, error in zip(points, losses, errors, strict=True) if loss - error <= bar
-        ]
 
     def _draw(self, field: list[Point], name: str, draws: int) -> tuple[Sample, Array]:
         sample, space = Sample(field, name), self.problem.space
@@ -101,11 +82,15 @@ class Contest:
         self._points, self._sample, self._among = points, sample, among
         self._losses, self._feasible = losses, feasible.astype(bool)
         self._expected, self._chances = losses.mean(axis=0), feasible.mean(axis=0)
-        eligible = self._chances >= min(_LIKELY_FEASIBLE, 0.9 * self._chances.max())
+        eligible = self._chances >= _LIKELY_FEASIBLE * self._chances.max()
         self._leader = int(np.argmin(np.where(eligible, self._expected, np.inf)))
         if not self._chances.any():
             self._leader = min(range(len(points)), key=lambda index: points[index].badness)
         self.leader = points[self._leader]
+
+    def chance_of(self, point: Point) -> float:
+        """That it meets the constraints."""
+        return float(self._chances[self._points.index(point)]) if point in self._points else 0.0
 
     def verdict(self, winner: Point, indifference: float, confidence: float) -> sc.Verdict:
         if self._sample.freedom < _LEAST_FREEDOM:
@@ -140,7 +125,42 @@ def _at_most(points: list[Point], count: int) -> list[Point]:
     return [points[index] for index in sorted(order[:count])]
 
 
-def _better_part(points: list[Point], ranked: list[Point]) -> list[Point]:
-    """While nothing is known of the noise."""
-    kept = set(ranked[: max(10, len(ranked) * 4 // 5)])
-    return [point for point in points if point in kept]
+def _hopeful(points: list[Point]) -> list[Point]:
+    """Far worse points would only make the function seem wilder than it is near the best."""
+    ranked = sorted(points, key=lambda point: point.badness)
+    leading = _at_most(ranked[:50] + [p for p in ranked[50:] if len(p.runs) > 1], 100)
+    if (deviation := _deviation(leading, points[0].objective)) is None:
+        kept = set(ranked[: max(10, len(ranked) * 4 // 5)])
+        return [point for point in points if point in kept]
+
+    def reach(point: Point, name: str, deviation: float) -> float:
+        return _HOPELESS * deviation + point.candidate.errors.get(name, 0)
+
+    limits = [(limit, _deviation(leading, limit.name) or 0.0) for limit in points[0].problem.limits]
+
+    def side(point: Point, sure: bool) -> bool:
+        """Whether it is feasible for sure, or at least perhaps."""
+        for limit, spread in limits:
+            mean, room = point.candidate.outputs[limit.name], reach(point, limit.name, spread)
+            room = -2 * spread / len(point.runs) ** 0.5 if sure else room
+            low, high = _bounds(limit.describe())
+            if not low - room <= mean <= high + room:
+                return False
+        return True
+
+    name = points[0].objective
+    safe = (p.badness[1] + reach(p, name, deviation) for p in points if side(p, sure=True))
+    bar = min(safe, default=np.inf)
+    hopeful = (p for p in points if p.badness[1] - p.candidate.errors.get(name, 0) <= bar)
+    return [point for point in hopeful if side(point, sure=False)] or ranked[:1]
+
+
+def _deviation(points: list[Point], name: str) -> float | None:
+    """Of one run at a typical one of the points, if that is known."""
+    sample = Sample(points, name)
+    variances = sample.covariance.diagonal() * [len(point.runs) for point in points]
+    return float(np.sqrt(np.median(variances))) if sample.freedom else None
+
+
+def _bounds(limit: dict[str, float]) -> tuple[float, float]:
+    return limit.get("min", -np.inf), limit.get("max", np.inf)

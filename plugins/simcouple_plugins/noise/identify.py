@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import takewhile
 from typing import Any
 
 from pydantic import Field
@@ -59,7 +60,7 @@ class Identify(Wrapper):
             searched = replace(self.problem, evaluations=self._search_ends)
             self.inner.attach(searched, self.history, self.rng)
         self._tally = Tally(self.problem)
-        self._judge = Judge(self.problem, self.rng.spawn(1)[0])
+        self._judge = Judge(self.problem)
         self._planned: deque[Point] = deque()
         self._ending = _Ending()
         self._contest: Contest | None = None
@@ -122,7 +123,7 @@ class Identify(Wrapper):
     def _end(self) -> sc.Proposal | None:
         tail, wanted = self._ending.tail(self.history.running.values()), self._confirmations
         winner = self._tally.point(tail[-1].params) if tail else None
-        if winner and not winner.is_usable:
+        if winner and self._has_failed(winner):
             winner, tail = None, []
         if winner and len(tail) < wanted:
             return sc.Proposal(winner.params, "confirm")
@@ -138,6 +139,14 @@ class Identify(Wrapper):
         # Runs that were not needed go back to the search, until a new point raises doubts.
         is_free = not has_goal and self.options.phase == "both"
         return (self._search() if is_free else None) or self._race()
+
+    def _has_failed(self, winner: Point) -> bool:
+        """In its confirmation: by crashing, or by missing a constraint while there is time."""
+        has_time = self.problem.evaluations - self.history.count >= _FEWEST_CONFIRMATIONS
+        if not (self.problem.limits and has_time):
+            return not winner.is_usable
+        contest = self._judged()
+        return winner is not contest.leader and contest.chance_of(winner) < 0.5
 
     def _search(self) -> sc.Proposal | None:
         self._planned.clear()
@@ -188,4 +197,4 @@ class _Ending:
         trials = [*self._confirmations, *others]
         last = max([self._last_choosing, *(t.number for t in trials if t.role != "confirm")])
         late = sorted((t for t in trials if t.number > last), key=lambda trial: trial.number)
-        return [trial for trial in late if trial.params == late[-1].params]
+        return list(takewhile(lambda trial: trial.params == late[-1].params, reversed(late)))[::-1]
