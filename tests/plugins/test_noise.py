@@ -292,7 +292,7 @@ def test_a_noisy_constraint_is_judged_on_its_mean(name):
 def test_a_winner_that_misses_a_constraint_on_fresh_seeds_makes_way():
     def flattering(trial, rng):
         d = trial.params["d"]
-        return {"cost": d, "load": rng.gauss(9 if trial.role == "confirm" and not d else -1, 0.1)}
+        return {"cost": d, "load": rng.gauss(99 if trial.role == "confirm" and not d else -1, 0.1)}
 
     goals = {"objectives": {"cost": "minimize"}, "constraints": {"load": {"max": 0}}}
     best = drive(flattering, designs(3), "auto", 100, **goals).best
