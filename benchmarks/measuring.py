@@ -28,6 +28,25 @@ def arguments(description: str) -> argparse.Namespace:
     return options
 
 
+def contest_arguments(
+    description: str, tools: list[str], report: dict, development: dict, seeds: int
+) -> argparse.Namespace:
+    """For a benchmark against peers: which `names` of problems, `tools` and `seeds` to run."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--quick", action="store_true", help="a small run, to see that it works")
+    parser.add_argument("--development", action="store_true", help="the other set of problems")
+    parser.add_argument("--tools", default=",".join(tools))
+    parser.add_argument("--seeds", type=int, default=seeds)
+    parser.add_argument("--workers", type=int)
+    parser.add_argument("--keep", type=Path)
+    options = parser.parse_args()
+    options.names = list(development if options.development else report)
+    options.tools, options.seeds = options.tools.split(","), range(1, options.seeds + 1)
+    if options.quick:
+        options.names, options.tools, options.seeds = options.names[:2], ["auto", "optuna tpe"], [1]
+    return options
+
+
 def cpu_seconds() -> float:
     """User and system time of this process and of all its descendants that have ended."""
     usages = map(resource.getrusage, (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))

@@ -10,7 +10,6 @@ Needs `pip install torch smac 'simcouple[optuna]'`. With --keep, finished runs a
 and the peers' are not run again.
 """
 
-import argparse
 import math
 import statistics
 import tempfile
@@ -19,7 +18,7 @@ from pathlib import Path
 from typing import Any
 
 import simcouple as sc
-from measuring import quietly, run_all, verdict
+from measuring import contest_arguments, quietly, run_all, verdict
 from problems import DEVELOPMENT, REPORT, Task
 
 BATCH, FLOOR = 5, 1e-4
@@ -142,18 +141,8 @@ def report(runs: dict[str, Any], names: list[str], tools: list[str], seeds: rang
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="a small run, to see that it works")
-    parser.add_argument("--development", action="store_true", help="the other set of problems")
-    parser.add_argument("--tools", default=",".join(["auto", *PEERS]))
-    parser.add_argument("--seeds", type=int, default=5)
-    parser.add_argument("--workers", type=int)
-    parser.add_argument("--keep", type=Path)
-    options = parser.parse_args()
-    names, tools = list(DEVELOPMENT if options.development else REPORT), options.tools.split(",")
-    seeds = range(1, options.seeds + 1)
-    if options.quick:
-        names, seeds, tools = names[:2], seeds[:1], ["auto", "optuna tpe"]
+    options = contest_arguments(__doc__, ["auto", *PEERS], REPORT, DEVELOPMENT, 5)
+    names, tools, seeds = options.names, options.tools, options.seeds
     keys = [f"{name}/{tool}/{seed}" for seed in seeds for name in names for tool in tools]
     runs = run_all(job, keys, options.workers, options.keep, lambda key: "/auto/" not in key)
     report(runs, names, tools, seeds)

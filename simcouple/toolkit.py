@@ -12,6 +12,7 @@ from simcouple.model.files import copy_files, place_of
 from simcouple.model.loading import load_object
 from simcouple.numerals import is_number, parse_numbers
 from simcouple.problem.expression import Expression
+from simcouple.problem.fronts import most_balanced
 from simcouple.problem.space import Params
 from simcouple.registry import build_plugin
 from simcouple.text import decode_text, detect_encoding, read_bytes
@@ -32,6 +33,7 @@ __all__ = [
     "in_file",
     "is_number",
     "load_object",
+    "most_balanced",
     "parse_numbers",
     "place_of",
     "point_key",

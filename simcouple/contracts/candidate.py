@@ -13,8 +13,8 @@ from simcouple.problem.space import Params
 class Candidate:
     """A point with the means of its outputs, in which runs that state an error weigh by it.
 
-    `interval` is the 95% interval of the objective's mean. Only a winner that was confirmed on
-    fresh seeds has one, because the runs that chose it flatter it. `pcs` is the probability that
+    `intervals` are the 95% intervals of the objectives' means. Only a winner that was confirmed on
+    fresh seeds has them, because the runs that chose it flatter it. `pcs` is the probability that
     it really is the best, where the optimizer's `Verdict` states one.
     """
 
@@ -23,7 +23,7 @@ class Candidate:
     losses: tuple[float, ...]
     violation: float
     trials: tuple[Trial, ...] = field(repr=False)
-    interval: tuple[float, float] | None = None
+    intervals: dict[str, tuple[float, float]] = field(default_factory=dict)
     pcs: float | None = None
 
     @classmethod
@@ -34,6 +34,11 @@ class Candidate:
             return cls(first.params, first.outputs, first.losses, first.violation, (first,))
         means = {name: _average(trials, name).mean for name in first.outputs}
         return cls(first.params, means, problem.losses(means), problem.violation(means), (*trials,))
+
+    @property
+    def interval(self) -> tuple[float, float] | None:
+        """Of the objective, where there is just one."""
+        return next(iter(self.intervals.values()), None) if len(self.losses) == 1 else None
 
     @property
     def replications(self) -> int:

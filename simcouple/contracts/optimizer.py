@@ -60,7 +60,7 @@ class Optimizer(Plugin):
         """Learn a result: in any order, failures too, and also of points that others chose."""
 
     def verdict(self, trials: Sequence[Trial]) -> Verdict | None:
-        """For a noisy study: the best point by all these results, told or not. Default: by means.
+        """With noise or several objectives: its answer, by all these results, told or not.
 
         It may be called at any time, so it must neither change the state nor draw from `rng`.
         """

@@ -35,7 +35,9 @@ def write_csv(result: Result, stream: TextIO) -> None:
     outputs = list(dict.fromkeys(name for trial in result.trials for name in trial.outputs))
     errors = list(dict.fromkeys(name for trial in result.trials for name in trial.errors))
     on_front = {trial.number for point in result.pareto for trial in point.trials}
-    details = [*_details(Trial(0, {}, 0), result), *(["pareto"] if result.pareto else [])]
+    chosen, volume = result.best and result.best.params, result.hypervolume
+    of_front = ["pareto", "compromise", "hypervolume"] if result.pareto else []
+    details = [*_details(Trial(0, {}, 0), result), *of_front]
     # The user's names come first in the choice, so that a clash renames one of our columns.
     names = _unique(
         [*params, *outputs, *(f"{n}_error" for n in errors), "trial", "status", *details]
@@ -45,6 +47,7 @@ def write_csv(result: Result, stream: TextIO) -> None:
     writer.writerow(map(csv_cell, [*names[own : own + 2], *names[:own], *names[own + 2 :]]))
     for trial in result.trials:
         extras = {**_details(trial, result), "pareto": trial.number in on_front}
+        extras |= {"compromise": trial.params == chosen, "hypervolume": volume}
         row = [trial.number, trial.status, *map(trial.params.get, params)]
         row += [*map(trial.outputs.get, outputs), *map(trial.errors.get, errors)]
         writer.writerow(map(csv_cell, [*row, *map(extras.get, details)]))

@@ -55,7 +55,7 @@ def _replay(result: Result) -> list[str]:
 
 
 def _winner(result: Result, best: Candidate) -> list[str]:
-    title = "Most balanced" if result.pareto else "Best"
+    title = "Suggested compromise" if result.pareto else "Best"
     lines = [f"{title}: {wording.headline(result.problem, best)}{_certainty(result, best)}"]
     lines += _point(best, wording.objective_names(result.problem, best))
     if not best.feasible:
@@ -98,10 +98,10 @@ def _up(value: float) -> str:
 
 
 def _certainty(result: Result, best: Candidate) -> str:
-    if best.interval:
-        low, high = map(figure, best.interval)
+    if best.intervals:
+        ranges = " and ".join(" to ".join(map(figure, ends)) for ends in best.intervals.values())
         runs = f"{best.replications} runs on fresh seeds" if best.trials[1:] else "a fresh seed"
-        return f" (95% interval {low} to {high}, from {runs})"
+        return f" (95% interval{'s' * (not best.interval)} {ranges}, from {runs})"
     if best.approximated:
         return f" (approximated, at {best.distance:.2g} from real data, so simulate it)"
     if result.problem.stochastic and result.offline:
@@ -133,8 +133,13 @@ def _front(result: Result) -> list[str]:
         for p in points
     ]
     part = f", {shown} shown; `simcouple export` has them all" if shown < len(front) else ""
+    if result.problem.stochastic:
+        is_estimated = result.verdict and result.verdict.front
+        part += "; estimated means" if is_estimated else "; noisy runs, so probably too good"
     title = f"Pareto front ({counted(len(front), 'point')}{part}):"
-    return [title, *columns([[*outputs, *params, ""], *rows])]
+    reference = ", ".join(f"{name} = {figure(value)}" for name, value in result.reference.items())
+    volume = f"Hypervolume: {figure(result.hypervolume)}, measured from {reference}."
+    return [title, *columns([[*outputs, *params, ""], *rows]), volume]
 
 
 def _folder(result: Result, best: Candidate, store: Path) -> list[str]:

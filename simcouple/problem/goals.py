@@ -34,6 +34,10 @@ class Objective:
             return abs(value - self.target)
         return value if self.sense == "minimize" else -value
 
+    def value_at(self, loss: float) -> float:
+        """An output that has this loss."""
+        return self.target + loss if self.sense == "target" else self.loss(loss)
+
     def describe(self) -> Any:
         return {"target": self.target} if self.sense == "target" else self.sense
 

@@ -114,12 +114,13 @@ class Ledger:
 
     @property
     def needs_verdict(self) -> bool:
-        return self.problem.stochastic and self._judged_at != self.finished
+        is_open = self.problem.stochastic or len(self.problem.objectives) > 1
+        return is_open and self._judged_at != self.finished
 
     def note_verdict(self, verdict: Verdict | None, evaluations: int) -> None:
         if verdict:
             if not all(map(is_fresh, self.trials)):
-                verdict = Verdict(verdict.params)
+                verdict = verdict.choice
             self.store.set_verdict(self.record.id, evaluations, verdict)
         self._judged_at, self._verdict = evaluations, verdict
 
@@ -127,7 +128,7 @@ class Ledger:
     def verdict(self) -> Verdict | None:
         """Of one that later results have overtaken, only the choice is left."""
         verdict = self._verdict
-        return Verdict(verdict.params) if verdict and self.needs_verdict else verdict
+        return verdict.choice if verdict and self.needs_verdict else verdict
 
     def leaders(self) -> list[Candidate]:
         with self._lock:
@@ -143,14 +144,16 @@ class Ledger:
             best = self._ranking.best(verdict)
             return Result(
                 best=best,
-                verdict=verdict if best and verdict and verdict.params == best.params else None,
+                verdict=verdict
+                if best and verdict and (verdict.front or verdict.params == best.params)
+                else None,
                 evaluations=self.finished,
                 simulated=self.simulated,
                 cached=self.cached,
                 failed=self.failed,
                 stop_reason=self.record.stop_reason,
                 study=self.record.id,
-                pareto=self._ranking.pareto(),
+                pareto=self._ranking.pareto(verdict),
                 closest=None if best else next(iter(self._ranking.leaders()), None),
                 trials=[trial for trial in self.trials if trial.outcome],
                 problem=self.problem,

@@ -8,7 +8,9 @@ from itertools import takewhile
 from simcouple.contracts.candidate import Candidate
 from simcouple.contracts.trial import Trial, point_key
 from simcouple.contracts.verdict import Verdict
+from simcouple.problem.fronts import most_balanced
 from simcouple.problem.problem import Problem
+from simcouple.problem.space import Params
 
 
 class Ranking:
@@ -45,6 +47,8 @@ class Ranking:
 
     def leaders(self, verdict: Verdict | None = None) -> list[Candidate]:
         """The front, or else the point that comes closest to meeting the constraints."""
+        if front := self.pareto(verdict):
+            return front
         winner = self._confirmed() or self._chosen(verdict)
         return [winner] if winner else list(self._front)
 
@@ -55,22 +59,36 @@ class Ranking:
         elif chosen := self._chosen(verdict):
             best = chosen
         elif feasible := [candidate for candidate in self._front if candidate.feasible]:
-            best = _most_balanced(feasible)
+            best = feasible[most_balanced([candidate.losses for candidate in feasible])]
         else:
             return None
         return replace(best, pcs=verdict.pcs) if verdict and verdict.params == best.params else best
 
-    def pareto(self) -> list[Candidate]:
+    def pareto(self, verdict: Verdict | None = None) -> list[Candidate]:
         if len(self._problem.objectives) < 2:
             return []
-        return sorted((c for c in self._front if c.feasible), key=lambda c: c.losses)
+        estimated = [self._estimated(*pair) for pair in (verdict.front if verdict else ())]
+        front = [c for c in estimated if c] or self._front
+        return sorted((c for c in front if c.feasible), key=lambda c: c.losses)
+
+    def _estimated(self, params: Params, means: dict[str, float]) -> Candidate | None:
+        if (point := self._points.get(point_key(params))) is None:
+            return None
+        outputs, problem = point.outputs | means, self._problem
+        judged = {"losses": problem.losses(outputs), "violation": problem.violation(outputs)}
+        return replace(point, outputs=outputs, **judged)  # type: ignore[arg-type]
 
     def _consider(self, candidate: Candidate) -> None:
         if not any(_beats(leader, candidate) for leader in self._front):
             self._front = [*(c for c in self._front if not _beats(candidate, c)), candidate]
 
     def _chosen(self, verdict: Verdict | None) -> Candidate | None:
-        chosen = self._points.get(point_key(verdict.params)) if verdict else None
+        if verdict is None:
+            return None
+        if not self._problem.stochastic:
+            return next((c for c in self._front if c.feasible and c.params == verdict.params), None)
+        means = next((means for params, means in verdict.front if params == verdict.params), {})
+        chosen = self._estimated(verdict.params, means)
         return chosen if chosen and chosen.feasible else None
 
     def _confirmed(self) -> Candidate | None:
@@ -81,14 +99,14 @@ class Ranking:
         return Candidate.of(runs[::-1], self._problem) if runs else None
 
     def _with_interval(self, winner: Candidate) -> Candidate:
-        objectives = self._problem.objectives
-        name = objectives[0].name if objectives else next(iter(winner.outputs))
+        names = [objective.name for objective in self._problem.objectives] or list(winner.outputs)
         if not all(map(is_fresh, winner.trials)) or not self._problem.stochastic:
             return winner
         from simcouple.study.intervals import interval
 
         whole = self._points[point_key(winner.params)]
-        return replace(winner, interval=interval(name, winner, whole, self._points.values()))
+        found = {name: interval(name, winner, whole, self._points.values()) for name in names}
+        return replace(winner, intervals={name: ends for name, ends in found.items() if ends})
 
 
 def is_fresh(trial: Trial) -> bool:
@@ -102,15 +120,3 @@ def _beats(one: Candidate, other: Candidate) -> bool:
     if one.losses == other.losses:  # The earlier trial wins a tie, in whatever order they ended.
         return one.trials[0].number < other.trials[0].number
     return all(map(operator.le, one.losses, other.losses))
-
-
-def _most_balanced(front: list[Candidate]) -> Candidate:
-    """The point nearest to the best of every objective, each scaled to its range on the front."""
-    columns = list(zip(*(candidate.losses for candidate in front), strict=True))
-    scales = [(min(column), max(column) - min(column) or 1.0) for column in columns]
-
-    def distance(candidate: Candidate) -> tuple[float, tuple[float, ...]]:
-        pairs = zip(candidate.losses, scales, strict=True)
-        return sum(((loss - low) / span) ** 2 for loss, (low, span) in pairs), candidate.losses
-
-    return min(front, key=distance)

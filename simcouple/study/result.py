@@ -1,5 +1,6 @@
 """What a study has found."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
@@ -7,6 +8,8 @@ from typing import Any
 from simcouple.contracts.candidate import Candidate
 from simcouple.contracts.trial import Trial
 from simcouple.contracts.verdict import Verdict
+from simcouple.errors import InputError
+from simcouple.problem.fronts import beyond, hypervolume
 from simcouple.problem.problem import Problem
 
 
@@ -27,7 +30,7 @@ class Stop(StrEnum):
 class Result:
     """`best` is None until a run meets the constraints; `closest` then comes nearest to them.
 
-    With several objectives `pareto` is the front and `best` its most balanced point.
+    With several objectives `pareto` is the front and `best` the suggested compromise.
     The `verdict` of a noisy study says how sure `best` is.
     `evaluations` and `failed` count the whole study; `simulated` and `cached` count this call.
     Of an `offline` study's evaluations, `approximated` had no stored result at their point.
@@ -61,6 +64,26 @@ class Result:
         capacity = (self.virtual_time or 0) * (self.virtual_workers or 0)
         return sum(trial.duration for trial in self.trials) / capacity if capacity else None
 
+    @property
+    def reference(self) -> dict[str, float]:
+        """Where `hypervolume` is measured from: a tenth of each range beyond the front's worst."""
+        corner = beyond([point.losses for point in self.pareto])
+        return {
+            o.name: o.value_at(loss)
+            for o, loss in zip(self.problem.objectives, corner, strict=False)
+        }
+
+    @property
+    def hypervolume(self) -> float | None:
+        return self.hypervolume_from(self.reference) if self.pareto else None
+
+    def hypervolume_from(self, reference: Mapping[str, float]) -> float:
+        """The volume between the front and these values of the objectives, to compare studies by."""
+        for name in (o.name for o in self.problem.objectives if o.name not in reference):
+            raise InputError(f"the reference needs a value for {name!r}.")
+        corner = self.problem.losses(reference)
+        return hypervolume([point.losses for point in self.pareto], corner)
+
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
         certainty = ("among", "indifference", "confidence", "margin")
@@ -68,6 +91,7 @@ class Result:
             **self._point(self.best),
             "replications": self.best.replications,
             "interval": self.best.interval and list(self.best.interval),
+            **({"intervals": self.best.intervals} if self.pareto else {}),
             "pcs": self.best.pcs,
             **{key: getattr(self.verdict, key) for key in certainty if self.best.pcs is not None},
             "feasible": self.best.feasible,
@@ -82,6 +106,7 @@ class Result:
             "stop_reason": self.stop_reason,
             "best": best,
             "pareto": [self._point(point) for point in self.pareto],
+            **{key: getattr(self, key) for key in ("hypervolume", "reference") if self.pareto},
             **{key: getattr(self, key) for key in offline if self.offline},
         }
 

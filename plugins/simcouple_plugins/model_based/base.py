@@ -2,7 +2,7 @@
 
 import logging
 from abc import abstractmethod
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
 
@@ -15,7 +15,6 @@ from simcouple_plugins.cube import Cube
 from simcouple_plugins.model_based.evidence import Collector
 from simcouple_plugins.model_based.scores import Allowed, Sum
 from simcouple_plugins.optimizers.hypercube import maximin_hypercube
-from simcouple_plugins.optimizers.selection import require_one_objective
 
 _log = logging.getLogger("simcouple")
 
@@ -31,8 +30,9 @@ class ModelBased(sc.Optimizer):
     def propose(self) -> Params | None:
         """The next point, or None for a random one. At least two runs have succeeded."""
 
-    def begin(self, domain: sc.Space, initial: int) -> None:
-        require_one_objective(self.problem)
+    def begin(self, domain: sc.Space, initial: int, given: Sequence[Params] = ()) -> None:
+        """The `given` points take up to half of the first design."""
+        self._given = given[: initial // 2]
         self.domain, self.cube = domain, Cube(domain)
         self.collector = Collector(self.problem, domain)
         self.design_size = initial
@@ -85,6 +85,8 @@ class ModelBased(sc.Optimizer):
             >= self.design_size
         ):
             return None
+        if params := next(filter(self.is_new, self._given), None):
+            return params
         if self._design is None:
             self._design = iter(
                 maximin_hypercube(self.design_size, self.cube.dimension, self.rng, 200)

@@ -20,6 +20,7 @@ from simcouple_plugins.model_based.portfolio import initial_size
 from simcouple_plugins.model_based.presets import PRESETS
 from simcouple_plugins.optimizers.evolution import Evolution
 from simcouple_plugins.optimizers.hypercube import maximin_hypercube
+from simcouple_plugins.optimizers.selection import require_one_objective
 
 _log = logging.getLogger("simcouple")
 
@@ -94,6 +95,7 @@ class Composition(ModelBased):
 
     def start(self) -> None:
         options, problem = self.options, self.problem
+        require_one_objective(problem)
         if options.unbounded and not problem.unbounded:
             _log.warning("Only a test function may be run beyond its bounds, so they are kept.")
         initial = problem.batch if options.initial == "batch" else options.initial

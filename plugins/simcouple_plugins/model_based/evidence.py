@@ -86,11 +86,11 @@ class Evidence:
 
 
 class Collector:
-    """Gathers the evidence for a problem, with positions in `space`."""
+    """Gathers the evidence for one objective of a problem, with positions in `space`."""
 
-    def __init__(self, problem: sc.Problem, space: sc.Space) -> None:
-        self._space = space
-        self._objective = problem.objectives[0].name if problem.objectives else None
+    def __init__(self, problem: sc.Problem, space: sc.Space, objective: int = 0) -> None:
+        self._space, self._index = space, objective
+        self._objective = problem.objectives[objective].name if problem.objectives else None
         self._bounds = [
             (limit.name, 1 if side == "max" else -1, bound)
             for limit in problem.limits
@@ -108,7 +108,7 @@ class Collector:
         if trial.ok:
             error = trial.errors.get(self._objective or next(iter(trial.outputs)), 0.0)
             excess = (sign * (trial.outputs[name] - bound) for name, sign, bound in self._bounds)
-            row = [trial.loss, min(error, _LARGEST) ** 2, *excess]
+            row = [trial.losses[self._index], min(error, _LARGEST) ** 2, *excess]
         self._table[self.count] = [*self._space.to_unit(trial.params), *row]
         self.count += 1
 

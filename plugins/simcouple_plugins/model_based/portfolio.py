@@ -6,6 +6,7 @@ rugged function all three miss what a move along one axis finds.
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -52,9 +53,23 @@ def _ranges(space: sc.Space) -> int:
     return sum(not isinstance(parameter, sc.Choice) for parameter in space.free.values())
 
 
+def uniform_points(space: sc.Space) -> list[Params]:
+    """Where many parameters have the same choices, as slots do: each choice in all of them.
+
+    Random points are all a jumble there, and alike, while the best often lie near a uniform one.
+    """
+    groups: dict[tuple[Any, ...], list[str]] = {}
+    for name, parameter in space.free.items():
+        if isinstance(parameter, sc.Choice):
+            groups.setdefault(tuple(parameter.choices), []).append(name)
+    choices, names = max(groups.items(), key=lambda group: len(group[1]), default=((), []))
+    is_many = len(names) >= _MANY_CHOICES
+    return [space.typical() | dict.fromkeys(names, choice) for choice in choices if is_many]
+
+
 class Portfolio(ModelBased):
     def start(self) -> None:
-        self.begin(self.space, initial_size(self.problem))
+        self.begin(self.space, initial_size(self.problem), uniform_points(self.space))
         is_noisy = self.problem.stochastic
         self._models = Models(Kriging(), self.space, self.rng, warp=True, is_noisy=is_noisy)
         # With few moves from starts near the leaders, it is a trust region among the choices.
@@ -102,7 +117,7 @@ class Portfolio(ModelBased):
         return self._models
 
     def _safe(self, x: Array) -> Array:
-        return x if self._evidence.ok.all() else self._global().safe(x)
+        return x if self._evidence.ok.all() else self._global().feasibility.safe(x)
 
     def _step(self) -> Array:
         """To the minimum of the basin's quadratic, once."""

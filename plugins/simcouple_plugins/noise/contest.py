@@ -48,18 +48,19 @@ class Judge:
         name = points[0].objective
         with one_thread():
             hopeful = _hopeful(points)
-            field = _at_most(hopeful, _MOST_POINTS)
+            field = at_most(hopeful, _MOST_POINTS)
             field += [keep] if keep and keep not in field else []
-            sample, means = self._draw(field, name, draws)
+            sample, means = self.draw(field, name, draws)
             feasible = np.ones(means.shape, dtype=bool)
             for limit in self.problem.limits:
-                values = means if limit.name == name else self._draw(field, limit.name, draws)[1]
+                values = means if limit.name == name else self.draw(field, limit.name, draws)[1]
                 low, high = _bounds(limit.describe())
                 feasible &= (low <= values) & (values <= high)
         among = len(points) - len(set(hopeful) - set(field))
         return Contest(field, sample, losses_of(self.problem, means), feasible, among)
 
-    def _draw(self, field: list[Point], name: str, draws: int) -> tuple[Sample, Array]:
+    def draw(self, field: list[Point], name: str, draws: int) -> tuple[Sample, Array]:
+        """An output's sample, and draws of its true means."""
         sample, space = Sample(field, name), self.problem.space
         if (sample.freedom and not sample.covariance.any()) or not space.dimension:
             return sample, draw_means(sample, np.zeros((len(field), 1)), draws, self._rng)
@@ -119,7 +120,7 @@ class Contest:
         return [self._points[field[n]] for n in ocba.allocate(wanted / wanted.sum(), counts, runs)]
 
 
-def _at_most(points: list[Point], count: int) -> list[Point]:
+def at_most(points: list[Point], count: int) -> list[Point]:
     """The most replicated, then the latest. Choosing by their results would pick the lucky."""
     order = sorted(range(len(points)), key=lambda n: (len(points[n].runs), n), reverse=True)
     return [points[index] for index in sorted(order[:count])]
@@ -128,7 +129,7 @@ def _at_most(points: list[Point], count: int) -> list[Point]:
 def _hopeful(points: list[Point]) -> list[Point]:
     """Far worse points would only make the function seem wilder than it is near the best."""
     ranked = sorted(points, key=lambda point: point.badness)
-    leading = _at_most(ranked[:50] + [p for p in ranked[50:] if len(p.runs) > 1], 100)
+    leading = at_most(ranked[:50] + [p for p in ranked[50:] if len(p.runs) > 1], 100)
     if (deviation := _deviation(leading, points[0].objective)) is None:
         kept = set(ranked[: max(10, len(ranked) * 4 // 5)])
         return [point for point in points if point in kept]

@@ -1,9 +1,8 @@
 """Search, then identification of the best point, then its confirmation."""
 
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import takewhile
 from typing import Any
 
 from pydantic import Field
@@ -11,14 +10,13 @@ from pydantic import Field
 import simcouple as sc
 from simcouple.toolkit import under_key
 from simcouple_plugins.noise.contest import USUAL_CONFIDENCE, Contest, Judge, final_verdict
+from simcouple_plugins.noise.ending import FEWEST_CONFIRMATIONS, Ending, usual_confirmations
 from simcouple_plugins.noise.options import Phases
 from simcouple_plugins.noise.tally import Point, Tally
 from simcouple_plugins.optimizers.selection import require_one_objective
 from simcouple_plugins.wrapper import Wrapper, build_inner
 
 _RACE_SHARE, _LONGEST_RACE = 0.15, 500
-_CONFIRM_SHARE, _FEWEST_CONFIRMATIONS, _MOST_CONFIRMATIONS = 0.1, 3, 50
-_SMALLEST_BUDGET = 8
 _ROUND = 3
 _DRAWS = 1000
 
@@ -62,7 +60,7 @@ class Identify(Wrapper):
         self._tally = Tally(self.problem)
         self._judge = Judge(self.problem)
         self._planned: deque[Point] = deque()
-        self._ending = _Ending()
+        self._ending = Ending()
         self._contest: Contest | None = None
         self._judged_at, self._is_sure = 0, False
 
@@ -85,17 +83,16 @@ class Identify(Wrapper):
 
     def verdict(self, trials: Sequence[sc.Trial]) -> sc.Verdict | None:
         tally = Tally(self.problem, trials)
-        if not tally.usable():
+        if not (self.problem.stochastic and tally.usable()):
             return None
-        confirmed = [trial for trial in _Ending().tail(trials) if trial.ok]
+        confirmed = [trial for trial in Ending().tail(trials) if trial.ok]
         winner = tally.point(confirmed[-1].params) if confirmed else None
         return final_verdict(tally, winner, self.options.indifference, self.options.confidence)
 
     @property
     def _confirmations(self) -> int:
-        budget, given = self.problem.evaluations, self.options.confirmation
-        usual = min(max(round(_CONFIRM_SHARE * budget), _FEWEST_CONFIRMATIONS), _MOST_CONFIRMATIONS)
-        return usual * (budget >= _SMALLEST_BUDGET) if given is None else given
+        given = self.options.confirmation
+        return usual_confirmations(self.problem.evaluations) if given is None else given
 
     @property
     def _search_ends(self) -> int:
@@ -142,7 +139,7 @@ class Identify(Wrapper):
 
     def _has_failed(self, winner: Point) -> bool:
         """In its confirmation: by crashing, or by missing a constraint while there is time."""
-        has_time = self.problem.evaluations - self.history.count >= _FEWEST_CONFIRMATIONS
+        has_time = self.problem.evaluations - self.history.count >= FEWEST_CONFIRMATIONS
         if not (self.problem.limits and has_time):
             return not winner.is_usable
         contest = self._judged()
@@ -178,23 +175,3 @@ class Identify(Wrapper):
         is_plausible = self._confirmations or (not self._planned and self._sure())
         verdict = self.verdict(self.history.finished) if is_plausible else None
         return bool(verdict and verdict.is_confident)
-
-
-class _Ending:
-    """Finds the confirmations with which a study ends so far."""
-
-    def __init__(self) -> None:
-        self._confirmations: list[sc.Trial] = []
-        self._last_choosing = -1
-
-    def add(self, trial: sc.Trial) -> None:
-        if trial.role == "confirm":
-            self._confirmations.append(trial)
-        else:
-            self._last_choosing = max(self._last_choosing, trial.number)
-
-    def tail(self, others: Iterable[sc.Trial]) -> list[sc.Trial]:
-        trials = [*self._confirmations, *others]
-        last = max([self._last_choosing, *(t.number for t in trials if t.role != "confirm")])
-        late = sorted((t for t in trials if t.number > last), key=lambda trial: trial.number)
-        return list(takewhile(lambda trial: trial.params == late[-1].params, reversed(late)))[::-1]

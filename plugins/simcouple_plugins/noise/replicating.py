@@ -96,7 +96,7 @@ class Replicating(Wrapper):
 
     def verdict(self, trials: Sequence[sc.Trial]) -> sc.Verdict | None:
         tally = Tally(self.problem, trials)
-        if not tally.usable():
+        if not (self.problem.stochastic and tally.usable()):
             return None
         return final_verdict(tally, self.winner(tally), self.options.indifference)
 

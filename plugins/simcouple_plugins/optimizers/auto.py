@@ -11,8 +11,8 @@ from simcouple_plugins.wrapper import Wrapper
 class Auto(Wrapper):
     """The default: surrogates where they pay, and for a noisy simulator a checked winner.
 
-    It takes the evolutionary algorithm for several objectives, and where a surrogate would think
-    for too long: beyond 5,000 evaluations, 200 parameters or 2,000 choices.
+    It takes an evolutionary algorithm where a surrogate would think for too long: beyond 5,000
+    evaluations (2,000 for a Pareto front), four objectives, 200 parameters or 2,000 choices.
 
     With noise and one objective, the last quarter of the budget goes to the answer, as in
     `identify`: replications tell the best point from its rivals, and fresh seeds give its figure.
@@ -34,7 +34,14 @@ class Auto(Wrapper):
 
     def start(self) -> None:
         self.inner, self._search.sequel = self._search, ""
-        if self.problem.stochastic and len(self.problem.objectives) < 2:
+        if self.problem.stochastic and len(self.problem.objectives) > 1:
+            from simcouple_plugins.noise.front import ConfirmedFront
+
+            if self.options.changed():
+                raise sc.InputError("needs one objective.", next(iter(self.options.changed())))
+            self._search.sequel = "; then fresh seeds for the compromise"
+            self.inner = ConfirmedFront(self._search)
+        elif self.problem.stochastic:
             from simcouple_plugins.noise.identify import Identify
 
             self._search.sequel = (

@@ -12,15 +12,17 @@ def best_first(trials: Sequence[sc.Trial]) -> list[int]:
     """Indices of successful trials: by violation, then by dominance, then the less crowded."""
     if len(trials[0].losses) == 1:
         return sorted(range(len(trials)), key=lambda i: (trials[i].violation, trials[i].loss))
+    import moocore
+
     losses = np.array([trial.losses for trial in trials])
     violations = np.array([trial.violation for trial in trials])
-    no_worse = (losses[:, None] <= losses).all(axis=2)
-    dominates = no_worse & ~no_worse.T & (violations == 0)[:, None]
-    dominators = dominates.sum(axis=0)
-    room = np.zeros(len(trials))
-    for count in np.unique(dominators):
-        room[dominators == count] = _crowding_distance(losses[dominators == count])
-    return [int(index) for index in np.lexsort((-room, dominators, violations))]
+    ranks, room = np.zeros(len(trials), dtype=int), np.zeros(len(trials))
+    if (feasible := violations == 0).any():
+        ranks[feasible] = moocore.pareto_rank(losses[feasible])
+    for rank in np.unique(ranks[feasible]):
+        alike = feasible & (ranks == rank)
+        room[alike] = _crowding_distance(losses[alike])
+    return [int(index) for index in np.lexsort((-room, ranks, violations))]
 
 
 def _crowding_distance(losses: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -40,4 +42,4 @@ def badness(trial: sc.Trial) -> tuple[float, float]:
 
 def require_one_objective(problem: sc.Problem) -> None:
     if len(problem.objectives) > 1:
-        raise sc.InputError('follows one objective. Use "auto" or "ea" for several.')
+        raise sc.InputError('follows one objective. Use "auto", "nsga2" or "gds" for several.')

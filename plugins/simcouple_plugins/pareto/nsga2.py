@@ -1,0 +1,80 @@
+"""NSGA-II, after Deb, Pratap, Agarwal and Meyarivan."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from pydantic import Field
+
+import simcouple as sc
+from simcouple.toolkit import Array, Params
+from simcouple_plugins.optimizers.hypercube import maximin_hypercube
+from simcouple_plugins.optimizers.selection import best_first
+
+_CROSSOVER, _CROSSOVER_INDEX, _MUTATION_INDEX = 0.9, 15, 20
+_TRIES = 30
+
+
+class Nsga2(sc.Optimizer):
+    """The standard genetic algorithm for several objectives, for thousands of quick runs.
+
+    A generation ends when enough children have results, so no worker waits for a slow one.
+    """
+
+    class Options(sc.Optimizer.Options):
+        population: int | None = Field(None, ge=4, le=10_000)
+        """Default: a twentieth of the evaluations, from 12 to 100."""
+
+    options: Options
+    warm_start = True
+
+    def start(self) -> None:
+        usual = min(max(self.problem.evaluations // 20, 12), 100)
+        self.design_size = size = self.options.population or usual
+        free = self.space.free.values()
+        self._is_choice = np.array([isinstance(p, sc.Choice) for p in free], dtype=bool)
+        self._design = iter(maximin_hypercube(size, len(free), self.rng))
+        self._parents: list[sc.Trial] = []
+        self._children: list[sc.Trial] = []
+        self._positions = np.empty((0, len(free)))
+
+    def tell(self, trial: sc.Trial) -> None:
+        if trial.ok and not trial.fidelity and trial.role == "search":
+            self._children.append(trial)
+        if len(self._children) >= self.design_size:
+            self._select()
+
+    def ask(self, n: int) -> Iterator[Params]:
+        for _ in range(n):
+            if (params := self._next() or self.random_point()) is None:
+                return
+            yield params
+
+    def _next(self) -> Params | None:
+        if not self._parents:
+            spread = next(filter(self.is_new, map(self.space.from_unit, self._design)), None)
+            if spread or len(self._children) < 2:
+                return spread
+            self._select()
+        children = (self.space.from_unit(self._child().clip(0, 1)) for _ in range(_TRIES))
+        return next(filter(self.is_new, children), None)
+
+    def _select(self) -> None:
+        pool = self._parents + self._children
+        self._parents = [pool[index] for index in best_first(pool)[: self.design_size]]
+        self._children = []
+        self._positions = np.array([self.space.to_unit(trial.params) for trial in self._parents])
+
+    def _child(self) -> Array:
+        """Binary tournaments, simulated binary crossover and polynomial mutation."""
+        rng, size = self.rng, self.space.dimension
+        mother, father = self._positions[
+            rng.integers(len(self._positions), size=(2, 2)).min(axis=1)
+        ]
+        u, v = rng.random((2, size))
+        spread = np.where(u < 0.5, 2 * u, 0.5 / (1 - u)) ** (1 / (_CROSSOVER_INDEX + 1))
+        blend = (mother + father + rng.choice([-1, 1], size) * spread * (mother - father)) / 2
+        crosses = (rng.random(size) < 0.5) & (rng.random() < _CROSSOVER)
+        child = np.where(crosses, np.where(self._is_choice, father, blend), mother)
+        step = np.sign(v - 0.5) * (1 - (2 * np.minimum(v, 1 - v)) ** (1 / (_MUTATION_INDEX + 1)))
+        mutated = np.where(self._is_choice, rng.random(size), child + step)
+        return np.where(rng.random(size) * size < 1, mutated, child)

@@ -1,0 +1,114 @@
+"""The search behind `auto` for two to four objectives."""
+
+import moocore
+import numpy as np
+
+import simcouple as sc
+from simcouple.toolkit import Array, Params
+from simcouple_plugins.model_based.base import ModelBased
+from simcouple_plugins.model_based.evidence import Collector
+from simcouple_plugins.model_based.feasibility import Feasibility
+from simcouple_plugins.model_based.portfolio import initial_size, uniform_points
+from simcouple_plugins.model_based.scores import Apart, Sum
+from simcouple_plugins.pareto.improvement import HypervolumeImprovement
+from simcouple_plugins.searchers.searchers import GradientSearch
+from simcouple_plugins.surrogates.kriging import Kriging
+
+_MOST_POINTS, _MOST_RUNNING = 250, 64
+_LARGEST_FRONT = {2: 300, 3: 150, 4: 60}
+_STARTS = 120
+_MARGIN = 0.1
+
+
+def describe(problem: sc.Problem) -> str:
+    limits = " and constraint" * bool(problem.limits)
+    models = f"Kriging of each objective{limits}, and the expected gain in hypervolume"
+    return f"{initial_size(problem)} spread points, then {models}"
+
+
+class ParetoSearch(ModelBased):
+    def start(self) -> None:
+        self.begin(self.space, initial_size(self.problem), uniform_points(self.space))
+        others = range(1, len(self.problem.objectives))
+        self._collectors = [
+            self.collector,
+            *(Collector(self.problem, self.space, n) for n in others),
+        ]
+        self._models = [Kriging().attach(self.space, self.rng) for _ in self._collectors]
+        self._feasibility = Feasibility(Kriging(), self.space, self.rng)
+        self._searcher = GradientSearch(moves=3).attach(self.space, self.rng)
+        self._seen = 0
+
+    def tell(self, trial: sc.Trial) -> None:
+        super().tell(trial)
+        for collector in self._collectors[1:]:
+            collector.add(trial)
+
+    def propose(self) -> Params | None:
+        # Among many running points one more result changes little, and workers wait for the fit.
+        if not self._seen or self.collector.count - self._seen >= max(1, self.problem.batch // 4):
+            self._update()
+        score, dimension = self.within_rules(self._score()), self.cube.dimension
+        mothers, fathers = self._leaders[self.rng.integers(len(self._leaders), size=(2, _STARTS))]
+        share = np.where(self.cube.is_choice, self.rng.random(mothers.shape) < 0.5, 1.0)
+        share *= np.where(self.cube.is_choice, 1, self.rng.random((_STARTS, 1)))
+        starts = [
+            self.rng.random((_STARTS, dimension)),
+            self.cube.mutants(mothers, 0.08, self.rng),
+            mothers + share * (fathers - mothers),
+        ]
+        box = np.zeros(dimension), np.ones(dimension)
+        return self.first_new(self._searcher.search(score, np.vstack(starts), *box))
+
+    def _update(self) -> None:
+        self._seen = self.collector.count
+        each = [collector.evidence().aggregated() for collector in self._collectors]
+        evidence, losses = each[0], np.column_stack([own.y for own in each])
+        self._feasibility.fit(evidence.at_most(_MOST_POINTS))
+        ok, is_noisy = evidence.ok, self.problem.stochastic
+        good, losses = evidence[ok], losses[ok]
+        feasible = (self._feasibility.smoothed(good) if is_noisy else good).feasible
+        ranks = moocore.pareto_rank(losses) + len(losses) * ~feasible
+        # The best ranks, and a sample of the rest that changes little as results arrive.
+        lots = np.arange(len(ranks)) * 0.6180339887498949 % 1
+        chosen = np.lexsort((lots, ranks))[: _MOST_POINTS * 3 // 4]
+        lots[chosen] = -1
+        rows = np.sort(np.argsort(lots)[:_MOST_POINTS])
+        low, span = losses.min(axis=0), np.ptp(losses, axis=0)
+        span[span == 0] = 1
+        values = (losses - low) / span
+        for axis, (model, own) in enumerate(zip(self._models, each, strict=True)):
+            noise = own.noise[ok][rows] / span[axis] ** 2
+            model.fit(good.x[rows], values[rows, axis], noise if noise.any() else None)
+        if is_noisy:
+            values = self._predicted(good.x)
+        self._front, self._leaders = values[:0], good.x[good.ranked()[:5]]
+        if feasible.any():
+            on_front = np.flatnonzero(feasible)[moocore.is_nondominated(values[feasible])]
+            self._front, self._leaders = values[on_front], good.x[on_front]
+            self._reference = _reference(self._front, values[: self.design_size])
+
+    def _score(self) -> sc.Score:
+        running, chances = self.running()[-_MOST_RUNNING:], self._feasibility.chances
+        if not len(self._front):
+            return Sum([*chances, *([Apart(self.cube, running)] if len(running) else [])])
+        models, front = self._models, self._front
+        if len(unknown := np.vstack([self._feasibility.crashes, running])):
+            models = [model.believing(unknown) for model in models]
+        if len(running):
+            expected = self._predicted(running[self._feasibility.is_likely(running)])
+            front = moocore.filter_dominated(np.vstack([front, expected]))
+        if len(front) > (most := _LARGEST_FRONT[len(models)]):
+            front = front[self.rng.choice(len(front), most, replace=False)]
+        return Sum([HypervolumeImprovement(models, front, self._reference), *chances])
+
+    def _predicted(self, x: Array) -> Array:
+        columns = [model.predict(x)[0] if len(x) else np.empty(0) for model in self._models]
+        return np.column_stack(columns)
+
+
+def _reference(front: Array, design: Array) -> Array:
+    """Beyond the front's ends, and never so close that a front of one point could not grow."""
+    worst = front.max(axis=0)
+    room = np.maximum(np.ptp(front, axis=0), np.median(design, axis=0) - front.min(axis=0))
+    return np.asarray(worst + _MARGIN * np.maximum(room, 0.05))

@@ -1,0 +1,30 @@
+"""What is said of a Pareto front as a whole. Its points are losses, so lower is better."""
+
+from collections.abc import Sequence
+
+Losses = Sequence[Sequence[float]]
+
+_MARGIN = 0.1
+
+
+def most_balanced(front: Losses) -> int:
+    """The point nearest to the best of every objective, each scaled to its range on the front."""
+    scales = [(min(c), max(c) - min(c) or 1.0) for c in zip(*front, strict=True)]
+
+    def distance(index: int) -> tuple[float, ...]:
+        pairs = zip(front[index], scales, strict=True)
+        return sum(((loss - low) / span) ** 2 for loss, (low, span) in pairs), *front[index]
+
+    return min(range(len(front)), key=distance)
+
+
+def beyond(front: Losses) -> list[float]:
+    """A reference point: a tenth of each objective's range beyond its worst."""
+    columns = zip(*front, strict=True)
+    return [max(c) + _MARGIN * (max(c) - min(c) or abs(c[0]) or 1.0) for c in columns]
+
+
+def hypervolume(front: Losses, reference: Sequence[float]) -> float:
+    import moocore
+
+    return float(moocore.hypervolume(front, ref=reference)) if front else 0.0
