@@ -53,6 +53,8 @@ class _Interrupting(LocalExecutor):
 
 class OptimizerContract:
     optimizer: object
+    stops_by_itself = False
+    """Whether it has a stopping rule, and so need not use up the budget or the space."""
 
     def test_gives_all_it_is_asked_for_while_others_are_running(self) -> None:
         study = Study(_MIXED, optimizer=self.optimizer, evaluations=12)
@@ -61,7 +63,8 @@ class OptimizerContract:
     def test_takes_results_in_any_order_and_never_repeats_a_point(self) -> None:
         study = Study(_MIXED, optimizer=self.optimizer, evaluations=40)
         _drive(study, failures=0.3)
-        assert len({point_key(trial.params) for trial in study.trials}) == len(study.trials) >= 30
+        assert len({point_key(trial.params) for trial in study.trials}) == len(study.trials)
+        assert len(study.trials) >= (10 if self.stops_by_itself else 30)
         assert study._search.dropped == 0, "it proposed points that were finished or running"
 
     def test_goes_on_after_nothing_but_failures(self) -> None:
@@ -73,8 +76,8 @@ class OptimizerContract:
         space = {"a": Integer(1, 4), "b": Integer(1, 4), "c": Choice(["p", "q"])}
         study = Study(space, optimizer=self.optimizer, constraints={"order": "a < b"})
         _drive(study, failures=0.1)
-        assert len(study.trials) == 12
-        assert study.result.stop_reason == "space exhausted"
+        if not (self.stops_by_itself and study.result.stop_reason == "optimizer finished"):
+            assert (len(study.trials), study.result.stop_reason) == (12, "space exhausted")
 
     def test_repeats_from_its_seed(self) -> None:
         studies = [Study(_MIXED, optimizer=self.optimizer, evaluations=30, seed=3) for _ in "ab"]

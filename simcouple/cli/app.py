@@ -151,7 +151,7 @@ def draw(
     number: StudyNumber = None,
     store: StoreFile = None,
 ) -> None:
-    """Write the simulator's own pictures of the start and the best setting."""
+    """Write the pictures that the study's simulator and optimizer draw."""
     with guarded():
         from simcouple.cli.drawing import draw_command
 

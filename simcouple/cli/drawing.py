@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from simcouple.cli.terminal import note, stdout_reserved
-from simcouple.errors import InputError, StudyError, in_file
+from simcouple.errors import InputError, in_file
 from simcouple.study.reading import read_study
 from simcouple.study.studyfile import load_study
 
@@ -14,18 +14,17 @@ def draw_command(path: Path, store: Path | None, number: int | None, folder: Pat
     plan = coupling.plan
     assert plan.settings.store
     result = read_study(plan.settings.store, path.name, number).result
-    if result.best is None:
-        raise StudyError("The study has no best setting to draw yet.")
-    with in_file(path):
-        if coupling.model is None or result.best.params.keys() != set(plan.problem.space):
-            raise InputError("is not the stored study's model. Run this one first.", "simulator")
-        before = plan.starts[0] if plan.starts else plan.problem.space.coerce({})
-        with stdout_reserved():
-            pictures = coupling.model.simulator.pictures(before, result.best.params)
+    with in_file(path), stdout_reserved():
+        if result.problem.space.keys() != plan.problem.space.keys():
+            raise InputError("are not those of the stored study. Run this one first.", "parameters")
+        pictures = dict(plan.optimizer.pictures(result.problem, result.trials))
+        if coupling.model and (best := result.best or result.closest):
+            before = plan.starts[0] if plan.starts else plan.problem.space.typical()
+            pictures |= coupling.model.simulator.pictures(before, best.params)
         if not pictures:
-            raise InputError(f"{plan.labels['simulator']} draws no pictures.", "simulator")
+            raise InputError(f"{' and '.join(plan.labels.values())} have no pictures to draw.")
     for name, figure in pictures.items():
-        target = folder / f"{Path(name).name}.png"
+        target = folder / f"{name.replace('/', '_')}.png"
         try:
             folder.mkdir(parents=True, exist_ok=True)
             figure.savefig(target, dpi=110)

@@ -1,9 +1,9 @@
 """The optimizer's contract: asked for points, told their results."""
 
 from abc import abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from simcouple.contracts.trial import Proposal, Trial
 from simcouple.contracts.verdict import Verdict
 from simcouple.problem.problem import Problem
 from simcouple.problem.space import Params, Space
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 ENUMERABLE = 1_000_000
 """A space up to this size is searched point by point for what is left of it."""
@@ -65,6 +68,10 @@ class Optimizer(Plugin):
         It may be called at any time, so it must neither change the state nor draw from `rng`.
         """
         return None
+
+    def pictures(self, problem: Problem, trials: Sequence[Trial]) -> Mapping[str, "Figure"]:
+        """Matplotlib figures by name, of a stored study. It has not been started for this."""
+        return {}
 
     def extend(self, evaluations: int) -> None:
         """The budget has changed. An optimizer that wraps another passes this on."""

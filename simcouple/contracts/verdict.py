@@ -14,8 +14,8 @@ class Verdict:
     were compared is better by more than `indifference`. With the probability `confidence`, none is
     better by more than `margin`. `is_goal` says that the study was to reach that confidence.
 
-    With several objectives `params` is its compromise, and `front` may give the points of the Pareto
-    front, each with the estimated means of some outputs.
+    With several objectives `params` is its compromise, and `front` may give the points of the
+    Pareto front, each with the estimated means of some outputs.
     """
 
     params: Params

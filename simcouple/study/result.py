@@ -78,7 +78,7 @@ class Result:
         return self.hypervolume_from(self.reference) if self.pareto else None
 
     def hypervolume_from(self, reference: Mapping[str, float]) -> float:
-        """The volume between the front and these values of the objectives, to compare studies by."""
+        """The volume between the front and these values of the objectives, to compare by."""
         for name in (o.name for o in self.problem.objectives if o.name not in reference):
             raise InputError(f"the reference needs a value for {name!r}.")
         corner = self.problem.losses(reference)

@@ -17,7 +17,7 @@ CUBE = {name: sc.Real(0, 1) for name in "abc"}
 class TestEveryBuiltIn(OptimizerContract):
     @pytest.fixture(autouse=True, params=[entry.name for entry in Registry().entries("optimizer")])
     def each(self, request):
-        self.optimizer = request.param
+        self.optimizer, self.stops_by_itself = request.param, request.param == "gds"
 
 
 def points(optimizer, n, space=CUBE, **how):

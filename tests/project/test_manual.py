@@ -12,6 +12,7 @@ from pathlib import Path
 import pytest
 
 import simcouple as sc
+from foam import need_openfoam
 from simcouple.registry import KINDS, Registry
 from simcouple.study.settings import RunSettings
 from simcouple_adapters.openfoam.entries import Entry
@@ -108,6 +109,19 @@ def test_the_boosting_example(examples):
     result = sc.run(examples.folder / "boosting/study.toml", evaluations=16)
     assert result.failed == 0
     assert result.best.interval[1] < 0.4
+
+
+def test_the_gds_example_runs_and_draws(examples):
+    examples.cli("run", "gds/study.toml", "--evaluations", 60)
+    examples.cli("draw", "gds/study.toml")
+    assert (examples.folder / "surfaces-backlog.png").exists()
+
+
+def test_the_precipitators_examples(examples):
+    need_openfoam()
+    assert sc.run(examples.folder / "esp/pareto.toml", evaluations=3).hypervolume > 0
+    examples.edit("esp/compare.toml", "evaluations = 200", "evaluations = 1")
+    assert len(sc.compare(examples.folder / "esp/compare.toml", seeds=1).overall) == 5
 
 
 def test_the_local_plugins_example(examples):

@@ -13,7 +13,7 @@ _TINY = 1e-300
 
 
 def free_boxes(front: Array, reference: Array) -> tuple[Array, Array]:
-    """Lower and upper corners of boxes that tile what lies below `reference` and is not dominated."""
+    """The corners of boxes that tile what lies below `reference` and is not dominated."""
     low, high = np.full((1, len(reference)), -np.inf), reference[None].astype(float)
     for point in front[np.argsort(front[:, 0])]:
         is_hit = (point < high).all(axis=1)
@@ -30,16 +30,19 @@ def free_boxes(front: Array, reference: Array) -> tuple[Array, Array]:
 class HypervolumeImprovement(sc.Score):
     """Its logarithm. A box adds the product of its sides' expected parts that a point dominates."""
 
-    def __init__(self, models: Sequence[sc.Surrogate], front: Array, reference: Array) -> None:
-        self._models = models
+    def __init__(
+        self, models: Sequence[sc.Surrogate], front: Array, reference: Array, doubt: float = 1.0
+    ) -> None:
+        """`doubt` is a factor on the models' deviations."""
+        self._models, self._doubt = models, doubt
         low, high = free_boxes(front, reference)
         # Many boxes share their edges, so each is worked out once.
         sides = np.vstack([low.clip(-1e6), high]).T
         self._edges = [np.unique(side, return_inverse=True) for side in sides]
 
     def __call__(self, x: Array) -> Array:
-        sides = (self._sides(axis, *model.predict(x))[0] for axis, model in enumerate(self._models))
-        return np.asarray(np.log(math.prod(sides).sum(axis=1) + _TINY))  # type: ignore[attr-defined]
+        sides = [self._sides(axis, *model.predict(x))[0] for axis, model in enumerate(self._models)]
+        return np.asarray(np.log(np.prod(sides, axis=0).sum(axis=1) + _TINY))
 
     def slopes(self, x: Array) -> tuple[Array, Array] | None:
         found = [known for model in self._models if (known := model.gradients(x))]
@@ -57,9 +60,10 @@ class HypervolumeImprovement(sc.Score):
     def _sides(self, axis: int, mean: Array, deviation: Array, slopes: bool = False) -> list[Array]:
         """Of shape (points, boxes); with `slopes`, also their derivatives by mean and deviation."""
         edges, places = self._edges[axis]
+        deviation = self._doubt * deviation
         z = (edges - mean[:, None]) / deviation[:, None]
         below, density = ndtr(z), np.exp(-(z**2) / 2) / math.sqrt(2 * math.pi)
-        terms = [deviation[:, None] * (z * below + density), -below, density][: 3 if slopes else 1]
+        terms = [deviation[:, None] * (z * below + density), -below, self._doubt * density]
         low, high = np.split(places, 2)
-        sides = [term[:, high] - term[:, low] for term in terms]
+        sides = [term[:, high] - term[:, low] for term in terms[: 3 if slopes else 1]]
         return [sides[0].clip(0), *sides[1:]]

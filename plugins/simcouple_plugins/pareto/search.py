@@ -18,6 +18,10 @@ _MOST_POINTS, _MOST_RUNNING = 250, 64
 _LARGEST_FRONT = {2: 300, 3: 150, 4: 60}
 _STARTS = 120
 _MARGIN = 0.1
+_DOUBTS = (1.0, 0.3, 0.1)
+"""Proposals take turns: a front needs many good points, and so less exploring than one optimum."""
+_CAUTION = 4
+"""The gain is largest just beyond a constraint, so the chance of keeping it counts more."""
 
 
 def describe(problem: sc.Problem) -> str:
@@ -100,7 +104,9 @@ class ParetoSearch(ModelBased):
             front = moocore.filter_dominated(np.vstack([front, expected]))
         if len(front) > (most := _LARGEST_FRONT[len(models)]):
             front = front[self.rng.choice(len(front), most, replace=False)]
-        return Sum([HypervolumeImprovement(models, front, self._reference), *chances])
+        doubt = _DOUBTS[self.history.count % len(_DOUBTS)]
+        gain = HypervolumeImprovement(models, front, self._reference, doubt)
+        return Sum([gain, *chances * _CAUTION])
 
     def _predicted(self, x: Array) -> Array:
         columns = [model.predict(x)[0] if len(x) else np.empty(0) for model in self._models]

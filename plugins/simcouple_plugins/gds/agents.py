@@ -1,0 +1,169 @@
+"""The agents that negotiate a trade-off on the surfaces.
+
+Each parameter has an objective agent, which moves it to where the objectives fall least short of
+their thresholds. Each objective has a negotiation agent. While its objective falls short, it asks
+to ease the thresholds; once it is satisfied, it asks to lower its weight in favour of the others.
+Thresholds, unlike weights alone, also reach concave parts of a front.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from simcouple.toolkit import Array, Params
+from simcouple_plugins.gds.strategies import preferred
+from simcouple_plugins.gds.surfaces import Strategy, Surfaces
+
+_ROUNDS, _SWEEPS = 40, 30
+_SATISFIED = 1e-3
+"""A shortfall that is none, as a share of the objective's range on the front."""
+_LEAST_WEIGHT, _ALWAYS_BETTER = 0.25, 1e-5
+_STIFFNESS = 10.0 ** np.arange(0, 7)
+
+
+class Request(NamedTuple):
+    """For a new weight, or for thresholds that are easier by this share of each span."""
+
+    objective: str
+    kind: Literal["weight", "threshold"]
+    value: float
+
+
+class Agreement(NamedTuple):
+    params: Params
+    requests: list[Request]
+
+
+@dataclass
+class NegotiationAgent:
+    """In losses. `span` is how much its objective may have to give up."""
+
+    objective: str
+    span: float
+    threshold: float
+    weight: float = 1.0
+
+    def shortfall(self, loss: Array) -> Array:
+        return np.asarray((loss - self.threshold) / self.span).clip(0)
+
+    def request(self, shortfall: float) -> Request:
+        if shortfall > _SATISFIED:
+            return Request(self.objective, "threshold", shortfall / 2)
+        return Request(self.objective, "weight", max(self.weight / 2, _LEAST_WEIGHT))
+
+
+class ObjectiveAgent:
+    """`effects` has a row for each value that it may give its parameter, and a column by output."""
+
+    def __init__(
+        self, surfaces: Surfaces, parameter: str, outputs: list[str], strategy: Strategy
+    ) -> None:
+        grid, own = surfaces.grid(parameter), surfaces.problem.space[parameter]
+        grid = grid[preferred(surfaces, parameter, grid, strategy, np.ones(len(grid), dtype=bool))]
+        columns = [surfaces.effect(n, parameter, grid, surfaces.times(n)[-1:]) for n in outputs]
+        self.parameter, self.effects = parameter, np.hstack(columns)
+        self.values = [own.from_unit(position) for position in grid.tolist()]
+        self.home = int(np.abs(grid - own.to_unit(surfaces.centre[parameter])).argmin())
+
+
+class Negotiation:
+    """`margins` keep the point so far inside each constraint, on top of the surfaces' error."""
+
+    def __init__(
+        self, surfaces: Surfaces, strategy: Strategy, margins: Mapping[str, float]
+    ) -> None:
+        self._surfaces, self._problem, self._goals = surfaces, surfaces.problem, surfaces.goals
+        self._outputs = [*self._goals, *(limit.name for limit in self._problem.limits)]
+        self._agents = [ObjectiveAgent(surfaces, p, self._outputs, strategy) for p in surfaces.axes]
+        self._base = np.array([surfaces.value(name) for name in self._outputs])
+        self._bounds = []
+        for limit in self._problem.limits:
+            bounds, span = limit.describe(), surfaces.span(limit.name)
+            room = margins.get(limit.name, 0.0) + surfaces.error(limit.name) + 1e-4 * span
+            self._bounds.append(
+                (bounds.get("min", -np.inf) + room, bounds.get("max", np.inf) - room, span)
+            )
+
+    def agree(self, thresholds: Mapping[str, float], weights: Mapping[str, float]) -> Agreement:
+        """Each objective starts from its threshold or its own best. More weight yields less."""
+        home = [agent.home for agent in self._agents]
+        alone = [self._settle(home, [self._champion(name)]) for name in self._goals]
+        table = np.array([self._losses(self._outputs_at(choice)) for choice in alone])
+        negotiators = []
+        for (name, loss), column in zip(self._goals.items(), table.T, strict=True):
+            span = max(np.ptp(column), 1e-3 * self._surfaces.span(name)) / weights.get(name, 1.0)
+            threshold = loss(thresholds[name]) if name in thresholds else column.min()
+            negotiators.append(NegotiationAgent(name, span, threshold))
+        choice, requests = home, []
+        for _ in range(_ROUNDS):
+            # Moves of one parameter cannot cross a gap in the front, so its ends are tried too.
+            settled = (self._settle(start, negotiators) for start in (choice, *alone))
+            choice = min(
+                settled, key=lambda c: self._cost(self._outputs_at(c), negotiators, _STIFFNESS[-1])
+            )
+            losses = self._losses(self._outputs_at(choice))
+            shortfalls = [float(n.shortfall(v)) for n, v in zip(negotiators, losses, strict=True)]
+            if max(shortfalls) <= _SATISFIED:
+                break
+            requests += self._exchange(negotiators, shortfalls)
+        return Agreement(self._params(choice), requests)
+
+    def _exchange(
+        self, negotiators: list[NegotiationAgent], shortfalls: list[float]
+    ) -> list[Request]:
+        """The largest request for easier thresholds is granted to all, so that none yields alone."""
+        requests = [agent.request(s) for agent, s in zip(negotiators, shortfalls, strict=True)]
+        concession = max(request.value for request in requests if request.kind == "threshold")
+        for agent, request in zip(negotiators, requests, strict=True):
+            agent.threshold += concession * agent.span
+            agent.weight = request.value if request.kind == "weight" else 1.0
+        return requests
+
+    def _champion(self, name: str) -> NegotiationAgent:
+        """One that wants its objective's best, which no point reaches."""
+        span = self._surfaces.span(name)
+        ideal = self._goals[name](self._surfaces.value(name)) - 2 * span
+        return NegotiationAgent(name, span, ideal)
+
+    def _settle(self, start: list[int], negotiators: list[NegotiationAgent]) -> list[int]:
+        """The objective agents move in turn. Constraints stiffen slowly, or they would jam them."""
+        choice = list(start)
+        for stiffness in _STIFFNESS if self._bounds else _STIFFNESS[:1]:
+            for _ in range(_SWEEPS):
+                before = list(choice)
+                for index, agent in enumerate(self._agents):
+                    outputs = (
+                        self._outputs_at(choice) - agent.effects[choice[index]] + agent.effects
+                    )
+                    order = np.argsort(self._cost(outputs, negotiators, stiffness), kind="stable")
+                    moves = ([*choice[:index], int(row), *choice[index + 1 :]] for row in order)
+                    choice = next(filter(self._is_allowed, moves), choice)
+                if choice == before:
+                    break
+        return choice
+
+    def _cost(self, outputs: Array, negotiators: list[NegotiationAgent], stiffness: float) -> Array:
+        """Our reading of the paper's omega: the weighted squares of the shortfalls."""
+        losses = dict(zip(self._goals, self._losses(outputs), strict=True))
+        cost = np.sum([n.weight * n.shortfall(losses[n.objective]) ** 2 for n in negotiators], 0)
+        # Of two points that satisfy everyone, the dominated one costs a little more.
+        cost += _ALWAYS_BETTER * sum(v / self._surfaces.span(name) for name, v in losses.items())
+        for values, (low, high, span) in zip(outputs.T[len(losses) :], self._bounds, strict=True):
+            cost += stiffness * (np.maximum(low - values, values - high).clip(0) / span) ** 2
+        return np.asarray(cost)
+
+    def _losses(self, outputs: Array) -> Array:
+        return np.array([loss(v) for loss, v in zip(self._goals.values(), outputs.T, strict=False)])
+
+    def _outputs_at(self, choice: list[int]) -> Array:
+        moves = (agent.effects[row] for agent, row in zip(self._agents, choice, strict=True))
+        return np.asarray(self._base + sum(moves))
+
+    def _params(self, choice: list[int]) -> Params:
+        pairs = zip(self._agents, choice, strict=True)
+        return self._surfaces.centre | {agent.parameter: agent.values[row] for agent, row in pairs}
+
+    def _is_allowed(self, choice: list[int]) -> bool:
+        return not self._problem.rules or self._problem.allows(self._params(choice))

@@ -1,0 +1,218 @@
+"""GDS in the study's loop: sample each axis, check off the axes, negotiate, confirm."""
+
+import logging
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Annotated
+
+import numpy as np
+from pydantic import Field
+
+import simcouple as sc
+from simcouple_plugins.gds.agents import Negotiation
+from simcouple_plugins.gds.axis import Axis
+from simcouple_plugins.gds.clusters import Clustering
+from simcouple_plugins.gds.fitting import Fitter
+from simcouple_plugins.gds.sampling import Sampler
+from simcouple_plugins.gds.strategies import check_names
+from simcouple_plugins.gds.surfaces import Strategy, Surfaces
+from simcouple_plugins.noise.ending import FEWEST_CONFIRMATIONS, Ending
+from simcouple_plugins.noise.tally import Point, Tally
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_log = logging.getLogger("simcouple")
+
+_USUAL_REPLICATIONS, _ATTEMPTS = 12, 4
+_ADDITIVE = 0.05
+"""A miss off the axes that is tolerated beyond the noise, as a share of the output's range."""
+
+
+class Gds(sc.Optimizer):
+    """Spline surfaces over each parameter and time, on which agents negotiate a trade-off.
+
+    It follows Lange, Weller and Zachmann, GDS: Gradient based Density Spline Surfaces for
+    Multiobjective Optimization in Arbitrary Simulations. It varies one parameter at a time from
+    the defaults, and so assumes that their effects add up.
+    """
+
+    class Options(sc.Optimizer.Options):
+        replications: int | None = Field(None, ge=1, le=2000)
+        """The runs of each sample of a noisy simulator. Default: up to 12, by the budget."""
+        sampler: Sampler = "gradient"
+        """Where the spline bends most, in the widest gap, or anywhere."""
+        clustering: Clustering = "dbscan"
+        """A sample's value is the centre of its runs' largest cluster. `none` is their mean."""
+        smooth: bool = True
+        """Let the spline miss noisy samples by their error. The paper's passes through them."""
+        deviation: float = Field(0.005, ge=0)
+        """A sample that is predicted to within this share of each output's range is a rejection."""
+        rejections: int = Field(3, ge=1)
+        """After so many, a parameter is sampled no further."""
+        checks: int = Field(3, ge=0)
+        """Points off the axes, which test whether the effects add up."""
+        strategy: Strategy = "compliance"
+        """The agents may take any value, only the most certain, or only the least noisy."""
+        thresholds: dict[str, float] = {}  # noqa: RUF012
+        """Values of the objectives to start negotiating from. Default: the best of each."""
+        weights: dict[str, Annotated[float, Field(gt=0)]] = {}  # noqa: RUF012
+        """An objective with twice the weight gives up half as much. Default: 1."""
+
+    options: Options
+
+    def start(self) -> None:
+        options, problem = self.options, self.problem
+        for key in ("thresholds", "weights"):
+            check_names(getattr(options, key), {o.name: o for o in problem.objectives}, key)
+        self._centre = self.space.typical()
+        if not problem.allows(self._centre):
+            self._centre = self.random_point() or self._centre
+        room = problem.evaluations // (6 * self.space.dimension + options.checks + 2)
+        usual = options.replications or min(max(room, 1), _USUAL_REPLICATIONS)
+        self._runs = usual if problem.stochastic else 1
+        self._tally, self._ending = Tally(problem), Ending()
+        self._fitter = Fitter(self.space, self._centre, options.clustering, options.smooth)
+        self._axes = [Axis(name, self.space, self._fitter) for name in self.space.free]
+        self._unfinished: dict[Point, None] = {}
+        self._checks: list[Point] = []
+        self._begin_negotiating()
+
+    def extend(self, evaluations: int) -> None:
+        super().extend(evaluations)
+        self._begin_negotiating()
+
+    def tell(self, trial: sc.Trial) -> None:
+        self._tally.add(trial)
+        self._ending.add(trial)
+
+    def ask(self, n: int) -> Iterator[sc.Proposal]:
+        for _ in range(n):
+            self._tally.count_pending(self.history.running.values())
+            while not (proposal := self._owed()) and (self._sample() or self._check()):
+                pass
+            if not (proposal := proposal or self._conclude()):
+                return
+            yield proposal
+
+    def verdict(self, trials: Sequence[sc.Trial]) -> sc.Verdict | None:
+        return sc.Verdict(self._agreed.params) if self._agreed else None
+
+    def pictures(self, problem: sc.Problem, trials: Sequence[sc.Trial]) -> Mapping[str, "Figure"]:
+        surfaces = Surfaces.of(problem, trials, self.options.clustering, self.options.smooth)
+        return {f"surfaces-{name}": surfaces.plot(name) for name in surfaces.outputs}
+
+    def _owed(self) -> sc.Proposal | None:
+        """A run that a sample lacks. The axes hear of samples that have all of theirs."""
+        for point in list(self._unfinished):
+            if point.attempts < self._runs and (point.runs or not point.failures):
+                return sc.Proposal(point.params, "replicate" if point.attempts else "search")
+            if not point.pending:
+                del self._unfinished[point]
+                for axis in (axis for axis in self._axes if point in axis.taken.values()):
+                    axis.finish(point, self.options.deviation)
+        return None
+
+    def _sample(self) -> bool:
+        """Whether it has taken up another value."""
+        if self._agreed:
+            return False
+        for axis in self._axes:
+            for value in (self._centre[axis.name], *axis.first_values):
+                if value not in axis.taken:
+                    return self._take(axis, value)
+        if self._room() > self._checks_wanted - len(self._checks):
+            undone = (axis for axis in self._axes if axis.rejections < self.options.rejections)
+            for axis in sorted(undone, key=lambda axis: len(axis.taken)):
+                for value in axis.next_values(self.options.sampler, self.rng):
+                    return self._take(axis, value)
+        return False
+
+    def _take(self, axis: Axis, value: object) -> bool:
+        params = self._centre | {axis.name: value}
+        point = self._tally.point(params) if self.problem.allows(params) else None
+        axis.begin(value, point)
+        if point:
+            self._unfinished[point] = None
+        return True
+
+    def _check(self) -> bool:
+        """While nothing has succeeded, there is nothing better to do than more of these."""
+        is_wanted = len(self._checks) < self._checks_wanted and self._room() > 0
+        if (is_wanted or not self._tally.usable()) and (params := self.random_point()):
+            self._checks.append(self._tally.point(params))
+            self._unfinished[self._checks[-1]] = None
+            return True
+        return False
+
+    @property
+    def _checks_wanted(self) -> int:
+        return self.options.checks if self.space.dimension > 1 else 0
+
+    @property
+    def _confirmations(self) -> int:
+        return max(self._runs, FEWEST_CONFIRMATIONS) if self.problem.stochastic else 1
+
+    def _room(self) -> int:
+        """For how many more samples, besides the confirmation."""
+        return (self.problem.evaluations - self.history.count - self._confirmations) // self._runs
+
+    def _begin_negotiating(self) -> None:
+        self._agreed: Point | None = None
+        self._margins: dict[str, float] = {}
+        self._attempts = 0
+
+    def _conclude(self) -> sc.Proposal | None:
+        """The agreed point's runs. If it misses a constraint, the agents keep further from that."""
+        while True:
+            if self._agreed and (proposal := self._confirmation(self._agreed)):
+                return proposal
+            if self.history.running or self._attempts >= _ATTEMPTS or self._is_settled():
+                return None
+            points = self._tally.usable()
+            surfaces = Surfaces.through(self.problem, self._centre, self._fitter, points)
+            if surfaces is None:
+                return None
+            if not self._attempts:
+                _warn_unless_additive(surfaces, self._fitter, self._checks)
+            negotiation = Negotiation(surfaces, self.options.strategy, self._margins)
+            agreement = negotiation.agree(self.options.thresholds, self.options.weights)
+            _log.info("gds: the agents agree after %d requests.", len(agreement.requests))
+            self._agreed, self._attempts = self._tally.point(agreement.params), self._attempts + 1
+
+    def _confirmation(self, point: Point) -> sc.Proposal | None:
+        if not self.problem.stochastic:
+            return sc.Proposal(point.params) if self.is_new(point.params) else None
+        tail = self._ending.tail(self.history.running.values())
+        done = sum(trial.params == point.params for trial in tail)
+        return sc.Proposal(point.params, "confirm") if done < self._confirmations else None
+
+    def _is_settled(self) -> bool:
+        if self._agreed is None:
+            return False
+        if not self._agreed.runs or self._agreed.candidate.feasible or self._room() < 0:
+            return True
+        for limit in self.problem.limits:
+            value, bounds = self._agreed.candidate.outputs[limit.name], limit.describe()
+            excess = max(value - bounds.get("max", np.inf), bounds.get("min", -np.inf) - value, 0)
+            self._margins[limit.name] = self._margins.get(limit.name, 0.0) + 1.2 * excess
+        return False
+
+
+def _warn_unless_additive(surfaces: Surfaces, fitter: Fitter, checks: list[Point]) -> None:
+    for name in dict.fromkeys(
+        [*surfaces.goals, *(limit.name for limit in surfaces.problem.limits)]
+    ):
+        misses = [0.0]
+        for point in (point for point in checks if point.runs):
+            centre, variance, size = (
+                c[0] for c in fitter.knot(point, name, surfaces.times(name)[-1:])
+            )
+            miss = abs(centre - surfaces.value(name, point.params))
+            is_real = miss > 3 * np.hypot(surfaces.error(name), np.sqrt(variance / size))
+            misses.append(is_real * miss / surfaces.span(name))
+        if max(misses) > _ADDITIVE:
+            _log.warning(
+                "gds: off the axes, the surfaces miss %s by %.0f%% of its range. The parameters' "
+                'effects do not add up, so the trade-off may be poor; "auto" does not assume that.',
+                *(name, 100 * max(misses)),
+            )

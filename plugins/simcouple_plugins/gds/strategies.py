@@ -1,0 +1,75 @@
+"""The feasible design space under the paper's three strategies."""
+
+from collections.abc import Mapping
+from typing import Any, get_args
+
+import numpy as np
+from numpy.typing import NDArray
+
+import simcouple as sc
+from simcouple.toolkit import Array, Params, suggest
+from simcouple_plugins.gds.surfaces import Strategy, Surfaces
+
+_KEPT_SHARE = 0.25
+
+
+def feasible_space(
+    surfaces: Surfaces, strategy: Strategy, thresholds: Mapping[str, float], point: Params
+) -> dict[str, list[Any]]:
+    if strategy not in get_args(Strategy):
+        raise sc.InputError(f"unknown strategy. {suggest(strategy, get_args(Strategy))}")
+    check_names(thresholds, surfaces.goals, "thresholds")
+    space: dict[str, list[Any]] = {}
+    for name in surfaces.axes:
+        grid, parameter = surfaces.grid(name), surfaces.problem.space[name]
+        is_kept = _complies(surfaces, name, grid, thresholds, point)
+        is_kept = preferred(surfaces, name, grid, strategy, is_kept)
+        values = [parameter.from_unit(position) for position in grid.tolist()]
+        edges = np.flatnonzero(np.diff(is_kept, prepend=False, append=False)).reshape(-1, 2)
+        space[name] = [(values[start], values[stop - 1]) for start, stop in edges]
+        if isinstance(parameter, sc.Choice):
+            space[name] = [value for value, kept in zip(values, is_kept, strict=True) if kept]
+    return space
+
+
+def check_names(given: Mapping[str, float], objectives: Mapping[str, Any], key: str) -> None:
+    for name in (name for name in given if name not in objectives):
+        raise sc.InputError(f"is no objective. {suggest(name, objectives)}", f"{key}.{name}")
+
+
+def preferred(
+    surfaces: Surfaces, parameter: str, grid: Array, strategy: Strategy, among: NDArray[np.bool_]
+) -> NDArray[np.bool_]:
+    """All, or the quarter that is most certain, or the quarter with the least variance."""
+    if strategy == "compliance" or not among.any():
+        return among
+    axis = surfaces.axes[parameter]
+    if strategy == "reliability":
+        doubt = -axis[surfaces.outputs[0]].certainty(grid)
+    else:
+        each = (
+            axis[n].variance(grid, axis[n].times) / surfaces.span(n) ** 2 for n in surfaces.goals
+        )
+        doubt = np.sum([variances.mean(axis=1) for variances in each], axis=0)
+    return np.asarray(among & (doubt <= np.quantile(doubt[among], _KEPT_SHARE)))
+
+
+def _complies(
+    surfaces: Surfaces, parameter: str, grid: Array, thresholds: Mapping[str, float], point: Params
+) -> NDArray[np.bool_]:
+    """The study's constraints hold at the end, and each threshold at all times."""
+    problem, own = surfaces.problem, surfaces.problem.space[parameter]
+
+    def along(output: str, times: Array) -> Array:
+        elsewhere = point | {parameter: surfaces.centre[parameter]}
+        level = [surfaces.value(output, elsewhere, time) for time in times]
+        return np.asarray(level + surfaces.effect(output, parameter, grid, times))
+
+    holds = np.array([problem.allows(point | {parameter: own.from_unit(u)}) for u in grid.tolist()])
+    for limit in problem.limits:
+        values = along(limit.name, surfaces.times(limit.name)[-1:])[:, 0]
+        holds &= np.array([not limit.violation(value) for value in values])
+    for name, threshold in thresholds.items():
+        loss = surfaces.goals[name]
+        holds &= (loss(along(name, surfaces.times(name))) <= loss(threshold)).all(axis=1)
+    return holds
