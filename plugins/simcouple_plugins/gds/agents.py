@@ -113,7 +113,7 @@ class Negotiation:
     def _exchange(
         self, negotiators: list[NegotiationAgent], shortfalls: list[float]
     ) -> list[Request]:
-        """The largest request for easier thresholds is granted to all, so that none yields alone."""
+        """The largest request for easier thresholds is granted to all, so none yields alone."""
         requests = [agent.request(s) for agent, s in zip(negotiators, shortfalls, strict=True)]
         concession = max(request.value for request in requests if request.kind == "threshold")
         for agent, request in zip(negotiators, requests, strict=True):
