@@ -129,6 +129,11 @@ def _cone(x: np.ndarray) -> list:
     return [x[..., 0] + off / 2, 1 - x[..., 0] ** 3 + off]
 
 
+def _wedge(x: np.ndarray) -> list:
+    off = 3 * np.abs(x[..., 1:]).max(axis=-1) + 2 * np.abs(x[..., 1:]).sum(axis=-1)
+    return [np.sin(1.5 * x[..., 0]), np.cos(1.5 * x[..., 0]) + off]
+
+
 def _plane(x: np.ndarray) -> list:
     size = 1 + 5 * np.abs(x[..., 2:]).sum(axis=-1)
     return [
@@ -145,6 +150,7 @@ DEVELOPMENT = {
     "tanaka": Front(_tanaka, (0, 0), (np.pi, np.pi), 2, grid((0, 0), (1.2, 1.2), 700)),
     "branin-currin": Front(_branin_currin, (0, 0), (1, 1), 2, grid((0, 0), (1, 1), 700)),
     "cone": unit(_cone, 2, (0.8, 0.35, 0.2, 0.6, 0.7)),
+    "wedge": unit(_wedge, 2, (0.6, 0.15, 0.55)),
     "plane": unit(_plane, 3, (0.25, 0.6, 0.7)),
     "sphere4": unit(dtlz2(4), 4, (0.2, 0.6)),
 }

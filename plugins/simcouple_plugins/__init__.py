@@ -26,6 +26,7 @@ def simcouple_optimizers() -> dict[str, str]:
 
 def simcouple_surrogates() -> dict[str, str]:
     return {
+        "additive": "simcouple_plugins.surrogates.additive:AdditiveKriging",
         "forest": "simcouple_plugins.surrogates.forest:Forest",
         "kriging": "simcouple_plugins.surrogates.kriging:Kriging",
     }

@@ -113,7 +113,7 @@ def test_the_shipped_results_replay_without_openfoam(project):
     project.cli("init", "esp")
     project.cli("cache", "import", "study.toml", "results.csv", **bare)
     result = project.json("run", "--offline", "--evaluations", 30, **bare)
-    assert 0.2 < result["best"]["outputs"]["nonuniformity"] < 0.8
+    assert 0.15 < result["best"]["outputs"]["nonuniformity"] < 0.8
     project.cli("draw", "study.toml", **bare)
     assert (project.folder / "layout.png").exists()
 

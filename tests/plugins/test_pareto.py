@@ -10,6 +10,7 @@ import pytest
 import simcouple as sc
 from fronts import DEVELOPMENT
 from simcouple_plugins.pareto.improvement import HypervolumeImprovement, free_boxes
+from simcouple_plugins.surrogates.additive import AdditiveKriging
 from simcouple_plugins.surrogates.kriging import Kriging
 
 TWO = {"objectives": {"a": "minimize", "b": "minimize"}}
@@ -40,10 +41,11 @@ def test_the_boxes_tile_what_is_not_dominated(size):
     assert free == pytest.approx(1 - moocore.hypervolume(front, ref=np.ones(size)))
 
 
-def test_the_expected_gain_agrees_with_sampling_and_its_gradient_with_differences():
+@pytest.mark.parametrize("kind", [Kriging, AdditiveKriging])
+def test_the_expected_gain_agrees_with_sampling_and_its_gradient_with_differences(kind):
     rng = np.random.default_rng(0)
     x, y = rng.random((9, 2)), rng.random((9, 3))
-    models = [Kriging().attach(sc.Space(SQUARE), rng) for _ in range(3)]
+    models = [kind().attach(sc.Space(SQUARE), rng) for _ in range(3)]
     for model, column in zip(models, y.T, strict=True):
         model.fit(x, column + x[:, 0])
     front, reference, at = y[:5] + 0.6, np.full(3, 2.0), np.array([[0.15, 0.45]])
@@ -55,6 +57,20 @@ def test_the_expected_gain_agrees_with_sampling_and_its_gradient_with_difference
     assert np.exp(score(at)[0]) == pytest.approx(gain, rel=0.03)
     differences = (score(at + 1e-6 * np.eye(2)) - score(at - 1e-6 * np.eye(2))) / 2e-6
     assert score.slopes(at)[1][0] == pytest.approx(differences, rel=1e-3)
+
+
+def test_additive_kriging_learns_kinks_that_add_up_from_fewer_points():
+    rng, space = np.random.default_rng(0), sc.Space(dict.fromkeys("abcde", sc.Real(0, 1)))
+    x = rng.random((540, 5))
+    y = np.abs(x - 0.4).sum(axis=1)
+    models = [kind().attach(space, rng) for kind in (AdditiveKriging, Kriging)]
+    for model in models:
+        model.fit(x[:40], y[:40])
+    ours, plain = (np.abs(model.predict(x[40:])[0] - y[40:]).mean() for model in models)
+    assert ours < plain / 3
+    at, steps = x[40:41], 1e-6 * np.eye(5)
+    differences = np.subtract(models[0].predict(at + steps), models[0].predict(at - steps)) / 2e-6
+    assert np.vstack(models[0].gradients(at)[2:]) == pytest.approx(differences, abs=1e-4)
 
 
 @pytest.mark.parametrize("name", ["fonseca", "tanaka", "sphere4"])

@@ -12,14 +12,17 @@ from simcouple_plugins.model_based.portfolio import initial_size, uniform_points
 from simcouple_plugins.model_based.scores import Apart, Sum
 from simcouple_plugins.pareto.improvement import HypervolumeImprovement
 from simcouple_plugins.searchers.searchers import GradientSearch
+from simcouple_plugins.surrogates.additive import AdditiveKriging
 from simcouple_plugins.surrogates.kriging import Kriging
 
 _MOST_POINTS, _MOST_RUNNING = 250, 64
 _LARGEST_FRONT = {2: 300, 3: 150, 4: 60}
 _STARTS = 120
 _MARGIN = 0.1
-_DOUBTS = (1.0, 0.3, 0.1)
-"""Proposals take turns: a front needs many good points, and so less exploring than one optimum."""
+_TURNS = ((1.0, 0.5), (0.3, 0.9), (0.1, 0.0))
+"""A factor on the models' deviations, since a front needs many good points and so less exploring;
+and the quantile of the first results that the reference lies beyond, or its ends would only creep.
+"""
 _CAUTION = 4
 """The gain is largest just beyond a constraint, so the chance of keeping it counts more."""
 
@@ -38,8 +41,10 @@ class ParetoSearch(ModelBased):
             self.collector,
             *(Collector(self.problem, self.space, n) for n in others),
         ]
-        self._models = [Kriging().attach(self.space, self.rng) for _ in self._collectors]
-        self._feasibility = Feasibility(Kriging(), self.space, self.rng)
+        self._models = [AdditiveKriging().attach(self.space, self.rng) for _ in self._collectors]
+        self._feasibility = Feasibility(
+            Kriging(nugget=self.problem.stochastic), self.space, self.rng
+        )
         self._searcher = GradientSearch(moves=3).attach(self.space, self.rng)
         self._seen = 0
 
@@ -90,7 +95,9 @@ class ParetoSearch(ModelBased):
         if feasible.any():
             on_front = np.flatnonzero(feasible)[moocore.is_nondominated(values[feasible])]
             self._front, self._leaders = values[on_front], good.x[on_front]
-            self._reference = _reference(self._front, values[: self.design_size])
+            room = np.maximum(np.ptp(self._front, axis=0), 0.05)
+            self._reference = self._front.max(axis=0) + _MARGIN * room
+            self._first = values[: self.design_size]
 
     def _score(self) -> sc.Score:
         running, chances = self.running()[-_MOST_RUNNING:], self._feasibility.chances
@@ -104,17 +111,11 @@ class ParetoSearch(ModelBased):
             front = moocore.filter_dominated(np.vstack([front, expected]))
         if len(front) > (most := _LARGEST_FRONT[len(models)]):
             front = front[self.rng.choice(len(front), most, replace=False)]
-        doubt = _DOUBTS[self.history.count % len(_DOUBTS)]
-        gain = HypervolumeImprovement(models, front, self._reference, doubt)
+        doubt, reach = _TURNS[self.history.count % len(_TURNS)]
+        reference = np.maximum(self._reference, np.quantile(self._first, reach, axis=0))
+        gain = HypervolumeImprovement(models, front, reference, doubt)
         return Sum([gain, *chances * _CAUTION])
 
     def _predicted(self, x: Array) -> Array:
         columns = [model.predict(x)[0] if len(x) else np.empty(0) for model in self._models]
         return np.column_stack(columns)
-
-
-def _reference(front: Array, design: Array) -> Array:
-    """Beyond the front's ends, and never so close that a front of one point could not grow."""
-    worst = front.max(axis=0)
-    room = np.maximum(np.ptp(front, axis=0), np.median(design, axis=0) - front.min(axis=0))
-    return np.asarray(worst + _MARGIN * np.maximum(room, 0.05))

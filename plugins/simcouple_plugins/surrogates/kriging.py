@@ -71,22 +71,20 @@ class Kriging(sc.Surrogate):
         self._trend, self._weights = solve_for_mean(self._factor, standard)
 
     def predict(self, x: Array) -> tuple[Array, Array]:
-        cross = self._variance * self._kernel(squared_distances(self.scaled(x), self._z))[0]
+        cross = self._prior_covariance(self.scaled(x), self._z)
         return self._mean(cross), self._deviation(self._whiten(cross))
 
     def gradients(self, x: Array) -> tuple[Array, Array, Array, Array]:
         z = self.scaled(x)
-        correlation, slope = self._kernel(squared_distances(z, self._z))
-        cross = self._variance * correlation
+        cross = self._prior_covariance(z, self._z)
         white = self._whiten(cross)
         deviation = self._deviation(white)
         solved = lapack.dtrtrs(self._factor, white, lower=True, trans=1)[0].T
         ranges = self._cube.ranges
         per_length = 2 * self._variance * self._scale * np.exp(-self.hyper[ranges])
         found = []
-        for pull in (slope * self._weights, slope * solved * (-self._scale / deviation[:, None])):
+        for along in self._along(z, [self._weights, solved * (-self._scale / deviation[:, None])]):
             gradient = np.zeros(x.shape)
-            along = pull.sum(axis=1)[:, None] * z - pull @ self._z
             gradient[:, ranges] = along[:, : len(ranges)] * per_length
             found.append(gradient)
         return self._mean(cross), deviation, found[0], found[1]
@@ -121,8 +119,17 @@ class Kriging(sc.Surrogate):
             self._cold_at = 2 * count
         self.hyper = min(found, key=lambda pair: pair[1])[0]
 
+    def _sizes(self) -> tuple[float, float]:
+        """The variance and the nugget."""
+        return math.exp(self.hyper[-2]), math.exp(self.hyper[-1])
+
+    def _along(self, z: Array, pulls: list[Array]) -> list[Array]:
+        """For each weighing of the fitted points, half the gradient of its sum of correlations."""
+        slope = self._kernel(squared_distances(z, self._z))[1]
+        return [(p * slope).sum(axis=1)[:, None] * z - (p * slope) @ self._z for p in pulls]
+
     def _factorize(self, x: Array, noise: Array) -> None:
-        self._variance, self._nugget = map(math.exp, self.hyper[-2:])
+        self._variance, self._nugget = self._sizes()
         self._per_length = np.exp(-self.hyper[self._cube.owners])
         self._x, self._z = x, self.scaled(x)
         matrix = self._prior_covariance(self._z, self._z) + np.diag(self._nugget + noise)
