@@ -12,7 +12,8 @@ class Verdict:
 
     `pcs` is the probability that it meets the constraints and that none of the `among` points that
     were compared is better by more than `indifference`. With the probability `confidence`, none is
-    better by more than `margin`. `is_goal` says that the study was to reach that confidence.
+    better by more than `margin`. `feasibility` is the probability of meeting the constraints
+    alone. `is_goal` says that the study was to reach that confidence.
 
     With several objectives `params` is its compromise, and `front` may give the points of the
     Pareto front, each with the estimated means of some outputs.
@@ -24,6 +25,7 @@ class Verdict:
     indifference: float = 0.0
     confidence: float = 0.95
     margin: float | None = None
+    feasibility: float | None = None
     is_goal: bool = False
     front: Sequence[tuple[Params, dict[str, float]]] = ()
 

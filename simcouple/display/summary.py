@@ -57,9 +57,14 @@ def _replay(result: Result) -> list[str]:
 def _winner(result: Result, best: Candidate) -> list[str]:
     title = "Suggested compromise" if result.pareto else "Best"
     lines = [f"{title}: {wording.headline(result.problem, best)}{_certainty(result, best)}"]
+    runs = [trial for trial in result.trials if trial.params == best.params and not trial.fidelity]
     lines += _point(best, wording.objective_names(result.problem, best))
     if not best.feasible:
         lines += ["On fresh seeds these settings miss a constraint. Tighten it, or run longer."]
+    if failed := sum(not trial.ok for trial in runs):
+        lines += [f"{failed} of its {len(runs)} runs failed, and are in no figure here."]
+    if best.interval and len({trial.loss for trial in result.trials if trial.ok}) == 1:
+        lines += ["Every run gave the same value, so a rare other one cannot be ruled out."]
     return lines + (_selection(result, result.verdict) if result.verdict else [])
 
 
@@ -72,6 +77,8 @@ def _selection(result: Result, verdict: Verdict) -> list[str]:
     lines = [
         f"The probability is {_percent(verdict.pcs)} that it {claim} {zone}the best of the {among}."
     ]
+    if verdict.feasibility is not None and verdict.feasibility < verdict.confidence:
+        lines += [f"It is only {_percent(verdict.feasibility)} that it meets the constraints."]
     confidence = f"{100 * verdict.confidence:g}%"
     if verdict.margin and not verdict.is_confident:
         margin = _up(verdict.margin)
@@ -82,13 +89,15 @@ def _selection(result: Result, verdict: Verdict) -> list[str]:
         cause = "The budget was spent" if result.stop_reason == Stop.BUDGET else "It stopped"
         lines += [
             f"{cause} before the confidence of {confidence} was reached. "
-            "Raise the evaluations, or the optimizer's `indifference`."
+            "More evaluations continue this study; a larger `indifference` starts another from it."
         ]
     return lines
 
 
 def _percent(probability: float) -> str:
     """Rounded down, so that it claims no more than is known."""
+    if probability < 0.01:
+        return "below 1%"
     return "above 99%" if probability > 0.99 else f"{math.floor(100 * probability + 1e-9)}%"
 
 
@@ -99,7 +108,9 @@ def _up(value: float) -> str:
 
 def _certainty(result: Result, best: Candidate) -> str:
     if best.intervals:
-        ranges = " and ".join(" to ".join(map(figure, ends)) for ends in best.intervals.values())
+        ranges = " and ".join(
+            " to ".join(figure(end, ends) for end in ends) for ends in best.intervals.values()
+        )
         runs = f"{best.replications} runs on fresh seeds" if best.trials[1:] else "a fresh seed"
         return f" (95% interval{'s' * (not best.interval)} {ranges}, from {runs})"
     if best.approximated:

@@ -1,5 +1,6 @@
 """Numbers, durations and points in words."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -7,9 +8,13 @@ from simcouple.contracts.candidate import Candidate
 from simcouple.problem.problem import Problem
 
 
-def figure(value: Any) -> str:
-    """An output, rounded for reading."""
-    return f"{value:.6g}"
+def figure(value: Any, interval: tuple[float, float] | None = None) -> str:
+    """An output, rounded for reading, but never so far that its interval would vanish."""
+    width = interval[1] - interval[0] if interval else 0
+    needed = (
+        3 + int(math.log10(abs(value)) - math.log10(width)) if value and 0 < width < math.inf else 0
+    )
+    return f"{value:.{min(max(6, needed), 17)}g}"
 
 
 def setting(value: Any) -> str:
@@ -35,8 +40,10 @@ def objective_names(problem: Problem, candidate: Candidate) -> list[str]:
 
 
 def headline(problem: Problem, candidate: Candidate) -> str:
-    names = objective_names(problem, candidate)
-    return ", ".join(f"{name} = {figure(candidate.outputs[name])}" for name in names)
+    names, intervals = objective_names(problem, candidate), candidate.intervals
+    return ", ".join(
+        f"{name} = {figure(candidate.outputs[name], intervals.get(name))}" for name in names
+    )
 
 
 def listing(entries: Mapping[str, str]) -> list[str]:

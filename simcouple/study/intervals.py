@@ -1,10 +1,10 @@
 """The 95% interval of a confirmed winner's mean."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 import numpy as np
-from scipy.special import chdtrc, ndtri, stdtrit
+from scipy.special import betaincinv, chdtrc, ndtri, stdtrit
 
 from simcouple.contracts.candidate import Candidate
 
@@ -14,10 +14,10 @@ _DOUBT = 0.2
 
 
 def interval(
-    name: str, fresh: Candidate, whole: Candidate, replicated: Iterable[Candidate]
+    name: str, fresh: Candidate, whole: Candidate, points: Collection[Candidate]
 ) -> tuple[float, float] | None:
     """Around the mean of the `fresh` runs. Being chosen flatters the mean of the `whole` of the
-    winner's runs but hardly their scatter, and all `replicated` points show the noise's shape.
+    winner's runs but hardly their scatter, and all `points` show the noise's shape.
     """
     mean, scatter, stated = fresh.average(name)
     count = fresh.replications
@@ -28,13 +28,26 @@ def interval(
         return mean - reach, mean + reach
     if scatter is None:
         return None
+    seen = np.unique([t.outputs[name] for point in points for t in point.trials])
+    if len(seen) == 2 and not stated:
+        return _binomial(mean, count, *seen.tolist())
+    if not scatter and any(point.average(name).scatter for point in points):
+        scatter = float(np.diff(seen).min()) / count  # A few equal counts do not rule out others.
     if not stated:  # A few runs often miss a long tail, and then also scatter too little.
         error = whole.average(name).scatter or 0.0
         scatter = max(scatter, error * math.sqrt(whole.replications / count))
     t = float(stdtrit(count - 1, _UPPER))
-    skew = _skewness(name, replicated) / math.sqrt(count)
+    skew = _skewness(name, points) / math.sqrt(count)
     below, above = _hall(t, skew), -_hall(-t, skew)
     return mean - scatter * max(t, below), mean + scatter * max(t, above)
+
+
+def _binomial(mean: float, count: int, low: float, high: float) -> tuple[float, float]:
+    """For an output that takes two values, by Clopper and Pearson."""
+    hits = round(count * (mean - low) / (high - low))
+    least = float(betaincinv(hits, count - hits + 1, 1 - _UPPER)) if hits else 0.0
+    most = float(betaincinv(hits + 1, count - hits, _UPPER)) if hits < count else 1.0
+    return low + least * (high - low), low + most * (high - low)
 
 
 def _skewness(name: str, points: Iterable[Candidate]) -> float:

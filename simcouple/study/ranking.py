@@ -56,6 +56,8 @@ class Ranking:
         """The confirmed winner; or else the optimizer's choice; or else by the means."""
         if confirmed := self._confirmed():
             best = self._with_interval(confirmed)
+            if best.replications == 1 and not best.intervals:  # One run says less than all.
+                best = self._points.get(point_key(best.params), best)
         elif chosen := self._chosen(verdict):
             best = chosen
         elif feasible := [candidate for candidate in self._front if candidate.feasible]:

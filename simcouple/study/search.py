@@ -150,7 +150,9 @@ class Search:
         self._starts = deque(starts)
         self._restart(earlier)
         if not all(map(self._replay, self._ledger.store.asks(self._ledger.record.id))):
-            _log.info("The optimizer cannot retrace its steps, so it starts from the results.")
+            _log.info(
+                "The optimizer now chooses otherwise than before, and goes on from the results."
+            )
             self._ledger.store.forget_asks(self._ledger.record.id)
             self._restart(earlier)
         self._adopt(len(self._ledger.trials))

@@ -74,7 +74,7 @@ def test_the_case_is_untouched_and_meshed_once(cavity):
         assert "blockMesh" not in log
 
 
-@pytest.mark.parametrize("how", ["entry", "template", "included"])
+@pytest.mark.parametrize("how", ["entry", "template", "included", "by a variable", "env"])
 def test_a_parameter_of_the_mesh_meshes_every_run(cavity, how):
     line = (
         'entries.n = { file = "system/blockMeshDict", key = "blocks/2", value = "({{ n }} 20 1)" }'
@@ -87,6 +87,15 @@ def test_a_parameter_of_the_mesh_meshes_every_run(cavity, how):
         cavity.edit("case/system/blockMeshDict", "vertices", '#include "../sizes"\nvertices')
         cavity.write("case/sizes", "n 20;")
         line = 'entries.n = { file = "sizes", key = "n" }'
+    if how == "by a variable":
+        cavity.edit("case/system/blockMeshDict", "(20 20 1)", "($n 20 1)")
+        cavity.edit("case/system/blockMeshDict", "vertices", 'v fine;\n#include "n.$v"\nvertices')
+        cavity.write("case/system/n.fine", "n 20;")
+        cavity.write("case/constant/polyMesh/faces", "an old mesh")
+        line = 'entries.n = { file = "system/n.fine", key = "n" }'
+    if how == "env":
+        cavity.edit("case/system/blockMeshDict", "(20 20 1)", "($CELLS 20 1)")
+        line = 'env.CELLS = "{{ n }}"'
     cells = """outputs.cells = { log = "blockMesh", regex = 'nCells: (\\d+)' }"""
     write_study(cavity, line, cells, parameters='n = { low = 4, high = 15, type = "int" }')
     assert all(trial.outputs["cells"] == 20 * trial.params["n"] for trial in cavity.run().trials)
@@ -135,6 +144,11 @@ def test_tables_fields_and_the_log_agree(cavity, form):
         '[simulator.entries.drag]\nfile = "system/controlDict"\nkey = "functions/drag"\nadd = true',
         'value = """{ type forces; libs (forces); patches (movingWall); rho rhoInf; rhoInf 1;',
         'CofR (0 0 0); }"""',
+        '[simulator.entries.probe]\nfile = "system/controlDict"\nkey = "functions/probe"',
+        'add = true\nvalue = """{ type probes; libs (sampling); fields (p);',
+        'probeLocations ((0.05 0.05 0.005) (0.099 0.099 0.005)); }"""',
+        '[simulator.entries.ends]\nfile = "system/controlDict"\nkey = "functions/ends"',
+        'add = true\nvalue = "{ type fieldMinMax; libs (fieldFunctionObjects); fields (p U); }"',
         "[simulator.outputs]",
         'p_table = { function = "mean", column = "average(p)" }',
         'p_field = { field = "p" }',
@@ -144,6 +158,9 @@ def test_tables_fields_and_the_log_agree(cavity, form):
         'v_table = { function = "mean", component = "y" }',
         'v_field = { field = "U", component = 2 }',
         'lid = { field = "U", patch = "movingWall", component = "magnitude" }',
+        'probe = { function = "probe", column = "1" }',
+        'p_max = { function = "ends", column = "max", rows = "p" }',
+        'p_top = { field = "p", reduce = "max" }',
         'drag = { function = "drag", file = "force.dat", column = "total_x" }',
         '[objectives]\ndrag = "minimize"',
     )
@@ -156,6 +173,7 @@ def test_tables_fields_and_the_log_agree(cavity, form):
     assert found["p_late"] == pytest.approx(sum(series.values[-3:]) / 3)
     assert found["lid"] == pytest.approx(trial.params["lid"], rel=1e-5)
     assert found["drag"] < 0
+    assert found["probe"] == pytest.approx(found["p_max"]) == pytest.approx(found["p_top"], 1e-5)
 
 
 @pytest.mark.parametrize(
@@ -181,6 +199,11 @@ def test_a_missing_output_is_explained(cavity, output, message):
         ('entries.a = { file = "0/u", key = "a" }', "entries.a.file: .*Did you mean '0/U'"),
         ('entries.a = { file = "../study.toml", key = "a" }', "inside the case"),
         ('entries.mu = { file = "constant/transportProperties", key = "nu" }', "not a parameter"),
+        ('steps = ["./Allrun"]', "the case has no script"),
+        (
+            'setup = "blockMesh"\nentries.s = { file = "system/blockMeshDict", key = "scale" }',
+            "setup: blockMesh reads a parameter",
+        ),
         ('templates = ["0/U"]', "is a template too"),
         ('bashrc = "nowhere/bashrc"', "bashrc: .*does not exist"),
         ('launcher = "no-such-container run"', "no-such-container cannot be started"),
@@ -190,6 +213,46 @@ def test_a_mistake_is_refused_before_any_run(cavity, line, message):
     write_study(cavity, LID, FASTEST, line)
     with pytest.raises(sc.InputError, match=message):
         cavity.run()
+
+
+@pytest.mark.parametrize(
+    ("include", "message"),
+    [
+        ("over", "nu: is overridden by constant/over"),
+        ("../../outside", "which a copy of the case would not find"),
+        ("CASE/0/U", "by its absolute path"),
+    ],
+)
+def test_an_include_that_would_defeat_a_parameter_is_refused(cavity, include, message):
+    cavity.write("case/constant/over", "nu 0.03;")
+    cavity.write("outside", "")
+    target = include.replace("CASE", str(cavity.folder / "case"))
+    cavity.edit("case/constant/transportProperties", "0.01;", f'0.01;\n#include "{target}"')
+    nu = 'entries.nu = { file = "constant/transportProperties", key = "nu", value = 1 }'
+    write_study(cavity, LID, FASTEST, nu)
+    with pytest.raises(sc.InputError, match=message):
+        cavity.run()
+
+
+def test_a_file_included_by_its_absolute_path_is_part_of_the_model(cavity):
+    common = cavity.write("../common", "nu 0.01;")
+    cavity.edit("case/constant/transportProperties", "0.01;", f'1;\n#include "{common.resolve()}"')
+    before = cavity.run().best.outputs
+    common.write_text("nu 0.002;")
+    assert cavity.run(warm_start=False).best.outputs != before
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_dictionaries_that_windows_saved_read_like_clean_ones(cavity, encoding):
+    clean = outputs(cavity)
+    for path in (cavity.folder / "case" / name for name in ("0/U", "0/p", "system/controlDict")):
+        path.write_text(path.read_text(), encoding, newline="\r\n")
+    assert outputs(cavity) == clean
+
+
+def test_a_field_from_before_the_end_is_not_taken_for_the_last(cavity):
+    cavity.edit("case/system/controlDict", "0.1;", "0.12;")
+    assert "ended at 0.12, but its last time folder is 0.1" in failure(cavity)
 
 
 def test_a_choice_cannot_smuggle_in_another_entry(cavity):

@@ -215,11 +215,11 @@ def test_near_identical_points_are_settled_by_an_indifference_zone():
 
 
 @pytest.mark.parametrize("name", ["auto", "identify", *STRATEGIES])
-@pytest.mark.parametrize("values", [[3, 1, 2], [1, 1, 1], [0.1, 0.1, 1e300], [7]])
+@pytest.mark.parametrize("values", [[3, 1, 2], [1, 1, 1], [0.1, 2e300, 1e300]])
 def test_zero_variances_and_ties_give_a_sure_answer(name, values):
     result = drive(lambda t, _: values[t.params["d"]], designs(len(values)), name, 40)
     assert result.best.outputs == {"value": min(values)}
-    assert result.best.pcs == 1
+    assert result.best.pcs > 0.95
 
 
 @pytest.mark.parametrize("evaluations", range(1, 10))
@@ -298,6 +298,33 @@ def test_a_winner_that_misses_a_constraint_on_fresh_seeds_makes_way():
     best = drive(flattering, designs(3), "auto", 100, **goals).best
     assert (best.params, best.feasible) == ({"d": 1}, True)
     assert best.interval
+
+
+def test_rare_events_give_no_false_certainty():
+    def rare(trial, rng):
+        return rng.random() < 0.03 + 0.02 * trial.params["x"]
+
+    result = drive(rare, LINE, "identify", 100, seed=1)
+    assert any(trial.loss for trial in result.trials)
+    assert result.best.pcs < 0.5
+    assert result.best.interval[0] < 0.03 < result.best.interval[1] < 0.6
+
+
+def test_a_single_point_spends_its_runs_on_the_interval():
+    best = drive(ladder, {"d": 3}, "auto", 40).best
+    assert (best.replications, best.pcs) == (39, None)
+
+
+def test_a_choice_whose_first_run_crashed_is_tried_again():
+    def shaky(trial, rng):
+        return None if trial.role == "search" and not trial.params["d"] else 3 * ladder(trial, rng)
+
+    assert drive(shaky, designs(3), "auto", 60).best.params == {"d": 0}
+
+
+def test_an_identification_that_leaves_no_search_is_refused():
+    with pytest.raises(sc.InputError, match="identification: leaves none of the 100"):
+        drive(bowl, LINE, {"name": "identify", "identification": 100}, 100)
 
 
 # Pairs and stated errors

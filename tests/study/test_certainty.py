@@ -77,6 +77,16 @@ def test_the_summary_and_the_store_say_how_sure_the_answer_is(project):
     assert f'"pcs": {best["pcs"]}' in project.cli("status", "other.db", "--json").stdout
 
 
+def test_the_summary_keeps_a_narrow_interval_and_names_the_winners_crashes(project):
+    model = "import random\ndef simulate(x, seed):\n    assert seed % 5\n"
+    project.python_study(model + "    return 101325 + random.Random(seed).random() / 100")
+    project.edit("study.toml", '"random"', '"auto"')
+    project.edit("study.toml", "{ low = 0.0, high = 1.0 }", "1")
+    printed = project.cli("run", "study.toml", "--evaluations", 30).stdout
+    assert re.search(r"interval 101325\.00\d+ to 101325\.00\d+", printed)
+    assert re.search(r"\d+ of its 30 runs failed", printed)
+
+
 def test_a_confident_study_says_so_and_stays_finished(project):
     noisy_study(project, "indifference = 0.2\nconfidence = 0.9")
     project.edit("study.toml", "evaluations = 40", "evaluations = 90")

@@ -1,5 +1,6 @@
 """The files of a user's case that a run needs: its settings, but not its old results."""
 
+import glob
 import os
 import re
 import shutil
@@ -10,8 +11,9 @@ from pathlib import Path, PurePosixPath
 import simcouple as sc
 from simcouple.toolkit import copy_files, in_file, place_of, suggest
 from simcouple_adapters.openfoam.fields import time_folders
+from simcouple_adapters.openfoam.includes import includes
 from simcouple_adapters.openfoam.reading import read_dictionary
-from simcouple_adapters.openfoam.syntax import read_foam
+from simcouple_adapters.openfoam.syntax import read_foam, without_mark
 
 _LARGEST_DICTIONARY = 2**20
 _DECOMPOSITION = "system/decomposeParDict"
@@ -19,7 +21,10 @@ _BESIDE = re.compile(r"""(?:"\.\.|FOAM_CASE\}?|<case>)/(?:\.\./)*([\w.+-]+)""")
 
 
 class Case:
-    """`parts` has the source of each file or folder, by its place in a run's case."""
+    """`parts` has the source of each file or folder, by its place in a run's case.
+
+    Files `elsewhere` are included by their absolute path, and so are read where they lie.
+    """
 
     def __init__(self, folder: Path, study: Path, added: Iterable[Path]) -> None:
         self.folder = folder
@@ -37,10 +42,28 @@ class Case:
         for path in (folder / "system", folder / "constant", *first[:1], *added):
             self.add(path)
         self.add(folder / self.settings("system/controlDict").get("startTime", "0"))
-        for text in list(map(self.text_if_small, self.files())):
-            for name in _BESIDE.findall(text):
+        self.elsewhere: list[Path] = []
+        for place in list(self.files()):
+            for name in _BESIDE.findall(self.text_if_small(place)):
                 if name != ".." and not re.fullmatch(r"postProcessing|[\d.]+|0\.orig", name):
                     self.add(folder / name)
+        for place in list(self.files()):
+            self._follow_includes(place, self.text_if_small(place))
+
+    def _follow_includes(self, place: str, text: str) -> None:
+        for _, target in includes(text, place):
+            if target.startswith("..") and glob.glob(
+                os.path.join(glob.escape(str(self.folder)), target)
+            ):
+                raise sc.InputError(
+                    f"{place} includes {target}, which a copy of the case would not find. "
+                    "Move that file into the case, or include it by its absolute path.",
+                    "case",
+                )
+            found = map(Path, sorted(glob.glob(target))) if os.path.isabs(target) else ()
+            for path in (path for path in found if path.is_file() and path not in self.elsewhere):
+                self.elsewhere.append(path)
+                self._follow_includes(str(path), read_foam(path))
 
     def add(self, path: Path) -> None:
         if path.exists():
@@ -112,6 +135,11 @@ class Case:
             copy_files(path, target / place)
             for copy in (target / place, *(target / place).rglob("*")):  # It may be read-only.
                 os.chmod(copy, copy.stat().st_mode | stat.S_IWUSR)
+        for path in (target / place for place in self.files()):
+            if path.is_file() and path.stat().st_size < _LARGEST_DICTIONARY:
+                data = path.read_bytes()
+                if (clean := without_mark(data)) != data:
+                    path.write_bytes(clean)
         for original in [*target.glob("0/*.orig"), *target.glob("0/*.orig.gz")]:
             plain = original.with_name(original.name.partition(".orig")[0])
             if not (plain.exists() or Path(f"{plain}.gz").exists()):

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Collection, Iterator, Mapping
+from itertools import accumulate
 from pathlib import Path
 
 import simcouple as sc
@@ -14,11 +15,13 @@ from simcouple_adapters.openfoam.entries import (
     Edit,
     Entry,
     apply_edits,
+    follow,
     is_one_value,
     plan_edits,
     verify_edits,
 )
-from simcouple_adapters.openfoam.syntax import outline, read_foam, write_foam
+from simcouple_adapters.openfoam.includes import includes
+from simcouple_adapters.openfoam.syntax import Span, outline, read_foam, write_foam
 
 
 class Changes:
@@ -33,6 +36,13 @@ class Changes:
         self._values = {edit.name: edit.value for edits in self._edits.values() for edit in edits}
         edited = (p for p, edits in self._edits.items() if any("{{" in e.value for e in edits))
         self.varied = [*map(str, self.templates), *edited]
+        for path in (p for p in case.elsewhere if case.place_of(p) in (*self._edits, *self.varied)):
+            if path.is_relative_to(case.folder):
+                raise sc.InputError(
+                    f"includes {path} by its absolute path, so a run would not see its own copy. "
+                    f'Write "$FOAM_CASE/{case.place_of(path)}".',
+                    "case",
+                )
         self.sources = [*self._values.values(), *(t.source for t in self.templates.values())]
 
     def values(self, parameters: Collection[str]) -> dict[str, Text]:
@@ -84,7 +94,25 @@ class Changes:
                 top = outline(text)
             edits = plan_edits(text, top, named)
             verify_edits(place, text, edits)
+            for name, entry in named.items():
+                _refuse_overridden(case, place, top, name, entry)
             yield place, edits
+
+
+def _refuse_overridden(case: Case, place: str, top: Span, name: str, entry: Entry) -> None:
+    """By a file that is included further down, in the entry's dictionary or one around it."""
+    span, keys, missing = follow(top, entry.key)
+    around = list(accumulate(keys[:-1], lambda outer, key: outer.children[key], initial=top))
+    for position, target in includes(case.text(place), place):
+        if missing or position < span.end or os.path.isabs(target) or not case.find(target):
+            continue
+        depth = sum(outer.start <= position < outer.end for outer in around) - 1
+        is_beside = not any(c.start <= position < c.end for c in around[depth].children.values())
+        if is_beside and not follow(outline(case.text(target)), "/" + "/".join(keys[depth:]))[2]:
+            raise sc.InputError(
+                f"is overridden by {target}, which {place} includes later. Set it in that file.",
+                f"entries.{name}",
+            )
 
 
 def _place_in(case: Case, file: str) -> str:
@@ -103,4 +131,6 @@ def _read_templates(case: Case, names: list[str], study: Path) -> Iterator[tuple
         path = Path(os.path.abspath(study / name))
         if not path.is_file():
             path = case.find(_place_in(case, name)) or path
-        yield Path(case.place_of(path).removesuffix(".orig")), Template(path, "utf-8")
+        template = Template(path, "utf-8")
+        template.source, template.encoding = template.source.removeprefix("\ufeff"), "utf-8"
+        yield Path(case.place_of(path).removesuffix(".orig")), template

@@ -96,7 +96,7 @@ def is_one_value(value: str) -> bool:
 
 
 def _plan(text: str, top: Span, name: str, entry: Entry) -> Edit:
-    span, found, missing = _follow(top, entry.key)
+    span, found, missing = follow(top, entry.key)
     keys = tuple(map(plain_word, (*found, *missing)))
     value = f"{{{{ {name} }}}}" if entry.value is None else _as_text(entry.value)
     end = "" if _is_braced(value) else ";"
@@ -123,7 +123,7 @@ def _plan(text: str, top: Span, name: str, entry: Entry) -> Edit:
     return Edit(name, keys, start, span.end, value, " " * (not old), end * span.is_dictionary)
 
 
-def _follow(top: Span, path: str) -> tuple[Span, list[str], list[str]]:
+def follow(top: Span, path: str) -> tuple[Span, list[str], list[str]]:
     """As far as the path leads, with the keys that were found and those that were not.
 
     Dots may part keys too, and may lie within one, as in `alpha.water`.

@@ -39,6 +39,6 @@ class Foam(sc.Simulator):
             bashrc = str(self.folder / Path(bashrc).expanduser())
         return find_installation(bashrc, launcher)
 
-    def applications(self, case: Path) -> Applications:
-        env = {name: str(value) for name, value in self.options.env.items()}
+    def applications(self, case: Path, filled: dict[str, str] | None = None) -> Applications:
+        env = {name: str(value) for name, value in self.options.env.items()} | (filled or {})
         return Applications(self.installation(), case, env, self.options.diverged_above)

@@ -1,5 +1,6 @@
 """Where an output is found in a solved case."""
 
+import re
 from pathlib import Path
 from typing import Literal, Self
 
@@ -8,14 +9,16 @@ from pydantic import model_validator
 
 import simcouple as sc
 from simcouple.toolkit import Array
-from simcouple_adapters.command.outputs import Output, naming_output, read_text
-from simcouple_adapters.openfoam.fields import read_field
+from simcouple_adapters.command.outputs import Output, naming_output, read_end, read_text
+from simcouple_adapters.openfoam.fields import read_field, time_folders
 from simcouple_adapters.openfoam.tables import find_table, read_column
 
 
 class FoamOutput(Output):
     function: str | None = None
     """A function object in postProcessing/. `column` is the last unless it is given."""
+    rows: str | None = None
+    """Only that table's rows which have this word, such as a field's name."""
     field: str | None = None
     """A field at the last time. `reduce` is the mean over its cells unless it is given."""
     patch: str | None = None
@@ -43,16 +46,19 @@ class FoamOutput(Output):
     ) -> float | sc.Series:
         if self.field:
             with naming_output(name, f"the field {self.field}"):
+                _require_written_at_end(run.workdir, logs[solver])
                 values = self._scalars(read_field(run.workdir, self.field, self.patch))
                 is_given = "reduce" in self.model_fields_set
                 return self.reduced(values) if is_given else float(np.mean(values))
         if self.function:
             with naming_output(name, f"postProcessing/{self.function}"):
                 text = read_text(find_table(run.workdir, self.function, self.file))
-                values = self._scalars(read_column(text, self.column or -1))
+                values = self._scalars(read_column(text, self.column or -1, self.rows))
                 if self.time is None:
                     return self.reduced(values)
-                return sc.Series(self._scalars(read_column(text, self.time)[:, :1], 1), values)
+                return sc.Series(
+                    self._scalars(read_column(text, self.time, self.rows)[:, :1], 1), values
+                )
         if self.file:
             return self.read(name, run)
         application = self.log or solver
@@ -64,9 +70,20 @@ class FoamOutput(Output):
         width, component = values.shape[1], position or self.component
         if component == "magnitude":
             values, component = np.linalg.norm(values, axis=1)[:, None], 1
+        if width == 1 and component in ("x", "y", "z"):
+            raise sc.SimulationError("it is no vector. Give the `column` of that component")
         if component is None and width > 1:
             raise sc.SimulationError("it is a vector. Give a `component`: x, y, z or magnitude")
         index = "xyz".index(component) if isinstance(component, str) else (component or 1) - 1
         if not 0 <= index < width:
             raise sc.SimulationError(f"it has no component {component!r}")
         return list(values[-(self.tail or 0) :, index].tolist())
+
+
+def _require_written_at_end(case: Path, log: Path) -> None:
+    times, folders = re.findall(r"^Time = ([\d.e+-]*\d)", read_end(log), re.M), time_folders(case)
+    if times and folders and float(folders[-1].name) < float(times[-1]) * (1 - 1e-5):
+        raise sc.SimulationError(
+            f"the run ended at {times[-1]}, but its last time folder is {folders[-1].name}. "
+            "Make endTime a multiple of writeInterval"
+        )

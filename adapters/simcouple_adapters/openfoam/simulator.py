@@ -20,7 +20,7 @@ from simcouple_adapters.openfoam.entries import Entry
 from simcouple_adapters.openfoam.foam import Foam
 from simcouple_adapters.openfoam.log import has_converged
 from simcouple_adapters.openfoam.outputs import FoamOutput
-from simcouple_adapters.openfoam.steps import is_parallel, name_of, plan_steps, unread
+from simcouple_adapters.openfoam.steps import is_parallel, name_of, plan_steps, reads, unread
 
 _log = logging.getLogger("simcouple")
 
@@ -71,9 +71,16 @@ class OpenFoam(Foam):
         self._changes = Changes(case, chosen.entries, chosen.templates, self.folder)
         self._steps = plan_steps(case, chosen.steps, self._changes.varied, chosen.cores)
         self._lines = [*self._steps.once, *self._steps.each_run]
+        self._env = {name: str(value) for name, value in chosen.env.items()}
+        if any("{{" in value for value in self._env.values()):  # Any dictionary may read it.
+            self._steps = self._steps._replace(once=[], each_run=self._lines)
+        self.copies_files = not case.elsewhere
         self._decomposition = case.decomposition(chosen.cores)
         self.cores = chosen.cores
-        self.takes_seed = any(mentions(t, "seed") for t in (*chosen.steps, *self._changes.sources))
+        self.takes_seed = any(
+            mentions(t, "seed")
+            for t in (*chosen.steps, *self._env.values(), *self._changes.sources)
+        )
 
     def outputs(self) -> list[str]:
         return [*self.options.outputs, "converged"]
@@ -85,12 +92,17 @@ class OpenFoam(Foam):
     def fingerprint(self) -> dict[str, Any]:
         declared = {key: value for key, value in super().fingerprint().items() if key != "case"}
         declared["templates"] = {str(p): t.source for p, t in self._changes.templates.items()}
+        declared["included files"] = self._case.elsewhere
         return declared | {f"the case's {p}": path for p, path in self._case.parts.items()}
 
     def version(self) -> str:
         installation = self.installation()
         for key, lines in (("setup", self.options.setup), ("steps", self._lines)):
             for program in (split(line)[0] for line in lines if not needs_shell(line)):
+                if program.startswith("./") and not (
+                    self.options.setup or self._case.find(program[2:])
+                ):
+                    raise sc.InputError(f"the case has no script {program!r}.", key)
                 if not ("/" in program or "{{" in program or installation.has(program)):
                     raise sc.InputError(f"this OpenFOAM has no application {program!r}.", key)
         return installation.version()
@@ -99,11 +111,23 @@ class OpenFoam(Foam):
         with under_key("simulator"):
             if any("{{" in line for line in self.options.setup):
                 raise sc.InputError("runs once for all points, so it takes no {{ ... }}.", "setup")
-            recipe = Recipe(self._steps.each_run, self._changes.templates, {}, space, "steps")
+            for line in (
+                s for s in self.options.setup if reads(s, self._case, self._changes.varied)
+            ):
+                raise sc.InputError(f"{line} reads a parameter. Move it to `steps`.", "setup")
+            recipe = Recipe(
+                self._steps.each_run, self._changes.templates, self._env, space, "steps"
+            )
             self._changes.check(space)
         recipe.check(space, self._changes.values(space).values())
         for place in unread(self._changes.varied, [*self.options.setup, *self._lines]):
             _log.warning("%s has no effect: its application is not among the steps.", place)
+        if (
+            not self.options.steps
+            and self._case.find("system/blockMeshDict")
+            and len(self._lines) == 1
+        ):
+            _log.info("The case's mesh is used as it is. To mesh anew, list the `steps`.")
 
     def prepare(self, folder: Path) -> None:
         self._case.copy_to(folder)
@@ -115,12 +139,13 @@ class OpenFoam(Foam):
 
     def simulate(self, run: sc.Run) -> Outputs:
         lines, solver = self._steps.each_run, self._steps.solver
-        recipe = Recipe(lines, self._changes.templates, {}, run.params)
+        recipe = Recipe(lines, self._changes.templates, self._env, run.params)
         values = run.params | {"workdir": str(run.workdir), "seed": self.takes_seed and run.seed}
         copy_files(run.prepared, run.workdir)
         recipe.write_templates(values, run.workdir)
         self._changes.write_entries(run.workdir, values)
-        applications = self.applications(run.workdir)
+        env = {name: text.fill(values) for name, text in recipe.env.items()}
+        applications = self.applications(run.workdir, env)
         self._run(applications, lines, recipe.steps, values)
         converged = has_converged(applications.logs[solver], self.options.tolerance)
         if not converged and self.options.unconverged == "fail":

@@ -3,11 +3,13 @@
 import os
 import re
 from collections.abc import Collection
+from fnmatch import fnmatch
 from typing import NamedTuple
 
 import simcouple as sc
 from simcouple_adapters.command.steps import needs_shell, split
 from simcouple_adapters.openfoam.case import Case
+from simcouple_adapters.openfoam.includes import includes
 
 _MESHERS = frozenset(
     """blockMesh cartesianMesh checkMesh createPatch extrudeMesh extrude2DMesh fluentMeshToFoam
@@ -16,6 +18,7 @@ _MESHERS = frozenset(
 )
 _FIELD_WRITERS = frozenset({"createBaffles", "refineMesh", "renumberMesh", "setFields"})
 """They rewrite the first time folder too. Of any other program, we do not know what it reads."""
+_WORD = re.compile(r"[\w.+-]+")
 _GEOMETRY = ("constant/polyMesh/", "constant/triSurface/", "constant/geometry/")
 
 
@@ -67,7 +70,7 @@ def unread(varied: Collection[str], lines: list[str]) -> list[str]:
 
 def _usual_steps(case: Case, application: str | None, varied: Collection[str]) -> list[str]:
     has_mesh = case.find("constant/polyMesh/faces")
-    meshes = not has_mesh or any(os.path.basename(place) == "blockMeshDict" for place in varied)
+    meshes = not has_mesh or reads("blockMesh", case, varied)
     others = sorted(_FIELD_WRITERS | (_MESHERS - {"blockMesh"} if meshes else set()))
     further = [name for name in others if case.find(f"system/{name}Dict")]
     if further or not application:
@@ -79,26 +82,34 @@ def _usual_steps(case: Case, application: str | None, varied: Collection[str]) -
     return ["blockMesh", application] if meshes else [application]
 
 
-def _is_affected(line: str, case: Case, varied: Collection[str]) -> bool:
-    """By a parameter in its line, its dictionary, or a file that those name, even indirectly."""
-    name = name_of(line)
-    if "{{" in line or needs_shell(line) or name not in _MESHERS | _FIELD_WRITERS:
-        return True
-    if any(place.startswith(_GEOMETRY) for place in varied):
-        return True
-    if name in _FIELD_WRITERS and any(re.match(r"[\d.]+/", place) for place in varied):
-        return True
-    unseen, text = {*case.files(), *varied}, f"{line} {name}Dict meshDict"
-    while text:
-        words = set(re.findall(r"[\w.+-]+", re.sub(r"/\*.*?\*/|//[^\n]*", "", text, flags=re.S)))
-        named = {p for p in unseen if os.path.basename(p) in words}
+def reads(line: str, case: Case, varied: Collection[str]) -> bool:
+    """Whether a known utility's dictionary varies, or a file that it names, however indirectly."""
+    if (name := name_of(line)) not in _MESHERS | _FIELD_WRITERS:
+        return False
+    unseen, words = {*case.files(), *varied}, {f"{name}Dict", "meshDict", *_WORD.findall(line)}
+    patterns: list[str] = []
+    while named := {
+        p for p in unseen if os.path.basename(p) in words or any(fnmatch(p, t) for t in patterns)
+    }:
         if not named.isdisjoint(varied):
             return True
         unseen -= named
-        text = "\n".join(_references(case.text_if_small(place)) for place in named)
+        texts = {place: case.text_if_small(place) for place in named}
+        words = {word for text in texts.values() for word in _references(text)}
+        patterns = [i.target for place, text in texts.items() for i in includes(text, place)]
     return False
 
 
-def _references(text: str) -> str:
+def _is_affected(line: str, case: Case, varied: Collection[str]) -> bool:
+    name = name_of(line)
+    if "{{" in line or needs_shell(line) or name not in _MESHERS | _FIELD_WRITERS:
+        return True
+    rewrites_varied = name in _FIELD_WRITERS and any(re.match(r"[\d.]+/", p) for p in varied)
+    moves_geometry = any(place.startswith(_GEOMETRY) for place in varied)
+    return rewrites_varied or moves_geometry or reads(line, case, varied)
+
+
+def _references(text: str) -> list[str]:
     """A file is named in quotes, or in a macro such as ${../0/U!speed}."""
-    return " ".join(re.findall(r'"[^"\n]*"|\$\{[^}\n]*\}|\$\S*!', text))
+    plain = re.sub(r"/\*.*?\*/|//[^\n]*", "", text, flags=re.S)
+    return _WORD.findall(" ".join(re.findall(r'"[^"\n]*"|\$\{[^}\n]*\}|\$\S*!|\S+\.\w+', plain)))

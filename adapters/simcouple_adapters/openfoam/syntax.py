@@ -1,5 +1,6 @@
 """Where the entries of an OpenFOAM dictionary lie in its text, which is read as Latin-1."""
 
+import codecs
 import gzip
 import re
 import zlib
@@ -8,14 +9,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import simcouple as sc
-from simcouple.toolkit import read_bytes
+from simcouple.toolkit import decode_text, read_bytes
 
 MAX_FILE_MB, MAX_DEPTH = 2048, 100
 COMPONENTS = {"scalar": 1, "vector": 3, "sphericalTensor": 1, "symmTensor": 6, "tensor": 9}
 
 LONG_LIST = re.compile(r"List<(\w+)>\s*(\d+)\s*\(")
 _TOKEN = re.compile(
-    rf"""(?P<skip>\s+|//[^\n]*|/\*.*?(?:\*/|\Z)|\A\xef\xbb\xbf)
+    rf"""(?P<skip>\s+|//[^\n]*|/\*.*?(?:\*/|\Z))
     |(?P<list>{LONG_LIST.pattern})
     |(?P<line>\#(?:s?include\w*|remove|inputMode|if\w*|elif|else|endif)\b[^\n]*)
     |(?P<code>\#\{{.*?\#\}}|\#eval\s*\d*\s*\{{(?:[^{{}}]|\{{[^{{}}]*\}})*\}}|\$\{{[^}}]*\}}+)
@@ -52,7 +53,7 @@ def read_foam(path: Path) -> str:
     """A file as OpenFOAM finds it: plain or gzipped. Latin-1 keeps every byte."""
     zipped = path.with_name(f"{path.name}.gz")
     if path.exists() or not zipped.exists():
-        return read_bytes(path, MAX_FILE_MB).decode("latin-1")
+        return without_mark(read_bytes(path, MAX_FILE_MB)).decode("latin-1")
     try:
         with gzip.open(zipped) as stream:
             data = stream.read(MAX_FILE_MB * 2**20 + 1)
@@ -61,6 +62,15 @@ def read_foam(path: Path) -> str:
     if len(data) > MAX_FILE_MB * 2**20:
         raise sc.InputError(f"is larger than the limit of {MAX_FILE_MB} MB.", file=str(zipped))
     return data.decode("latin-1")
+
+
+def without_mark(data: bytes) -> bytes:
+    """A Windows editor may add a byte-order mark, or save as UTF-16. OpenFOAM reads neither."""
+    if data.startswith(codecs.BOM_UTF8):
+        return data[len(codecs.BOM_UTF8) :]
+    is_wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    text = decode_text(data) if is_wide else ""
+    return text.encode() if ";" in text else data
 
 
 def write_foam(path: Path, text: str) -> None:

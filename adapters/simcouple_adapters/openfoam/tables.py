@@ -15,10 +15,12 @@ _CELL = re.compile(r"(?:[^\s()]|\((?:[^()]|\((?:[^()]|\([^()]*\))*\))*\))+")
 def find_table(case: Path, function: str, file: str | None) -> Path:
     """The file of a function object, from its latest start."""
     top = case / "postProcessing"
-    if not (top / function).is_dir():
-        others = (folder.name for folder in sorted(top.glob("*")))
+    in_regions = [region / function for region in top.glob("*") if (region / function).is_dir()]
+    folder = in_regions[0] if len(in_regions) == 1 else top / function
+    if not folder.is_dir():
+        others = (path.name for path in sorted(top.glob("*")))
         raise sc.SimulationError(f"no such function object has run. {suggest(function, others)}")
-    found = sorted((path for path in (top / function).rglob("*") if path.is_file()), key=naturally)
+    found = sorted((path for path in folder.rglob("*") if path.is_file()), key=naturally)
     latest = [path.name for path in found if path.parent == found[-1].parent]
     wanted = [name for name in latest if file in (None, name, Path(name).stem)]
     if len(wanted) != 1:
@@ -26,21 +28,25 @@ def find_table(case: Path, function: str, file: str | None) -> Path:
     return found[-1].with_name(wanted[0])
 
 
-def read_column(text: str, column: str | int) -> Array:
+def read_column(text: str, column: str | int, word: str | None = None) -> Array:
     """Of shape (rows, components), since a cell may hold a vector."""
     header, rows = "", []
     for line in filter(str.strip, text.split("\n")):
         if not line.startswith("#"):
             rows.append(line)
         elif not rows and line.strip("# \t"):
-            header = line[1:]
+            # Probes have their numbers in the line above the lone word Time.
+            is_probes = line[1:].split() == ["Time"] and header.split()[:1] == ["Probe"]
+            header = header.replace("Probe", "Time") if is_probes else line[1:]
+    rows = [row for row in rows if word is None or word in row.split()]
     if not rows:
-        raise sc.SimulationError("the table is empty")
+        raise sc.SimulationError(f"the table has no rows{f' with {word!r}' * bool(word)}")
     index, part = _place(column, _CELL.findall(header), len(_CELL.findall(rows[0])))
     values = []
     for row in rows:
         cells = _CELL.findall(row)
         numbers = re.findall(r"[^\s()]+", cells[index] if index < len(cells) else "")[part]
+        numbers = [{"true": "1", "false": "0"}.get(number, number) for number in numbers]
         if not numbers or not all(map(is_number, numbers)):
             raise sc.SimulationError(f"{column!r} is not a number in the row {row[:100]!r}")
         values.append(numbers)

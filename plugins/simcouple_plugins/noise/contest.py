@@ -9,7 +9,7 @@ from simcouple.toolkit import Array
 from simcouple_plugins.model_based.base import one_thread
 from simcouple_plugins.noise import ocba
 from simcouple_plugins.noise.belief import draw_means
-from simcouple_plugins.noise.sample import Sample, losses_of
+from simcouple_plugins.noise.sample import Sample, grain_of, losses_of
 from simcouple_plugins.noise.tally import Point, Tally
 from simcouple_plugins.surrogates.kriging import Kriging
 
@@ -50,18 +50,22 @@ class Judge:
             hopeful = _hopeful(points)
             field = at_most(hopeful, _MOST_POINTS)
             field += [keep] if keep and keep not in field else []
-            sample, means = self.draw(field, name, draws)
+            sample, means = self.draw(field, name, draws, points)
             feasible = np.ones(means.shape, dtype=bool)
             for limit in self.problem.limits:
-                values = means if limit.name == name else self.draw(field, limit.name, draws)[1]
+                values = (
+                    means if limit.name == name else self.draw(field, limit.name, draws, points)[1]
+                )
                 low, high = _bounds(limit.describe())
                 feasible &= (low <= values) & (values <= high)
         among = len(points) - len(set(hopeful) - set(field))
         return Contest(field, sample, losses_of(self.problem, means), feasible, among)
 
-    def draw(self, field: list[Point], name: str, draws: int) -> tuple[Sample, Array]:
+    def draw(
+        self, field: list[Point], name: str, draws: int, everyone: list[Point]
+    ) -> tuple[Sample, Array]:
         """An output's sample, and draws of its true means."""
-        sample, space = Sample(field, name), self.problem.space
+        sample, space = Sample(field, name, grain=grain_of(everyone, name)), self.problem.space
         if (sample.freedom and not sample.covariance.any()) or not space.dimension:
             return sample, draw_means(sample, np.zeros((len(field), 1)), draws, self._rng)
         if name not in self._models:
@@ -94,7 +98,7 @@ class Contest:
         return float(self._chances[self._points.index(point)]) if point in self._points else 0.0
 
     def verdict(self, winner: Point, indifference: float, confidence: float) -> sc.Verdict:
-        if self._sample.freedom < _LEAST_FREEDOM:
+        if self._sample.freedom < _LEAST_FREEDOM or self._among < 2:
             return sc.Verdict(winner.params, None, self._among, indifference, confidence)
         at = self._points.index(winner)
         best = np.where(self._feasible, self._losses, np.inf).min(axis=1)
@@ -102,7 +106,8 @@ class Contest:
         margin = float(np.quantile(behind, confidence, method="higher"))
         pcs = float(np.mean(behind <= indifference))
         stated = margin if np.isfinite(margin) else None
-        return sc.Verdict(winner.params, pcs, self._among, indifference, confidence, stated)
+        claims = (pcs, self._among, indifference, confidence, stated, self.chance_of(winner))
+        return sc.Verdict(winner.params, *claims)
 
     def allocate(self, runs: int, indifference: float) -> list[Point]:
         """Among the leader and those likeliest to beat it."""
@@ -130,14 +135,17 @@ def _hopeful(points: list[Point]) -> list[Point]:
     """Far worse points would only make the function seem wilder than it is near the best."""
     ranked = sorted(points, key=lambda point: point.badness)
     leading = at_most(ranked[:50] + [p for p in ranked[50:] if len(p.runs) > 1], 100)
-    if (deviation := _deviation(leading, points[0].objective)) is None:
+    if (deviation := _deviation(leading, points[0].objective, points)) is None:
         kept = set(ranked[: max(10, len(ranked) * 4 // 5)])
         return [point for point in points if point in kept]
 
     def reach(point: Point, name: str, deviation: float) -> float:
         return _HOPELESS * deviation + point.candidate.errors.get(name, 0)
 
-    limits = [(limit, _deviation(leading, limit.name) or 0.0) for limit in points[0].problem.limits]
+    limits = [
+        (limit, _deviation(leading, limit.name, points) or 0.0)
+        for limit in points[0].problem.limits
+    ]
 
     def side(point: Point, sure: bool) -> bool:
         """Whether it is feasible for sure, or at least perhaps."""
@@ -156,9 +164,9 @@ def _hopeful(points: list[Point]) -> list[Point]:
     return [point for point in hopeful if side(point, sure=False)] or ranked[:1]
 
 
-def _deviation(points: list[Point], name: str) -> float | None:
+def _deviation(points: list[Point], name: str, everyone: list[Point]) -> float | None:
     """Of one run at a typical one of the points, if that is known."""
-    sample = Sample(points, name)
+    sample = Sample(points, name, grain=grain_of(everyone, name))
     variances = sample.covariance.diagonal() * [len(point.runs) for point in points]
     return float(np.sqrt(np.median(variances))) if sample.freedom else None
 

@@ -60,7 +60,9 @@ class ConfirmedFront(Wrapper):
             [*(o.name for o in problem.objectives), *(c.name for c in problem.limits)]
         )
         with one_thread():
-            columns = [judge.draw(points, name, _DRAWS)[1].mean(axis=0).tolist() for name in names]
+            columns = [
+                judge.draw(points, name, _DRAWS, points)[1].mean(axis=0).tolist() for name in names
+            ]
         means = [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
         feasible = [
             (p.params, m) for p, m in zip(points, means, strict=True) if not problem.violation(m)

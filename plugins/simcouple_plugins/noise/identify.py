@@ -54,6 +54,12 @@ class Identify(Wrapper):
     def start(self) -> None:
         if self.problem.stochastic:
             require_one_objective(self.problem)
+        if self.options.identification and self.problem.stochastic and self._search_ends < 2:
+            raise sc.InputError(
+                f"leaves none of the {self.problem.evaluations} evaluations for the search. "
+                "Lower it, or raise them.",
+                "identification",
+            )
         with under_key("optimizer"):
             searched = replace(self.problem, evaluations=self._search_ends)
             self.inner.attach(searched, self.history, self.rng)
@@ -109,10 +115,16 @@ class Identify(Wrapper):
         is_searching = self.history.count < self._search_ends and self.options.phase != "identify"
         if is_searching and (proposal := self._search()):
             return proposal
-        if not self._tally.usable():
+        if len(usable := self._tally.usable()) < 2 and (proposal := self._search()):
+            return proposal
+        if unlucky := self._tally.unlucky():
+            return sc.Proposal(unlucky.params, "replicate")
+        if usable and self.space.size == 1:  # With nothing to choose, every run is fresh.
+            return sc.Proposal(usable[0].params, "confirm")
+        if not usable:
             running = list(self.history.running.values())
             again = (sc.Proposal(t.params, "replicate") for t in running[-1:])
-            return self._search() or next(again, None)
+            return next(again, None)
         if is_searching and any(t.role == "search" for t in self.history.running.values()):
             return self._race()  # The search only waits for results.
         return self._race() if self.options.phase == "search" else self._end()

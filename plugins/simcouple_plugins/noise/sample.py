@@ -22,13 +22,22 @@ def losses_of(problem: sc.Problem, means: Array) -> Array:
     return np.asarray(objectives[0].loss(means) if objectives else means)  # type: ignore[arg-type]
 
 
+def grain_of(points: Sequence[Point], name: str) -> float:
+    """The least difference between two results, such as 1 for a count."""
+    values = np.unique([trial.outputs[name] for point in points for trial in point.runs.values()])
+    return float(np.diff(values.clip(-1e150, 1e150)).min()) if len(values) > 1 else 0.0
+
+
 class Sample:
     """`means` and their `covariance`; `variances` are those of one run's unshared noise.
 
     `freedom` says how well the noise is known. With none, `guess` is taken for its variance.
+    Equal runs do not prove that the next will not differ by the output's `grain`.
     """
 
-    def __init__(self, points: Sequence[Point], name: str, guess: float = 0.0) -> None:
+    def __init__(
+        self, points: Sequence[Point], name: str, guess: float = 0.0, grain: float = 0.0
+    ) -> None:
         runs = [(index, seed, t) for index, p in enumerate(points) for seed, t in p.runs.items()]
         self._at = np.array([index for index, _, _ in runs])
         self._counts = np.bincount(self._at)
@@ -47,7 +56,7 @@ class Sample:
         is_constant = np.bincount(self._at, y != firsts[self._at]) == 0
         self.means[is_constant] = firsts[is_constant]  # Exactly, so that ties are ties.
         residuals = y - self.means[self._at]
-        noise = relative * self._scales(residuals**2 / relative, guess)[self._at]
+        noise = relative * self._scales(residuals**2 / relative, guess, grain)[self._at]
         self.covariance = np.zeros((len(points),) * 2)
         self.variances = np.zeros(len(points))
         if noise.min() > 0:
@@ -55,7 +64,7 @@ class Sample:
             self.variances = own * self._counts / np.bincount(self._at, 1 / noise)
             self._adjust(residuals, own * noise, max(0.0, 1 - own) * noise.mean())
 
-    def _scales(self, squares: Array, guess: float) -> Array:
+    def _scales(self, squares: Array, guess: float, grain: float) -> Array:
         """For each point, its variance over the stated one, or the variance itself."""
         own, freedom = np.bincount(self._at, squares), self._counts - 1
         self.freedom = freedom.sum() + 5 * _BORROWED * self.is_stated
@@ -64,6 +73,8 @@ class Sample:
         pooled = (own.sum() + _BORROWED * self.is_stated) / (
             freedom.sum() + _BORROWED * self.is_stated
         )
+        if not self.is_stated:
+            pooled = max(pooled, grain**2 / (self.freedom + 2))
         mixed = (own + _BORROWED * pooled) / (freedom + _BORROWED)
         # A variance that is only estimated makes for wider tails, as in Student's distribution.
         known = np.minimum(freedom + 2 * _BORROWED + self.freedom * self.is_stated, self.freedom)

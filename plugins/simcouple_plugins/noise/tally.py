@@ -1,5 +1,6 @@
 """A study's runs, point by point."""
 
+import math
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 
@@ -92,6 +93,13 @@ class Tally:
         self._busy = [self.point(trial.params) for trial in running if not trial.fidelity]
         for point in self._busy:
             point.pending += 1
+
+    def unlucky(self) -> Point | None:
+        """In a space that is used up: a point whose few runs all crashed, perhaps by chance."""
+        if len(self._points) < (self.problem.space.size or math.inf):
+            return None
+        crashed = (p for p in self._points.values() if not p.count and 0 < p.failures < _FAILURES)
+        return next(crashed, None)
 
     def usable(self) -> list[Point]:
         """In the order in which they were met."""
