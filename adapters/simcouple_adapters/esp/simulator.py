@@ -3,6 +3,7 @@
 import shutil
 import tempfile
 from collections.abc import Mapping
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -117,7 +118,7 @@ class Esp(Foam):
         return applications.logs["simpleFoam"]
 
     def _flow(self, layout: Params) -> tuple[Array, float]:
-        with tempfile.TemporaryDirectory(prefix="simcouple-") as folder:
+        with tempfile.TemporaryDirectory(prefix="simcouple-") as folder, redirect_stdout(None):
             self.prepare(Path(folder))
             self._solve(Path(folder), layout)
             velocity = self.cross_section(Path(folder))
