@@ -1,5 +1,6 @@
 """Objectives, limits on outputs, and rules on parameters."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -65,6 +66,14 @@ class Limit:
         if len(bounds) == 2 and bounds["min"] > bounds["max"]:
             raise InputError("min is above max, so nothing can meet it. Swap them.")
         return cls(name, **bounds)
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """Infinite where there is none."""
+        return (
+            -math.inf if self.min is None else self.min,
+            math.inf if self.max is None else self.max,
+        )
 
     def violation(self, value: float) -> float:
         """By how much `value` misses, relative to the bound so that limits add up; else 0."""

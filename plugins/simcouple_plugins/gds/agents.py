@@ -80,11 +80,9 @@ class Negotiation:
         self._base = np.array([surfaces.value(name) for name in self._outputs])
         self._bounds = []
         for limit in self._problem.limits:
-            bounds, span = limit.describe(), surfaces.span(limit.name)
+            (low, high), span = limit.bounds, surfaces.span(limit.name)
             room = margins.get(limit.name, 0.0) + surfaces.error(limit.name) + 1e-4 * span
-            self._bounds.append(
-                (bounds.get("min", -np.inf) + room, bounds.get("max", np.inf) - room, span)
-            )
+            self._bounds.append((low + room, high - room, span))
 
     def agree(self, thresholds: Mapping[str, float], weights: Mapping[str, float]) -> Agreement:
         """Each objective starts from its threshold or its own best. More weight yields less."""

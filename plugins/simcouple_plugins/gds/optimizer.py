@@ -192,8 +192,8 @@ class Gds(sc.Optimizer):
         if not self._agreed.runs or self._agreed.candidate.feasible or self._room() < 0:
             return True
         for limit in self.problem.limits:
-            value, bounds = self._agreed.candidate.outputs[limit.name], limit.describe()
-            excess = max(value - bounds.get("max", np.inf), bounds.get("min", -np.inf) - value, 0)
+            value, (low, high) = self._agreed.candidate.outputs[limit.name], limit.bounds
+            excess = max(value - high, low - value, 0)
             self._margins[limit.name] = self._margins.get(limit.name, 0.0) + 1.2 * excess
         return False
 

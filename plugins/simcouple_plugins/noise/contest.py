@@ -9,6 +9,7 @@ from simcouple.toolkit import Array
 from simcouple_plugins.model_based.base import one_thread
 from simcouple_plugins.noise import ocba
 from simcouple_plugins.noise.belief import draw_means
+from simcouple_plugins.noise.field import at_most, hopeful_points
 from simcouple_plugins.noise.sample import Sample, grain_of, losses_of
 from simcouple_plugins.noise.tally import Point, Tally
 from simcouple_plugins.surrogates.kriging import Kriging
@@ -17,8 +18,6 @@ USUAL_CONFIDENCE = 0.95
 
 _FINAL_DRAWS = 10_000
 _MOST_POINTS, _MOST_RIVALS = 250, 8
-_HOPELESS = 8
-"""A point this many standard errors behind the leader is not modelled."""
 _LIKELY_FEASIBLE = 0.9
 _LEAST_FREEDOM = 3
 
@@ -47,7 +46,7 @@ class Judge:
     def contest(self, points: list[Point], draws: int, keep: Point | None = None) -> "Contest":
         name = points[0].objective
         with one_thread():
-            hopeful = _hopeful(points)
+            hopeful = hopeful_points(points)
             field = at_most(hopeful, _MOST_POINTS)
             field += [keep] if keep and keep not in field else []
             sample, means = self.draw(field, name, draws, points)
@@ -56,7 +55,7 @@ class Judge:
                 values = (
                     means if limit.name == name else self.draw(field, limit.name, draws, points)[1]
                 )
-                low, high = _bounds(limit.describe())
+                low, high = limit.bounds
                 feasible &= (low <= values) & (values <= high)
         among = len(points) - len(set(hopeful) - set(field))
         return Contest(field, sample, losses_of(self.problem, means), feasible, among)
@@ -123,53 +122,3 @@ class Contest:
         wanted = ocba.shares(gaps, variances, 0) + is_doubtful / max(1, is_doubtful.sum())
         counts = np.array([self._points[index].count for index in field])
         return [self._points[field[n]] for n in ocba.allocate(wanted / wanted.sum(), counts, runs)]
-
-
-def at_most(points: list[Point], count: int) -> list[Point]:
-    """The most replicated, then the latest. Choosing by their results would pick the lucky."""
-    order = sorted(range(len(points)), key=lambda n: (len(points[n].runs), n), reverse=True)
-    return [points[index] for index in sorted(order[:count])]
-
-
-def _hopeful(points: list[Point]) -> list[Point]:
-    """Far worse points would only make the function seem wilder than it is near the best."""
-    ranked = sorted(points, key=lambda point: point.badness)
-    leading = at_most(ranked[:50] + [p for p in ranked[50:] if len(p.runs) > 1], 100)
-    if (deviation := _deviation(leading, points[0].objective, points)) is None:
-        kept = set(ranked[: max(10, len(ranked) * 4 // 5)])
-        return [point for point in points if point in kept]
-
-    def reach(point: Point, name: str, deviation: float) -> float:
-        return _HOPELESS * deviation + point.candidate.errors.get(name, 0)
-
-    limits = [
-        (limit, _deviation(leading, limit.name, points) or 0.0)
-        for limit in points[0].problem.limits
-    ]
-
-    def side(point: Point, sure: bool) -> bool:
-        """Whether it is feasible for sure, or at least perhaps."""
-        for limit, spread in limits:
-            mean, room = point.candidate.outputs[limit.name], reach(point, limit.name, spread)
-            room = -2 * spread / len(point.runs) ** 0.5 if sure else room
-            low, high = _bounds(limit.describe())
-            if not low - room <= mean <= high + room:
-                return False
-        return True
-
-    name = points[0].objective
-    safe = (p.badness[1] + reach(p, name, deviation) for p in points if side(p, sure=True))
-    bar = min(safe, default=np.inf)
-    hopeful = (p for p in points if p.badness[1] - p.candidate.errors.get(name, 0) <= bar)
-    return [point for point in hopeful if side(point, sure=False)] or ranked[:1]
-
-
-def _deviation(points: list[Point], name: str, everyone: list[Point]) -> float | None:
-    """Of one run at a typical one of the points, if that is known."""
-    sample = Sample(points, name, grain=grain_of(everyone, name))
-    variances = sample.covariance.diagonal() * [len(point.runs) for point in points]
-    return float(np.sqrt(np.median(variances))) if sample.freedom else None
-
-
-def _bounds(limit: dict[str, float]) -> tuple[float, float]:
-    return limit.get("min", -np.inf), limit.get("max", np.inf)

@@ -168,9 +168,10 @@ class Identify(Wrapper):
         return sc.Proposal(self._planned.popleft().params, "replicate")
 
     def _judged(self) -> Contest:
-        # Among many running points one more result changes little, and workers wait.
+        # Among many points, one more result changes little, and workers wait.
         news = len(self.history.finished) - self._judged_at
-        if self._contest is None or news >= max(1, len(self.history.running) // 2):
+        enough = max(1, len(self.history.running) // 2, self.history.count // 200)
+        if self._contest is None or news >= enough:
             self._judged_at = len(self.history.finished)
             self._contest = contest = self._judge.contest(self._tally.usable(), _DRAWS)
             confidence = self.options.confidence or USUAL_CONFIDENCE
