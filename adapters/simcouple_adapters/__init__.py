@@ -11,6 +11,7 @@ def simcouple_simulators() -> dict[str, str]:
         "openfoam": "simcouple_adapters.openfoam.simulator:OpenFoam",
         "petri": "simcouple_adapters.petri.simulator:Petri",
         "python": "simcouple_adapters.python:PythonFunction",
+        "sumo": "simcouple_adapters.sumo.simulator:Sumo",
     }
 
 

@@ -149,8 +149,10 @@ def _front(result: Result) -> list[str]:
         part += "; estimated means" if is_estimated else "; noisy runs, so probably too good"
     title = f"Pareto front ({counted(len(front), 'point')}{part}):"
     reference = ", ".join(f"{name} = {figure(value)}" for name, value in result.reference.items())
-    volume = f"Hypervolume: {figure(result.hypervolume)}, measured from {reference}."
-    return [title, *columns([[*outputs, *params, ""], *rows]), volume]
+    lines = [title, *columns([[*outputs, *params, ""], *rows])]
+    if (volume := result.hypervolume) is not None:
+        lines += [f"Hypervolume: {figure(volume)}, measured from {reference}."]
+    return lines
 
 
 def _folder(result: Result, best: Candidate, store: Path) -> list[str]:

@@ -1,5 +1,6 @@
 """What a study has found."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
@@ -75,7 +76,9 @@ class Result:
 
     @property
     def hypervolume(self) -> float | None:
-        return self.hypervolume_from(self.reference) if self.pareto else None
+        """None without a front, or if it is too large for a number."""
+        volume = self.hypervolume_from(self.reference) if self.pareto else math.inf
+        return volume if math.isfinite(volume) else None
 
     def hypervolume_from(self, reference: Mapping[str, float]) -> float:
         """The volume between the front and these values of the objectives, to compare by."""

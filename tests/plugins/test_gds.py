@@ -180,6 +180,28 @@ def test_choices_integers_conditions_and_crashes():
     assert Surfaces.fit(result).feasible()["kind"] == ["p", "q"]
 
 
+@pytest.mark.parametrize("how", ["crash", "condition"])
+def test_an_axis_whose_end_fails_is_sampled_up_to_the_edge(how):
+    def model(x):
+        return None if x > 0.95 else {"a": (x - 0.8) ** 2, "b": (x - 0.7) ** 2}
+
+    rules = {"edge": "x <= 0.95"} if how == "condition" else {}
+    assert 0.7 < drive(model, LINE, constraints=rules, **TWO).best.params["x"] < 0.8
+
+
+def test_a_centre_that_crashes_is_moved():
+    result = drive(lambda x, y: None if 0.4 < x < 0.6 else concave(x, y), SQUARE, 100, **TWO)
+    assert result.failed < 12
+    assert result.best.params["y"] == pytest.approx(0.3, abs=0.01)
+    assert Surfaces.fit(result).value("a", {"x": 0.8}) == pytest.approx(0.8)
+
+
+@pytest.mark.parametrize("name", ["auto", "nsga2"])
+def test_another_optimizers_runs_give_no_surfaces(name):
+    with pytest.raises(sc.InputError, match="too few runs along the axes"):
+        Surfaces.fit(drive(concave, SQUARE, 30, options={"name": name}, **TWO))
+
+
 def test_a_misspelt_objective_is_refused():
     with pytest.raises(sc.InputError, match=r"optimizer\.weights\.A: is no objective"):
         drive(concave, SQUARE, options={"weights": {"A": 2}}, **TWO)

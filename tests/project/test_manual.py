@@ -17,6 +17,7 @@ from simcouple.registry import KINDS, Registry
 from simcouple.study.settings import RunSettings
 from simcouple_adapters.openfoam.entries import Entry
 from simcouple_adapters.openfoam.outputs import FoamOutput
+from simcouple_adapters.sumo.settings import Signal
 from support import ROOT, need
 
 PAGES = {path: path.read_text() for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
@@ -62,7 +63,7 @@ def test_the_comparing_page_opens_with_a_file_that_runs(project):
 
 def test_every_option_and_public_name_is_in_the_manual():
     entries = [entry for kind in KINDS for entry in Registry().entries(kind)]
-    models = [RunSettings, FoamOutput, Entry, *(entry.load().Options for entry in entries)]
+    models = [RunSettings, FoamOutput, Entry, Signal, *(entry.load().Options for entry in entries)]
     names = {field.alias or key for model in models for key, field in model.model_fields.items()}
     names |= {name for listed in PUBLIC.values() for name in listed}
     code = " ".join(re.findall(r"`([^`\n]+)`", MANUAL))

@@ -12,6 +12,10 @@ from simcouple_plugins.gds.sampling import Sampler, next_positions
 from simcouple_plugins.gds.splines import Surface
 from simcouple_plugins.noise.tally import Point
 
+_EDGE = 0.02
+_HOPE = 9
+"""An axis on which so many values have all failed is given up."""
+
 
 class Axis:
     """`taken` has each value that was tried, with its point unless a condition forbids it."""
@@ -31,13 +35,26 @@ class Axis:
             return list(self._parameter.choices)
         return [self._parameter.from_unit(position) for position in (0, 1, 0.5)]
 
-    def next_values(self, sampler: Sampler, rng: np.random.Generator) -> Iterator[Any]:
-        """Until three samples are in, there is no gradient to go by."""
+    def next_values(
+        self, sampler: Sampler, rng: np.random.Generator, patience: int
+    ) -> Iterator[Any]:
+        """First towards the edge of what crashes or is forbidden; then, until so many rejections,
+        by the sampler. Until three samples are in, there is no gradient to go by.
+        """
         if isinstance(self._parameter, sc.Choice):
             return iter(())
-        surfaces = self._fitted()
-        positions = np.sort([self._parameter.to_unit(value) for value in self.taken])
-        wanted = next_positions(sampler if surfaces else "uniform", positions, surfaces, rng)
+        values = sorted(self.taken)
+        positions = np.array([self._parameter.to_unit(value) for value in values])
+        points = map(self.taken.get, values)
+        is_bad = np.array([not p or bool(p.failures and not p.runs) for p in points])
+        is_edge = (is_bad[1:] != is_bad[:-1]) & (np.diff(positions) > _EDGE)
+        wanted = ((positions[1:] + positions[:-1]) / 2)[is_edge].tolist()
+        if self.rejections < patience:
+            surfaces = self._fitted()
+            further = next_positions(sampler if surfaces else "uniform", positions, surfaces, rng)
+            gaps = np.searchsorted(positions, further).clip(1, len(values) - 1)
+            is_open = ~(is_bad[gaps] | is_bad[gaps - 1]) | (is_bad.all() and len(values) < _HOPE)
+            wanted += np.array(further)[is_open].tolist()
         return (v for v in map(self._parameter.from_unit, wanted) if v not in self.taken)
 
     def begin(self, value: Any, point: Point | None) -> None:

@@ -8,13 +8,13 @@ import numpy as np
 from pydantic import Field
 
 import simcouple as sc
+from simcouple.toolkit import Params
 from simcouple_plugins.gds.agents import Negotiation
 from simcouple_plugins.gds.axis import Axis
 from simcouple_plugins.gds.clusters import Clustering
 from simcouple_plugins.gds.fitting import Fitter
 from simcouple_plugins.gds.sampling import Sampler
-from simcouple_plugins.gds.strategies import check_names
-from simcouple_plugins.gds.surfaces import Strategy, Surfaces
+from simcouple_plugins.gds.surfaces import Strategy, Surfaces, check_names
 from simcouple_plugins.noise.ending import FEWEST_CONFIRMATIONS, Ending
 from simcouple_plugins.noise.tally import Point, Tally
 
@@ -64,15 +64,15 @@ class Gds(sc.Optimizer):
         options, problem = self.options, self.problem
         for key in ("thresholds", "weights"):
             check_names(getattr(options, key), {o.name: o for o in problem.objectives}, key)
-        self._centre = self.space.typical()
-        if not problem.allows(self._centre):
-            self._centre = self.random_point() or self._centre
+        typical = self.space.typical()
+        self._centre_on(typical if problem.allows(typical) else self.random_point() or typical)
         room = problem.evaluations // (6 * self.space.dimension + options.checks + 2)
         usual = options.replications or min(max(room, 1), _USUAL_REPLICATIONS)
         self._runs = usual if problem.stochastic else 1
         self._tally, self._ending = Tally(problem), Ending()
-        self._fitter = Fitter(self.space, self._centre, options.clustering, options.smooth)
-        self._axes = [Axis(name, self.space, self._fitter) for name in self.space.free]
+        least = (1 + sum(len(axis.first_values) - 1 for axis in self._axes)) * self._runs
+        if problem.evaluations < (needed := least + self._confirmations):
+            _log.warning("gds: needs %d evaluations to sample each axis and agree.", needed)
         self._unfinished: dict[Point, None] = {}
         self._checks: list[Point] = []
         self._begin_negotiating()
@@ -101,6 +101,11 @@ class Gds(sc.Optimizer):
         surfaces = Surfaces.of(problem, trials, self.options.clustering, self.options.smooth)
         return {f"surfaces-{name}": surfaces.plot(name) for name in surfaces.outputs}
 
+    def _centre_on(self, centre: Params) -> None:
+        self._centre = centre
+        self._fitter = Fitter(self.space, centre, self.options.clustering, self.options.smooth)
+        self._axes = [Axis(name, self.space, self._fitter) for name in self.space.free]
+
     def _owed(self) -> sc.Proposal | None:
         """A run that a sample lacks. The axes hear of samples that have all of theirs."""
         for point in list(self._unfinished):
@@ -116,14 +121,19 @@ class Gds(sc.Optimizer):
         """Whether it has taken up another value."""
         if self._agreed:
             return False
+        centre = self._tally.point(self._centre)
+        if centre.failures and not centre.count and (usable := self._tally.usable()):
+            _log.warning("gds: the centre crashes, so it moves. A parameter's `default` sets it.")
+            self._centre_on(usable[0].params)
         for axis in self._axes:
             for value in (self._centre[axis.name], *axis.first_values):
                 if value not in axis.taken:
                     return self._take(axis, value)
         if self._room() > self._checks_wanted - len(self._checks):
-            undone = (axis for axis in self._axes if axis.rejections < self.options.rejections)
-            for axis in sorted(undone, key=lambda axis: len(axis.taken)):
-                for value in axis.next_values(self.options.sampler, self.rng):
+            for axis in sorted(self._axes, key=lambda axis: len(axis.taken)):
+                for value in axis.next_values(
+                    self.options.sampler, self.rng, self.options.rejections
+                ):
                     return self._take(axis, value)
         return False
 
@@ -174,9 +184,9 @@ class Gds(sc.Optimizer):
                 return None
             if not self._attempts:
                 _warn_unless_additive(surfaces, self._fitter, self._checks)
+                _log.info("gds: the agents negotiate on %d samples.", len(points))
             negotiation = Negotiation(surfaces, self.options.strategy, self._margins)
             agreement = negotiation.agree(self.options.thresholds, self.options.weights)
-            _log.info("gds: the agents agree after %d requests.", len(agreement.requests))
             self._agreed, self._attempts = self._tally.point(agreement.params), self._attempts + 1
 
     def _confirmation(self, point: Point) -> sc.Proposal | None:
@@ -203,7 +213,7 @@ def _warn_unless_additive(surfaces: Surfaces, fitter: Fitter, checks: list[Point
         [*surfaces.goals, *(limit.name for limit in surfaces.problem.limits)]
     ):
         misses = [0.0]
-        for point in (point for point in checks if point.runs):
+        for point in (point for point in checks if point.runs and surfaces.covers(point.params)):
             centre, variance, size = (
                 c[0] for c in fitter.knot(point, name, surfaces.times(name)[-1:])
             )

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 import simcouple as sc
 from simcouple.toolkit import Array, Params, suggest
-from simcouple_plugins.gds.surfaces import Strategy, Surfaces
+from simcouple_plugins.gds.surfaces import Strategy, Surfaces, check_names
 
 _KEPT_SHARE = 0.25
 
@@ -30,11 +30,6 @@ def feasible_space(
         if isinstance(parameter, sc.Choice):
             space[name] = [value for value, kept in zip(values, is_kept, strict=True) if kept]
     return space
-
-
-def check_names(given: Mapping[str, float], objectives: Mapping[str, Any], key: str) -> None:
-    for name in (name for name in given if name not in objectives):
-        raise sc.InputError(f"is no objective. {suggest(name, objectives)}", f"{key}.{name}")
 
 
 def preferred(

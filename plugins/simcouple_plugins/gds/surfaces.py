@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 import numpy as np
 
 import simcouple as sc
-from simcouple.toolkit import Array, Params, decode_text, in_file, point_key, read_bytes, suggest
+from simcouple.toolkit import Array, Params, decode_text, in_file, read_bytes, suggest
 from simcouple_plugins.gds.clusters import Clustering
 from simcouple_plugins.gds.fitting import Fitter
 from simcouple_plugins.gds.splines import Surface
@@ -48,11 +48,13 @@ class Surfaces:
         cls, problem: sc.Problem, trials: Sequence[sc.Trial], clustering: Clustering, smooth: bool
     ) -> Self:
         """The centre has each parameter's most frequent value."""
-        tried = list({point_key(trial.params): trial.params for trial in trials}.values())
-        centre = {name: mode(params[name] for params in tried) for name in problem.space if tried}
-        fitter, points = Fitter(problem.space, centre, clustering, smooth), Tally(problem, trials)
-        if (surfaces := cls.through(problem, centre, fitter, points.usable())) is None:
-            raise sc.InputError('the study has no runs along each axis. Use the optimizer "gds".')
+        points = Tally(problem, trials).usable()
+        centre = {name: mode(p.params[name] for p in points) for name in problem.space if points}
+        fitter = Fitter(problem.space, centre, clustering, smooth)
+        is_cross = any(p.params == centre for p in points)
+        is_cross &= 2 * sum(len(fitter.moved(p.params)) < 2 for p in points) > len(points)
+        if not is_cross or (surfaces := cls.through(problem, centre, fitter, points)) is None:
+            raise sc.InputError('the study has too few runs along the axes, such as "gds" makes.')
         return surfaces
 
     @classmethod
@@ -94,6 +96,7 @@ class Surfaces:
 
         By each ordered parameter, for its whole range, and by `time`.
         """
+        check_names(weights or {}, self.goals, "weights")
         point, gradient = self._point(params), dict.fromkeys([*self._ordered, "time"], 0.0)
         for name, loss in self.goals.items():
             value, span, times = (
@@ -172,6 +175,11 @@ class Surfaces:
         objectives = self.problem.objectives
         return {o.name: o.loss for o in objectives} or {self.outputs[0]: lambda value: value}
 
+    def covers(self, params: Params) -> bool:
+        """Whether each parameter lies within its samples. Beyond them a surface is flat."""
+        knots = {name: axis[self.outputs[0]].knots for name, axis in self.axes.items()}
+        return all(k[0] <= self._position(name, params)[0] <= k[-1] for name, k in knots.items())
+
     def times(self, output: str) -> Array:
         return max((axis[output].times for axis in self.axes.values()), key=lambda times: times[-1])
 
@@ -223,7 +231,15 @@ class Surfaces:
     def _times(self, output: str, time: float | None) -> Array:
         if output not in self.outputs:
             raise sc.InputError(f"{output!r} is no output. {suggest(output, self.outputs)}")
-        return self.times(output)[-1:] if time is None else np.array([float(time)])
+        first, last = self.times(output)[[0, -1]]
+        if time is not None and first < last and not first <= time <= last:
+            raise sc.InputError(f"{output} is known from {first:g} to {last:g}, not at {time}.")
+        return np.array([last if time is None else float(time)])
+
+
+def check_names(given: Mapping[str, float], objectives: Mapping[str, Any], key: str) -> None:
+    for name in (name for name in given if name not in objectives):
+        raise sc.InputError(f"is no objective. {suggest(name, objectives)}", f"{key}.{name}")
 
 
 def _surfaces(axis: Mapping[str, Mapping[str, Any]]) -> Iterable[tuple[str, Surface]]:

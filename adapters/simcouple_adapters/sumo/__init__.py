@@ -1,0 +1,1 @@
+"""Any SUMO scenario as a simulator."""

@@ -1,0 +1,135 @@
+"""Starting SUMO, in this process through libsumo or beside it over TraCI."""
+
+import os
+import re
+import shutil
+import socket
+import subprocess
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any, Literal
+
+import psutil
+
+import simcouple as sc
+from simcouple_adapters.command.steps import environment
+
+Backend = Literal["auto", "libsumo", "traci"]
+
+_ATTEMPTS = 10
+_LAST_WORDS = 5
+"""Seconds for a failing SUMO to write its error, which it does after it has hung up."""
+_INSTALL = "Install simcouple's extra `sumo`, or: pip install eclipse-sumo traci libsumo"
+
+
+def uses_libsumo(backend: Backend) -> bool:
+    return backend == "libsumo" or (backend == "auto" and find_spec("libsumo") is not None)
+
+
+def sumo_version(backend: Backend) -> str:
+    """The same for both back ends, whose results are the same."""
+    module = "libsumo" if uses_libsumo(backend) else "traci"
+    if find_spec(module) is None:
+        raise sc.InputError(f"needs the Python package {module}. {_INSTALL}")
+    if module == "libsumo":
+        printed = str(import_module("libsumo").getVersion())
+    else:
+        done = subprocess.run([_program(), "--version"], capture_output=True, text=True)
+        printed = done.stdout or done.stderr
+    if (number := re.search(r"\d+\.\d+\.\d+\S*?(?=['\s]|$)", printed)) is None:
+        raise sc.InputError(f"SUMO does not start: {printed[-300:]}")
+    return f"SUMO {number[0]}"
+
+
+@contextmanager
+def running(arguments: list[str], folder: Path, backend: Backend) -> Iterator[Any]:
+    """A connection with TraCI's interface. SUMO's outputs are complete once this has ended."""
+    log = folder / "sumo-errors.log"
+    arguments = [*arguments, "--error-log", str(log)]
+    connect = _in_process if uses_libsumo(backend) else _over_a_socket
+    try:
+        with connect(arguments, folder) as connection:
+            yield connection
+    except Exception as error:
+        text = log.read_text(errors="replace") if log.exists() else ""
+        if found := re.search(r"^Error: (.*(?:\n .*)*)", text, re.M):
+            words = " ".join(found[1].split()).replace(f"{folder}/", "")
+            raise sc.SimulationError(f"SUMO: {words.rstrip('.')}") from None
+        if type(error).__name__ in ("FatalTraCIError", "TraCIException"):
+            raise sc.SimulationError(f"SUMO: {' '.join(str(error).split())}") from None
+        raise
+
+
+@contextmanager
+def _in_process(arguments: list[str], folder: Path) -> Iterator[Any]:
+    libsumo = import_module("libsumo")
+    os.chdir(folder)
+    libsumo.start(["sumo", *arguments])
+    try:
+        yield libsumo
+    finally:
+        libsumo.close()
+
+
+@contextmanager
+def _over_a_socket(arguments: list[str], folder: Path) -> Iterator[Any]:
+    """Another run may take a free port first, so we connect only once our SUMO listens on it."""
+    errors = folder / "sumo-stderr.log"
+    for _ in range(_ATTEMPTS):
+        port = free_port()
+        with open(errors, "wb") as stream:
+            command = [_program(), *arguments, "--remote-port", str(port)]
+            process = subprocess.Popen(command, cwd=folder, stderr=stream)
+        try:
+            if _listens(process, port):
+                connection = import_module("traci").connect(port, 0, "127.0.0.1")
+                try:
+                    yield connection
+                except Exception:
+                    with suppress(Exception):
+                        connection.close(wait=False)
+                    with suppress(subprocess.TimeoutExpired):
+                        process.wait(_LAST_WORDS)
+                    raise
+                connection.close()
+                process.wait()
+                return
+        finally:
+            process.kill()
+            process.wait()
+        if "already in use" not in (printed := errors.read_text(errors="replace")):
+            raise sc.SimulationError(f"SUMO: {' '.join(printed.split()).removeprefix('Error: ')}")
+    raise sc.SimulationError("SUMO found no free port")
+
+
+def free_port() -> int:
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return int(probe.getsockname()[1])
+
+
+def _listens(process: "subprocess.Popen[bytes]", port: int) -> bool:
+    while process.poll() is None:
+        with suppress(psutil.Error):
+            sockets = psutil.Process(process.pid).net_connections("tcp")
+            if any(s.laddr and s.laddr[1] == port and s.status == "LISTEN" for s in sockets):
+                return True
+        time.sleep(0.01)
+    return False
+
+
+def _program() -> str:
+    """The wheel's own binary, not its launcher, whose child could be neither watched nor ended."""
+    wheel = find_spec("sumo")
+    homes = [
+        os.path.dirname(wheel.origin) if wheel and wheel.origin else "",
+        os.environ.get("SUMO_HOME"),
+    ]
+    folders = [*(f"{home}/bin" for home in homes if home), environment({})["PATH"]]
+    if (program := shutil.which("sumo", path=os.pathsep.join(folders))) is None:
+        raise sc.InputError(f"the program sumo was not found. {_INSTALL}")
+    return program
