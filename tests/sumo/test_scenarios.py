@@ -131,7 +131,7 @@ def test_a_controller_acts_at_every_step(crossing, backend):
     [
         ("arguments.no-such = 1", "(?s)SUMO: .*No option with the name 'no-such'"),
         ('vehicle_types.car.tau = "soon"', "(?s)SUMO: .*Attribute tau"),
-        ('controller = "control.py:step"', "SUMO: Vehicle 'ghost' is not known"),
+        ('controller = "control.py:step"', "SUMO: .*Vehicle 'ghost' is not known"),
     ],
 )
 def test_sumos_error_reaches_the_user_and_no_sumo_is_left(crossing, backend, line, message):
