@@ -35,14 +35,22 @@ def span(trials: list[sc.Trial]) -> float:
     return max(trial.outcome.started + trial.duration for trial in trials) - min(starts)
 
 
-def cost(count: int) -> None:
+def lap(count: int) -> tuple[float, float, float]:
+    """The seconds of an evaluation, our share of them, and what a second worker gains."""
     with tempfile.NamedTemporaryFile("r") as times:
         launcher = f"env LC_ALL=C bash -c '{STOPWATCH}' {times.name}"
-        alone = study(count, 1, launcher=launcher)
+        alone = span(study(count, 1, launcher=launcher))
         rows = [line.split() for line in times if line.startswith(("createBaffles", "simpleFoam"))]
-        both = study(count, 2, launcher=launcher)
-    each, speedup = span(alone) / count, span(alone) / span(both)
-    ours = 1 - sum(float(end) - float(start) for _, start, end in rows) / span(alone)
+        both = span(study(count, 2, launcher=launcher))
+    theirs = sum(float(end) - float(start) for _, start, end in rows)
+    return alone / count, 1 - theirs / alone, alone / both
+
+
+def cost(count: int, laps: int) -> None:
+    """Short laps in turn, since a shared machine's speed drifts."""
+    found = [lap(count) for _ in range(laps)]
+    each, ours, speedup = map(statistics.median, zip(*found, strict=True))
+    print("two workers, lap by lap:", *(f"{gain:.2f}" for _, _, gain in found))
     print(f"a coarse evaluation: {each:.2f} s; target 4 s: {verdict(each <= 4)}")
     print(f"our share: {ours:.1%}; target 5%: {verdict(ours < 0.05)}")
     print(f"two workers: {speedup:.2f} times the throughput; target 1.8: {verdict(speedup >= 1.8)}")
@@ -83,7 +91,7 @@ def meshes(count: int) -> None:
 
 def main() -> None:
     quick = arguments(__doc__).quick
-    cost(4 if quick else 60)
+    cost(*((4, 1) if quick else (20, 5)))
     failures(4 if quick else 200)
     meshes(1 if quick else 9)
 
