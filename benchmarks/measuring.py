@@ -62,10 +62,12 @@ def in_child(*words: object) -> dict[str, float]:
 @contextmanager
 def quietly() -> Iterator[None]:
     """On one thread, and without the peers' chatter."""
-    warnings.simplefilter("ignore")
     logging.disable(logging.WARNING)
-    with threadpool_limits(1):
-        yield
+    try:
+        with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
+            yield
+    finally:
+        logging.disable(logging.NOTSET)
 
 
 def run_all(

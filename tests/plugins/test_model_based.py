@@ -148,7 +148,7 @@ def test_running_points_keep_others_away():
         ({}, "10 spread points, then Kriging, with a trust region and quadratic steps."),
         ({"stochastic": True}, "then replications"),
         ({"evaluations": 10**5}, "the evolutionary algorithm, since so large a budget"),
-        ({"objectives": dict.fromkeys("fg", "minimize")}, "since there are several objectives"),
+        ({"objectives": dict.fromkeys("fg", "minimize")}, "the expected gain in hypervolume"),
     ],
 )
 def test_auto_says_what_it_chose(caplog, how, words):

@@ -67,7 +67,7 @@ def test_every_option_and_public_name_is_in_the_manual():
     names = {field.alias or key for model in models for key, field in model.model_fields.items()}
     names |= {name for listed in PUBLIC.values() for name in listed}
     code = " ".join(re.findall(r"`([^`\n]+)`", MANUAL))
-    quoted = {*re.findall(r"\w+", code), *re.findall(r"[\w-]+", code)}
+    quoted = {*re.findall(r"\w+", code), *re.findall(r"[\w+-]+", code)}
     assert (names | {entry.name for entry in entries}) - quoted == set()
 
 

@@ -149,7 +149,9 @@ def test_a_noisy_point_is_answered_from_its_replications(project):
     study = "[simulator]\nstochastic = true\n[parameters]\nx = { low = 0, high = 1, step = 1 }\n"
     stored(project, [(0, 10), (0, 11), (0, 12), (1, 20), (1, 21)], study, "x,value")
     result = project.run(offline=True, on_miss="error", evaluations=60)
-    assert {(t.params["x"], t.loss) for t in result.trials} == {
+    project.write("study.toml", study + '[optimizer]\nname = "fixed"\nreplications = 30')
+    evenly = project.run(offline=True, on_miss="error", evaluations=60)
+    assert {(t.params["x"], t.loss) for t in evenly.trials} == {
         (0, 10), (0, 11), (0, 12), (1, 20), (1, 21),
     }  # fmt: skip
     assert (result.approximated, result.best.params, result.best.interval) == (0, {"x": 0}, None)

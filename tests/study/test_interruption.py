@@ -74,7 +74,8 @@ def test_a_killed_sync_study_resumes_to_the_uninterrupted_one(project, optimizer
     project.write("go", "")
     resumed = project.run(evaluations=24, workers=3)
     whole = project.run(evaluations=24, workers=1, store=project.folder / "other.db")
-    assert resumed.simulated < whole.simulated == 24
+    assert resumed.simulated < whole.simulated == whole.evaluations
+    assert whole.evaluations == 24 or optimizer == "gds"  # It has a stopping rule.
     assert course(resumed) == course(whole)
     assert resumed.best.params == whole.best.params
 
