@@ -28,6 +28,9 @@ class Wrapper(sc.Optimizer):
     def verdict(self, trials: Sequence[sc.Trial]) -> sc.Verdict | None:
         return self.inner.verdict(trials)
 
+    def next_of_inner(self) -> sc.Proposal | None:
+        return next(map(sc.Proposal.of, self.inner.ask(1) or ()), None)
+
     def without_ending(self) -> sc.Optimizer:
         """What to run inside a wrapper that replicates and picks the winner itself."""
         return self

@@ -58,6 +58,10 @@ class ModelBased(sc.Optimizer):
         """Whether there is anything to model."""
         return self._successes > 1 and self.cube.dimension > 0
 
+    def is_outdated(self, seen: int) -> bool:
+        """Among many running points one more result changes little, and workers wait for a fit."""
+        return not seen or self.collector.count - seen >= max(1, self.problem.batch // 4)
+
     def running(self) -> Array:
         known, to_unit = self._positions, self.domain.to_unit
         self._positions = {

@@ -15,6 +15,11 @@ _LARGEST = 1e150
 _GOLDEN = 0.6180339887498949
 
 
+def steady_lots(rows: Indices) -> Array:
+    """A number from 0 to 1 for each row: evenly spread, and the same as more rows arrive."""
+    return np.asarray(rows * _GOLDEN % 1)
+
+
 @dataclass(frozen=True)
 class Evidence:
     """A row for each run. `y` is the loss, NaN for a crash; `noise` its variance where known.
@@ -80,7 +85,7 @@ class Evidence:
         cells = np.round(self.x[ranked] * 200) @ np.sqrt(np.arange(2, self.x.shape[1] + 2) + 0.5)
         is_repeat = np.ones(len(self), dtype=bool)
         is_repeat[np.unique(cells, return_index=True)[1]] = is_repeat[: count // 8] = False
-        lots = 1 + ranked * _GOLDEN % 1 + is_repeat
+        lots = 1 + steady_lots(ranked) + is_repeat
         lots[np.flatnonzero(~is_repeat)[: count // 2]] = 0
         return self[np.sort(ranked[np.argsort(lots)[:count]])]
 

@@ -14,7 +14,7 @@ from simcouple_plugins.model_based.scores import Apart, Judged, Sum
 from simcouple_plugins.model_based.warping import standardized, warps
 from simcouple_plugins.surrogates.kriging import Kriging
 
-_MOST_RUNNING = 64
+MOST_RUNNING = 64
 
 
 class Models:
@@ -53,7 +53,7 @@ class Models:
         self.best = float(values[feasible].min()) if feasible.any() else None
 
     def score(self, infill: sc.Infill, running: Array, slot: tuple[int, int] = (0, 1)) -> sc.Score:
-        running, chances = running[-_MOST_RUNNING:], self.feasibility.chances
+        running, chances = running[-MOST_RUNNING:], self.feasibility.chances
         apart = [Apart(self._cube, running)] if len(running) else []
         if self.best is None:
             return Sum([*chances, *apart])

@@ -80,8 +80,7 @@ class Portfolio(ModelBased):
         self._seen = self._fitted = self._turn = 0
 
     def propose(self) -> Params | None:
-        # Among many running points one more result changes little, and workers wait for the fit.
-        if not self._seen or self.collector.count - self._seen >= max(1, self.problem.batch // 4):
+        if self.is_outdated(self._seen):
             self._update()
         kinds = self._kinds()
         self._turn += 1

@@ -37,7 +37,7 @@ class ConfirmedFront(Wrapper):
             budget = self.problem.evaluations
             is_late = budget - self.history.count <= usual_confirmations(budget)
             proposal = self._confirmation() if is_late else None
-            proposal = proposal or next(map(sc.Proposal.of, self.inner.ask(1)), None)
+            proposal = proposal or self.next_of_inner()
             if (proposal := proposal or self._replication()) is None:
                 return
             yield proposal

@@ -159,7 +159,7 @@ class Identify(Wrapper):
 
     def _search(self) -> sc.Proposal | None:
         self._planned.clear()
-        return next(map(sc.Proposal.of, self.inner.ask(1) or ()), None)
+        return self.next_of_inner()
 
     def _race(self) -> sc.Proposal:
         if not self._planned:

@@ -120,7 +120,7 @@ class Replicating(Wrapper):
     def _from_inner(self) -> sc.Proposal | None:
         history = self.inner.history
         for _ in range(_PATIENCE):
-            if (proposal := next(map(sc.Proposal.of, self.inner.ask(1) or ()), None)) is None:
+            if (proposal := self.next_of_inner()) is None:
                 return None
             params = (self.problem.outer if self.leaves_bounds else self.space).coerce(
                 proposal.params

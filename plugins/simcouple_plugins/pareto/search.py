@@ -6,8 +6,9 @@ import numpy as np
 import simcouple as sc
 from simcouple.toolkit import Array, Params
 from simcouple_plugins.model_based.base import ModelBased
-from simcouple_plugins.model_based.evidence import Collector
+from simcouple_plugins.model_based.evidence import Collector, steady_lots
 from simcouple_plugins.model_based.feasibility import Feasibility
+from simcouple_plugins.model_based.models import MOST_RUNNING
 from simcouple_plugins.model_based.portfolio import initial_size, uniform_points
 from simcouple_plugins.model_based.scores import Apart, Sum
 from simcouple_plugins.pareto.improvement import HypervolumeImprovement
@@ -15,7 +16,7 @@ from simcouple_plugins.searchers.searchers import GradientSearch
 from simcouple_plugins.surrogates.additive import AdditiveKriging
 from simcouple_plugins.surrogates.kriging import Kriging
 
-_MOST_POINTS, _MOST_RUNNING = 250, 64
+_MOST_POINTS = 250
 _LARGEST_FRONT = {2: 300, 3: 150, 4: 60}
 _STARTS = 120
 _MARGIN = 0.1
@@ -54,8 +55,7 @@ class ParetoSearch(ModelBased):
             collector.add(trial)
 
     def propose(self) -> Params | None:
-        # Among many running points one more result changes little, and workers wait for the fit.
-        if not self._seen or self.collector.count - self._seen >= max(1, self.problem.batch // 4):
+        if self.is_outdated(self._seen):
             self._update()
         score, dimension = self.within_rules(self._score()), self.cube.dimension
         mothers, fathers = self._leaders[self.rng.integers(len(self._leaders), size=(2, _STARTS))]
@@ -79,7 +79,7 @@ class ParetoSearch(ModelBased):
         feasible = (self._feasibility.smoothed(good) if is_noisy else good).feasible
         ranks = moocore.pareto_rank(losses) + len(losses) * ~feasible
         # The best ranks, and a sample of the rest that changes little as results arrive.
-        lots = np.arange(len(ranks)) * 0.6180339887498949 % 1
+        lots = steady_lots(np.arange(len(ranks)))
         chosen = np.lexsort((lots, ranks))[: _MOST_POINTS * 3 // 4]
         lots[chosen] = -1
         rows = np.sort(np.argsort(lots)[:_MOST_POINTS])
@@ -100,7 +100,7 @@ class ParetoSearch(ModelBased):
             self._first = values[: self.design_size]
 
     def _score(self) -> sc.Score:
-        running, chances = self.running()[-_MOST_RUNNING:], self._feasibility.chances
+        running, chances = self.running()[-MOST_RUNNING:], self._feasibility.chances
         if not len(self._front):
             return Sum([*chances, *([Apart(self.cube, running)] if len(running) else [])])
         models, front = self._models, self._front
