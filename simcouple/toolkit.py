@@ -8,7 +8,7 @@ from simcouple.contracts.trial import point_key
 from simcouple.errors import in_file, suggest, under_key
 from simcouple.execution.processes import describe_exit
 from simcouple.execution.sandbox import Sandbox
-from simcouple.model.files import copy_files, place_of
+from simcouple.model.files import copy_files, make_once, place_of
 from simcouple.model.loading import load_object
 from simcouple.numerals import is_number, parse_numbers
 from simcouple.problem.expression import Expression
@@ -33,6 +33,7 @@ __all__ = [
     "in_file",
     "is_number",
     "load_object",
+    "make_once",
     "most_balanced",
     "parse_numbers",
     "place_of",

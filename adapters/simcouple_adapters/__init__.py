@@ -7,6 +7,7 @@ def simcouple_simulators() -> dict[str, str]:
     return {
         "benchmark": "simcouple_adapters.benchmark.simulator:Benchmark",
         "command": "simcouple_adapters.command.simulator:Command",
+        "crowdnav": "simcouple_adapters.crowdnav.simulator:CrowdNav",
         "esp": "simcouple_adapters.esp.simulator:Esp",
         "openfoam": "simcouple_adapters.openfoam.simulator:OpenFoam",
         "petri": "simcouple_adapters.petri.simulator:Petri",

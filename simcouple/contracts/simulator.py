@@ -40,7 +40,7 @@ Files = Annotated[list[Path], BeforeValidator(_as_list), AfterValidator(_find_fi
 class Run:
     """One evaluation, as the simulator sees it.
 
-    `prepared` is the folder that `Simulator.prepare` filled; read it, but do not write to it.
+    `prepared` is the folder that `Simulator.prepare` filled. Add to it only by `make_once`.
     `stdout` and `stderr` are the files that receive what this process and its children print.
     """
 

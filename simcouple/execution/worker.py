@@ -2,7 +2,6 @@
 
 import atexit
 import faulthandler
-import fcntl
 import os
 import shutil
 import signal
@@ -11,6 +10,7 @@ import time
 import traceback
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 from simcouple.contracts.executor import Shipment
@@ -20,7 +20,7 @@ from simcouple.errors import SimcoupleError, StudyError, describe_exception
 from simcouple.execution.channel import Channel
 from simcouple.execution.logs import Spool
 from simcouple.execution.orders import Order, conclude
-from simcouple.model.files import Content
+from simcouple.model.files import Content, make_once
 from simcouple.model.shipping import unpack
 
 
@@ -75,7 +75,7 @@ class Worker:
     def _load(self, shipment: Shipment) -> Outcome:
         simulator, contents = self._loaded[shipment.folder] = unpack(shipment.payload)
         if type(simulator).prepare is not Simulator.prepare:
-            _prepare_once(simulator, contents, Path(shipment.folder))
+            make_once(Path(shipment.folder), partial(_prepare, simulator, contents))
         return Outcome("ok")
 
     def _run(self, order: Order, spool: Spool) -> Outcome:
@@ -106,20 +106,9 @@ class _ModelEdited(Exception):
     """Unlike anything that the model raises, this is not one point's failure."""
 
 
-def _prepare_once(simulator: Simulator, contents: list[Content], folder: Path) -> None:
-    """The first worker prepares while the others wait; a later run finds the folder ready."""
-    with open(f"{folder}.state", "a+") as state:
-        with suppress(OSError):
-            fcntl.flock(state, fcntl.LOCK_EX)
-        state.seek(0)
-        if state.read() == "ready" and folder.is_dir():
-            return
-        state.truncate(0)
-        shutil.rmtree(folder, ignore_errors=True)
-        folder.mkdir()
-        simulator.prepare(folder)
-        _refuse_edits(contents)
-        state.write("ready")
+def _prepare(simulator: Simulator, contents: list[Content], folder: Path) -> None:
+    simulator.prepare(folder)
+    _refuse_edits(contents)
 
 
 def _refuse_edits(contents: list[Content]) -> None:

@@ -1,9 +1,11 @@
 """The content of a model's files, and a cheap way to see that it has not changed."""
 
+import fcntl
 import hashlib
 import os
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from simcouple.errors import InputError
@@ -64,6 +66,21 @@ def copy_files(source: Path, target: Path) -> None:
     else:
         target.parent.mkdir(parents=True, exist_ok=True)
         shutil.copy2(source, target)
+
+
+def make_once(folder: Path, fill: Callable[[Path], object]) -> None:
+    """The first process to ask fills the folder while the others wait. Later ones find it ready."""
+    with open(f"{folder}.state", "a+") as state:
+        with suppress(OSError):
+            fcntl.flock(state, fcntl.LOCK_EX)
+        state.seek(0)
+        if state.read() == "ready" and folder.is_dir():
+            return
+        state.truncate(0)
+        shutil.rmtree(folder, ignore_errors=True)
+        folder.mkdir()
+        fill(folder)
+        state.write("ready")
 
 
 def _walk(path: str, above: tuple[str, ...]) -> Iterator[str]:

@@ -163,10 +163,10 @@ def test_a_port_that_another_run_took_is_neither_used_nor_fatal(crossing, monkey
     net, free_port = ["-n", str(crossing.folder / "nets/x.net.xml")], connection.free_port
     ports = [free_port()]
     monkeypatch.setattr(connection, "free_port", lambda: ports.pop() if ports else free_port())
-    other = subprocess.Popen([connection._program(), *net, "--remote-port", str(ports[0])])
+    other = subprocess.Popen([connection.program("sumo"), *net, "--remote-port", str(ports[0])])
     try:
         assert connection._listens(other, ports[0])
-        with connection.running([*net, "--begin", "55"], tmp_path, "traci") as sumo:
+        with connection.running({"net-file": net[1], "begin": "55"}, tmp_path, "traci") as sumo:
             assert (sumo.simulation.getTime(), ports) == (55, [])
     finally:
         other.kill()

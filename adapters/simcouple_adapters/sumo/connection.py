@@ -6,7 +6,7 @@ import shutil
 import socket
 import subprocess
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from importlib import import_module
 from importlib.util import find_spec
@@ -38,7 +38,7 @@ def sumo_version(backend: Backend) -> str:
     if module == "libsumo":
         printed = str(import_module("libsumo").getVersion())
     else:
-        done = subprocess.run([_program(), "--version"], capture_output=True, text=True)
+        done = subprocess.run([program("sumo"), "--version"], capture_output=True, text=True)
         printed = done.stdout or done.stderr
     if (number := re.search(r"\d+\.\d+\.\d+\S*?(?=['\s]|$)", printed)) is None:
         raise sc.InputError(f"SUMO does not start: {printed[-300:]}")
@@ -46,10 +46,11 @@ def sumo_version(backend: Backend) -> str:
 
 
 @contextmanager
-def running(arguments: list[str], folder: Path, backend: Backend) -> Iterator[Any]:
+def running(options: Mapping[str, str], folder: Path, backend: Backend) -> Iterator[Any]:
     """A connection with TraCI's interface. SUMO's outputs are complete once this has ended."""
     log = folder / "sumo-errors.log"
-    arguments = [*arguments, "--error-log", str(log)]
+    every = {**options, "error-log": str(log)}
+    arguments = [word for name, value in every.items() for word in (f"--{name}", value)]
     connect = _in_process if uses_libsumo(backend) else _over_a_socket
     try:
         with connect(arguments, folder) as connection:
@@ -68,8 +69,8 @@ def running(arguments: list[str], folder: Path, backend: Backend) -> Iterator[An
 def _in_process(arguments: list[str], folder: Path) -> Iterator[Any]:
     libsumo = import_module("libsumo")
     os.chdir(folder)
-    libsumo.start(["sumo", *arguments])
     try:
+        libsumo.start(["sumo", *arguments])
         yield libsumo
     finally:
         libsumo.close()
@@ -82,7 +83,7 @@ def _over_a_socket(arguments: list[str], folder: Path) -> Iterator[Any]:
     for _ in range(_ATTEMPTS):
         port = free_port()
         with open(errors, "wb") as stream:
-            command = [_program(), *arguments, "--remote-port", str(port)]
+            command = [program("sumo"), *arguments, "--remote-port", str(port)]
             process = subprocess.Popen(command, cwd=folder, stderr=stream)
         try:
             if _listens(process, port):
@@ -122,7 +123,7 @@ def _listens(process: "subprocess.Popen[bytes]", port: int) -> bool:
     return False
 
 
-def _program() -> str:
+def program(name: str) -> str:
     """The wheel's own binary, not its launcher, whose child could be neither watched nor ended."""
     wheel = find_spec("sumo")
     homes = [
@@ -130,6 +131,6 @@ def _program() -> str:
         os.environ.get("SUMO_HOME"),
     ]
     folders = [*(f"{home}/bin" for home in homes if home), environment({})["PATH"]]
-    if (program := shutil.which("sumo", path=os.pathsep.join(folders))) is None:
-        raise sc.InputError(f"the program sumo was not found. {_INSTALL}")
-    return program
+    if (found := shutil.which(name, path=os.pathsep.join(folders))) is None:
+        raise sc.InputError(f"the program {name} was not found. {_INSTALL}")
+    return found

@@ -139,15 +139,13 @@ class Sumo(sc.Simulator):
             end, teleports = stepper.time, stepper.teleports - earlier
         return trip_statistics(folder / _TRIPS, since, end) | {"teleports": teleports}
 
-    def _arguments(self, seed: int, fill: Callable[[Value], str]) -> list[str]:
+    def _arguments(self, seed: int, fill: Callable[[Value], str]) -> dict[str, str]:
         inputs = {**self._scenario.inputs}
         inputs["additional-files"] = [*inputs["additional-files"], settings.ADDED]
         given = {name: fill(value) for name, value in self.options.arguments.items()}
         named = {name: ",".join(places) for name, places in inputs.items() if places}
-        every = {"configuration-file": self._scenario.config.name, **named, **given, **_OURS}
-        return [
-            word for name, v in (every | {"seed": str(seed)}).items() for word in (f"--{name}", v)
-        ]
+        config = {"configuration-file": self._scenario.config.name}
+        return config | named | given | _OURS | {"seed": str(seed)}
 
     def _find(self, path_of: Callable[[str], Path]) -> tuple[Element, dict[str, str]]:
         scenario, chosen = self._scenario, self.options

@@ -1,0 +1,1 @@
+"""CrowdNav: a city in SUMO, some of whose cars follow a central router."""

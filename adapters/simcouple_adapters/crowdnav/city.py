@@ -1,0 +1,171 @@
+"""Cars that drive from one random target to the next."""
+
+import json
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import simcouple as sc
+from simcouple_adapters.crowdnav.router import Policy, Router
+from simcouple_adapters.crowdnav.streets import Streets
+from simcouple_adapters.sumo.scenario import read_xml, write_xml
+
+SUMO_STATE = "sumo.xml"
+_OWN_STATE = "city.json"
+
+SUMO_OPTIONS = {
+    "time-to-teleport": "120",
+    # Ordinary cars go by free-flow times, so SUMO can prepare their routing once.
+    "routing-algorithm": "CH",
+    "device.rerouting.adaptation-interval": "0",
+    "device.rerouting.init-with-loaded-weights": "true",
+    "no-warnings": "true",
+    "no-step-log": "true",
+}
+
+_SHORTEST_TRIP, _ALLOWANCE, _WORST_OVERHEAD = 10, 1.1, 30.0
+_ROUND = 5
+"""Cars that are due are rerouted together every so many seconds, which is cheaper than singly."""
+_GRIDLOCK = 4 * 3600
+"""Seconds without a smart car's arrival after which a run fails."""
+
+
+@dataclass(slots=True)
+class SmartTrip:
+    """`index` is the car's place in its `route`, and negative until it has entered the network."""
+
+    route: list[int]
+    began: float
+    routed: float
+    free_flow: float
+    index: int = -1
+    entered: float = 0.0
+    is_inherited: bool = False
+
+    def overhead(self, now: float) -> float:
+        duration = now - self.began
+        if duration < _SHORTEST_TRIP:
+            return 1.0
+        return min(_WORST_OVERHEAD, duration / self.free_flow / _ALLOWANCE)
+
+
+class City:
+    """The first cars are the smart ones. SUMO routes the others, which cost us only their arrival.
+
+    Each car draws its targets from a stream of its own, so one seed means like journeys under
+    any policy.
+    """
+
+    def __init__(
+        self, sumo: Any, streets: Streets, policy: Policy, cars: int, smart: int, seed: int
+    ) -> None:
+        self._sumo, self._streets, self._smart = sumo, streets, smart
+        routing, *self._streams = np.random.default_rng(seed).spawn(cars + 1)
+        self.router = Router(streets, policy, routing)
+        self.trips: dict[str, SmartTrip] = {}
+        self.now = float(sumo.simulation.getTime())
+        self._targets: list[int] = []
+
+    def populate(self) -> None:
+        self._targets = [int(rng.integers(len(self._streets.names))) for rng in self._streams]
+        for number in range(len(self._targets)):
+            self._begin_trip(number)
+        for trip in self.trips.values():
+            trip.is_inherited = True
+
+    def save(self, folder: Path) -> None:
+        self._sumo.simulation.saveState(str(folder / SUMO_STATE))
+        _tidy_state(folder / SUMO_STATE)
+        trips = {car: [t.began, t.routed, t.index, t.entered] for car, t in self.trips.items()}
+        known = [self.router.durations.tolist(), self.router.reported.tolist()]
+        (folder / _OWN_STATE).write_text(json.dumps([self._targets, trips, known]))
+
+    def restore(self, folder: Path) -> None:
+        """SUMO must have been started from that folder's `SUMO_STATE`."""
+        self._targets, trips, known = json.loads((folder / _OWN_STATE).read_text())
+        self.router.durations, self.router.reported = np.array(known)
+        for car, (began, routed, index, entered) in trips.items():
+            route = [self._streets.numbers[name] for name in self._sumo.vehicle.getRoute(car)]
+            self.trips[car] = SmartTrip(route, began, routed, math.nan, index, entered, True)
+
+    @property
+    def inherited_share(self) -> float:
+        """Of the smart cars, those that are still on the trip that they had at the start."""
+        return sum(trip.is_inherited for trip in self.trips.values()) / self._smart
+
+    def overheads(self) -> Iterator[float]:
+        """Drive on, and yield the overhead of each smart trip as it ends, but of none inherited."""
+        last_arrival = self.now
+        while self.now - last_arrival < _GRIDLOCK:
+            for trip in self._tick():
+                last_arrival = self.now
+                if not trip.is_inherited:
+                    yield trip.overhead(self.now)
+        raise sc.SimulationError("the city is gridlocked: no smart car arrives. Use fewer cars")
+
+    def _tick(self) -> list[SmartTrip]:
+        self._sumo.simulationStep()
+        self.now += 1
+        ended = []
+        for car in self._sumo.simulation.getArrivedIDList():
+            if trip := self.trips.get(car):
+                self._advance(trip, len(trip.route))
+                ended.append(trip)
+            self._begin_trip(int(car))
+        indices = map(self._sumo.vehicle.getRouteIndex, self.trips)
+        for trip, index in zip(self.trips.values(), indices, strict=True):
+            if index > trip.index:
+                self._advance(trip, index)
+        if self.now % _ROUND == 0:
+            due = self.now - self.router.policy.rerouting_frequency
+            for car, trip in self.trips.items():
+                if trip.routed <= due and trip.index >= 0:
+                    self._reroute(car, trip)
+        return ended
+
+    def _begin_trip(self, number: int) -> None:
+        car, names, start = str(number), self._streets.names, self._targets[number]
+        target = (start + int(self._streams[number].integers(1, len(names)))) % len(names)
+        self._targets[number] = target
+        route = [start, target]  # SUMO fills in the way between them.
+        if number < self._smart:
+            times = self._streets.free_flow
+            fastest = self._streets.cheapest(times, start, target)
+            route = self.router.route(fastest, self.now)
+            self.trips[car] = SmartTrip(route, self.now, self.now, float(times[fastest].sum()))
+        self._sumo.route.add(name := f"{car}@{self.now}", [names[street] for street in route])
+        # At the very start of a jammed street, a car could wait for hours.
+        self._sumo.vehicle.add(car, name, departLane="best", departPos="free")
+
+    def _advance(self, trip: SmartTrip, index: int) -> None:
+        """Streets that were passed within one second share their time."""
+        if trip.index >= 0:
+            duration = (self.now - trip.entered) / (index - trip.index)
+            for street in trip.route[trip.index : index]:
+                self.router.report(street, duration, self.now)
+        trip.index, trip.entered = index, self.now
+
+    def _reroute(self, car: str, trip: SmartTrip) -> None:
+        ahead, names = trip.route[trip.index :], self._streets.names
+        if self._sumo.vehicle.getRoadID(car) != names[ahead[0]]:
+            return  # Inside a junction, or teleporting, it cannot turn. Try again next round.
+        trip.routed = max(trip.routed + self.router.policy.rerouting_frequency, self.now - _ROUND)
+        if (route := self.router.route(ahead, self.now)) != ahead:
+            self._sumo.vehicle.setRoute(car, [names[street] for street in route])
+            # The microscopic model keeps the streets behind the car, and the mesoscopic does not.
+            index = self._sumo.vehicle.getRouteIndex(car)
+            trip.route, trip.index = trip.route[trip.index - index : trip.index] + route, index
+
+
+def _tidy_state(path: Path) -> None:
+    """Drop the routes of past trips, and what SUMO writes for actuated signals but cannot read."""
+    state = read_xml(path)
+    in_use = {vehicle.get("route") for vehicle in state.iter("vehicle")}
+    state[:] = [part for part in state if part.tag != "route" or part.get("id") in in_use]
+    for signal in state.findall("tlLogic[@state='']"):
+        del signal.attrib["state"]
+    write_xml(state, path)

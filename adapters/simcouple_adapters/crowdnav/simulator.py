@@ -1,0 +1,151 @@
+"""CrowdNav as a simulator."""
+
+import subprocess
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
+from functools import partial
+from multiprocessing import get_context
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import Field
+
+import simcouple as sc
+from simcouple.toolkit import Outputs, make_once, suggest, under_key
+from simcouple_adapters.crowdnav.city import SUMO_OPTIONS, SUMO_STATE, City
+from simcouple_adapters.crowdnav.observing import observe
+from simcouple_adapters.crowdnav.router import Policy
+from simcouple_adapters.crowdnav.streets import Streets
+from simcouple_adapters.sumo.connection import Backend, program, running, sumo_version, uses_libsumo
+from simcouple_adapters.sumo.scenario import read_xml, write_xml
+
+_PARAMETERS = {
+    "route_randomization": sc.Real(0, 0.3, default=Policy.route_randomization),
+    "exploration_percentage": sc.Real(0, 0.3, default=Policy.exploration_percentage),
+    "static_info_weight": sc.Real(1, 2.5, default=Policy.static_info_weight),
+    "dynamic_info_weight": sc.Real(1, 2.5, default=Policy.dynamic_info_weight),
+    "exploration_weight": sc.Real(5, 20, default=Policy.exploration_weight),
+    "data_freshness_threshold": sc.Integer(100, 700, default=Policy.data_freshness_threshold),
+    "rerouting_frequency": sc.Integer(10, 70, default=Policy.rerouting_frequency),
+}
+_NETWORK, _STREETS = "city.net.xml", "streets.npz"
+_GRID = (
+    "--grid --grid.number 11 --grid.length 150 --default.lanenumber 2 "
+    "--default-junction-type traffic_light --tls.cycle.time 40"
+)
+_WARMING_TRIPS = 4
+"""For each smart car, besides the burn-in."""
+
+
+class CrowdNav(sc.Simulator):
+    """A city's traffic in SUMO, in which a central router guides the smart cars.
+
+    The parameters are the router's. `overhead` is the mean of the smart trips' duration over
+    their free-flow time.
+    """
+
+    class Options(sc.Simulator.Options):
+        network: Path | None = None
+        """A SUMO network, perhaps gzipped. Default: a grid of 11 by 11 junctions with signals."""
+        cars: int = Field(750, ge=1, le=100_000)
+        """How many are on their way at any time."""
+        smart_share: float = Field(0.2, gt=0, le=1)
+        """The share of them that the router guides."""
+        trips: int = Field(1000, ge=50)
+        """The smart trips that count."""
+        burn_in: Literal["auto"] | int = "auto"
+        """The smart trips that are dropped first. By default, the data say how many."""
+        warm_cities: int = Field(4, ge=0)
+        """How many saved states the seeds share. With 0, each run starts from empty streets."""
+        mesoscopic: bool = False
+        """SUMO's queue model: cheaper and coarser."""
+        backend: Backend = "auto"
+        """libsumo is faster, and is taken where it is installed. Both give the same results."""
+
+    options: Options
+
+    takes_seed = True
+    copies_files = True
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        chosen = self.options
+        if chosen.burn_in != "auto" and chosen.burn_in < 0:
+            raise sc.InputError('must be "auto" or a number of trips.', "burn_in")
+        if chosen.network and not chosen.network.is_file():
+            raise sc.InputError(f"{chosen.network} does not exist.", "network")
+        self._smart = max(1, round(chosen.cars * chosen.smart_share))
+        self.needs_fresh_process = uses_libsumo(chosen.backend)
+
+    def parameters(self) -> dict[str, object]:
+        return dict(_PARAMETERS)
+
+    def outputs(self) -> list[str]:
+        return ["overhead", "burn_in", "settled"]
+
+    def objectives(self) -> dict[str, object]:
+        return {"overhead": "minimize"}
+
+    def version(self) -> str:
+        return sumo_version(self.options.backend)
+
+    def fingerprint(self) -> dict[str, Any]:
+        elsewhere = ("backend", *sc.Simulator.Options.model_fields)
+        return {key: v for key, v in self.options.changed().items() if key not in elsewhere}
+
+    def check(self, space: sc.Space) -> None:
+        for name in (name for name in space if name not in _PARAMETERS):
+            hint = suggest(name, _PARAMETERS)
+            raise sc.InputError(f"the router has no such parameter. {hint}", f"parameters.{name}")
+        for position in (0.0, 1.0):
+            with under_key("parameters"):
+                Policy(**space.from_unit([position] * space.dimension))
+
+    def prepare(self, folder: Path) -> None:
+        if self.options.network is None:
+            command = [program("netgenerate"), *_GRID.split(), "--output-file", _NETWORK]
+            subprocess.run(command, cwd=folder, check=True, stdout=subprocess.DEVNULL)
+        elif (root := read_xml(self.options.network)).tag == "net":
+            write_xml(root, folder / _NETWORK)
+        else:
+            raise sc.InputError("is no SUMO network. netconvert makes one.", "network")
+        Streets.of_network(folder / _NETWORK).save(folder / _STREETS)
+
+    def simulate(self, run: sc.Run) -> Outputs:
+        chosen, warm = self.options, None
+        if chosen.warm_cities:
+            number = run.seed % chosen.warm_cities
+            warm = run.prepared / f"warm-{number}"
+            make_once(warm, partial(self._warm_apart, run.prepared, number))
+        with self._city(run.prepared, run.workdir, Policy(**run.params), run.seed, warm) as city:
+            return observe(city, chosen.trips, None if chosen.burn_in == "auto" else chosen.burn_in)
+
+    def _warm_apart(self, prepared: Path, number: int, folder: Path) -> None:
+        """libsumo could carry something over to the one run that happened to warm the city."""
+        with ProcessPoolExecutor(1, get_context("fork")) as other:
+            other.submit(self._warm, prepared, number, folder).result()
+
+    def _warm(self, prepared: Path, number: int, folder: Path) -> None:
+        with self._city(prepared, folder, Policy(), seed=number) as city:
+            observe(city, max(50, _WARMING_TRIPS * self._smart), None)
+            city.save(folder)
+
+    @contextmanager
+    def _city(
+        self, prepared: Path, folder: Path, policy: Policy, seed: int, warm: Path | None = None
+    ) -> Iterator[City]:
+        chosen = self.options
+        options = SUMO_OPTIONS | {"net-file": str(prepared / _NETWORK), "seed": str(seed)}
+        if chosen.mesoscopic:
+            options |= {"mesosim": "true", "meso-junction-control": "true"}
+        if warm:
+            options["load-state"] = str(warm / SUMO_STATE)
+        with running(options, folder, chosen.backend) as sumo:
+            streets = Streets.load(prepared / _STREETS)
+            city = City(sumo, streets, policy, chosen.cars, self._smart, seed)
+            if warm:
+                city.restore(warm)
+            else:
+                city.populate()
+            yield city
