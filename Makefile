@@ -22,7 +22,7 @@ lint: $(VENV)/.tools
 # `make benchmarks FLAGS=--quick` only checks that they run.
 benchmarks: $(VENV)/.tools
 	$(BIN)/python -m compileall -q simcouple plugins adapters
-	for name in startup overhead scaling utilization petri_speed petri_coverage replay thinking esp calibration ocba thesis gds crowdnav; do \
+	for name in startup overhead scaling utilization petri_speed petri_coverage replay thinking esp calibration ocba thesis gds crowdnav report; do \
 		$(BIN)/python benchmarks/$$name.py $(FLAGS) || exit; \
 	done
 

@@ -10,7 +10,7 @@ if os.name != "posix":
 # Names load on first use, which keeps `simcouple --help` quick.
 _HOMES = {
     "analysis": "batch_correlation batch_means find_warm_up",
-    "api": "compare import_table merge_stores optimize run",
+    "api": "compare import_table merge_stores optimize report run",
     "contracts.candidate": "Candidate",
     "contracts.executor": "Executor Job",
     "contracts.history": "History",
@@ -32,7 +32,7 @@ _HOMES = {
 
 if TYPE_CHECKING:
     from simcouple.analysis import batch_correlation, batch_means, find_warm_up
-    from simcouple.api import compare, import_table, merge_stores, optimize, run
+    from simcouple.api import compare, import_table, merge_stores, optimize, report, run
     from simcouple.contracts.candidate import Candidate
     from simcouple.contracts.executor import Executor, Job
     from simcouple.contracts.history import History
@@ -70,5 +70,5 @@ __all__ = [
     "Real", "Result", "Run", "Score", "Searcher", "Series", "SimcoupleError", "SimulationError",
     "Simulator", "Space", "Study", "StudyError", "Surrogate", "Trial", "Verdict",
     "batch_correlation", "batch_means", "compare", "find_warm_up", "hookimpl", "import_table",
-    "merge_stores", "optimize", "run",
+    "merge_stores", "optimize", "report", "run",
 ]  # fmt: skip

@@ -19,6 +19,7 @@ from simcouple.study.studyfile import load_study
 if TYPE_CHECKING:
     from simcouple.comparison.standings import Comparison
     from simcouple.importing.importing import Imported
+    from simcouple.reporting.report import Report
     from simcouple.store.merging import Merged
 
 
@@ -91,6 +92,18 @@ def compare(file: str | PathLike[str], *, progress: bool = False, **settings: An
     from simcouple.comparison.running import run_comparison
 
     return run_comparison(Path(file), settings, progress)
+
+
+def report(
+    source: "str | PathLike[str] | Result | Comparison",
+    *,
+    store: str | PathLike[str] | None = None,
+    study: int | None = None,
+) -> "Report":
+    """The page, figures and data frame of a result or a comparison, or of a file or a store."""
+    from simcouple.reporting.sources import report_of
+
+    return report_of(source, Path(store) if store else None, study)
 
 
 def _run(coupling: Coupling, progress: bool, retry_failed: bool) -> Result:

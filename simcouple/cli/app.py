@@ -143,6 +143,25 @@ def export(
 
 
 @app.command()
+def report(
+    study: Annotated[
+        Path, Argument(metavar="STUDY", help="The study file, a store, or a comparison file.")
+    ],
+    output: Annotated[
+        Path | None,
+        Option("--output", "-o", metavar="FILE", help="Default: beside STUDY, ending in .html."),
+    ] = None,
+    number: StudyNumber = None,
+    store: StoreFile = None,
+) -> None:
+    """Write the answer, with its charts and tables, as one HTML file."""
+    with guarded():
+        from simcouple.cli.drawing import report_command
+
+        report_command(study, store, number, output)
+
+
+@app.command()
 def draw(
     study: StudyFile,
     folder: Annotated[

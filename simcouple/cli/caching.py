@@ -5,12 +5,12 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from simcouple.cli.reading import find_store
 from simcouple.cli.terminal import stdout_reserved
 from simcouple.display.wording import counted
 from simcouple.errors import InputError
 from simcouple.importing.importing import ImportOptions, import_rows
 from simcouple.store.merging import merge
+from simcouple.study.reading import find_store
 from simcouple.study.studyfile import is_store
 
 _LISTED = 12

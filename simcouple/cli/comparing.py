@@ -5,9 +5,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from simcouple.cli.reading import output_file, wants_json
+from simcouple.cli.reading import wants_json
 from simcouple.cli.terminal import note, stdout_reserved
 from simcouple.comparison.running import run_comparison
+from simcouple.display.export import output_file
 from simcouple.display.standings import describe, write_standings
 
 

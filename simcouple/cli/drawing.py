@@ -1,11 +1,23 @@
-"""The command `draw`."""
+"""The commands `report` and `draw`."""
 
 from pathlib import Path
 
 from simcouple.cli.terminal import note, stdout_reserved
 from simcouple.errors import InputError, in_file
+from simcouple.study.pictures import plugin_pictures
 from simcouple.study.reading import read_study
 from simcouple.study.studyfile import load_study
+
+
+def report_command(path: Path, store: Path | None, number: int | None, output: Path | None) -> None:
+    from simcouple.reporting.sources import report_of
+
+    if output and output.suffix.lower() not in (".html", ".htm"):
+        raise InputError("must be an .html file.", key="--output", file=str(output))
+    with stdout_reserved():
+        report = report_of(path, store, number)
+        report.save(output := output or path.with_suffix(".html"))
+    note(f"Wrote {output}.")
 
 
 def draw_command(path: Path, store: Path | None, number: int | None, folder: Path) -> None:
@@ -17,11 +29,7 @@ def draw_command(path: Path, store: Path | None, number: int | None, folder: Pat
     with in_file(path), stdout_reserved():
         if result.problem.space.keys() != plan.problem.space.keys():
             raise InputError("are not those of the stored study. Run this one first.", "parameters")
-        pictures = dict(plan.optimizer.pictures(result.problem, result.trials))
-        if coupling.model and (best := result.best or result.closest):
-            before = plan.starts[0] if plan.starts else plan.problem.space.typical()
-            pictures |= coupling.model.simulator.pictures(before, best.params)
-        if not pictures:
+        if not (pictures := plugin_pictures(coupling, result)):
             raise InputError(f"{' and '.join(plan.labels.values())} have no pictures to draw.")
     for name, figure in pictures.items():
         target = folder / f"{name.replace('/', '_')}.png"

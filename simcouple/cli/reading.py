@@ -2,19 +2,16 @@
 
 import json
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from typing import TextIO
 
 from simcouple.cli.terminal import note
-from simcouple.display.export import write_csv, write_json
+from simcouple.display.export import output_file, write_csv, write_json
 from simcouple.display.summary import summarize
 from simcouple.display.wording import columns, counted
 from simcouple.errors import InputError
 from simcouple.store.records import StudyRecord
-from simcouple.study.reading import read_study
-from simcouple.study.studyfile import is_store, read_tables, run_settings
+from simcouple.study.reading import find_store, read_study
+from simcouple.study.studyfile import is_store
 
 
 def status_command(path: Path, store: Path | None, number: int | None, as_json: bool) -> None:
@@ -59,21 +56,3 @@ def wants_json(output: Path) -> bool:
     if output.suffix.lower() not in (".csv", ".json", ".txt", "") or is_store(output):
         raise InputError("must be a .csv or .json file.", key="--output", file=str(output))
     return output.suffix.lower() == ".json"
-
-
-@contextmanager
-def output_file(path: Path) -> Iterator[TextIO]:
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with open(path, "w", encoding="utf-8", newline="") as stream:
-            yield stream
-    except OSError as error:
-        raise InputError(f"cannot be written: {error.strerror}.", file=str(path)) from None
-
-
-def find_store(path: Path, store: Path | None) -> Path:
-    if store:
-        return store
-    if path.suffix == ".db" or is_store(path):
-        return path
-    return run_settings(path, read_tables(path), {}).store or path

@@ -1,5 +1,6 @@
 """The comparison file: who competes, on what, and with which budget."""
 
+import hashlib
 from collections.abc import Mapping
 from contextlib import chdir
 from dataclasses import dataclass, replace
@@ -19,6 +20,7 @@ from simcouple.study.plan import Plan
 from simcouple.study.settings import RunSettings
 from simcouple.study.studyfile import load_registry, read_tables, run_settings
 
+_ASIDE = ("seeds", "workers", "store")
 _Mode = Literal["sync", "async"]
 _Count = Annotated[StrictInt, Field(ge=1, le=10**9)]
 _Batch = Annotated[StrictInt, Field(ge=1, le=100_000)]
@@ -95,6 +97,12 @@ class Design:
     @property
     def folder(self) -> Path:
         return self.path.absolute().parent
+
+    @property
+    def digest(self) -> str:
+        """Of all that the file says but how many seeds and workers."""
+        run = {k: v for k, v in self.file.run.changed().items() if k not in _ASIDE}
+        return hashlib.sha256(repr(self.tables | {"run": run}).encode()).hexdigest()[:16]
 
     @cached_property
     def file(self) -> _File:

@@ -12,7 +12,7 @@ from typing import Any
 from simcouple.comparison.design import Design
 from simcouple.contracts.optimizer import Optimizer
 from simcouple.contracts.simulator import Run, Simulator
-from simcouple.contracts.trial import Proposal
+from simcouple.contracts.trial import Proposal, Trial
 from simcouple.execution.local import LocalExecutor
 from simcouple.problem.space import Params
 from simcouple.store.store import Store
@@ -26,7 +26,10 @@ _OTHER_SEEDS = 2**32
 
 @dataclass(frozen=True)
 class Answer:
-    """What one study reports. `confirmed` are the means of further runs there, on fresh seeds."""
+    """What one study reports. `confirmed` are the means of further runs there, on fresh seeds.
+
+    `records` has each run that beat all before it: the count of evaluations, params and outputs.
+    """
 
     params: Params | None
     outputs: dict[str, float]
@@ -35,6 +38,7 @@ class Answer:
     failed: int
     approximated: int
     simulated: int
+    records: list[tuple[int, Params, dict[str, float]]]
 
 
 def store_of(design: Design, problem: str, seed: int) -> Path:
@@ -45,9 +49,15 @@ def store_of(design: Design, problem: str, seed: int) -> Path:
     return design.settings.store / name / f"seed-{seed}.db"
 
 
-def read_answers(store: Path) -> dict[str, Answer]:
-    found = json.loads(store.with_suffix(".json").read_text())
-    return {label: Answer(**answer) for label, answer in found.items()}
+def read_answers(design: Design, problem: str, seed: int) -> dict[str, Answer] | None:
+    """None unless the heat has finished under the file as it is now."""
+    try:
+        found = json.loads(store_of(design, problem, seed).with_suffix(".json").read_text())
+        if found["design"] == design.digest:
+            return {label: Answer(**answer) for label, answer in found["answers"].items()}
+    except (OSError, ValueError, KeyError):
+        pass
+    return None
 
 
 class Heat(Simulator):
@@ -76,7 +86,9 @@ class Heat(Simulator):
             if all(result.failed == result.evaluations for result in results.values()):
                 check_result(next(iter(results.values())), store)
             answers = {label: asdict(runner.answer(result)) for label, result in results.items()}
-        store.with_suffix(".json").write_text(json.dumps(answers))
+        store.with_suffix(".json").write_text(
+            json.dumps({"design": design.digest, "answers": answers})
+        )
         return 0
 
 
@@ -105,7 +117,12 @@ class _Runner:
             simulated += again.simulated
         params, outputs = (best.params, best.outputs) if best else (None, {})
         counts = (result.evaluations, result.failed, result.approximated, simulated)
-        return Answer(params, outputs, confirmed, *counts)
+        records: list[Trial] = []
+        for trial in (trial for trial in result.trials if trial.feasible and not trial.fidelity):
+            if not records or trial.loss < records[-1].loss:
+                records.append(trial)
+        course = [(trial.number + 1, trial.params, trial.outputs) for trial in records]
+        return Answer(params, outputs, confirmed, *counts, course)
 
     def _confirmation(self, params: Params) -> Plan:
         plan, runs = self._coupling.plan, self._heat["confirm"]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from statistics import fmean
 from typing import Any
@@ -30,7 +30,8 @@ class Score:
     """One study. `value` is the objective as judged, and `reported` as the study saw it.
 
     Without a feasible answer the values are None and the loss is infinite. `regret` and
-    `distance` are None if the optimum is unknown.
+    `distance` are None if the optimum is unknown. `progress` has the loss of the point with the
+    best run so far, from each count of evaluations on.
     """
 
     seed: int
@@ -43,6 +44,7 @@ class Score:
     evaluations: int
     failed: int
     approximated: int
+    progress: list[tuple[int, float]] = field(repr=False)
 
 
 class Judge:
@@ -89,16 +91,19 @@ class Judge:
     def score(self, seed: int, answer: Answer) -> Score:
         params, outputs = answer.params, answer.confirmed
         if params is not None and outputs is None:
-            outputs = dict((self._truth and self._truth(params)) or answer.outputs)
+            outputs = self._true(params, answer.outputs)
         loss = self._loss(outputs)
         value = self._value(outputs) if loss < math.inf else None
         regret = None if self._lowest is None else loss - self._lowest
         distances = [math.inf if params is None else self._apart(params, p) for p in self._best]
         distance = min(distances, default=None)
         counts = (answer.evaluations, answer.failed, answer.approximated)
-        return Score(
-            seed, params, value, self._value(answer.outputs), loss, regret, distance, *counts
-        )
+        progress = [(count, self._loss(self._true(at, seen))) for count, at, seen in answer.records]
+        reported = self._value(answer.outputs)
+        return Score(seed, params, value, reported, loss, regret, distance, *counts, progress)
+
+    def _true(self, params: Params, seen: dict[str, float]) -> dict[str, float]:
+        return dict((self._truth and self._truth(params)) or seen)
 
     def _value(self, outputs: Mapping[str, float] | None) -> float | None:
         return outputs.get(self.objective.name, next(iter(outputs.values()))) if outputs else None

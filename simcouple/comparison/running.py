@@ -3,8 +3,10 @@
 import math
 import sys
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, wait
+from dataclasses import replace
+from itertools import count
 from pathlib import Path
 from textwrap import indent
 from typing import Any
@@ -12,13 +14,13 @@ from typing import Any
 import numpy as np
 
 from simcouple.comparison.design import Design
-from simcouple.comparison.heats import Heat, read_answers, store_of
+from simcouple.comparison.heats import Answer, Heat, read_answers, store_of
 from simcouple.comparison.judging import Judge
 from simcouple.comparison.standings import Comparison, Contest
 from simcouple.contracts.executor import Job, Shipment
 from simcouple.contracts.history import History
 from simcouple.contracts.outcome import Outcome
-from simcouple.errors import StudyError, in_file, under_key
+from simcouple.errors import InputError, StudyError, in_file, under_key
 from simcouple.execution.local import LocalExecutor, usable_cores
 from simcouple.model.shipping import pack
 from simcouple.store.store import Store
@@ -26,26 +28,50 @@ from simcouple.tomlfile import read_toml
 
 
 def run_comparison(path: Path, overrides: Mapping[str, Any], progress: bool) -> Comparison:
-    given = {key: value for key, value in overrides.items() if value is not None}
-    if "store" in given:
-        given["store"] = Path(given["store"]).absolute()
-    design = Design(path, read_toml(path), given)
+    design = _design(path, overrides)
     judges = {name: _prepare(design, name) for name in design.file.problems}
     seeds = range(1, design.settings.seeds + 1)
     assert design.settings.store
     with Store(design.settings.store / "lock.db", write=True):  # Refuses a second `compare`.
         _run_heats(design, judges, seeds, progress)
-    contests, simulated = {}, 0
+    return _score(design, judges, seeds)
+
+
+def read_comparison(path: Path, store: Path | None) -> Comparison:
+    """Of the seeds that every problem has finished. It runs nothing."""
+    design = _design(path, {"store": store})
+    comparison = _score(design, {n: _prepare(design, n) for n in design.file.problems}, count(1))
+    return replace(comparison, simulated=0)
+
+
+def _design(path: Path, overrides: Mapping[str, Any]) -> Design:
+    given = {key: value for key, value in overrides.items() if value is not None}
+    if "store" in given:
+        given["store"] = Path(given["store"]).absolute()
+    return Design(path, read_toml(path), given)
+
+
+def _score(design: Design, judges: Mapping[str, Judge], seeds: Iterable[int]) -> Comparison:
+    heats: list[dict[str, dict[str, Answer]]] = []
+    for seed in seeds:
+        found = {name: answers for name in judges if (answers := read_answers(design, name, seed))}
+        if len(found) < len(judges):
+            break
+        heats.append(found)
+    if not heats:
+        raise InputError(
+            "has not been run as it is now. `simcouple compare` does that.", file=str(design.path)
+        )
+    contests = {}
     for name, judge in judges.items():
-        heats = {seed: read_answers(store_of(design, name, seed)) for seed in seeds}
-        with in_file(path), under_key(f"problems.{name}"):
+        with in_file(design.path), under_key(f"problems.{name}"):
             scores = {
-                label: [judge.score(seed, answers[label]) for seed, answers in heats.items()]
+                label: [judge.score(seed, heat[name][label]) for seed, heat in enumerate(heats, 1)]
                 for label in design.file.optimizers
             }
         contests[name] = Contest.of(judge, scores)
-        simulated += sum(a.simulated for answers in heats.values() for a in answers.values())
-    return Comparison(contests, len(seeds), simulated)
+    every = (answer for heat in heats for answers in heat.values() for answer in answers.values())
+    return Comparison(contests, len(heats), sum(answer.simulated for answer in every))
 
 
 def _prepare(design: Design, problem: str) -> Judge:

@@ -2,11 +2,18 @@
 
 import csv
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any, TextIO
 
 from simcouple.contracts.trial import Trial
+from simcouple.errors import InputError
 from simcouple.study.result import Result
+
+Rows = tuple[list[str], list[list[Any]]]
+"""A header, and the rows below it."""
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 
@@ -30,6 +37,11 @@ def write_json(result: Result, stream: TextIO) -> None:
 
 
 def write_csv(result: Result, stream: TextIO) -> None:
+    header, rows = trial_rows(result)
+    csv.writer(stream, lineterminator="\n").writerows(map(csv_cell, row) for row in (header, *rows))
+
+
+def trial_rows(result: Result) -> Rows:
     """A row for each trial: its number and status, parameters, outputs, errors, then details."""
     params = list(result.problem.space)
     outputs = list(dict.fromkeys(name for trial in result.trials for name in trial.outputs))
@@ -43,14 +55,14 @@ def write_csv(result: Result, stream: TextIO) -> None:
         [*params, *outputs, *(f"{n}_error" for n in errors), "trial", "status", *details]
     )
     own = len(params) + len(outputs) + len(errors)
-    writer = csv.writer(stream, lineterminator="\n")
-    writer.writerow(map(csv_cell, [*names[own : own + 2], *names[:own], *names[own + 2 :]]))
+    rows = []
     for trial in result.trials:
         extras = {**_details(trial, result), "pareto": trial.number in on_front}
         extras |= {"compromise": trial.params == chosen, "hypervolume": volume}
         row = [trial.number, trial.status, *map(trial.params.get, params)]
         row += [*map(trial.outputs.get, outputs), *map(trial.errors.get, errors)]
-        writer.writerow(map(csv_cell, [*row, *map(extras.get, details)]))
+        rows.append([*row, *map(extras.get, details)])
+    return [*names[own : own + 2], *names[:own], *names[own + 2 :]], rows
 
 
 def _details(trial: Trial, result: Result) -> dict[str, Any]:
@@ -87,3 +99,13 @@ def csv_cell(value: object) -> object:
     if isinstance(value, bool | dict):
         return json.dumps(value)
     return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
+
+
+@contextmanager
+def output_file(path: Path) -> Iterator[TextIO]:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with open(path, "w", encoding="utf-8", newline="") as stream:
+            yield stream
+    except OSError as error:
+        raise InputError(f"cannot be written: {error.strerror}.", file=str(path)) from None

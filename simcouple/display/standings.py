@@ -7,19 +7,20 @@ from simcouple.comparison.standings import Comparison, Contest, Gap, Standing
 from simcouple.display.export import csv_cell
 from simcouple.display.wording import columns, counted
 
-_LEGEND = """\
-interval   95% bootstrap interval of the median
-mean rank  the place among the optimizers on the same seed, averaged
-rank       1: not significantly worse than any other (Kruskal-Wallis, Conover, 5%); 2: ...
-regret     distance to the optimum in value; in %, as a share of the range of values
-distance   to the optimum in parameters, as a share of their ranges
-radius     the regret or distance that 90% of the seeds stay within"""
+LEGEND = {
+    "interval": "95% bootstrap interval of the median",
+    "mean rank": "the place among the optimizers on the same seed, averaged",
+    "rank": "1: not significantly worse than any other (Kruskal-Wallis, Conover, 5%); 2: ...",
+    "regret": "distance to the optimum in value; in %, as a share of the range of values",
+    "distance": "to the optimum in parameters, as a share of their ranges",
+    "radius": "the regret or distance that 90% of the seeds stay within",
+}
 
 
 def describe(comparison: Comparison) -> list[str]:
     lines = []
     for name, contest in comparison.problems.items():
-        lines += [_title(name, contest, comparison.seeds), *_table(contest)]
+        lines += [contest_title(name, contest, comparison.seeds), *columns(contest_rows(contest))]
         regrets = (run.regret or 0 for s in contest.optimizers.values() for run in s.runs)
         if min(regrets) < -1e-9:
             lines.append("  Some answers are better than the optimum, so that is not the true one.")
@@ -28,7 +29,7 @@ def describe(comparison: Comparison) -> list[str]:
         overall = sorted(comparison.overall.items(), key=lambda item: list(item[1].values()))
         rows = [[label, f"{r['rank']:.2f}", f"{r['mean_rank']:.2f}"] for label, r in overall]
         lines += ["Over all problems", *columns([["optimizer", "rank", "mean rank"], *rows]), ""]
-    return [*lines, _LEGEND]
+    return [*lines, *(f"{term:<11}{meaning}" for term, meaning in LEGEND.items())]
 
 
 def write_standings(comparison: Comparison, stream: TextIO) -> None:
@@ -53,7 +54,7 @@ def _flat(standing: Standing) -> dict[str, Any]:
     return row
 
 
-def _title(name: str, contest: Contest, seeds: int) -> str:
+def contest_title(name: str, contest: Contest, seeds: int) -> str:
     goal = "the distance to the target of" if contest.sense == "target" else contest.sense
     return (
         f"{name}: {goal} {contest.objective}, judged by {contest.basis}, over "
@@ -61,10 +62,11 @@ def _title(name: str, contest: Contest, seeds: int) -> str:
     )
 
 
-def _table(contest: Contest) -> list[str]:
+def contest_rows(contest: Contest) -> list[list[str]]:
+    """The header first."""
     rows = [{"optimizer": label, **_cells(s)} for label, s in contest.optimizers.items()]
     shown = [key for key in rows[0] if any(row[key] for row in rows)]
-    return columns([shown, *([row[key] for key in shown] for row in rows)])
+    return [shown, *([row[key] for key in shown] for row in rows)]
 
 
 def _cells(standing: Standing) -> dict[str, str]:

@@ -8,7 +8,7 @@ from pathlib import Path
 from simcouple.contracts.candidate import Candidate
 from simcouple.contracts.verdict import Verdict
 from simcouple.display import wording
-from simcouple.display.wording import columns, counted, figure, listing, setting
+from simcouple.display.wording import brief, columns, counted, figure, listing, setting
 from simcouple.study.folders import runs_folder, workdir
 from simcouple.study.result import Result, Stop
 
@@ -18,11 +18,13 @@ _CAUSES = 3
 
 def summarize(result: Result, store: Path) -> list[str]:
     """The answer, how sure it is, and what failed."""
-    lines = _replay(result) if result.offline else []
+    lines = replay_lines(result) if result.offline else []
     if result.pareto:
         lines += _front(result)
     if result.best:
-        lines += _winner(result, result.best)
+        lines += [verdict_line(result, result.best)]
+        lines += _point(result.best, wording.objective_names(result.problem, result.best))
+        lines += assurances(result, result.best)
         lines += _folder(result, result.best, store)
     elif result.closest:
         mark = " (approximated)" * result.closest.approximated
@@ -40,7 +42,7 @@ def summarize(result: Result, store: Path) -> list[str]:
     return lines
 
 
-def _replay(result: Result) -> list[str]:
+def replay_lines(result: Result) -> list[str]:
     distances = [trial.distance for trial in result.trials if trial.approximated]
     lines = [f"Offline: {result.evaluations - len(distances)} from stored runs"]
     if distances:
@@ -54,11 +56,15 @@ def _replay(result: Result) -> list[str]:
     return lines
 
 
-def _winner(result: Result, best: Candidate) -> list[str]:
+def verdict_line(result: Result, best: Candidate) -> str:
     title = "Suggested compromise" if result.pareto else "Best"
-    lines = [f"{title}: {wording.headline(result.problem, best)}{_certainty(result, best)}"]
+    return f"{title}: {wording.headline(result.problem, best)}{_certainty(result, best)}"
+
+
+def assurances(result: Result, best: Candidate) -> list[str]:
+    """Sentences on how far the winner can be trusted."""
     runs = [trial for trial in result.trials if trial.params == best.params and not trial.fidelity]
-    lines += _point(best, wording.objective_names(result.problem, best))
+    lines = []
     if not best.feasible:
         lines += ["On fresh seeds these settings miss a constraint. Tighten it, or run longer."]
     if failed := sum(not trial.ok for trial in runs):
@@ -81,7 +87,7 @@ def _selection(result: Result, verdict: Verdict) -> list[str]:
         lines += [f"It is only {_percent(verdict.feasibility)} that it meets the constraints."]
     confidence = f"{100 * verdict.confidence:g}%"
     if verdict.margin and not verdict.is_confident:
-        margin = _up(verdict.margin)
+        margin = wording.rounded_up(verdict.margin)
         lines += [f"With {confidence} probability, none of them is better by more than {margin}."]
     if verdict.is_goal and verdict.is_confident:
         lines += [f"That reaches the confidence of {confidence}."]
@@ -99,11 +105,6 @@ def _percent(probability: float) -> str:
     if probability < 0.01:
         return "below 1%"
     return "above 99%" if probability > 0.99 else f"{math.floor(100 * probability + 1e-9)}%"
-
-
-def _up(value: float) -> str:
-    unit = 10.0 ** (math.floor(math.log10(value)) - 1)
-    return figure(math.ceil(value / unit) * unit)
 
 
 def _certainty(result: Result, best: Candidate) -> str:
@@ -138,7 +139,7 @@ def _front(result: Result) -> list[str]:
     rows = [
         [
             *(figure(p.outputs[name]) for name in outputs),
-            *(_short(p.params[name]) for name in params),
+            *(brief(p.params[name]) for name in params),
             f"approximated, at {p.distance:.2g}" if p.approximated else "",
         ]
         for p in points
@@ -158,10 +159,6 @@ def _front(result: Result) -> list[str]:
 def _folder(result: Result, best: Candidate, store: Path) -> list[str]:
     folders = (workdir(runs_folder(store), result.study, trial.number) for trial in best.trials)
     return [f"Its folder: {os.path.relpath(f)}" for f in folders if os.path.isdir(f)][-1:]
-
-
-def _short(value: object) -> str:
-    return figure(value) if isinstance(value, float) else setting(value)
 
 
 def _first_line(text: str) -> str:

@@ -17,11 +17,22 @@ def figure(value: Any, interval: tuple[float, float] | None = None) -> str:
     return f"{value:.{min(max(6, needed), 17)}g}"
 
 
+def rounded_up(bound: float) -> str:
+    """A positive bound to two digits."""
+    unit = 10.0 ** (math.floor(math.log10(bound)) - 1)
+    return figure(math.ceil(bound / unit) * unit)
+
+
 def setting(value: Any) -> str:
     """A parameter's value in full, so that it can be typed back in."""
     if isinstance(value, bool):
         return str(value).lower()
     return value if isinstance(value, str) and value.isprintable() and value else repr(value)
+
+
+def brief(value: Any) -> str:
+    """A parameter's value, rounded for a table."""
+    return figure(value) if isinstance(value, float) else setting(value)
 
 
 def duration(seconds: float) -> str:

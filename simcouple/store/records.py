@@ -30,6 +30,11 @@ class StudyRecord:
         """What else tells it from other studies of its problem, such as being offline."""
         return dict(self.identity.get("run") or {})
 
+    @property
+    def about(self) -> dict[str, str]:
+        model = {"version": self.version, "fingerprint": self.identity.get("model") or ""}
+        return {"name": self.name, **self.labels, **model, "seed": str(self.identity.get("seed"))}
+
 
 @dataclass(frozen=True)
 class Profile:

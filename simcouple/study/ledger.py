@@ -160,4 +160,5 @@ class Ledger:
                 offline="offline" in variant,
                 approximated=self.approximated,
                 virtual_workers=variant["workers"] if "virtual clock" in variant else None,
+                about=self.record.about,
             )

@@ -1,6 +1,7 @@
 """Which points lead, kept up to date as results arrive."""
 
 import operator
+from collections import defaultdict
 from collections.abc import Hashable, Iterable
 from dataclasses import replace
 from itertools import takewhile
@@ -22,22 +23,31 @@ class Ranking:
         self._points: dict[Hashable, Candidate] = {}
         self._confirmations: list[Trial] = []
         self._last_choosing = -1
-        for trial in trials:
-            self.add(trial)
+        runs = defaultdict(list)
+        for trial in filter(_counts, trials):
+            runs[self._key(trial)].append(trial)
+        for key, own in runs.items():
+            self._add_runs(key, own)
 
     def add(self, trial: Trial) -> None:
-        if not trial.ok or trial.fidelity:
-            return
-        if trial.role == "confirm":
-            self._confirmations.append(trial)
-        else:
-            self._last_choosing = max(self._last_choosing, trial.number)
+        if _counts(trial):
+            self._add_runs(self._key(trial), [trial])
+
+    def _key(self, trial: Trial) -> Hashable:
+        return point_key(trial.params) if self._problem.stochastic else trial.number
+
+    def _add_runs(self, key: Hashable, runs: list[Trial]) -> None:
+        """Of one point. Together, since each alone could make the whole front be found again."""
+        for trial in runs:
+            if trial.role == "confirm":
+                self._confirmations.append(trial)
+            else:
+                self._last_choosing = max(self._last_choosing, trial.number)
         if not self._problem.stochastic:
-            self._consider(Candidate.of([trial], self._problem))
+            self._consider(Candidate.of(runs, self._problem))
             return
-        key = point_key(trial.params)
         before = self._points.get(key)
-        self._points[key] = Candidate.of([*(before.trials if before else ()), trial], self._problem)
+        self._points[key] = Candidate.of([*(before.trials if before else ()), *runs], self._problem)
         if any(before is leader for leader in self._front):
             self._front = []  # A leader's mean has moved, and those that it beat may be back.
             for candidate in self._points.values():
@@ -114,6 +124,10 @@ class Ranking:
 def is_fresh(trial: Trial) -> bool:
     """A stored run that a replay hands out again, or makes up, is no further evidence."""
     return not trial.outcome or trial.outcome.replayed in ("", "exact")
+
+
+def _counts(trial: Trial) -> bool:
+    return trial.ok and not trial.fidelity
 
 
 def _beats(one: Candidate, other: Candidate) -> bool:

@@ -10,6 +10,7 @@ from simcouple.store.records import StudyRecord
 from simcouple.store.store import Store
 from simcouple.study.ledger import Ledger
 from simcouple.study.result import Result, Stop
+from simcouple.study.studyfile import is_store, read_tables, run_settings
 
 
 @dataclass(frozen=True)
@@ -56,3 +57,11 @@ def _problem(store: Store, record: StudyRecord) -> Problem:
         )
     except (InputError, KeyError) as error:
         raise store.database.damaged(f"study {record.id} cannot be read: {error}") from error
+
+
+def find_store(path: Path, store: Path | None) -> Path:
+    if store:
+        return store
+    if path.suffix == ".db" or is_store(path):
+        return path
+    return run_settings(path, read_tables(path), {}).store or path

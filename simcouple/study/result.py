@@ -35,6 +35,7 @@ class Result:
     The `verdict` of a noisy study says how sure `best` is.
     `evaluations` and `failed` count the whole study; `simulated` and `cached` count this call.
     Of an `offline` study's evaluations, `approximated` had no stored result at their point.
+    `about` has the study's name and seed, its plugins, the tool's version and the fingerprint.
     """
 
     best: Candidate | None
@@ -52,6 +53,7 @@ class Result:
     offline: bool = False
     approximated: int = 0
     virtual_workers: int | None = field(default=None, repr=False)
+    about: dict[str, str] = field(default_factory=dict, repr=False)
 
     @property
     def virtual_time(self) -> float | None:

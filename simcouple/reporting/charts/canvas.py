@@ -1,0 +1,63 @@
+"""What all charts share."""
+
+import io
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+BLUE, ORANGE, RED, GREY, PURPLE = "#2a6fb0", "#e08214", "#c8372d", "#9aa3ad", "#7b52ab"
+WIDTH = 10.2
+
+_MANY = 500
+
+
+class Chart(Figure):
+    """It shows itself in a notebook."""
+
+    def __init__(self, height: float, width: float = WIDTH) -> None:
+        super().__init__(figsize=(width, height), layout="constrained")
+
+    def panels(self, count: int = 1, columns: int | None = None, **shared: Any) -> list[Axes]:
+        columns = columns or count
+        grid = self.subplots(-(-count // columns), columns, squeeze=False, **shared).ravel()
+        for axes in grid:
+            axes.spines[["top", "right"]].set_visible(False)
+        for spare in grid[count:]:
+            spare.remove()
+        return list(grid[:count])
+
+    def explain(self, axes: Axes) -> None:
+        """A legend below, where it hides no data."""
+        self.legend(
+            *axes.get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False
+        )
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(stream := io.BytesIO(), format="png")
+        return stream.getvalue()
+
+
+def plain(text: object, most: int = 32) -> str:
+    """A user's text as a label: short, printable, and never a formula."""
+    shown = "".join(letter if letter.isprintable() else " " for letter in str(text))
+    if len(shown) > most:
+        shown = f"{shown[: most // 2]}…{shown[1 - most // 2 :]}"
+    return shown.replace("$", r"\$")
+
+
+def dots(axes: Axes, x: Iterable[float], y: ArrayLike, **style: Any) -> None:
+    """Many are drawn smaller, and as pixels, which keeps the page light."""
+    if count := len(x := np.fromiter(x, float)):
+        size = 4.5 if count < 100 else 3 if count < 3000 else 1.5
+        usual: dict[str, Any] = {"marker": "o", "ms": size, "mew": 0, "alpha": 0.6}
+        usual["rasterized"] = count > _MANY
+        axes.plot(x, y, linestyle="none", **usual | style)
+
+
+def time_unit(seconds: float) -> tuple[str, float]:
+    units = (("days", 86400.0), ("hours", 3600.0), ("minutes", 60.0))
+    return next(((name, size) for name, size in units if seconds > 3 * size), ("seconds", 1.0))

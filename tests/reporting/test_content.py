@@ -1,0 +1,105 @@
+"""What a report says, against what is known of the function."""
+
+import html
+import math
+
+import numpy as np
+import pytest
+from threadpoolctl import threadpool_limits
+
+import simcouple as sc
+from simcouple.reporting.answer import outlook
+from simcouple.reporting.influence import Influence
+from simcouple.reporting.runs import Runs
+
+LINE = {"x": sc.Real(0, 1)}
+
+
+def told(space, values, evaluations=40, **how):
+    """`values` takes a trial."""
+    study = sc.Study(space, optimizer="sobol", evaluations=evaluations, **how)
+    for trial in study.ask(evaluations):
+        study.tell(trial, values(trial))
+    return study.result
+
+
+def test_shares_are_the_ishigami_functions_total_indices():
+    def ishigami(trial):
+        a, b, c, _ = trial.params.values()
+        return math.sin(a) + 7 * math.sin(b) ** 2 + 0.1 * c**4 * math.sin(a)
+
+    runs = Runs(told({name: sc.Real(-math.pi, math.pi) for name in "abcd"}, ishigami, 200))
+    with threadpool_limits(1):
+        influence = Influence(runs.problem.space, [*runs.points.values()], runs.objectives[0])
+    exact = np.array([0.558, 0.442, 0.244, 0])
+    assert [influence.shares[n] for n in "abcd"] == pytest.approx(exact / exact.sum(), abs=0.05)
+    values, effect = influence.effect("b")
+    assert effect - effect[0] == pytest.approx(7 * np.sin(values) ** 2, abs=0.8)
+
+
+def test_pure_noise_is_not_explained():
+    rng = np.random.default_rng(0)
+    page = sc.report(told(LINE | {"y": sc.Real(0, 1)}, lambda trial: rng.random())).html
+    assert "Take these charts as hints: that is little" in page
+
+
+def test_the_answer_is_measured_against_the_start():
+    how = {"objectives": {"value": "maximize"}, "start": {"n": 2}}
+    result = told({"n": sc.Integer(1, 5)}, lambda trial: 10 * trial.params["n"], 5, **how)
+    assert "value went from 20 to 50: better by 30 (150%)" in sc.report(result).html
+
+
+@pytest.mark.parametrize(
+    ("values", "helps"),
+    [
+        (lambda trial: -trial.number, True),
+        (lambda trial: max(0, 12 - trial.number), False),
+        (lambda trial: None, False),
+    ],
+)
+def test_more_budget_is_advised_while_the_best_still_improves(values, helps):
+    assert outlook(Runs(told(LINE, values)))[0] is helps
+
+
+def test_figures_and_frame_hold_the_trials():
+    result = told(LINE, lambda trial: None if trial.number == 3 else trial.params["x"], 12)
+    report = sc.report(result)
+    assert list(report.figures) == ["progress", "importance", "effects", "timeline"]
+    [steps] = (n for n in report.figures["progress"].axes[0].lines if "best" in n.get_label())
+    assert steps.get_ydata()[-1] == result.best.outputs["value"] == report.frame["value"].min()
+    assert report.frame["value"].isna().tolist() == [number == 3 for number in range(12)]
+    assert report.html in html.unescape(report._repr_html_())
+
+
+PAINTER = """
+import simcouple as sc
+from matplotlib.figure import Figure
+
+class Painter(sc.Simulator):
+    def simulate(self, run):
+        return run.params["x"]
+
+    def pictures(self, before, after):
+        assert before["x"] == 0.5, "no paint"
+        return {"portrait": Figure()}
+"""
+
+
+def test_a_plugins_pictures_are_shown_only_for_the_model_that_ran(project):
+    project.python_study(PAINTER)
+    project.edit("study.toml", '"python"\nfunction = "model.py:simulate"', '"model.py:Painter"')
+    project.run()
+    assert "portrait" in sc.report(project.folder / "study.toml").figures
+    project.edit("study.toml", "high = 1.0", "high = 2.0")
+    project.run()
+    assert "AssertionError: no paint" in sc.report(project.folder / "study.toml").html
+    project.write("model.py", "gone(")
+    assert "progress" in sc.report(project.folder / "study.toml", study=1).figures
+
+
+def test_mistakes_are_named(project):
+    project.python_study("def simulate(x): return x")
+    assert "`simcouple run` creates it" in project.cli("report", "study.toml", status=2).stderr
+    assert "must be an .html" in project.cli("report", "study.toml", "-o", "a.db", status=2).stderr
+    with pytest.raises(sc.InputError, match="needs a result, a comparison or a file"):
+        sc.report(3)
