@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint benchmarks
+.PHONY: demo test lint docs benchmarks
 
 demo: $(VENV)/.product
 	test -f demo/study.toml || $(BIN)/simcouple init petri demo
@@ -18,6 +18,9 @@ lint: $(VENV)/.tools
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(VENV)/.tools
+	$(BIN)/python docs/write_options.py
 
 # `make benchmarks FLAGS=--quick` only checks that they run.
 benchmarks: $(VENV)/.tools

@@ -3,6 +3,7 @@
 from simcouple.contracts.averages import stated_variances
 from simcouple.contracts.modelling import Array
 from simcouple.contracts.outcome import Outputs
+from simcouple.contracts.plugin import missing_packages
 from simcouple.contracts.simulator import Files
 from simcouple.contracts.trial import point_key
 from simcouple.errors import in_file, suggest, under_key
@@ -34,6 +35,7 @@ __all__ = [
     "is_number",
     "load_object",
     "make_once",
+    "missing_packages",
     "most_balanced",
     "parse_numbers",
     "place_of",

@@ -1,5 +1,7 @@
 """The built-in optimizers and their parts. They register as any other package's would."""
 
+from pathlib import Path
+
 
 def simcouple_optimizers() -> dict[str, str]:
     return {
@@ -51,3 +53,7 @@ def simcouple_searchers() -> dict[str, str]:
         "focus": "simcouple_plugins.searchers.searchers:FocusSearch",
         "gradient": "simcouple_plugins.searchers.searchers:GradientSearch",
     }
+
+
+def simcouple_templates() -> dict[str, Path]:
+    return {"optimizer-plugin": Path(__file__).parent / "templates" / "optimizer-plugin"}

@@ -258,10 +258,14 @@ def merge(
 
 
 @app.command()
-def plugins(name: Annotated[str | None, Argument(help="The plugin to explain.")] = None) -> None:
+def plugins(
+    name: Annotated[
+        str | None, Argument(help="The plugin to explain, or a study file for its simulator.")
+    ] = None,
+) -> None:
     """List the simulators, optimizers and executors, or explain one."""
     with guarded():
-        from simcouple.cli.catalogue import plugins_command
+        from simcouple.cli.plugins import plugins_command
 
         plugins_command(name)
 
@@ -273,7 +277,7 @@ def init(
 ) -> None:
     """Write a working example to start from."""
     with guarded():
-        from simcouple.cli.catalogue import init_command
+        from simcouple.cli.templates import init_command
 
         init_command(template, folder)
 

@@ -3,6 +3,7 @@
 from abc import ABC
 from collections.abc import Mapping
 from contextlib import chdir
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, Self
 
@@ -82,11 +83,22 @@ class Plugin(ABC):
         paths = {f.alias or name: f.default for name, f in fields if isinstance(f.default, Path)}
         self.options = self.Options.parse(paths | options)
 
+    @classmethod
+    def missing(cls) -> list[str]:
+        """For `simcouple plugins`: what this machine lacks, each with the way to install it."""
+        return []
+
     def with_options(self, **overrides: Any) -> Self:
         """A new plugin like this one, but for `overrides`."""
         given = {name: getattr(self.options, name) for name in self.options.model_fields_set}
         with chdir(self.folder):
             return type(self)(**(given | overrides))
+
+
+def missing_packages(*modules: str, extra: str) -> list[str]:
+    """For `Plugin.missing`: those of these modules, from an extra of simcouple, that are absent."""
+    absent = " and ".join(module for module in modules if find_spec(module) is None)
+    return [f"Python lacks {absent}: pip install 'simcouple[{extra}]'"] if absent else []
 
 
 def _explain(details: ErrorDetails, table: Any) -> InputError:

@@ -88,6 +88,10 @@ class Space(Mapping[str, Parameter]):
         for values in itertools.product(*levels):
             yield self._typical | dict(zip(self.free, values, strict=True))
 
-    def describe(self) -> dict[str, Any]:
-        """The space as a study file spells it."""
-        return {name: parameter.describe() for name, parameter in self.items()}
+    def describe(self, defaults: bool = False) -> dict[str, Any]:
+        """The space as a study file spells it. The `defaults` are no part of a study's identity."""
+        entries = {name: parameter.describe() for name, parameter in self.items()}
+        for name, parameter in self.items():
+            if defaults and getattr(parameter, "default", None) is not None:
+                entries[name] |= {"default": parameter.typical}
+        return entries

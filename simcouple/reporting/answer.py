@@ -145,6 +145,6 @@ def _outlook_under_noise(runs: Runs, usual: float) -> tuple[bool | None, str]:
     if not verdict.margin:
         return None, "Perhaps: it would settle which of the leaders meet the constraints."
     margin = f"the winner may be up to {rounded_up(verdict.margin)} behind one of these settings"
-    if verdict.margin > 10 * _WORTH_MORE * (usual - best.losses[0]):
+    if verdict.margin > _WORTH_MORE * (usual - best.losses[0]):
         return True, f"Likely, unless that does not matter: {margin}."
     return False, f"Probably little: {margin}, which is small beside the gain so far."

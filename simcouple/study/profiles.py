@@ -18,13 +18,8 @@ _log = logging.getLogger("simcouple")
 
 def profile_of(model: Model, spec: object, label: str) -> Profile:
     simulator = model.simulator
-    own = Space(simulator.parameters())
-    defaults = {n: p.typical for n, p in own.items() if getattr(p, "default", None) is not None}
     tables = {
-        "parameters": {
-            name: entry | {"default": defaults[name]} if name in defaults else entry
-            for name, entry in own.describe().items()
-        },
+        "parameters": Space(simulator.parameters()).describe(defaults=True),
         "objectives": dict(simulator.objectives()),
         "constraints": dict(simulator.constraints()),
     }

@@ -141,6 +141,25 @@ def test_every_template_runs_and_is_never_overwritten(project, template):
     assert "exists already" in project.cli("init", template, status=2).stderr
 
 
+def test_plugins_shows_parameters_and_outputs_as_a_study_would_spell_them(project):
+    shown = project.cli("plugins", "esp").stdout
+    assert '= { choices = ["empty", "blocked"], default = "empty" }' in shown
+    assert "Outputs\n  nonuniformity, pressure_drop" in shown
+    assert "YOUR_STUDY.toml" in project.cli("plugins", "petri").stdout
+    project.write("s.toml", 'simulator = { name = "benchmark", function = "branin" }')
+    assert "x2 = { low = 0.0, high = 15.0 }" in project.cli("plugins", "s.toml").stdout
+
+
+def test_plugins_says_what_is_missing_and_how_to_install_it(project):
+    # Python takes a module that is None in sys.modules to be absent.
+    hiding = "import sys\nsys.modules |= dict.fromkeys(['optuna', 'PyFoam', 'libsumo', 'traci'])"
+    project.write("bare/sitecustomize.py", hiding)
+    for name in ("optuna", "openfoam", "sumo"):
+        shown = project.cli("plugins", name, env={"PYTHONPATH": "bare"}).stdout
+        assert f"pip install 'simcouple[{name}]'" in shown.partition("Missing on this machine")[2]
+    assert "Missing" not in project.cli("plugins", "optuna").stdout
+
+
 @pytest.mark.parametrize(
     "words",
     [

@@ -2,7 +2,9 @@
 
 import ast
 import importlib
+import os
 import re
+import runpy
 import shutil
 import statistics
 import subprocess
@@ -21,7 +23,7 @@ from simcouple_adapters.sumo.settings import Signal
 from support import ROOT, need
 
 PAGES = {path: path.read_text() for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
-MANUAL = "\n".join(PAGES.values())
+MANUAL = "\n".join(text for path, text in PAGES.items() if path.name != "options.md")
 PUBLIC = {
     name: importlib.import_module(name).__all__
     for name in ("simcouple", "simcouple.toolkit", "simcouple.testing")
@@ -36,6 +38,24 @@ def blocks(text, language):
 def test_a_python_snippet_runs(project, code):
     project.write("snippet.py", code)
     assert project.script("snippet.py").startswith("{'")
+
+
+def test_the_tutorial_finds_what_it_says(project):
+    page = PAGES[ROOT / "docs/tutorial.md"]
+    for name, text in re.findall(r'```\w+ title="(.*?)"\n(.*?)```', page, re.DOTALL):
+        project.write(name, text)
+    env = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+    steps = ["sh", "-ec", "".join(blocks(page, "sh"))]
+    printed = subprocess.check_output(steps, cwd=project.folder, env=env, text=True)
+    assert project.json("status")["best"]["outputs"]["temperature"] == pytest.approx(48, abs=0.2)
+    assert (project.folder / "study.html").exists()
+    assert "on fresh seeds" in printed
+
+
+def test_the_page_of_options_is_what_make_docs_would_write():
+    written = runpy.run_path(str(ROOT / "docs/write_options.py"))["page"]()
+    assert written == PAGES[ROOT / "docs/options.md"]
+    assert "|  |\n" not in written, "an option has no docstring"
 
 
 def test_the_study_file_page_opens_with_one_that_runs(project):
@@ -73,8 +93,11 @@ def test_every_option_and_public_name_is_in_the_manual():
 
 def test_every_link_leads_somewhere():
     for page, text in PAGES.items():
-        for target in re.findall(r"\]\(([^)#]+)", text):
-            assert (page.parent / target).exists(), f"{page.name}: {target}"
+        for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text):
+            path = (page.parent / target).resolve() if target else page
+            titles = re.findall(r"^#+ (.*)", PAGES.get(path, ""), re.MULTILINE)
+            anchors = [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles]
+            assert path.exists() and anchor in ["", *anchors], f"{page.name}: {target}#{anchor}"
 
 
 def test_built_in_plugins_use_only_public_names():

@@ -17,7 +17,14 @@ from simcouple_adapters.crowdnav.city import SUMO_OPTIONS, SUMO_STATE, City
 from simcouple_adapters.crowdnav.observing import observe
 from simcouple_adapters.crowdnav.router import Policy
 from simcouple_adapters.crowdnav.streets import Streets
-from simcouple_adapters.sumo.connection import Backend, program, running, sumo_version, uses_libsumo
+from simcouple_adapters.sumo.connection import (
+    Backend,
+    missing_for_sumo,
+    program,
+    running,
+    sumo_version,
+    uses_libsumo,
+)
 from simcouple_adapters.sumo.scenario import read_xml, write_xml
 
 _PARAMETERS = {
@@ -86,6 +93,10 @@ class CrowdNav(sc.Simulator):
 
     def objectives(self) -> dict[str, object]:
         return {"overhead": "minimize"}
+
+    @classmethod
+    def missing(cls) -> list[str]:
+        return missing_for_sumo()
 
     def version(self) -> str:
         return sumo_version(self.options.backend)

@@ -25,6 +25,14 @@ class Foam(sc.Simulator):
 
     copies_files = True
 
+    @classmethod
+    def missing(cls) -> list[str]:
+        try:
+            find_installation(None, None)
+        except sc.InputError as error:
+            return [str(error)]
+        return []
+
     def version(self) -> str:
         return self.installation().version()
 

@@ -11,6 +11,8 @@ from simcouple_adapters.openfoam.syntax import outline, tokens
 
 Keys = tuple[str, ...]
 
+NO_PYFOAM = "PyFoam, which reads the case, is not installed: pip install 'simcouple[openfoam]'"
+
 _LONGEST = 300_000
 """Characters without comments and lists of values. PyFoam takes seconds for so many."""
 
@@ -20,10 +22,7 @@ def read_dictionary(text: str) -> dict[Keys, str] | None:
     try:
         from PyFoam.RunDictionary.ParsedParameterFile import FoamStringParser, PyFoamParserError
     except ImportError:
-        raise sc.InputError(
-            "needs PyFoam to read the case. Install simcouple's extra `openfoam`, or: "
-            "pip install PyFoam"
-        ) from None
+        raise sc.InputError(NO_PYFOAM) from None
     if len(plain := _simplified(text)) > _LONGEST:
         return None
     try:

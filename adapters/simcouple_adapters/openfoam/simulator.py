@@ -3,6 +3,7 @@
 import logging
 import os
 import re
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, Literal
 
@@ -20,6 +21,7 @@ from simcouple_adapters.openfoam.entries import Entry
 from simcouple_adapters.openfoam.foam import Foam
 from simcouple_adapters.openfoam.log import has_converged
 from simcouple_adapters.openfoam.outputs import FoamOutput
+from simcouple_adapters.openfoam.reading import NO_PYFOAM
 from simcouple_adapters.openfoam.steps import is_parallel, name_of, plan_steps, reads, unread
 
 _log = logging.getLogger("simcouple")
@@ -94,6 +96,10 @@ class OpenFoam(Foam):
         declared["templates"] = {str(p): t.source for p, t in self._changes.templates.items()}
         declared["included files"] = self._case.elsewhere
         return declared | {f"the case's {p}": path for p, path in self._case.parts.items()}
+
+    @classmethod
+    def missing(cls) -> list[str]:
+        return super().missing() + [NO_PYFOAM] * (find_spec("PyFoam") is None)
 
     def version(self) -> str:
         installation = self.installation()

@@ -23,7 +23,8 @@ Backend = Literal["auto", "libsumo", "traci"]
 _ATTEMPTS = 10
 _LAST_WORDS = 5
 """Seconds for a failing SUMO to write its error, which it does after it has hung up."""
-_INSTALL = "Install simcouple's extra `sumo`, or: pip install eclipse-sumo traci libsumo"
+_INSTALL = "Install it with: pip install 'simcouple[sumo]'"
+_LIBRARIES = "On Debian or Ubuntu: sudo apt-get install libatomic1 libgl1 libxext6 libxrender1"
 
 
 def uses_libsumo(backend: Backend) -> bool:
@@ -34,15 +35,26 @@ def sumo_version(backend: Backend) -> str:
     """The same for both back ends, whose results are the same."""
     module = "libsumo" if uses_libsumo(backend) else "traci"
     if find_spec(module) is None:
-        raise sc.InputError(f"needs the Python package {module}. {_INSTALL}")
+        raise sc.InputError(f"SUMO's Python package {module} was not found. {_INSTALL}")
     if module == "libsumo":
-        printed = str(import_module("libsumo").getVersion())
+        try:
+            printed = str(import_module("libsumo").getVersion())
+        except ImportError as error:
+            printed = str(error)
     else:
         done = subprocess.run([program("sumo"), "--version"], capture_output=True, text=True)
         printed = done.stdout or done.stderr
-    if (number := re.search(r"\d+\.\d+\.\d+\S*?(?=['\s]|$)", printed)) is None:
-        raise sc.InputError(f"SUMO does not start: {printed[-300:]}")
-    return f"SUMO {number[0]}"
+    if (number := re.search(r"(?<![\w.])v?(\d+\.\d+\.\d+\S*?)(?=['\s]|$)", printed)) is None:
+        raise sc.InputError(f"SUMO does not start: {printed[-300:].strip()}. {_LIBRARIES}")
+    return f"SUMO {number[1]}"
+
+
+def missing_for_sumo() -> list[str]:
+    try:
+        sumo_version("auto")
+    except sc.InputError as error:
+        return [str(error)]
+    return []
 
 
 @contextmanager

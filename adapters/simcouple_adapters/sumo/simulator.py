@@ -15,7 +15,13 @@ from simcouple_adapters.command.placeholders import Template, Text
 from simcouple_adapters.command.recipe import Recipe
 from simcouple_adapters.command.steps import Lines, Step, end_groups, environment
 from simcouple_adapters.sumo import settings
-from simcouple_adapters.sumo.connection import Backend, running, sumo_version, uses_libsumo
+from simcouple_adapters.sumo.connection import (
+    Backend,
+    missing_for_sumo,
+    running,
+    sumo_version,
+    uses_libsumo,
+)
 from simcouple_adapters.sumo.scenario import Scenario
 from simcouple_adapters.sumo.settings import Signal, Value
 from simcouple_adapters.sumo.stepping import Stepper
@@ -91,6 +97,10 @@ class Sumo(sc.Simulator):
 
     def objectives(self) -> dict[str, object]:
         return {"time_loss": "minimize"}
+
+    @classmethod
+    def missing(cls) -> list[str]:
+        return missing_for_sumo()
 
     def version(self) -> str:
         return sumo_version(self.options.backend)

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import simcouple as sc
-from simcouple.toolkit import Params, point_key, suggest
+from simcouple.toolkit import Params, missing_packages, point_key, suggest
 
 _TRIES = 10
 
@@ -28,15 +28,19 @@ class OptunaSampler(sc.Optimizer):
 
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
-        try:
-            import optuna
-        except ImportError:
-            raise sc.InputError("needs Optuna: pip install 'simcouple[optuna]'.") from None
+        for lack in self.missing():
+            raise sc.InputError(lack)
+        import optuna
+
         names = [name for name in optuna.samplers.__all__ if name.endswith("Sampler")]
         classes = {_plain(name): name for name in names if not name.startswith("Base")}
         if (name := classes.get(_plain(self.options.sampler))) is None:
             raise sc.InputError(f"is unknown. {suggest(self.options.sampler, classes)}", "sampler")
         self._class = getattr(optuna.samplers, name)
+
+    @classmethod
+    def missing(cls) -> list[str]:
+        return missing_packages("optuna", extra="optuna")
 
     def start(self) -> None:
         import optuna

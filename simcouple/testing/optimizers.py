@@ -1,8 +1,4 @@
-"""The contract that every optimizer keeps, as tests that its author can inherit.
-
-class TestMine(OptimizerContract):
-    optimizer = "mine"  # or a table, a class or an instance
-"""
+"""What the loop takes for granted in an optimizer."""
 
 import random
 from concurrent.futures import Future
@@ -16,8 +12,6 @@ from simcouple.contracts.trial import Trial, point_key
 from simcouple.execution.local import LocalExecutor
 from simcouple.problem.parameters import Choice, Integer, Real
 from simcouple.study.study import Study
-
-__all__ = ["OptimizerContract"]
 
 _MIXED = {
     "x": Real(-1, 1),

@@ -1,0 +1,13 @@
+import pytest
+
+import simcouple as sc
+from simcouple.testing import SimulatorContract
+
+
+class TestCounter(SimulatorContract):
+    simulator = "counter"
+
+
+def test_the_wait_agrees_with_queueing_theory():
+    result = sc.optimize({"name": "counter", "customers": 100_000}, {"rate": 2.0}, evaluations=1)
+    assert result.best.outputs["cost"] == pytest.approx(2 + 0.5, abs=0.03)
