@@ -25,7 +25,7 @@ docs: $(VENV)/.tools
 # `make benchmarks FLAGS=--quick` only checks that they run.
 benchmarks: $(VENV)/.tools
 	$(BIN)/python -m compileall -q simcouple plugins adapters
-	for name in startup overhead scaling utilization petri_speed petri_coverage replay thinking esp calibration ocba thesis gds crowdnav report; do \
+	for name in startup overhead scaling utilization petri_speed petri_coverage replay thinking esp calibration ocba thesis gds crowdnav report cluster; do \
 		$(BIN)/python benchmarks/$$name.py $(FLAGS) || exit; \
 	done
 
@@ -36,5 +36,5 @@ $(VENV)/.product: pyproject.toml
 	touch $@
 
 $(VENV)/.tools: $(VENV)/.product
-	$(BIN)/python -m pip install --quiet --editable '.[dev,openfoam,sumo,optuna]'
+	$(BIN)/python -m pip install --quiet --editable '.[dev,openfoam,sumo,optuna,dask,fmu]'
 	touch $@

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from simcouple.importing.importing import Imported
     from simcouple.reporting.report import Report
     from simcouple.store.merging import Merged
+    from simcouple.study.study import Study
 
 
 def optimize(
@@ -95,7 +96,7 @@ def compare(file: str | PathLike[str], *, progress: bool = False, **settings: An
 
 
 def report(
-    source: "str | PathLike[str] | Result | Comparison",
+    source: "str | PathLike[str] | Result | Study | Comparison",
     *,
     store: str | PathLike[str] | None = None,
     study: int | None = None,

@@ -1,12 +1,14 @@
 """Helpers for plugin authors. The built-in plugins use these and `simcouple`'s names, no others."""
 
 from simcouple.contracts.averages import stated_variances
+from simcouple.contracts.executor import Shipment
 from simcouple.contracts.modelling import Array
 from simcouple.contracts.outcome import Outputs
 from simcouple.contracts.plugin import missing_packages
 from simcouple.contracts.simulator import Files
 from simcouple.contracts.trial import point_key
 from simcouple.errors import in_file, suggest, under_key
+from simcouple.execution.logs import log_file
 from simcouple.execution.processes import describe_exit
 from simcouple.execution.sandbox import Sandbox
 from simcouple.model.files import copy_files, make_once, place_of
@@ -26,6 +28,7 @@ __all__ = [
     "Outputs",
     "Params",
     "Sandbox",
+    "Shipment",
     "build_plugin",
     "copy_files",
     "decode_text",
@@ -34,6 +37,7 @@ __all__ = [
     "in_file",
     "is_number",
     "load_object",
+    "log_file",
     "make_once",
     "missing_packages",
     "most_balanced",

@@ -9,6 +9,7 @@ def simcouple_simulators() -> dict[str, str]:
         "command": "simcouple_adapters.command.simulator:Command",
         "crowdnav": "simcouple_adapters.crowdnav.simulator:CrowdNav",
         "esp": "simcouple_adapters.esp.simulator:Esp",
+        "fmu": "simcouple_adapters.fmu.simulator:Fmu",
         "openfoam": "simcouple_adapters.openfoam.simulator:OpenFoam",
         "petri": "simcouple_adapters.petri.simulator:Petri",
         "python": "simcouple_adapters.python:PythonFunction",

@@ -1,4 +1,4 @@
-"""The built-in optimizers and their parts. They register as any other package's would."""
+"""The built-in optimizers, their parts, and the Dask executor."""
 
 from pathlib import Path
 
@@ -24,6 +24,10 @@ def simcouple_optimizers() -> dict[str, str]:
         "smbo": "simcouple_plugins.model_based.smbo:Smbo",
         "sobol": "simcouple_plugins.optimizers.sampling:Sobol",
     }
+
+
+def simcouple_executors() -> dict[str, str]:
+    return {"dask": "simcouple_plugins.dask.executor:DaskExecutor"}
 
 
 def simcouple_surrogates() -> dict[str, str]:

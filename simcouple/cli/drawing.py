@@ -12,8 +12,6 @@ from simcouple.study.studyfile import load_study
 def report_command(path: Path, store: Path | None, number: int | None, output: Path | None) -> None:
     from simcouple.reporting.sources import report_of
 
-    if output and output.suffix.lower() not in (".html", ".htm"):
-        raise InputError("must be an .html file.", key="--output", file=str(output))
     with stdout_reserved():
         report = report_of(path, store, number)
         report.save(output := output or path.with_suffix(".html"))

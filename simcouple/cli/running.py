@@ -19,6 +19,7 @@ from simcouple.errors import InputError, in_file, under_key
 from simcouple.execution.logs import log_file
 from simcouple.problem.parameters import Choice, Fixed
 from simcouple.problem.space import Params, Space
+from simcouple.study.plan import label_of
 from simcouple.study.result import Result
 from simcouple.study.running import check_result, evaluate, run_study
 from simcouple.study.seeds import Seeds
@@ -34,10 +35,13 @@ def run_command(
         coupling = load_study(path, overrides)
     plan, store = coupling.plan, coupling.plan.settings.store
     assert store is not None
+    where = counted(plan.workers, "worker")
+    if coupling.executor and plan.settings.executor != "local" and not plan.settings.offline:
+        where = f"through {label_of(plan.settings.executor, coupling.executor)}"
     note(
         f"{path}: {plan.labels['optimizer']} on {plan.labels['simulator']}"
         f"{' (offline)' * plan.settings.offline}, "
-        f"{counted(plan.problem.evaluations, 'evaluation')}, {counted(plan.workers, 'worker')}"
+        f"{counted(plan.problem.evaluations, 'evaluation')}, {where}"
     )
     try:
         with stdout_reserved(), in_file(path):
@@ -114,7 +118,7 @@ def _describe(report: dict[str, Any], outcome: Outcome) -> list[str]:
         outputs[name] += f" (standard error {figure(error)})"
     lines += ["Outputs:", *listing(outputs)] if outputs else []
     for key, absent in (
-        ("folder", "none; the model did not use one"),
+        ("folder", "none"),
         ("log", "none; it was silent"),
     ):
         lines.append(f"{key.title()}: {os.path.relpath(report[key]) if report[key] else absent}")

@@ -2,6 +2,7 @@
 
 import shlex
 import shutil
+from itertools import takewhile
 from pathlib import Path
 
 from simcouple.display.wording import columns
@@ -13,7 +14,8 @@ def init_command(template: str | None, folder: Path) -> None:
     registry = Registry()
     if template is None:
         rows = [
-            [entry.name, _purpose(Path(entry.target))] for entry in registry.entries("template")
+            [entry.name, "".join(_remarks(Path(entry.target))[:1])]
+            for entry in registry.entries("template")
         ]
         print("Templates (`simcouple init TEMPLATE [DIR]` writes one)", *columns(rows), sep="\n")
         return
@@ -34,6 +36,8 @@ def init_command(template: str | None, folder: Path) -> None:
             print(f"Wrote {target}")
     except OSError as error:
         raise InputError(f"cannot be written: {error.strerror}.", file=str(folder)) from None
+    for remark in filter(None, _remarks(source)[1:]):
+        print(remark)
     steps = []
     if (folder / "pyproject.toml") in files.values():
         place = folder if folder.is_absolute() or folder == Path() else f"./{folder}"
@@ -44,7 +48,8 @@ def init_command(template: str | None, folder: Path) -> None:
         print("Next:", "\n      ".join(map(shlex.join, steps)))
 
 
-def _purpose(template: Path) -> str:
-    """The comment that opens a template's study file."""
+def _remarks(template: Path) -> list[str]:
+    """The comments that open a template's study file. The first is its purpose."""
     study = template / "study.toml"
-    return study.read_text("utf-8").partition("\n")[0].lstrip("# ") if study.exists() else ""
+    lines = study.read_text("utf-8").splitlines() if study.exists() else []
+    return [line[2:] for line in takewhile(lambda line: line.startswith("#"), lines)]

@@ -22,7 +22,7 @@ from simcouple.contracts.history import History
 from simcouple.contracts.outcome import Outcome
 from simcouple.errors import InputError, StudyError, in_file, under_key
 from simcouple.execution.local import LocalExecutor, usable_cores
-from simcouple.model.shipping import pack
+from simcouple.model.shipping import Cargo, pack
 from simcouple.store.store import Store
 from simcouple.tomlfile import read_toml
 
@@ -89,7 +89,9 @@ def _run_heats(design: Design, judges: Mapping[str, Judge], seeds: range, progre
     settings = design.settings
     heats = [(name, seed) for seed in seeds for name in judges]
     workers = settings.workers or usable_cores()
-    shipment = Shipment(f"{settings.store}/setup", pack(Heat(design), [], set(), set())[0])
+    shipment = Shipment(
+        f"{settings.store}/setup", pack(Cargo(Heat(design), [], []), set(), set())[0]
+    )
 
     def job(problem: str, seed: int) -> Job:
         heat = {"problem": problem, "seed": seed, "workers": max(1, workers // len(heats))}

@@ -12,12 +12,21 @@ from simcouple.problem.space import Params
 
 @dataclass(frozen=True)
 class Shipment:
-    """A simulator packed for a worker. `folder` is where it is prepared, once."""
+    """A simulator packed for a worker. `folder` is where it is prepared, once.
+
+    An executor sets `is_remote` for another machine, which must then prove to have the same tools.
+    If that lacks the model's `paths`, it copies them to below a `root`, as if that were `/`.
+    """
 
     folder: str
     payload: bytes = field(repr=False)
     fresh_process: bool = False
     setup_timeout: float | None = None
+    cores: int = 1
+    version: str = ""
+    paths: tuple[str, ...] = ()
+    is_remote: bool = False
+    root: str = ""
 
 
 @dataclass(frozen=True)

@@ -31,7 +31,7 @@ class Options(BaseModel):
         try:
             return cls.model_validate(table)
         except ValidationError as error:
-            raise _explain(error.errors()[0], table) from None
+            raise _explain(error.errors(), table) from None
 
     def changed(self) -> dict[str, Any]:
         """The options that differ from their defaults.
@@ -101,7 +101,8 @@ def missing_packages(*modules: str, extra: str) -> list[str]:
     return [f"Python lacks {absent}: pip install 'simcouple[{extra}]'"] if absent else []
 
 
-def _explain(details: ErrorDetails, table: Any) -> InputError:
+def _explain(errors: list[ErrorDetails], table: Any) -> InputError:
+    details = errors[0]
     keys = _keys_to(details, table)
     cause = details.get("ctx", {}).get("error")
     if isinstance(cause, InputError):
@@ -113,7 +114,12 @@ def _explain(details: ErrorDetails, table: Any) -> InputError:
     elif details["type"] in ("model_type", "dict_type"):
         message = f"must be a table, not {details['input']!r}."
     else:
-        message = f"{details['msg'].replace('Input should', 'must')}, not {details['input']!r}."
+        # A union gives an error for each of its members.
+        same = (e for e in errors if e["input"] == details["input"] and _keys_to(e, table) == keys)
+        needs = (e["msg"].removeprefix("Input should ").partition(", unable")[0] for e in same)
+        either = " or ".join(dict.fromkeys(needs)).replace(" or be ", " or ")
+        must = "must " * details["msg"].startswith("Input should")
+        message = f"{must}{either}, not {details['input']!r}."
     return InputError(message, ".".join(keys))
 
 

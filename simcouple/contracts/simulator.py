@@ -137,6 +137,10 @@ class Simulator(Plugin):
     def check(self, space: Space) -> None:
         """Raise an `InputError` if the simulator cannot take these parameters."""
 
+    def options_for(self, space: Space) -> Mapping[str, Any]:
+        """Options that follow from a study's parameters. They are set before the fingerprint."""
+        return {}
+
     def optimum(self) -> list[tuple[Params, dict[str, float]]]:
         """For comparisons: the best points of its own problem with their outputs, if known."""
         return []

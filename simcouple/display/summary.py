@@ -30,6 +30,7 @@ def summarize(result: Result, store: Path) -> list[str]:
         mark = " (approximated)" * result.closest.approximated
         lines += [f"No setting has met the constraints. The closest{mark}:"]
         lines += _point(result.closest)
+        lines += [wording.misses(result.problem, result.closest)]
     else:
         lines += ["No evaluation has succeeded yet."]
     causes = Counter(trial.failure for trial in result.trials if not trial.ok)
@@ -79,7 +80,8 @@ def _selection(result: Result, verdict: Verdict) -> list[str]:
         return []
     zone = f"within {verdict.indifference:g} of " * bool(verdict.indifference)
     among = f"{counted(verdict.among, 'setting')} compared"
-    claim = "meets the constraints and is" if result.problem.limits else "is"
+    is_in_doubt = result.problem.limits and (verdict.feasibility or 0) < 0.995
+    claim = "meets the constraints and is" if is_in_doubt else "is"
     lines = [
         f"The probability is {_percent(verdict.pcs)} that it {claim} {zone}the best of the {among}."
     ]

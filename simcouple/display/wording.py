@@ -1,7 +1,7 @@
 """Numbers, durations and points in words."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from simcouple.contracts.candidate import Candidate
@@ -15,6 +15,11 @@ def figure(value: Any, interval: tuple[float, float] | None = None) -> str:
         3 + int(math.log10(abs(value)) - math.log10(width)) if value and 0 < width < math.inf else 0
     )
     return f"{value:.{min(max(6, needed), 17)}g}"
+
+
+def span(values: Sequence[float]) -> tuple[float, float]:
+    """As an interval for `figure`, it keeps values apart that lie close together."""
+    return min(values), max(values)
 
 
 def rounded_up(bound: float) -> str:
@@ -55,6 +60,19 @@ def headline(problem: Problem, candidate: Candidate) -> str:
     return ", ".join(
         f"{name} = {figure(candidate.outputs[name], intervals.get(name))}" for name in names
     )
+
+
+def misses(problem: Problem, candidate: Candidate) -> str:
+    """The limits that a point breaks."""
+    broken = []
+    for limit in problem.limits:
+        if limit.violation(value := candidate.outputs[limit.name]):
+            low, high = limit.bounds
+            side, bound = ("above", high) if value > high else ("below", low)
+            broken.append(
+                f"{limit.name} is {figure(value, span([value, bound]))}, {side} {bound:g}"
+            )
+    return f"There, {'; '.join(broken)}."
 
 
 def listing(entries: Mapping[str, str]) -> list[str]:

@@ -28,7 +28,8 @@ class Spool:
 
     def __init__(self, folder: str, worker_pid: int) -> None:
         self.folder = folder
-        self.stdout, self.stderr = (f"{folder}/.worker-{worker_pid}.{x}" for x in ("out", "err"))
+        stem = f"{folder}/.worker-{os.uname().nodename}-{worker_pid}"  # The disk may be shared.
+        self.stdout, self.stderr = f"{stem}.out", f"{stem}.err"
 
     def attach(self) -> None:
         """Receive whatever this process and its children print."""

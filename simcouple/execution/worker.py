@@ -21,7 +21,8 @@ from simcouple.execution.channel import Channel
 from simcouple.execution.logs import Spool
 from simcouple.execution.orders import Order, conclude
 from simcouple.model.files import Content, make_once
-from simcouple.model.shipping import unpack
+from simcouple.model.shipping import Cargo, unpack
+from simcouple.model.versions import tool_version
 
 
 class Worker:
@@ -29,7 +30,7 @@ class Worker:
 
     def __init__(self, keeper: Channel) -> None:
         self._keeper = keeper
-        self._loaded: dict[str, tuple[Simulator, list[Content]]] = {}
+        self._loaded: dict[str, Cargo] = {}
         self._spool: Spool | None = None
 
     def serve(self) -> None:
@@ -73,13 +74,18 @@ class Worker:
         return spool
 
     def _load(self, shipment: Shipment) -> Outcome:
-        simulator, contents = self._loaded[shipment.folder] = unpack(shipment.payload)
+        simulator, contents, libraries = self._loaded[shipment.folder] = unpack(shipment)
+        if shipment.is_remote and (own := tool_version(simulator, libraries)) != shipment.version:
+            raise _NoPointsFault(
+                f"It has {own or 'no tool'}, but the study has {shipment.version or 'none'}, "
+                "and results of different versions are not mixed."
+            )
         if type(simulator).prepare is not Simulator.prepare:
             make_once(Path(shipment.folder), partial(_prepare, simulator, contents))
         return Outcome("ok")
 
     def _run(self, order: Order, spool: Spool) -> Outcome:
-        simulator, contents = self._loaded[order.prepared]
+        simulator, contents, _ = self._loaded[order.prepared]
         os.chdir(simulator.folder)
         if os.access(order.workdir, os.F_OK):
             shutil.rmtree(order.workdir)
@@ -94,15 +100,15 @@ class Worker:
 def _guarded(action: Callable[[], Outcome]) -> Outcome:
     try:
         return action()
-    except _ModelEdited as edit:
-        raise StudyError(str(edit)) from None
+    except _NoPointsFault as trouble:
+        raise StudyError(str(trouble)) from None
     except BaseException as error:
         if not isinstance(error, SimcoupleError):
             _print_traceback(error)
         return Outcome("failed", failure=describe_exception(error))
 
 
-class _ModelEdited(Exception):
+class _NoPointsFault(Exception):
     """Unlike anything that the model raises, this is not one point's failure."""
 
 
@@ -114,7 +120,7 @@ def _prepare(simulator: Simulator, contents: list[Content], folder: Path) -> Non
 def _refuse_edits(contents: list[Content]) -> None:
     for content in contents:
         if content.changed():
-            raise _ModelEdited(
+            raise _NoPointsFault(
                 f"{content.path} changed during the run, so the evaluations in flight were not "
                 "stored. Run again to study the model as it is now."
             )

@@ -1,8 +1,7 @@
 """A simulator with its identity: what its results depend on, and the tool's version."""
 
 import hashlib
-from functools import cache, cached_property
-from importlib import metadata
+from functools import cached_property
 from pathlib import Path
 from sys import stdlib_module_names
 from typing import Any
@@ -12,8 +11,9 @@ from simcouple.contracts.simulator import Simulator
 from simcouple.errors import InputError
 from simcouple.model.files import Content, place_of
 from simcouple.model.fingerprint import Fingerprint
-from simcouple.model.loading import OWN_PACKAGES
-from simcouple.model.shipping import pack
+from simcouple.model.loading import OWN_PACKAGES, sources
+from simcouple.model.shipping import Cargo, pack
+from simcouple.model.versions import tool_version
 
 
 class Model:
@@ -35,26 +35,33 @@ class Model:
             for name, part in parts.items()
             if not callable(part)
         }
-        self._payload, exact = pack(simulator, self.contents, traced.modules, traced.reimported)
+        self._libraries = sorted(traced.libraries - OWN_PACKAGES - stdlib_module_names)
+        cargo = Cargo(simulator, self.contents, self._libraries)
+        self._payload, exact = pack(cargo, traced.modules, traced.reimported)
         self.doubts = list(dict.fromkeys(traced.doubts))
         if not exact and not self.doubts:
             self.doubts.append("a module that cannot be copied to the workers")
-        self._libraries = sorted(traced.libraries - OWN_PACKAGES - stdlib_module_names)
+        self._paths = tuple(dict.fromkeys([*(str(c.path) for c in self.contents), *sources.texts]))
 
     @cached_property
     def version(self) -> str:
         """Finding it out may start the tool, so an offline run never asks."""
-        versions = [str(self.simulator.version() or ""), *map(_version_of, self._libraries)]
-        return ", ".join(filter(None, versions))
+        return tool_version(self.simulator, self._libraries)
 
     def shipment(self, runs: Path, setup_timeout: float | None) -> Shipment:
         """The simulator packed for workers, to be prepared in a folder below `runs`."""
         modes = [content.executables for content in self.contents]  # The copies keep them.
-        name = hashlib.sha256(f"{self.fingerprint} {self.version} {modes}".encode()).hexdigest()[
-            :12
-        ]
-        fresh = self.simulator.needs_fresh_process or self.simulator.options.fresh_process
-        return Shipment(str(runs / f"setup-{name}"), self._payload, fresh, setup_timeout)
+        digest = hashlib.sha256(f"{self.fingerprint} {self.version} {modes}".encode()).hexdigest()
+        simulator = self.simulator
+        return Shipment(
+            folder=str(runs / f"setup-{digest[:12]}"),
+            payload=self._payload,
+            fresh_process=simulator.needs_fresh_process or simulator.options.fresh_process,
+            setup_timeout=setup_timeout,
+            cores=simulator.cores,
+            version=self.version,
+            paths=self._paths,
+        )
 
     def refuse_store_inside(self, store: Path) -> None:
         for content in self.contents:
@@ -75,23 +82,3 @@ class Model:
         if type(declared) in (list, tuple):
             return [self._resolve(item) for item in declared]
         return declared
-
-
-def _version_of(package: str) -> str:
-    for name in (package, None):
-        try:
-            distribution = metadata.distribution(name or _distributions()[package][0])
-        except (metadata.PackageNotFoundError, KeyError):
-            continue
-        version = f"{package} {distribution.version}"
-        if distribution.read_text("direct_url.json") is None:
-            return version
-        # Installed from a folder or a repository, it can change and keep its version number.
-        record = (distribution.read_text("RECORD") or "").splitlines()
-        own = sorted(row for row in record if row.startswith((f"{package}/", f"{package}.")))
-        listing = "".join(row for row in own if "sha256=" in row)
-        return f"{version}+{hashlib.sha256(listing.encode()).hexdigest()[:8]}"
-    return ""
-
-
-_distributions = cache(metadata.packages_distributions)

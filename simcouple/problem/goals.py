@@ -1,6 +1,7 @@
 """Objectives, limits on outputs, and rules on parameters."""
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -97,6 +98,9 @@ class Rule:
 
     @classmethod
     def parse(cls, name: str, text: str, space: Space) -> "Rule":
+        if bound := re.fullmatch(r"\s*([<>])=?\s*([-+.\deE]+)\s*", text):
+            side = "max" if bound[1] == "<" else "min"
+            raise InputError(f"write a limit on an output as {{ {side} = {bound[2]} }}.")
         condition = Expression(text)
         for unknown in sorted(condition.names - set(space)):
             raise InputError(

@@ -269,6 +269,8 @@ def parse_parameter(entry: object) -> Parameter:
     if "choices" in table:
         refuse_unknown(table, ("choices", "default"))
         return Choice(**table)
+    for key in (key for key, value in table.items() if isinstance(value, Mapping)):
+        raise InputError('a name with a dot needs quotes, as in "pid.gain" = { ... }.', key=key)
     for wrong, right in (("min", "low"), ("max", "high")):
         if wrong in table:
             raise InputError(f"unknown key. Did you mean {right!r}?", key=wrong)

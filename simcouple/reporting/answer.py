@@ -7,7 +7,16 @@ import numpy as np
 from simcouple.contracts.candidate import Candidate
 from simcouple.contracts.trial import point_key
 from simcouple.display import summary
-from simcouple.display.wording import counted, duration, figure, headline, rounded_up, setting
+from simcouple.display.wording import (
+    counted,
+    duration,
+    figure,
+    headline,
+    misses,
+    rounded_up,
+    setting,
+    span,
+)
 from simcouple.problem.goals import Objective
 from simcouple.problem.space import Params
 from simcouple.reporting.report import Section
@@ -28,6 +37,7 @@ def answer(runs: Runs, start: Params | None) -> Section:
     elif result.closest:
         closest = headline(runs.problem, result.closest)
         lead = f"No setting has met the constraints. The closest: {closest}"
+        facts["What it misses"] = misses(runs.problem, result.closest)
     else:
         lead = "No evaluation has succeeded." if runs.trials else "No evaluation has ended yet."
     if shown := best or result.closest:
@@ -35,27 +45,31 @@ def answer(runs: Runs, start: Params | None) -> Section:
         named = {objective.name for objective in runs.objectives}
         others = {n: v for n, v in shown.outputs.items() if n not in named}
         facts["Other outputs"] = [f"{n} = {figure(v)}" for n, v in others.items()]
+    facts["Target"] = [
+        f"{o.name} = {figure(o.target)}" for o in runs.objectives if o.sense == "target"
+    ]
     if best:
         facts["How sure"] = _how_sure(runs, best)
         facts["Against the start"] = _against_start(runs, best, start)
     facts["Cost"] = _cost(runs)
-    facts["More budget"] = outlook(runs)[1]
+    facts["Would more runs help?"] = outlook(runs)[1]
     return Section("The answer", lead, {label: fact for label, fact in facts.items() if fact})
 
 
 def _how_sure(runs: Runs, best: Candidate) -> str:
     result = runs.result
     lines = summary.assurances(result, best)
-    if result.pareto:
-        points = counted(len(result.pareto), "point")
-        lines.insert(0, f"It is the most balanced of the {points} on the Pareto front.")
+    if count := len(result.pareto):
+        rank = f"the most balanced of the {count} points" if count > 1 else "the only point"
+        lines.insert(0, f"It is {rank} on the Pareto front.")
     if result.stop_reason == Stop.EXHAUSTED and not runs.problem.stochastic:
         lines.append("Every setting has been tried.")
     elif not runs.problem.stochastic:
+        within = " within the constraints," * bool(runs.problem.limits)
         better = "better in every objective" if result.pareto else "better"
         lines.append(
-            f"There is no noise, and {counted(len(runs.points), 'setting')} gave a result. "
-            f"None of them is {better}, but one that was not tried may be."
+            f"Of {counted(len(runs.feasible), 'result')}{within} none is {better}, but a setting "
+            "that was not tried may be. The study takes the results to be free of noise."
         )
     elif best.pcs is None:
         lines.append("The simulator is noisy, and no probability of being the best is known.")
@@ -63,15 +77,14 @@ def _how_sure(runs: Runs, best: Candidate) -> str:
 
 
 def _against_start(runs: Runs, best: Candidate, start: Params | None) -> str:
-    first = runs.points.get(point_key(start or runs.trials[0].params))
-    preface = ""
-    if first is None:
-        first = runs.points[point_key(runs.good[0].params)]
-        preface = "The start has no result, so the first setting with one stands in. "
+    first = runs.points.get(point_key(start)) if start else None
+    preface = "Your start has no result. " * bool(start and not first)
+    which = "your start" if first else "the first usable result"
+    first = first or runs.points[point_key((runs.feasible or runs.good)[0].params)]
     if first.params == best.params:
-        return f"{preface}Nothing better than the start has been found."
+        return f"{preface}Nothing better than {which} has been found."
     changes = "; ".join(_change(goal, i, first, best) for i, goal in enumerate(runs.objectives))
-    text = f"{preface}From trial {first.trials[0].number}, {changes}."
+    text = f"{preface}From {which}, trial {first.trials[0].number}, {changes}."
     if not first.feasible:
         text += " The start breaks a constraint."
     if runs.problem.stochastic:
@@ -86,16 +99,21 @@ def _change(goal: Objective, index: int, first: Candidate, best: Candidate) -> s
     share = f" ({100 * abs(gain / before):.4g}%)" if has_scale else ""
     way = "closer to the target" if goal.sense == "target" else "better"
     size = f"{way if gain > 0 else 'worse'} by {abs(gain):.4g}{share}" if gain else "no change"
-    return f"{goal.name} went from {figure(before)} to {figure(after)}: {size}"
+    ends = " to ".join(figure(value, span([before, after])) for value in (before, after))
+    return f"{goal.name} went from {ends}: {size}"
 
 
 def _cost(runs: Runs) -> str:
     result = runs.result
     text = f"{counted(result.evaluations, 'evaluation')}, of which {result.failed:,} failed"
+    counts = {
+        "broke a constraint": len(runs.good) - len(runs.feasible),
+        "ran at a lower fidelity and are in no chart": sum(bool(t.fidelity) for t in runs.trials),
+        "came from the cache": 0 if result.offline else sum(t.cached for t in runs.trials),
+    }
+    text += "".join(f", {count:,} {what}" for what, count in counts.items() if count) + "."
     if result.offline:
-        return " ".join([f"{text}.", *summary.replay_lines(result)])
-    cached = sum(trial.cached for trial in runs.trials)
-    text += f" and {cached:,} came from the cache." if cached else "."
+        return " ".join([text, *summary.replay_lines(result)])
     if busy := sum(trial.duration for trial in runs.timed):
         text += f" Simulating took {duration(busy)} in all, and the study {duration(runs.elapsed)}."
     return text
@@ -115,7 +133,7 @@ def outlook(runs: Runs) -> tuple[bool | None, str]:
         size = counted(runs.problem.space.dimension, "parameter")
         return (
             True,
-            f"Likely: the search has only {counted(len(searched), 'usable result')} for {size}.",
+            f"Likely: the search has {counted(len(searched), 'usable result')} for {size}.",
         )
     if runs.problem.stochastic and not result.pareto:
         return _outlook_under_noise(runs, median(t.loss for t in searched[:10]))
@@ -128,7 +146,7 @@ def outlook(runs: Runs) -> tuple[bool | None, str]:
         losses = [trial.loss for trial in searched]
         whole = median(losses[:10]) - min(losses)
         share = (min(losses[:-late]) - min(losses)) / whole if whole else 0
-        what = "of the gain over the first ten"
+        what = "of the whole gain"
     evidence = f"the last {late:,} settings that were tried brought {share:.1%} {what}."
     if share > _WORTH_MORE:
         return True, f"Likely: {evidence}"
@@ -146,5 +164,5 @@ def _outlook_under_noise(runs: Runs, usual: float) -> tuple[bool | None, str]:
         return None, "Perhaps: it would settle which of the leaders meet the constraints."
     margin = f"the winner may be up to {rounded_up(verdict.margin)} behind one of these settings"
     if verdict.margin > _WORTH_MORE * (usual - best.losses[0]):
-        return True, f"Likely, unless that does not matter: {margin}."
+        return True, f"Yes, if this matters to you: {margin}."
     return False, f"Probably little: {margin}, which is small beside the gain so far."

@@ -45,6 +45,8 @@ def _answer(comparison: Comparison) -> Section:
     lowest = min(ranks["mean_rank"] for ranks in overall.values())
     winners = [label for label, ranks in overall.items() if ranks["mean_rank"] == lowest]
     lead = f"Best mean rank: {' and '.join(winners)}, with {lowest:.2f}"
+    if all(s.rank == 1 for contest in problems.values() for s in contest.optimizers.values()):
+        lead = f"No difference is significant. {lead}"
     facts = {}
     for name, contest in problems.items():
         top = [label for label, standing in contest.optimizers.items() if standing.rank == 1]

@@ -7,7 +7,7 @@ from scipy.special import stdtrit
 
 from simcouple.contracts.candidate import Candidate
 from simcouple.contracts.trial import point_key
-from simcouple.display.wording import brief, figure
+from simcouple.display.wording import brief, counted, figure, span
 from simcouple.reporting.charts import leaders as charts
 from simcouple.reporting.report import Section, Table
 from simcouple.reporting.runs import Runs
@@ -24,7 +24,7 @@ def front(runs: Runs) -> Section:
         [*(figure(p.outputs[n]) for n in names), *(brief(p.params[n]) for n in free)] for p in shown
     ]
     marked = next((i for i, point in enumerate(shown) if point.params == chosen), None)
-    text = f"No setting that was tried beats one of these {len(points):,} in every objective."
+    text = f"{counted(len(points), 'point')} that no other setting beats in every objective."
     if len(shown) < len(points):
         text += f" The table has {len(shown)} of them; among the trials, all are marked as pareto."
     table, figures = Table([*names, *free], rows, marked), {"front": charts.front(runs)}
@@ -38,18 +38,21 @@ def leaders(runs: Runs, best: Candidate) -> Section:
     shown = [best, *heapq.nsmallest(_LEADERS - 1, rivals, lambda p: (p.replications < 2, p.losses))]
     ends = [best.interval or _interval(best, name), *(_interval(p, name) for p in shown[1:])]
     free, rows = _differing_first(runs, shown), []
+    spread = span([point.outputs[name] for point in shown])
     for place, (point, interval) in enumerate(zip(shown, ends, strict=True), start=1):
         first = runs.points[point_key(point.params)].trials[0].number
         noise = [" to ".join(figure(e, interval) for e in interval or ()), str(point.replications)]
-        value = figure(point.outputs[name], interval) + " (approximated)" * point.approximated
+        value = (
+            figure(point.outputs[name], interval or spread) + " (approximated)" * point.approximated
+        )
         settings = (brief(point.params[parameter]) for parameter in free)
         rows.append([str(place), str(first), value, *noise * is_noisy, *settings])
     header = ["place", "first trial", name, *["95% interval", "runs"] * is_noisy, *free]
     section = Section("Leading candidates", table=Table(header, rows, marked=0))
     if not any(ends):
         return section
-    which = "The others'" if best.interval else "These"
-    text = f"Means with 95% intervals. {which} come from the runs that made them lead, and flatter."
+    which = "Those of the rivals" if best.interval else "These"
+    text = f"Means with 95% intervals. {which} rest on the runs that chose them, so look too good."
     if any(point.losses < best.losses for point in shown):
         text += " So one may look better than the answer, which allows for luck"
         text += " and for the risk of missing a constraint." if runs.problem.limits else "."

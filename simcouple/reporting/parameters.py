@@ -8,10 +8,11 @@ from simcouple.reporting.charts import effects
 from simcouple.reporting.influence import Influence
 from simcouple.reporting.report import Fold, Section
 from simcouple.reporting.runs import Runs
+from simcouple.study.result import Stop
 
 _FEWEST_POINTS, _MOST_PARAMETERS = 8, 200
 _PANELS, _MOST_PANELS = 12, 60
-_TRUSTED, _POINTS_EACH = 0.5, 10
+_USELESS, _TRUSTED, _POINTS_EACH = 0.05, 0.5, 10
 
 
 def parameters(runs: Runs, goal: Objective) -> Iterator[Section]:
@@ -24,6 +25,11 @@ def parameters(runs: Runs, goal: Objective) -> Iterator[Section]:
         yield Section(title, text=["None, so far: every setting gave the same value."])
     else:
         influence = Influence(space, points, goal)
+        if influence.explained < _USELESS:
+            yield Section(
+                title, text=["No model predicts these results, so that is not known yet."]
+            )
+            return
         yield _effects(runs, influence, title)
         yield from _surface(runs, influence)
 
@@ -32,9 +38,8 @@ def _effects(runs: Runs, influence: Influence, title: str) -> Section:
     goal, names = influence.goal, list(influence.shares)[:_MOST_PANELS]
     scale = ", on a logarithmic scale" * influence.is_log
     text = [
-        f"From a {influence.name} model of the results{scale}. It explains "
-        f"{influence.explained:.0%} of the variance of those left out of its fit."
-        + _doubts(runs, influence),
+        f"From a {influence.name} model of the results{scale}. On results that it has not seen, "
+        f"it explains {influence.explained:.0%} of the variance." + _doubts(runs, influence),
         "Each share includes that parameter's interactions, over the whole ranges. In blue, the "
         "small charts show its effect, averaged over the others; in grey, the results.",
     ]
@@ -54,7 +59,7 @@ def _doubts(runs: Runs, influence: Influence) -> str:
     doubts = {
         "that is little": influence.explained < _TRUSTED,
         f"{count} settings are few for {counted(dimension, 'parameter')}": (
-            count < _POINTS_EACH * dimension
+            count < _POINTS_EACH * dimension and runs.result.stop_reason != Stop.EXHAUSTED
         ),
         f"{runs.result.approximated:,} results are approximated": runs.result.approximated > 0,
     }

@@ -19,6 +19,7 @@ from matplotlib.figure import Figure
 from threadpoolctl import threadpool_limits
 
 from simcouple.display.export import Rows, output_file
+from simcouple.errors import InputError
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -110,6 +111,8 @@ class Report:
         return text.encode(errors="replace").decode()
 
     def save(self, path: str | PathLike[str]) -> None:
+        if Path(path).suffix.lower() not in (".html", ".htm"):
+            raise InputError("a report must be an .html file.", file=str(path))
         page = self.html  # Before the file is opened, so that an error leaves the old one.
         with output_file(Path(path)) as stream:
             stream.write(page)

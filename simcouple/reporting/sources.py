@@ -14,6 +14,7 @@ from simcouple.study.coupling import Coupling
 from simcouple.study.pictures import plugin_pictures
 from simcouple.study.reading import find_store, read_study
 from simcouple.study.result import Result
+from simcouple.study.study import Study
 from simcouple.study.studyfile import is_store, load_study
 from simcouple.tomlfile import read_toml
 
@@ -21,8 +22,8 @@ _PICTURES = "The plugins' own pictures"
 
 
 def report_of(source: object, store: Path | None, number: int | None) -> Report:
-    if isinstance(source, Result):
-        return study_report(source)
+    if isinstance(source, Result | Study):
+        return study_report(source.result if isinstance(source, Study) else source)
     if isinstance(source, Comparison):
         return comparison_report(source)
     if not isinstance(source, str | PathLike):

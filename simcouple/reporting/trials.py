@@ -19,18 +19,21 @@ def failures(runs: Runs) -> Section:
     groups: dict[str, list[Trial]] = defaultdict(list)
     for trial in (trial for trial in runs.trials if not trial.ok):
         first_line = trial.failure.partition("\n")[0][:300]
-        groups[re.sub(r"(?<!status )(?<![\d.])-?\d[\d.e+-]*", "#", first_line)].append(trial)
-    folds = [_cause(runs, trials) for trials in heapq.nlargest(_CAUSES, groups.values(), len)]
+        groups[re.sub(r"(?<!status )(?<![\d.])-?\d[\d.e+-]*", "…", first_line)].append(trial)
+    commonest = heapq.nlargest(_CAUSES, groups, lambda pattern: len(groups[pattern]))
+    folds = [_cause(runs, pattern, groups[pattern]) for pattern in commonest]
     others = len(groups) - len(folds)
     more = [f"{counted(others, 'rarer cause')} can be found among the trials."]
     return Section("Failures", text=more * bool(others), folds=folds)
 
 
-def _cause(runs: Runs, trials: list[Trial]) -> Fold:
+def _cause(runs: Runs, pattern: str, trials: list[Trial]) -> Fold:
     last, numbers = trials[-1], [str(trial.number) for trial in trials]
     numbers[_NUMBERS:] = ["…"] * bool(numbers[_NUMBERS:])
     where = ", ".join(f"{n} = {brief(last.params[n])}" for n in runs.problem.space.free)
     cause, _, more = last.failure.partition("\n")
+    if not all(trial.failure.startswith(cause) for trial in trials):
+        cause, more = pattern, last.failure
     which = "Trials {}. The last" if trials[1:] else "Trial {}, which"
     return Fold(
         f"{len(trials):,} \N{MULTIPLICATION SIGN} {cause[:300] or 'no cause given'}",

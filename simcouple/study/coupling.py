@@ -13,6 +13,7 @@ from simcouple.execution.local import usable_cores
 from simcouple.execution.virtual import VirtualClock
 from simcouple.model.model import Model
 from simcouple.problem.problem import Problem, as_table
+from simcouple.problem.space import Space
 from simcouple.registry import Registry
 from simcouple.store.records import Profile
 from simcouple.study.plan import Plan, label_of, make_plan
@@ -40,7 +41,7 @@ def make_coupling(
     name: str = "",
 ) -> Coupling:
     """From all the tables of a study file."""
-    model, profile = _find_model(tables.get("simulator", {}), settings, registry, folder)
+    model, profile = _find_model(tables, settings, registry, folder)
     if model and model.simulator.cores > 1:
         settings = _fit_to_cores(settings, model.simulator.cores)
     own = profile.tables
@@ -70,11 +71,18 @@ def make_coupling(
 
 
 def _find_model(
-    spec: object, settings: RunSettings, registry: Registry, folder: Path
+    tables: Mapping[str, Any], settings: RunSettings, registry: Registry, folder: Path
 ) -> tuple[Model | None, Profile]:
+    spec = tables.get("simulator", {})
+    with under_key("parameters"):
+        named = Space(as_table(tables.get("parameters"), ""))
     try:
         with under_key("simulator"):
             simulator = registry.build(Simulator, spec, folder)
+            with under_key("parameters"):
+                space = Space({**simulator.parameters(), **named})
+            if derived := simulator.options_for(space):
+                simulator = simulator.with_options(**derived)
             if simulator.takes_seed and simulator.options.stochastic is False:
                 raise InputError(
                     "is false, but the simulator takes the seed. Remove one or the other.",
@@ -87,8 +95,7 @@ def _find_model(
         if not settings.offline:
             raise
         return None, recall_profile(spec, error, settings.store)
-    with under_key("simulator.parameters"):
-        profile = profile_of(model, spec, label_of(spec, simulator))
+    profile = profile_of(model, spec, label_of(spec, simulator))
     if settings.offline and (stored := recall_profile(spec, profile, settings.store)) != profile:
         return None, stored
     return model, profile

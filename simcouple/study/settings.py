@@ -3,9 +3,10 @@
 from pathlib import Path
 from typing import Any, Literal
 
-from pydantic import Field, StrictInt
+from pydantic import Field, StrictInt, field_validator
 
 from simcouple.contracts.plugin import Options
+from simcouple.errors import InputError
 from simcouple.replay.replay import OnMiss
 
 
@@ -44,3 +45,10 @@ class RunSettings(Options):
     """Answer from the store, and never start the simulator."""
     on_miss: OnMiss = "interpolate"
     """Offline: what to do at a point that the store does not have."""
+
+    @field_validator("timeout", "setup_timeout", "time_limit", mode="before")
+    @classmethod
+    def _refuse_units(cls, seconds: Any) -> Any:
+        if isinstance(seconds, str):
+            raise InputError(f"must be a number of seconds, such as 600, not {seconds!r}.")
+        return seconds

@@ -209,6 +209,7 @@ def test_a_background_process_does_not_outlive_its_run(project):
         ('command = "echo done"', "its last line is 'done'"),
         ('command = "echo nan"', "'value' is nan"),
         ('command = "cat old.csv"', "If it needs old.csv, list that under `files`"),
+        ('command = "sh absent.sh"', "`command` names absent.sh, which does not exist"),
         ('command = "./plain"', "chmod +x ./plain"),
         ('command = "./windows"', "Windows line ends"),
         ('command = "true"\noutputs.y.file = "y.csv"', "did not write this file"),

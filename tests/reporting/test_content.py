@@ -40,13 +40,20 @@ def test_shares_are_the_ishigami_functions_total_indices():
 def test_pure_noise_is_not_explained():
     rng = np.random.default_rng(0)
     page = sc.report(told(LINE | {"y": sc.Real(0, 1)}, lambda trial: rng.random())).html
-    assert "Take these charts as hints: that is little" in page
+    assert "No model predicts these results" in page
 
 
-def test_the_answer_is_measured_against_the_start():
-    how = {"objectives": {"value": "maximize"}, "start": {"n": 2}}
-    result = told({"n": sc.Integer(1, 5)}, lambda trial: 10 * trial.params["n"], 5, **how)
-    assert "value went from 20 to 50: better by 30 (150%)" in sc.report(result).html
+def test_the_answer_is_measured_against_the_first_usable_result():
+    def outputs(trial):
+        return {"gain": 1e9 + 10 * trial.params["n"], "n": trial.params["n"]}
+
+    how = {"objectives": {"gain": "maximize"}, "start": [{"n": 1}, {"n": 2}]}
+    result = told({"n": sc.Integer(1, 5)}, outputs, 5, constraints={"n": {"min": 2}}, **how)
+    assert (
+        "trial 1, gain went from 1000000020 to 1000000050: better by 30" in sc.report(result).html
+    )
+    result = told({"n": sc.Integer(1, 5)}, outputs, 5, constraints={"n": {"min": 9}}, **how)
+    assert "n is 5, below 9" in sc.report(result).html
 
 
 @pytest.mark.parametrize(
@@ -100,6 +107,7 @@ def test_a_plugins_pictures_are_shown_only_for_the_model_that_ran(project):
 def test_mistakes_are_named(project):
     project.python_study("def simulate(x): return x")
     assert "`simcouple run` creates it" in project.cli("report", "study.toml", status=2).stderr
+    project.run()
     assert "must be an .html" in project.cli("report", "study.toml", "-o", "a.db", status=2).stderr
     with pytest.raises(sc.InputError, match="needs a result, a comparison or a file"):
         sc.report(3)

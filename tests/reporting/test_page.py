@@ -96,7 +96,7 @@ def test_users_text_stays_text(opened):
 
 def test_a_study_of_49_parameters_and_one_of_a_single_trial(opened):
     space = {f"slot{i}": sc.Choice(["open", "shut"]) for i in range(49)}
-    page = opened(told(space, lambda **slots: [*slots.values()].count("open"), 16))
+    page = opened(told(space, lambda **slots: slots["slot7"] == "open", 16))
     assert page.locator("dd li").count() == 49
     assert "16 settings are few for 49 parameters" in page.inner_text("body")
     page = opened(told({"x": sc.Real(0, 1)}, lambda x: 2.5, 1))
@@ -116,6 +116,7 @@ def test_only_failures_are_grouped_by_cause_with_their_logs(project, opened):
     assert page.locator(".lead").inner_text() == "No evaluation has succeeded."
     counts = [int(text.split()[0]) for text in page.locator("summary").all_inner_texts()]
     assert (len(counts), sum(counts)) == (2, 6)
+    assert page.get_by_text("ValueError: diverged at …").count() == 1
     assert "residual 0." in page.locator("pre").first.inner_text()
 
 
@@ -155,7 +156,7 @@ def test_a_noisy_front_and_a_comparison(project, opened):
         random = "random"
         [run]
         evaluations = 12
-        seeds = 3
+        seeds = 4
         workers = 1
         """,
     )
@@ -167,4 +168,7 @@ def test_a_noisy_front_and_a_comparison(project, opened):
         "convergence: bowl",
     ]
     assert "<b>ea</b>" in page.inner_text("table")
+    curves = sc.report(comparison).figures["convergence: bowl"].axes[0].lines
+    medians = [s.median for s in comparison.problems["bowl"].optimizers.values()]
+    assert [curve.get_ydata()[-1] for curve in curves] == pytest.approx(medians)
     assert sc.report(comparison).frame.equals(sc.report(project.folder / "c.toml").frame)

@@ -201,6 +201,8 @@ def test_the_error_allows_for_correlated_trips():
     [
         ("[parameters]\nrandomization = 0.1", "Did you mean 'route_randomization'"),
         ("[parameters]\nrerouting_frequency = 0", "parameters.rerouting_frequency: must be"),
+        ("[parameters]\nexploration_percentage = 30", "30% is 0.3"),
+        ("burn_in = 'none'", "must be 'auto' or a valid integer"),
         ("burn_in = -1", "simulator.burn_in: must be"),
         ("network = 'x.net.xml'", "simulator.network"),
         ("network = 'routes.xml'", "is no SUMO network"),

@@ -150,6 +150,8 @@ def test_sumos_error_reaches_the_user_and_no_sumo_is_left(crossing, backend, lin
         ("signals.A0.durations = { 9 = 1 }", "its phases are 0 to 3"),
         ("vehicle_types.cars.tau = 1", "Did you mean 'car'"),
         ('arguments.end = "{{ y }}"', "arguments.end: .*not a parameter"),
+        ("vehicle_types.car.tua = 1", "vehicle_types.car.tua: .*Did you mean 'tau'"),
+        ('controller = "os.path:basename"', "controller: must take two arguments"),
         ("arguments.seed = 1", "is set by simcouple"),
     ],
 )
@@ -157,6 +159,11 @@ def test_a_mistake_is_refused_before_any_run(crossing, line, message):
     write_study(crossing, line)
     with pytest.raises(sc.InputError, match=message):
         crossing.run()
+
+
+def test_a_phase_of_no_length_fails_its_run(crossing):
+    write_study(crossing, "signals.A0.durations = [-6]")
+    assert "phase 0 of the signal A0 would last -6 s" in crossing.json("eval", status=1)["failure"]
 
 
 def test_a_port_that_another_run_took_is_neither_used_nor_fatal(crossing, monkeypatch, tmp_path):

@@ -120,7 +120,7 @@ class Output(sc.Options):
 
     def _numbers(self, texts: list[str]) -> list[float]:
         if not texts:
-            raise sc.SimulationError(f"nothing matches {self.regex or self.json_!r}")
+            raise sc.SimulationError(f"nothing matches '{self.regex or self.json_}'")
         return parse_numbers(texts, self.decimal)[-(self.tail or 0) :]
 
     def _find(self, name: str, text: str) -> list[str]:

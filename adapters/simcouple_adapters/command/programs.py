@@ -36,7 +36,7 @@ class Programs:
     def located(self, line: str) -> str:
         """The line as it works from a run's folder."""
         for word, path in self._elsewhere.items():
-            if not os.path.isabs(word):
+            if word != str(path):
                 quoted = shlex.quote(str(path)).replace("\\", r"\\")
                 line = re.sub(rf"""(?<![^\s;|&(])(["']?){re.escape(word)}\1""", quoted, line)
         return line
@@ -44,9 +44,8 @@ class Programs:
     def unlocated(self, line: str) -> str:
         """The line without the places of its script and its tool, which say nothing of results."""
         for word, path in self._elsewhere.items():
-            if os.path.isabs(
-                word
-            ):  # Its own folder stays: v2/run.py imports other files than v1's.
+            # Its own folder stays: v2/run.py imports other files than v1's.
+            if os.path.isabs(word):
                 base = self._folder if path.is_relative_to(self._folder) else path.parent.parent
                 line = line.replace(word, str(path.relative_to(base)))
         tool = split(line)[0]
@@ -72,6 +71,13 @@ class Programs:
         named = (w for w in words if w not in self.scripts and ("/" not in w or w.startswith("/")))
         tools = dict.fromkeys(filter(None, (shutil.which(w, path=env["PATH"]) for w in named)))
         return ", ".join(f"{os.path.basename(tool)} {_checksum(tool)}" for tool in tools)
+
+    def absent_scripts(self, workdir: Path) -> list[str]:
+        words = (word for line in self._lines for word in split(line) if word not in self.scripts)
+        scripts = (
+            w for w in words if re.fullmatch(r"[\w./-]+", w) and Path(w).suffix in _SCRIPT_SUFFIXES
+        )
+        return [word for word in scripts if not ((workdir / word).exists() or shutil.which(word))]
 
     def _is_script(self, word: str) -> bool:
         path = self._folder / word

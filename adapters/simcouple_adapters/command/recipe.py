@@ -43,12 +43,15 @@ class Recipe:
         for place, text in self._texts.items():
             self._templates[place].write(text.fill(values), folder / place)
 
-    def check(self, space: sc.Space, others: Iterable[Text] = ()) -> None:
+    def check(self, space: sc.Space, others: Iterable[Text] = (), all_used: bool = False) -> None:
         """Refuse values that would not arrive as they are, and point out unused parameters."""
         users: list[Step | Text] = [*self.steps, *self.env.values(), *self._texts.values(), *others]
         used = {name for user in users for holder in user.placeholders for name in holder.names}
-        for name in (name for name in space.free if name not in used):
-            _log.warning("The parameter %s has no effect: nothing says {{ %s }}.", name, name)
+        hint = "" if self._texts else " Files to fill in are listed under `templates`."
+        for name in (name for name in space.free if name not in used and not all_used):
+            _log.warning(
+                "The parameter %s has no effect: nothing says {{ %s }}.%s", name, name, hint
+            )
         for place, text in self._texts.items():
             template = self._templates[place]
             for name, value in text_values(text.placeholders, space):

@@ -9,13 +9,14 @@ from typing import Any
 from pydantic import Field, field_validator
 
 import simcouple as sc
-from simcouple.toolkit import Files, Outputs, Params, copy_files, place_of, under_key
+from simcouple.toolkit import Files, Outputs, Params, copy_files, place_of, suggest, under_key
+from simcouple_adapters.command.dakota import Driver, DriverOptions, dakota_order
 from simcouple_adapters.command.documents import last_line, parse_result_line
 from simcouple_adapters.command.outputs import Output, read_end
 from simcouple_adapters.command.placeholders import Template, mentions
 from simcouple_adapters.command.programs import Programs
 from simcouple_adapters.command.recipe import Recipe
-from simcouple_adapters.command.steps import Lines, Step, end_groups, environment, split
+from simcouple_adapters.command.steps import BadExit, Lines, Step, end_groups, environment, split
 
 
 class Command(sc.Simulator):
@@ -23,10 +24,10 @@ class Command(sc.Simulator):
 
     Write {{ name }} in the command, the environment or a template. {{ seed }} makes the simulator
     stochastic. With no `outputs`, the result is the last line that it prints: a JSON object,
-    name=value pairs, or one number.
+    name=value pairs, or one number. With protocol = "dakota", it is a Dakota analysis driver.
     """
 
-    class Options(sc.Simulator.Options):
+    class Options(DriverOptions, sc.Simulator.Options):
         command: Lines = Field(min_length=1)
         """The command, or a list of commands that run in turn. Scripts that it names are copied."""
         templates: Files = []  # noqa: RUF012
@@ -62,7 +63,10 @@ class Command(sc.Simulator):
                     split(line)
         self._env = {name: str(value) for name, value in self.options.env.items()}
         self._templates = dict(self._read_templates())
-        self._programs = Programs([*self.options.setup, *self.options.command], self.folder)
+        lines = self.options.command
+        self._driver = Driver(self.options, lines, self.folder) if self.options.protocol else None
+        self._lines = self._driver.lines if self._driver else lines
+        self._programs = Programs([*self.options.setup, *self._lines], self.folder)
         self._recipe: Recipe | None = None
         sources = (template.source for template in self._templates.values())
         texts = [*self.options.command, *self._env.values(), *sources]
@@ -81,16 +85,28 @@ class Command(sc.Simulator):
         copy_files(run.prepared, run.workdir)
         recipe.write_templates(values, run.workdir)
         env = {name: text.fill(values) for name, text in recipe.env.items()}
+        results: dict[str, float] = {}
         try:
-            self._run(recipe.steps, values, run.workdir, env)
+            if self._driver:
+                env |= self._driver.begin(run, environment(env)["PATH"])
+                results = self._drive(self._driver, recipe.steps, values, run, env)
+            else:
+                self._run(recipe.steps, values, run.workdir, env)
         except sc.SimulationError as error:
             raise sc.SimulationError(f"{error}{self._forgotten_file(run)}") from None
-        if not self.options.outputs:
+        if not (self.options.outputs or results):
             return parse_result_line(last_line(read_end(run.stdout)))
-        return {name: output.read(name, run) for name, output in self.options.outputs.items()}
+        return results | {name: how.read(name, run) for name, how in self.options.outputs.items()}
 
     def outputs(self) -> list[str] | None:
-        return list(self.options.outputs) or None
+        if self._driver and not self.options.responses:
+            return None
+        return [*self.options.responses, *self.options.outputs] or None
+
+    def options_for(self, space: sc.Space) -> dict[str, Any]:
+        """A driver may read by position, so the order belongs in the fingerprint."""
+        is_open = self._driver and not self.options.variables
+        return {"variables": dakota_order(space)} if is_open else {}
 
     def check(self, space: sc.Space) -> None:
         with under_key("simulator"):
@@ -98,12 +114,14 @@ class Command(sc.Simulator):
         with under_key("simulator.setup"):
             if any(Step(line, [*space, "seed"]).placeholders for line in self.options.setup):
                 raise sc.InputError("runs once for all points, so it takes no {{ ... }}.")
-        recipe.check(space)
+        recipe.check(space, all_used=bool(self._driver))
+        if self._driver:
+            self._driver.check(space)
 
     def fingerprint(self) -> dict[str, Any]:
         options = self.options.changed()
-        declared: dict[str, Any]
-        declared = {key: options[key] for key in ("env", "outputs", "encoding") if key in options}
+        as_given = ("env", "outputs", "encoding", *DriverOptions.model_fields)
+        declared: dict[str, Any] = {key: options[key] for key in as_given if key in options}
         for key in ("command", "setup"):
             declared[key] = [self._programs.unlocated(line) for line in getattr(self.options, key)]
         templates = {str(place): template.source for place, template in self._templates.items()}
@@ -122,7 +140,7 @@ class Command(sc.Simulator):
                 yield place, Template(path, self.options.encoding)
 
     def _read_recipe(self, parameters: Collection[str]) -> Recipe:
-        lines = [self._programs.located(line) for line in self.options.command]
+        lines = [self._programs.located(line) for line in self._lines]
         return Recipe(lines, self._templates, self._env, parameters)
 
     def _fixed_env(self) -> dict[str, str]:
@@ -136,6 +154,23 @@ class Command(sc.Simulator):
         finally:
             end_groups(groups)
 
+    def _drive(
+        self, driver: Driver, steps: list[Step], values: Params, run: sc.Run, env: dict[str, str]
+    ) -> dict[str, float]:
+        """As in Dakota, the results count after any exit status but 255."""
+        remarks = []
+        for step in steps:
+            try:
+                self._run([step], values, run.workdir, env)
+            except BadExit as error:
+                if not 0 < error.code < 255:
+                    raise
+                remarks.append(str(error))
+        try:
+            return driver.results(run)
+        except sc.SimulationError as error:
+            raise sc.SimulationError(", and ".join([*remarks, str(error)])) from None
+
     def _forgotten_file(self, run: sc.Run) -> str:
         """A hint, if the error names a file that lies beside the study but was not copied."""
         words = set(re.findall(r"[\w.-]*\w", read_end(run.stderr)[-2000:]))
@@ -146,5 +181,17 @@ class Command(sc.Simulator):
                 and not (run.workdir / path.name).exists()
                 and path not in run.workdir.parents
             ):
-                return f". If it needs {path.name}, list that under `files`"
+                is_small = path.is_file() and path.stat().st_size < 2**20
+                is_template = is_small and any(mentions(read_end(path), n) for n in run.params)
+                key = "templates" if is_template else "files"
+                return f". If it needs {path.name}, list that under `{key}`"
+        for word in self._programs.absent_scripts(run.workdir):
+            beside = [
+                path.name for path in self.folder.iterdir() if path.suffix == Path(word).suffix
+            ]
+            return (
+                f". `command` names {word}, which does not exist. {suggest(word, beside)}".rstrip(
+                    "."
+                )
+            )
         return ""

@@ -36,6 +36,12 @@ _QUOTING = re.compile(
 )
 
 
+class BadExit(sc.SimulationError):
+    def __init__(self, message: str, code: int) -> None:
+        super().__init__(message)
+        self.code = code
+
+
 class Step:
     """One command. It runs directly, or through `sh` if it has pipes, redirections or the like.
 
@@ -83,7 +89,7 @@ class Step:
             raise sc.SimulationError(cannot_start(arguments[0], folder, error)) from None
         if code := process.wait():
             end_groups([process.pid])
-            raise sc.SimulationError(f"`{self._label}` {describe_exit(code)}")
+            raise BadExit(f"`{self._label}` {describe_exit(code)}", code)
         return process.pid
 
 

@@ -32,6 +32,8 @@ class Policy:
             least = 1 if name in ("data_freshness_threshold", "rerouting_frequency") else 0
             if not isinstance(value, int | float) or value < least:
                 raise sc.InputError(f"must be a number from {least} up, not {value!r}.", name)
+        if self.exploration_percentage > 1:
+            raise sc.InputError("is a share, at most 1: 30% is 0.3.", "exploration_percentage")
 
 
 class Router:

@@ -120,7 +120,9 @@ class CrowdNav(sc.Simulator):
         elif (root := read_xml(self.options.network)).tag == "net":
             write_xml(root, folder / _NETWORK)
         else:
-            raise sc.InputError("is no SUMO network. netconvert makes one.", "network")
+            raise sc.InputError(
+                f"{self.options.network.name} is no SUMO network. netconvert makes one.", "network"
+            )
         Streets.of_network(folder / _NETWORK).save(folder / _STREETS)
 
     def simulate(self, run: sc.Run) -> Outputs:

@@ -9,7 +9,8 @@ from xml.etree.ElementTree import Element
 from pydantic import field_validator
 
 import simcouple as sc
-from simcouple.toolkit import suggest
+from simcouple.toolkit import is_number, parse_numbers, suggest
+from simcouple_adapters.sumo.connection import program
 from simcouple_adapters.sumo.scenario import Scenario, read_xml, write_xml
 
 Value = str | int | float | bool
@@ -42,6 +43,21 @@ def find_types(
         hint = suggest(name, [*found, _DEFAULT_TYPE])
         raise sc.InputError(f"the scenario has no such type. {hint}", f"vehicle_types.{name}")
     return {name: found[name] for name in wanted if name in found}
+
+
+def check_attributes(types: Mapping[str, Mapping[str, Value]]) -> None:
+    """SUMO would ignore a misspelt one. Its schema lists them, where that is installed."""
+    try:
+        schema = read_xml(Path(program("sumo")).parents[1] / "data/xsd/types/route.xsd")
+    except sc.InputError:
+        return
+    known = sorted({item.get("name", "") for item in schema.iterfind(".//{*}attribute")})
+    for name, attributes in types.items():
+        for key in attributes.keys() - known:
+            hint = suggest(key, known)
+            raise sc.InputError(
+                f"SUMO has no such attribute. {hint}", f"vehicle_types.{name}.{key}"
+            )
 
 
 def find_programs(
@@ -85,7 +101,12 @@ def write_settings(
         if signal.offset is not None:
             logic.set("offset", fill(signal.offset))
         for number, duration in signal.durations.items():
-            phases[number].set("duration", fill(duration))
+            if is_number(seconds := fill(duration)) and parse_numbers([seconds])[0] <= 0:
+                raise sc.SimulationError(
+                    f"phase {number} of the signal {logic.get('id')} would last {seconds} s. "
+                    "Narrow the ranges, or add a constraint"
+                )
+            phases[number].set("duration", seconds)
     roots = {place: read_xml(folder / place) for place in set(places.values())}
     for name, attributes in types.items():
         if name not in places:

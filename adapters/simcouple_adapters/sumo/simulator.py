@@ -1,5 +1,6 @@
 """A user's SUMO scenario as a simulator."""
 
+import inspect
 import os
 from collections.abc import Callable, Collection, Iterator
 from functools import partial
@@ -115,6 +116,7 @@ class Sumo(sc.Simulator):
     def check(self, space: sc.Space) -> None:
         with under_key("simulator"):
             recipe, texts = Recipe([], self._templates, {}, space), dict(self._texts(space))
+            settings.check_attributes(self.options.vehicle_types)
             if not (self.options.setup or self._templates):  # Else the files are not there yet.
                 self._find(self._scenario.sources.__getitem__)
         if self.options.controller is None:
@@ -182,6 +184,11 @@ class Sumo(sc.Simulator):
                 controller = load_object(controller, self.folder)
             if not (controller is None or callable(controller)):
                 raise sc.InputError('must be a function or a class, as in "control.py:step".')
+            try:
+                if inspect.isfunction(controller) or inspect.isclass(controller):
+                    inspect.signature(controller).bind("sumo", "params")
+            except TypeError:
+                raise sc.InputError("must take two arguments, as in step(sumo, params).") from None
         return controller
 
     def _control(self, sumo: Any, params: Params) -> Callable[[], object] | None:

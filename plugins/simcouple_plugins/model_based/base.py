@@ -71,7 +71,9 @@ class ModelBased(sc.Optimizer):
 
     def first_new(self, positions: Iterable[Array]) -> Params | None:
         finite = (position for position in positions if np.isfinite(position).all())
-        return next(filter(self.is_new, map(self.domain.from_unit, finite)), None)
+        # Else two points that differ by a rounding error would both be paid for.
+        rounded = (np.round(position, 11) for position in finite)
+        return next(filter(self.is_new, map(self.domain.from_unit, rounded)), None)
 
     def unvisited(self) -> Array:
         """Random positions, first the one that lies furthest from all runs."""

@@ -30,7 +30,8 @@ def contest(found: Contest) -> Chart:
     for row, (label, standing) in enumerate(found.optimizers.items()):
         colour, counts = _colour(row), _counts(standing.runs)
         losses = [_course(run, counts) for run in standing.runs]
-        bands = np.quantile(losses, [0.25, 0.5, 0.75], axis=0, method="inverted_cdf")
+        with np.errstate(invalid="ignore"):  # A seed with no result yet is infinitely bad.
+            bands = np.quantile(losses, [0.25, 0.5, 0.75], axis=0, method="averaged_inverted_cdf")
         low, middle, high = np.where(np.isfinite(bands), sign * (bands - offset), np.nan)
         curves.plot(counts, middle, color=colour, label=f" {plain(label)}")
         curves.fill_between(counts, low, high, color=colour, alpha=0.15, linewidth=0)

@@ -67,6 +67,8 @@ def _draw_progress(axes: Axes, runs: Runs, index: int, clock: Callable[[Trial], 
         y = [trial.outputs[name] for trial in (*records, records[-1])]
         label = "luckiest run so far" if is_noisy else "best so far"
         axes.step(x, y, where="post", color=GREY if is_noisy else ORANGE, label=label)
+    if (goal := runs.objectives[index]).sense == "target":
+        axes.axhline(goal.target, color=PURPLE, linestyle=":", label="target")
     if is_noisy and (best := runs.result.best):
         axes.axhline(best.outputs[name], color=ORANGE, label="the answer")
         if ends := best.intervals.get(name):

@@ -16,6 +16,7 @@ from simcouple.reporting.charts.canvas import BLUE, GREY, ORANGE, Chart, dots, p
 from simcouple.reporting.influence import Influence, fences, levels
 
 _MOST_BARS, _MOST_DOTS, _MOST_TICKS = 20, 400, 12
+_COLOURS = {"maximize": "viridis", "minimize": "viridis_r", "target": "coolwarm"}
 
 
 def importance(influence: Influence) -> Chart:
@@ -68,7 +69,7 @@ def surface(influence: Influence, across: str, up: str, best: Params) -> Chart:
         y,
         z,
         shading="gouraud" if is_smooth else "nearest",
-        cmap="viridis" if influence.goal.sense == "maximize" else "viridis_r",
+        cmap=_COLOURS[influence.goal.sense],
         norm=LogNorm() if influence.is_log else None,
         rasterized=True,
     )
@@ -82,12 +83,15 @@ def surface(influence: Influence, across: str, up: str, best: Params) -> Chart:
             linewidths=0.6,
             negative_linestyles="solid",
         )
+    if is_smooth and influence.goal.sense == "target" and z.min() < influence.goal.target < z.max():
+        axes.contour(x, y, z, [influence.goal.target], colors=ORANGE, negative_linestyles="solid")
+        axes.plot([], [], color=ORANGE, label="on target")
     chart.colorbar(image, label=f"predicted {plain(influence.goal.name)}")
     points = influence.points[:_MOST_DOTS]
     tried = [_scattered(space[n], [point.params[n] for point in points]) for n in (across, up)]
     dots(axes, *tried, color="white", mec="k", mew=0.4, alpha=0.8, label="tried")
     star = [_places(space[name], [best[name]]) for name in (across, up)]
-    axes.plot(*star, "*", color=ORANGE, mec="k", ms=16, label="the answer", clip_on=False)
+    axes.plot(*star, "*", color=ORANGE, mec="k", ms=16, label="the best so far", clip_on=False)
     _mark(axes.xaxis, across, space[across])
     _mark(axes.yaxis, up, space[up])
     chart.explain(axes)

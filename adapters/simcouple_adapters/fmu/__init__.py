@@ -1,0 +1,1 @@
+"""Models that follow the Functional Mock-up Interface, run by FMPy."""

@@ -1,0 +1,54 @@
+"""From a variable's course over time to an output."""
+
+from collections.abc import Callable
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import model_validator
+from scipy.integrate import trapezoid
+
+import simcouple as sc
+from simcouple.toolkit import Array
+
+_SERIES_POINTS = 2000
+
+
+class Signal(sc.Options):
+    variable: str | None = None
+    """The FMU's variable, which need not be one of its outputs. Default: this output's name."""
+    reduce: Literal["last", "min", "max", "peak", "mean", "rms", "integral", "area"] = "last"
+    """last, min, max, mean, rms or integral over time; peak and area are the max and the integral
+    of the absolute value."""
+    after: float | None = None
+    """Leave out the time before this."""
+    series: bool = False
+    """Keep the whole course, thinned to 2,000 points. Objectives see its last value."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.series and self.reduce != "last":
+            raise sc.InputError("cannot also be reduced. Make that another output.", "series")
+        return self
+
+    def read(self, times: Array, values: Array) -> float | sc.Series:
+        if self.after is not None and self.after > times[0]:
+            later = times > self.after
+            if not later.any():
+                raise sc.SimulationError(f"the simulation ended before the time {self.after:g}")
+            first = np.interp(self.after, times, values)
+            times, values = np.r_[self.after, times[later]], np.r_[first, values[later]]
+        if self.series:
+            kept = np.unique(np.linspace(0, len(times) - 1, _SERIES_POINTS).round().astype(int))
+            return sc.Series(times[kept], values[kept])
+        span = times[-1] - times[0]
+        reductions: dict[str, Callable[[], float]] = {
+            "last": lambda: values[-1],
+            "min": values.min,
+            "max": values.max,
+            "peak": lambda: abs(values).max(),
+            "mean": lambda: trapezoid(values, times) / span,
+            "rms": lambda: np.sqrt(trapezoid(values**2, times) / span),
+            "integral": lambda: trapezoid(values, times),
+            "area": lambda: trapezoid(abs(values), times),
+        }
+        return float(reductions[self.reduce]())

@@ -1,0 +1,168 @@
+"""Joining a cluster, or starting one."""
+
+import asyncio
+import inspect
+import logging
+import math
+import time
+from collections.abc import AsyncIterator
+from contextlib import AsyncExitStack, asynccontextmanager
+from pathlib import Path
+from typing import Any
+from unittest.mock import patch
+
+import dask
+import distributed
+
+import simcouple as sc
+from simcouple.toolkit import suggest
+from simcouple_plugins.dask.options import BATCH_SYSTEMS, DaskOptions
+
+_log = logging.getLogger("simcouple")
+
+_LOOPBACK = "127.0.0.1"
+_RESTART = 10.0
+"""Seconds that a job's worker may be away before the job counts as over."""
+
+
+@asynccontextmanager
+async def connected(options: DaskOptions, folder: Path, workers: int) -> AsyncIterator[Any]:
+    """A client. What is started for it ends with it."""
+    security = _security(options.security, folder)
+    async with AsyncExitStack() as stack:
+        where: dict[str, Any] = {"address": options.address, "security": security}
+        if options.scheduler_file:
+            where["scheduler_file"] = str(options.scheduler_file)
+        elif options.cluster:
+            cluster = await stack.enter_async_context(job_cluster(options, security))
+            await _submit(cluster, count := _job_count(options.cluster, cluster, workers))
+            stack.callback(asyncio.ensure_future(_replace_ended_jobs(cluster, count)).cancel)
+            where = {"address": cluster}
+        elif not options.address:
+            where = {"address": await stack.enter_async_context(_in_this_process(workers))}
+        yield await _join(stack, where, options)
+
+
+def job_cluster(options: DaskOptions, security: Any) -> Any:
+    """Not yet started. Simulations are processes of their own, so one worker a job will do."""
+    with patch("signal.signal"):  # Its import would take over Ctrl-C, or fail on this thread.
+        import dask_jobqueue
+
+    given = {key.replace("-", "_"): value for key, value in (options.cluster or {}).items()}
+    name, _ = given.pop("name").lower(), given.pop("jobs", None)
+    kind = getattr(dask_jobqueue, BATCH_SYSTEMS[name])
+    takers = (kind, kind.job_cls, dask_jobqueue.core.Job)
+    known = sorted({key for taker in takers for key in inspect.signature(taker).parameters})
+    for key in (key for key in given if key not in known):
+        raise sc.InputError(f"unknown key. {suggest(key, ['jobs', *known])}", f"cluster.{key}")
+    settings = dask.config.get(f"jobqueue.{name}")
+    scheduler = {**settings.get("scheduler-options", {}), **given.pop("scheduler_options", {})}
+    scheduler |= {"host": options.host} if options.host else {}
+    interface = given.get("interface") or settings.get("interface")
+    if not (interface or scheduler.keys() & {"host", "interface"}):
+        _log.warning("Only jobs on this machine can reach the scheduler. For others, set `host`.")
+        scheduler["host"] = _LOOPBACK
+    if scheduler.get("host") in (_LOOPBACK, "localhost") and not interface:
+        own = given.get("worker_extra_args", settings.get("worker-extra-args", []))
+        given["worker_extra_args"] = [
+            *own,
+            "--host",
+            _LOOPBACK,
+            "--dashboard-address",
+            f"{_LOOPBACK}:0",
+        ]
+    scheduler = {
+        "dashboard": "dashboard_address" in scheduler,
+        "dashboard_address": f"{_LOOPBACK}:0",
+    } | scheduler
+    given = {"processes": settings.get("processes") or 1, "security": security} | given
+    try:
+        return kind(**given, scheduler_options=scheduler, asynchronous=True)
+    except (ValueError, TypeError) as error:
+        raise sc.InputError(str(error), "cluster") from None
+
+
+def _job_count(table: dict[str, Any], cluster: Any, workers: int) -> int:
+    return int(table.get("jobs") or math.ceil(workers / cluster._dummy_job.worker_cores))
+
+
+async def _submit(cluster: Any, jobs: int) -> None:
+    cluster.scale(jobs=jobs)
+    try:
+        await cluster
+        for job in cluster.workers.values():
+            await job
+    except (OSError, RuntimeError, ValueError) as error:
+        raise sc.StudyError(f"The batch system did not take the job: {error}") from None
+
+
+async def _replace_ended_jobs(cluster: Any, jobs: int) -> None:
+    """dask-jobqueue leaves a job that has reached its wall time unreplaced."""
+    last_seen: dict[str, float] = {}
+    while True:
+        await asyncio.sleep(1)
+        for worker in cluster.scheduler.workers.values():
+            name = str(worker.name)
+            last_seen[name if name in cluster.worker_spec else name.rpartition("-")[0]] = (
+                time.time()
+            )
+        if ended := [name for name, seen in last_seen.items() if time.time() > seen + _RESTART]:
+            last_seen = {name: seen for name, seen in last_seen.items() if name not in ended}
+            try:
+                await cluster.scale_down(ended)
+                await _submit(cluster, jobs)
+            except (OSError, RuntimeError, sc.StudyError) as error:
+                _log.warning("A job that has ended is not replaced. %s", error)
+
+
+def _in_this_process(workers: int) -> Any:
+    """Worker processes would run a script without a `__main__` guard again."""
+    return distributed.LocalCluster(  # type: ignore[no-untyped-call]
+        n_workers=1,
+        threads_per_worker=workers,
+        processes=False,
+        protocol="inproc://",
+        memory_limit=0,
+        dashboard_address=f"{_LOOPBACK}:0",
+        worker_dashboard_address=f"{_LOOPBACK}:0",
+        scheduler_kwargs={"dashboard": False},
+        silence_logs=False,
+        asynchronous=True,
+    )
+
+
+async def _join(stack: AsyncExitStack, where: dict[str, Any], options: DaskOptions) -> Any:
+    place = options.address or options.scheduler_file or "the new cluster"
+    try:
+        client = distributed.Client(  # type: ignore[no-untyped-call]
+            **where, timeout=options.connect_timeout, asynchronous=True, set_as_default=False
+        )
+        stack.push_async_callback(client.close, timeout=2)
+        return await asyncio.wait_for(client, options.connect_timeout + 1)
+    except (OSError, RuntimeError) as error:
+        cause = f" ({error.__cause__ or error})" if str(error) else ""
+        raise sc.StudyError(
+            f"No Dask scheduler answers at {place}{cause}. Start one with `dask scheduler`, "
+            "and check the address and `security`."
+        ) from None
+    except (ValueError, TypeError) as error:
+        if "TLS" in str(error):
+            raise sc.InputError(
+                "is needed for tls://. Name your certificates.", "security"
+            ) from None
+        raise sc.InputError(f"{error}. Write it as tcp://HOST:PORT.", "address") from None
+
+
+def _security(table: dict[str, Any] | bool, folder: Path) -> Any:
+    if isinstance(table, bool):
+        return table or None
+    known = [name for name in distributed.Security.__slots__ if name != "extra_conn_args"]
+    given = {"require_encryption": True} | table
+    for key, value in table.items():
+        if key not in known:
+            raise sc.InputError(f"unknown key. {suggest(key, known)}", f"security.{key}")
+        if key.endswith(("_file", "_key", "_cert")):
+            if not (path := folder / Path(str(value)).expanduser()).is_file():
+                raise sc.InputError(f"{value!r} does not exist.", f"security.{key}")
+            given[key] = str(path)
+    return distributed.Security(**given)  # type: ignore[no-untyped-call]

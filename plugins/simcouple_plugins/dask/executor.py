@@ -1,0 +1,120 @@
+"""The executor: an event loop on a thread of its own, behind the blocking interface."""
+
+import asyncio
+import logging
+import threading
+from concurrent.futures import Future
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any
+
+import simcouple as sc
+from simcouple.toolkit import missing_packages, under_key
+from simcouple_plugins.dask.options import DaskOptions
+
+if TYPE_CHECKING:
+    from simcouple_plugins.dask.errands import Errands
+
+_CHATTY = ("distributed", "dask_jobqueue", "tornado.application")
+
+
+class DaskExecutor(sc.Executor):
+    """A Dask cluster: a running one, one started through a batch system, or else a local one.
+
+    Each thread of a worker runs one evaluation. The workers need no shared disk.
+    """
+
+    Options = DaskOptions
+    options: DaskOptions
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        for lack in self.missing():
+            raise sc.InputError(lack)
+
+    @classmethod
+    def missing(cls) -> list[str]:
+        return missing_packages("distributed", "dask_jobqueue", extra="dask")
+
+    @property
+    def slots(self) -> int:  # type: ignore[override]
+        return self._errands.pool.slots if hasattr(self, "_errands") else 0
+
+    def start(self, workers: int) -> None:
+        ready: Future[Errands] = Future()
+        self._ended: Future[None] = Future()
+        self._loop = asyncio.new_event_loop()
+        self._serving = self._loop.create_task(self._serve(workers, ready))
+        self._thread = threading.Thread(target=self._run_loop, name="simcouple-dask", daemon=True)
+        self._thread.start()
+        try:
+            with under_key("run.executor"):
+                self._errands = ready.result()
+        except BaseException:
+            self.close()
+            raise
+
+    def submit(self, job: sc.Job) -> Future[sc.Outcome]:
+        outcome: Future[sc.Outcome] = Future()
+        self._loop.call_soon_threadsafe(self._begin, job, outcome)
+        return outcome
+
+    def idle(self) -> None:
+        if self._ended.done():
+            self._ended.result()
+
+    def close(self) -> None:
+        with suppress(RuntimeError):
+            self._loop.call_soon_threadsafe(self._serving.cancel)
+        self._thread.join()
+
+    def _run_loop(self) -> None:
+        # We say what went wrong; Dask would add pages of tracebacks.
+        loggers = {log: log.level for log in map(logging.getLogger, _CHATTY)}
+        try:
+            with asyncio.Runner(loop_factory=lambda: self._loop) as runner:
+                runner.run(asyncio.wait([self._serving]))
+        finally:
+            for log, level in loggers.items():
+                log.setLevel(level)
+
+    async def _serve(self, workers: int, ready: "Future[Errands]") -> None:
+        self._under_way: dict[asyncio.Task[None], Future[sc.Outcome]] = {}
+        try:
+            from simcouple_plugins.dask.clusters import connected
+            from simcouple_plugins.dask.errands import Errands
+
+            for name in _CHATTY:
+                logging.getLogger(name).setLevel(logging.CRITICAL + 1)
+            async with connected(self.options, self.folder, workers) as client:
+                errands = Errands(client, self.options)
+                await errands.look()
+                ready.set_result(errands)
+                try:
+                    await errands.watch()
+                except sc.StudyError as error:
+                    self._fail(error)
+                    await asyncio.Future()  # Until it is closed.
+                finally:
+                    for task in list(self._under_way):
+                        task.cancel()
+                    await errands.close()
+        except Exception as error:
+            if not ready.done():
+                ready.set_exception(error)
+
+    def _begin(self, job: sc.Job, outcome: Future[sc.Outcome]) -> None:
+        async def carry_out() -> None:
+            try:
+                outcome.set_result(await self._errands.carry_out(job))
+            except Exception as error:
+                outcome.set_exception(error)
+
+        task = self._loop.create_task(carry_out())
+        self._under_way[task] = outcome
+        task.add_done_callback(self._under_way.pop)
+
+    def _fail(self, error: sc.StudyError) -> None:
+        for task, outcome in self._under_way.items():
+            if task.cancel():
+                outcome.set_exception(error)
+        self._ended.set_exception(error)

@@ -1,0 +1,63 @@
+"""Which cluster, and how to use it."""
+
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import Field, field_validator, model_validator
+
+import simcouple as sc
+from simcouple.toolkit import suggest
+
+BATCH_SYSTEMS = {
+    "slurm": "SLURMCluster",
+    "pbs": "PBSCluster",
+    "sge": "SGECluster",
+    "lsf": "LSFCluster",
+}
+
+
+class DaskOptions(sc.Executor.Options):
+    address: str | None = None
+    """A running scheduler's, such as `tcp://head:8786`."""
+    scheduler_file: Path | None = None
+    """Or the file that it was told to write."""
+    cluster: dict[str, Any] | None = None
+    """Or a cluster to start: the `name` of the batch system, how many `jobs` to keep, and the
+    arguments of its class in dask-jobqueue."""
+    host: str | None = None
+    """Where the scheduler of that cluster listens. Default: its `interface`, or else loopback."""
+    security: dict[str, Any] | bool = False
+    """The arguments of Dask's `Security`, or true for a started cluster's own certificates."""
+    shared: bool = False
+    """The workers see the study's folder under the same path, so nothing is copied."""
+    fetch: float = Field(5, ge=0)
+    """A run's folder comes back if it has at most so many MB."""
+    tries: int = Field(4, ge=1)
+    """An evaluation fails when it has lost so many workers."""
+    patience: float | None = Field(None, gt=0)
+    """Stop after so many seconds without any worker. Default: wait."""
+    connect_timeout: float = Field(30, gt=0)
+    """Seconds that the scheduler may take to answer."""
+
+    @field_validator("cluster", mode="before")
+    @classmethod
+    def _check_cluster(cls, cluster: Any) -> Any:
+        table = {"name": cluster} if isinstance(cluster, str) else cluster
+        if isinstance(table, dict):
+            if (name := str(table.get("name", "")).lower()) not in BATCH_SYSTEMS:
+                raise sc.InputError(
+                    f"must name a batch system. {suggest(name, BATCH_SYSTEMS)}", "name"
+                )
+            if type(jobs := table.get("jobs", 1)) is not int or jobs < 1:
+                raise sc.InputError(f"must be a whole number from 1 up, not {jobs!r}.", "jobs")
+        return table
+
+    @model_validator(mode="after")
+    def _check_source(self) -> Self:
+        given = [key for key in ("address", "scheduler_file", "cluster") if getattr(self, key)]
+        if given[1:]:
+            raise sc.InputError(f"has both {given[0]} and {given[1]}. Keep one.")
+        if not self.cluster and (self.host or self.security is True):
+            key = "host" if self.host else "security"
+            raise sc.InputError("this is for a `cluster` that is started here. Remove it.", key)
+        return self
