@@ -9,6 +9,7 @@ import shutil
 import statistics
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -70,6 +71,23 @@ def test_the_petri_page_has_a_net_and_a_study_that_run(project):
     assert project.json("eval", "--set", "speed=2")["outputs"]["sojourn"] == pytest.approx(
         4 / 3, 0.04
     )
+
+
+def test_the_dakota_page_has_a_study_that_runs(project):
+    project.write("study.toml", blocks(PAGES[ROOT / "docs/dakota.md"], "toml")[0])
+    project.write("beam.template", "")
+    project.write("driver.sh", "#!/bin/sh\nawk 'NR == 2 || NR == 4 { print -$1 }' $1 > $2")
+    assert project.json("eval")["outputs"] == {"area": -2.5, "stress": -100}
+
+
+@pytest.mark.parametrize("table", blocks(MANUAL, "toml"), ids=lambda table: str(len(table)))
+def test_a_toml_snippet_has_only_options_that_exist(table):
+    tables = tomllib.loads(table)
+    named = {kind: tables.get(kind) or tables.get("run", {}).get(kind) for kind in KINDS}
+    for kind, spec in named.items():
+        if isinstance(spec, dict) and "name" in spec:
+            fields = Registry().find(kind, spec.pop("name")).load().Options.model_fields
+            assert spec.keys() <= {field.alias or key for key, field in fields.items()}
 
 
 def test_the_comparing_page_opens_with_a_file_that_runs(project):
