@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from simcouple.display.options import option_rows
+from simcouple.planning.settings import RunSettings
 from simcouple.registry import KINDS, Registry
-from simcouple.study.settings import RunSettings
 
 PAGE = Path(__file__).with_name("options.md")
 

@@ -22,11 +22,11 @@ _HOMES = {
     "contracts.trial": "Proposal Trial",
     "contracts.verdict": "Verdict",
     "errors": "InputError SimcoupleError SimulationError StudyError",
+    "findings.result": "Result",
     "problem.parameters": "Choice Fixed Integer Real",
     "problem.problem": "Problem",
     "problem.space": "Space",
     "registry": "hookimpl",
-    "study.result": "Result",
     "study.study": "Study",
 }
 
@@ -44,11 +44,11 @@ if TYPE_CHECKING:
     from simcouple.contracts.trial import Proposal, Trial
     from simcouple.contracts.verdict import Verdict
     from simcouple.errors import InputError, SimcoupleError, SimulationError, StudyError
+    from simcouple.findings.result import Result
     from simcouple.problem.parameters import Choice, Fixed, Integer, Real
     from simcouple.problem.problem import Problem
     from simcouple.problem.space import Space
     from simcouple.registry import hookimpl
-    from simcouple.study.result import Result
     from simcouple.study.study import Study
 else:
 

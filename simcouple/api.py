@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 from simcouple.contracts.simulator import Simulator
 from simcouple.display.progress import Progress
 from simcouple.errors import in_file
+from simcouple.findings.result import Result
 from simcouple.model.loading import forget_files
+from simcouple.planning.coupling import Coupling, make_coupling
+from simcouple.planning.plan import parse_settings
+from simcouple.planning.studyfile import load_study
 from simcouple.registry import Registry
-from simcouple.study.coupling import Coupling, make_coupling
-from simcouple.study.plan import parse_settings
-from simcouple.study.result import Result
 from simcouple.study.running import check_result, run_study
-from simcouple.study.studyfile import load_study
 
 if TYPE_CHECKING:
     from simcouple.comparison.standings import Comparison

@@ -1,6 +1,7 @@
 """Helpers for plugin authors. The built-in plugins use these and `simcouple`'s names, no others."""
 
 from simcouple.contracts.averages import stated_variances
+from simcouple.contracts.ending import Ending
 from simcouple.contracts.executor import Shipment
 from simcouple.contracts.modelling import Array
 from simcouple.contracts.outcome import Outputs
@@ -23,6 +24,7 @@ from simcouple.tomlfile import read_toml
 
 __all__ = [
     "Array",
+    "Ending",
     "Expression",
     "Files",
     "Outputs",

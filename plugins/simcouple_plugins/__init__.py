@@ -6,7 +6,7 @@ from pathlib import Path
 def simcouple_optimizers() -> dict[str, str]:
     return {
         "annealing": "simcouple_plugins.optimizers.annealing:Annealing",
-        "auto": "simcouple_plugins.optimizers.auto:Auto",
+        "auto": "simcouple_plugins.auto.optimizer:Auto",
         "ea": "simcouple_plugins.optimizers.evolution:Evolution",
         "fixed": "simcouple_plugins.noise.budgets:Fixed",
         "gds": "simcouple_plugins.gds.optimizer:Gds",

@@ -8,10 +8,10 @@ from typing import Any
 from simcouple.cli.terminal import stdout_reserved
 from simcouple.display.wording import counted
 from simcouple.errors import InputError
+from simcouple.findings.reading import find_store
 from simcouple.importing.importing import ImportOptions, import_rows
+from simcouple.planning.studyfile import is_store
 from simcouple.store.merging import merge
-from simcouple.study.reading import find_store
-from simcouple.study.studyfile import is_store
 
 _LISTED = 12
 

@@ -4,9 +4,9 @@ from pathlib import Path
 
 from simcouple.cli.terminal import note, stdout_reserved
 from simcouple.errors import InputError, in_file
-from simcouple.study.pictures import plugin_pictures
-from simcouple.study.reading import read_study
-from simcouple.study.studyfile import load_study
+from simcouple.findings.pictures import plugin_pictures
+from simcouple.findings.reading import read_study
+from simcouple.planning.studyfile import load_study
 
 
 def report_command(path: Path, store: Path | None, number: int | None, output: Path | None) -> None:

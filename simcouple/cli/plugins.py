@@ -43,7 +43,7 @@ def plugins_command(name: str | None) -> None:
 
 
 def _of_a_study(path: Path) -> list[str]:
-    from simcouple.study.studyfile import load_registry, read_tables
+    from simcouple.planning.studyfile import load_registry, read_tables
 
     tables, folder = read_tables(path), path.absolute().parent
     with in_file(path):

@@ -9,9 +9,9 @@ from simcouple.display.export import output_file, write_csv, write_json
 from simcouple.display.summary import summarize
 from simcouple.display.wording import columns, counted
 from simcouple.errors import InputError
+from simcouple.findings.reading import find_store, read_study
+from simcouple.planning.studyfile import is_store
 from simcouple.store.records import StudyRecord
-from simcouple.study.reading import find_store, read_study
-from simcouple.study.studyfile import is_store
 
 
 def status_command(path: Path, store: Path | None, number: int | None, as_json: bool) -> None:

@@ -17,13 +17,13 @@ from simcouple.display.summary import summarize
 from simcouple.display.wording import counted, duration, figure, listing, setting
 from simcouple.errors import InputError, in_file, under_key
 from simcouple.execution.logs import log_file
+from simcouple.findings.result import Result
+from simcouple.planning.plan import label_of
+from simcouple.planning.studyfile import load_study
 from simcouple.problem.parameters import Choice, Fixed
 from simcouple.problem.space import Params, Space
-from simcouple.study.plan import label_of
-from simcouple.study.result import Result
 from simcouple.study.running import check_result, evaluate, run_study
 from simcouple.study.seeds import Seeds
-from simcouple.study.studyfile import load_study
 
 _LOG_LINES = 40
 

@@ -14,11 +14,11 @@ from simcouple.contracts.optimizer import Optimizer
 from simcouple.contracts.plugin import Options
 from simcouple.errors import InputError, in_file, under_key
 from simcouple.model.loading import forget_files
+from simcouple.planning.coupling import Coupling, make_coupling
+from simcouple.planning.plan import Plan
+from simcouple.planning.settings import RunSettings
+from simcouple.planning.studyfile import load_registry, read_tables, run_settings
 from simcouple.replay.replay import OnMiss
-from simcouple.study.coupling import Coupling, make_coupling
-from simcouple.study.plan import Plan
-from simcouple.study.settings import RunSettings
-from simcouple.study.studyfile import load_registry, read_tables, run_settings
 
 _ASIDE = ("seeds", "workers", "store")
 _Mode = Literal["sync", "async"]

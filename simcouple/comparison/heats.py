@@ -12,13 +12,14 @@ from typing import Any
 from simcouple.comparison.design import Design
 from simcouple.contracts.optimizer import Optimizer
 from simcouple.contracts.simulator import Run, Simulator
-from simcouple.contracts.trial import Proposal, Trial
+from simcouple.contracts.trial import Proposal
 from simcouple.execution.local import LocalExecutor
+from simcouple.findings.ranking import records
+from simcouple.findings.result import Result
+from simcouple.planning.coupling import Coupling
+from simcouple.planning.plan import Plan
 from simcouple.problem.space import Params
 from simcouple.store.store import Store
-from simcouple.study.coupling import Coupling
-from simcouple.study.plan import Plan
-from simcouple.study.result import Result
 from simcouple.study.running import check_result, run_study
 
 _OTHER_SEEDS = 2**32
@@ -117,11 +118,7 @@ class _Runner:
             simulated += again.simulated
         params, outputs = (best.params, best.outputs) if best else (None, {})
         counts = (result.evaluations, result.failed, result.approximated, simulated)
-        records: list[Trial] = []
-        for trial in (trial for trial in result.trials if trial.feasible and not trial.fidelity):
-            if not records or trial.loss < records[-1].loss:
-                records.append(trial)
-        course = [(trial.number + 1, trial.params, trial.outputs) for trial in records]
+        course = [(t.number + 1, t.params, t.outputs) for t in records(result.trials)]
         return Answer(params, outputs, confirmed, *counts, course)
 
     def _confirmation(self, params: Params) -> Plan:

@@ -12,6 +12,7 @@ from simcouple.comparison.heats import Answer
 from simcouple.contracts.outcome import Outcome
 from simcouple.errors import InputError, describe_exception, under_key
 from simcouple.model.loading import load_object
+from simcouple.planning.coupling import Coupling
 from simcouple.problem.goals import Objective
 from simcouple.problem.parameters import Choice
 from simcouple.problem.problem import Problem
@@ -19,7 +20,6 @@ from simcouple.problem.space import Params
 from simcouple.replay.replay import Replay
 from simcouple.replay.scan import Scan
 from simcouple.store.store import Store
-from simcouple.study.coupling import Coupling
 from simcouple.study.offline import require_results
 
 Truth = Callable[[Params], Mapping[str, float] | None]

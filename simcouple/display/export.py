@@ -10,7 +10,7 @@ from typing import Any, TextIO
 
 from simcouple.contracts.trial import Trial
 from simcouple.errors import InputError
-from simcouple.study.result import Result
+from simcouple.findings.result import Result
 
 Rows = tuple[list[str], list[list[Any]]]
 """A header, and the rows below it."""

@@ -9,8 +9,8 @@ from simcouple.contracts.candidate import Candidate
 from simcouple.contracts.verdict import Verdict
 from simcouple.display import wording
 from simcouple.display.wording import brief, columns, counted, figure, listing, setting
+from simcouple.findings.result import Result, Stop
 from simcouple.study.folders import runs_folder, workdir
-from simcouple.study.result import Result, Stop
 
 _FRONT_ROWS = 12
 _CAUSES = 3

@@ -12,12 +12,12 @@ from simcouple.importing.files import read_table
 from simcouple.importing.layouts import simplify
 from simcouple.importing.rows import RowReader
 from simcouple.importing.table import ImportOptions
+from simcouple.planning.coupling import Coupling
+from simcouple.planning.studyfile import load_study
 from simcouple.problem.parameters import Choice
 from simcouple.store.merging import add_imports
 from simcouple.store.records import Address
 from simcouple.store.store import Store
-from simcouple.study.coupling import Coupling
-from simcouple.study.studyfile import load_study
 
 __all__ = ["ImportOptions", "Imported", "import_rows"]
 

@@ -17,11 +17,11 @@ from simcouple.display.wording import (
     setting,
     span,
 )
+from simcouple.findings.result import Stop
 from simcouple.problem.goals import Objective
 from simcouple.problem.space import Params
 from simcouple.reporting.report import Section
 from simcouple.reporting.runs import Runs
-from simcouple.study.result import Stop
 
 _LATE = 0.25
 """The share of the search that counts as its end."""

@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 
 from simcouple.display.wording import counted
+from simcouple.findings.result import Stop
 from simcouple.problem.goals import Objective
 from simcouple.reporting.charts import effects
 from simcouple.reporting.influence import Influence
 from simcouple.reporting.report import Fold, Section
 from simcouple.reporting.runs import Runs
-from simcouple.study.result import Stop
 
 _FEWEST_POINTS, _MOST_PARAMETERS = 8, 200
 _PANELS, _MOST_PANELS = 12, 60

@@ -10,9 +10,9 @@ import numpy as np
 from simcouple.contracts.candidate import Candidate
 from simcouple.contracts.modelling import Array
 from simcouple.contracts.trial import Trial, point_key
+from simcouple.findings.result import Result
 from simcouple.problem.fronts import beyond, hypervolume
 from simcouple.problem.goals import Objective
-from simcouple.study.result import Result
 
 _PAUSE = 60.0
 """Seconds without any run after which the study counts as paused."""

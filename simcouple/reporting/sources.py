@@ -7,15 +7,15 @@ from pathlib import Path
 from simcouple.comparison.running import read_comparison
 from simcouple.comparison.standings import Comparison
 from simcouple.errors import InputError, describe_exception
+from simcouple.findings.pictures import plugin_pictures
+from simcouple.findings.reading import find_store, read_study
+from simcouple.findings.result import Result
+from simcouple.planning.coupling import Coupling
+from simcouple.planning.studyfile import is_store, load_study
 from simcouple.reporting.comparison import comparison_report
 from simcouple.reporting.report import Report, Section
 from simcouple.reporting.study import study_report
-from simcouple.study.coupling import Coupling
-from simcouple.study.pictures import plugin_pictures
-from simcouple.study.reading import find_store, read_study
-from simcouple.study.result import Result
 from simcouple.study.study import Study
-from simcouple.study.studyfile import is_store, load_study
 from simcouple.tomlfile import read_toml
 
 _PICTURES = "The plugins' own pictures"

@@ -7,6 +7,7 @@ from typing import Any
 
 from simcouple.display.export import trial_rows
 from simcouple.display.wording import counted
+from simcouple.findings.result import Result
 from simcouple.problem.space import Params
 from simcouple.reporting import trials
 from simcouple.reporting.answer import answer
@@ -15,7 +16,6 @@ from simcouple.reporting.leaders import front, leaders
 from simcouple.reporting.parameters import parameters
 from simcouple.reporting.report import Report, Section
 from simcouple.reporting.runs import Runs
-from simcouple.study.result import Result
 
 _OBJECTIVES = 4
 

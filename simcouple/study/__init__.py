@@ -1,1 +1,1 @@
-"""A study: its plan, its record, its search, and the one loop that runs it."""
+"""The one loop, and all that feeds it: the search, seeds, the cache, run folders."""

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from simcouple.contracts.outcome import Outcome
-from simcouple.study.result import Result
+from simcouple.findings.result import Result
 
 _log = logging.getLogger("simcouple")
 

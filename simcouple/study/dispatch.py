@@ -7,11 +7,11 @@ from simcouple.contracts.executor import Job, Shipment
 from simcouple.contracts.outcome import Outcome
 from simcouple.contracts.trial import Trial, canonical_json
 from simcouple.errors import under_key
+from simcouple.findings.ledger import Ledger
 from simcouple.model.model import Model
+from simcouple.planning.settings import RunSettings
 from simcouple.store.records import Address
 from simcouple.study.folders import workdir
-from simcouple.study.ledger import Ledger
-from simcouple.study.settings import RunSettings
 
 
 class Dispatch:

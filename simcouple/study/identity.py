@@ -5,11 +5,11 @@ from dataclasses import replace
 from typing import Any
 
 from simcouple.contracts.trial import canonical_json
+from simcouple.findings.ledger import Ledger
 from simcouple.model.fingerprint import Fingerprint
+from simcouple.planning.plan import Plan
 from simcouple.store.records import Profile, StudyRecord
 from simcouple.store.store import Store
-from simcouple.study.ledger import Ledger
-from simcouple.study.plan import Plan
 from simcouple.study.warm_start import matching_results
 
 _log = logging.getLogger("simcouple")

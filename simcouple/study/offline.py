@@ -8,12 +8,12 @@ from simcouple.contracts.outcome import Outcome
 from simcouple.contracts.trial import Trial
 from simcouple.errors import InputError
 from simcouple.execution.virtual import VirtualClock
+from simcouple.findings.ledger import Ledger
+from simcouple.planning.coupling import Coupling
+from simcouple.planning.plan import Plan, Precedent
 from simcouple.replay.replay import Replay
 from simcouple.store.store import Store
-from simcouple.study.coupling import Coupling
 from simcouple.study.identity import live_twin
-from simcouple.study.ledger import Ledger
-from simcouple.study.plan import Plan, Precedent
 
 
 class ReplayDispatch:

@@ -14,18 +14,18 @@ from simcouple.contracts.outcome import Outcome
 from simcouple.contracts.trial import Trial
 from simcouple.errors import InputError, SimcoupleError, StudyError
 from simcouple.execution.logs import log_file
+from simcouple.findings.result import Result, Stop
 from simcouple.model.model import Model
+from simcouple.planning.coupling import Coupling
 from simcouple.problem.problem import no_objective
 from simcouple.store.lock import StoreInUse
 from simcouple.store.records import Address
 from simcouple.store.store import Store
-from simcouple.study.coupling import Coupling
 from simcouple.study.determinism import compare_runs, look_for_noise
 from simcouple.study.dispatch import CachedDispatch, Dispatch
 from simcouple.study.folders import runs_folder, workdir
 from simcouple.study.identity import open_study
 from simcouple.study.offline import ReplayDispatch, plan_offline
-from simcouple.study.result import Result, Stop
 from simcouple.study.scheduler import Scheduler
 
 _log = logging.getLogger("simcouple")

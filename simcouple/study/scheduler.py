@@ -14,11 +14,11 @@ from simcouple.contracts.executor import Job
 from simcouple.contracts.outcome import Outcome
 from simcouple.contracts.trial import Trial
 from simcouple.execution.virtual import VirtualClock
+from simcouple.findings.ledger import Ledger
+from simcouple.findings.result import Stop
+from simcouple.planning.coupling import Coupling
 from simcouple.store.records import Address
-from simcouple.study.coupling import Coupling
 from simcouple.study.folders import Tidier
-from simcouple.study.ledger import Ledger
-from simcouple.study.result import Stop
 from simcouple.study.search import Search
 
 _LOOK_EVERY = 0.5

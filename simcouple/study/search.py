@@ -13,11 +13,11 @@ from simcouple.contracts.history import History
 from simcouple.contracts.optimizer import ENUMERABLE, Optimizer
 from simcouple.contracts.trial import Proposal, Role, Trial
 from simcouple.errors import InputError, StudyError, under_key
+from simcouple.findings.ledger import Ledger
+from simcouple.findings.result import Stop
+from simcouple.planning.plan import Plan
 from simcouple.problem.space import Params
 from simcouple.store.records import Ask
-from simcouple.study.ledger import Ledger
-from simcouple.study.plan import Plan
-from simcouple.study.result import Stop
 from simcouple.study.seeds import Seeds
 from simcouple.study.warm_start import recall
 

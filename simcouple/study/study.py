@@ -13,13 +13,13 @@ from simcouple.contracts.candidate import Candidate
 from simcouple.contracts.outcome import Outcome, Outputs
 from simcouple.contracts.trial import Trial
 from simcouple.errors import InputError
+from simcouple.findings.result import Result, Stop
+from simcouple.planning.plan import make_plan, parse_settings
 from simcouple.registry import Registry
 from simcouple.store.records import Address
 from simcouple.store.store import Store
 from simcouple.study.determinism import look_for_noise
 from simcouple.study.identity import open_study
-from simcouple.study.plan import make_plan, parse_settings
-from simcouple.study.result import Result, Stop
 from simcouple.study.search import Search
 
 

@@ -5,14 +5,14 @@ from collections.abc import Hashable
 
 from simcouple.contracts.trial import Trial, point_key
 from simcouple.errors import InputError
+from simcouple.findings.ledger import Ledger
+from simcouple.findings.ranking import Ranking
+from simcouple.planning.plan import Plan
 from simcouple.problem.problem import Problem
 from simcouple.problem.space import Params
 from simcouple.replay.scan import replications
 from simcouple.store.records import Profile, Stored
 from simcouple.store.store import Store
-from simcouple.study.ledger import Ledger
-from simcouple.study.plan import Plan
-from simcouple.study.ranking import Ranking
 
 
 def matching_results(store: Store, plan: Plan, model: Profile | None, version: str) -> list[int]:

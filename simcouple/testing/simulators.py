@@ -8,9 +8,9 @@ from typing import Any
 from simcouple.api import optimize
 from simcouple.contracts.simulator import Simulator
 from simcouple.contracts.trial import Trial
+from simcouple.findings.result import Result
 from simcouple.model.model import Model
 from simcouple.registry import Registry
-from simcouple.study.result import Result
 
 
 class SimulatorContract:

@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 
 import simcouple as sc
 from simcouple.toolkit import parse_numbers
-from simcouple_adapters.command.documents import parse_result_line
-from simcouple_adapters.command.outputs import Output
+from simcouple_adapters.readers.documents import parse_result_line
+from simcouple_adapters.readers.outputs import Output
 
 
 @pytest.fixture

@@ -10,7 +10,7 @@ import pytest
 
 import simcouple as sc
 from simcouple.model.fingerprint import Fingerprint
-from simcouple.study.studyfile import load_study
+from simcouple.planning.studyfile import load_study
 
 MODEL = '''
 import dataclasses, enum, functools

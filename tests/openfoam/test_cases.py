@@ -11,7 +11,7 @@ import simcouple as sc
 from foam import by_hand, copy_tutorial, need_openfoam
 from simcouple.execution.local import usable_cores
 from simcouple.model.files import Content
-from simcouple.study.studyfile import load_study
+from simcouple.planning.studyfile import load_study
 from simcouple_adapters.openfoam import installation
 from support import SIMCOUPLE
 

@@ -1,7 +1,7 @@
 import pytest
 
 import simcouple as sc
-from simcouple.study.studyfile import load_study, read_tables
+from simcouple.planning.studyfile import load_study, read_tables
 from support import PYTHON_STUDY
 
 

@@ -11,8 +11,8 @@ from pydantic import model_validator
 
 import simcouple as sc
 from simcouple.toolkit import Params, is_number, parse_numbers, suggest
-from simcouple_adapters.command.outputs import read_text
-from simcouple_adapters.command.steps import Lines, split
+from simcouple_adapters.launching.steps import Lines, split
+from simcouple_adapters.readers.outputs import read_text
 
 _APREPRO_TAGS = {
     "variables": "DAKOTA_VARS",

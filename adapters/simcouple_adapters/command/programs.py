@@ -12,7 +12,7 @@ from typing import Any
 
 import simcouple as sc
 from simcouple.toolkit import decode_text, describe_exit
-from simcouple_adapters.command.steps import end_groups, needs_shell, split
+from simcouple_adapters.launching.steps import end_groups, needs_shell, split
 
 _SCRIPT_SUFFIXES = frozenset(".py .sh .bash .r .jl .m .pl .rb .js .lua .tcl .awk .jar".split())  # noqa: SIM905
 _VERSION_TIMEOUT = 120

@@ -11,12 +11,12 @@ from pydantic import Field, field_validator
 import simcouple as sc
 from simcouple.toolkit import Files, Outputs, Params, copy_files, place_of, suggest, under_key
 from simcouple_adapters.command.dakota import Driver, DriverOptions, dakota_order
-from simcouple_adapters.command.documents import last_line, parse_result_line
-from simcouple_adapters.command.outputs import Output, read_end
-from simcouple_adapters.command.placeholders import Template, mentions
 from simcouple_adapters.command.programs import Programs
-from simcouple_adapters.command.recipe import Recipe
-from simcouple_adapters.command.steps import BadExit, Lines, Step, end_groups, environment, split
+from simcouple_adapters.launching.placeholders import Template, mentions
+from simcouple_adapters.launching.recipe import Recipe
+from simcouple_adapters.launching.steps import BadExit, Lines, Step, end_groups, environment, split
+from simcouple_adapters.readers.documents import last_line, parse_result_line
+from simcouple_adapters.readers.outputs import Output, read_end
 
 
 class Command(sc.Simulator):

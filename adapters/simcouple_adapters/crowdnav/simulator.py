@@ -17,13 +17,10 @@ from simcouple_adapters.crowdnav.city import SUMO_OPTIONS, SUMO_STATE, City
 from simcouple_adapters.crowdnav.observing import observe
 from simcouple_adapters.crowdnav.router import Policy
 from simcouple_adapters.crowdnav.streets import Streets
+from simcouple_adapters.sumo.base import OnSumo
 from simcouple_adapters.sumo.connection import (
-    Backend,
-    missing_for_sumo,
     program,
     running,
-    sumo_version,
-    uses_libsumo,
 )
 from simcouple_adapters.sumo.scenario import read_xml, write_xml
 
@@ -45,14 +42,14 @@ _WARMING_TRIPS = 4
 """For each smart car, besides the burn-in."""
 
 
-class CrowdNav(sc.Simulator):
+class CrowdNav(OnSumo):
     """A city's traffic in SUMO, in which a central router guides the smart cars.
 
     The parameters are the router's. `overhead` is the mean of the smart trips' duration over
     their free-flow time.
     """
 
-    class Options(sc.Simulator.Options):
+    class Options(OnSumo.Options):
         network: Path | None = None
         """A SUMO network, perhaps gzipped. Default: a grid of 11 by 11 junctions with signals."""
         cars: int = Field(750, ge=1, le=100_000)
@@ -67,12 +64,9 @@ class CrowdNav(sc.Simulator):
         """How many saved states the seeds share. With 0, each run starts from empty streets."""
         mesoscopic: bool = False
         """SUMO's queue model: cheaper and coarser."""
-        backend: Backend = "auto"
-        """libsumo is faster, and is taken where it is installed. Both give the same results."""
 
     options: Options
 
-    takes_seed = True
     copies_files = True
 
     def __init__(self, **options: Any) -> None:
@@ -83,7 +77,6 @@ class CrowdNav(sc.Simulator):
         if chosen.network and not chosen.network.is_file():
             raise sc.InputError(f"{chosen.network} does not exist.", "network")
         self._smart = max(1, round(chosen.cars * chosen.smart_share))
-        self.needs_fresh_process = uses_libsumo(chosen.backend)
 
     def parameters(self) -> dict[str, object]:
         return dict(_PARAMETERS)
@@ -93,17 +86,6 @@ class CrowdNav(sc.Simulator):
 
     def objectives(self) -> dict[str, object]:
         return {"overhead": "minimize"}
-
-    @classmethod
-    def missing(cls) -> list[str]:
-        return missing_for_sumo()
-
-    def version(self) -> str:
-        return sumo_version(self.options.backend)
-
-    def fingerprint(self) -> dict[str, Any]:
-        elsewhere = ("backend", *sc.Simulator.Options.model_fields)
-        return {key: v for key, v in self.options.changed().items() if key not in elsewhere}
 
     def check(self, space: sc.Space) -> None:
         for name in (name for name in space if name not in _PARAMETERS):

@@ -67,7 +67,6 @@ class Description:
             raise sc.InputError("is for neither co-simulation nor model exchange. Export it so.")
         self.platforms: list[str] = fmpy.supported_platforms(path)
         self.runs_here = fmpy.platform in self.platforms
-        self.is_co_simulation = found.coSimulation is not None
         self.is_single_use = bool(interface.canBeInstantiatedOnlyOncePerProcess)
         self.experiment = {
             key: float(value)

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import simcouple as sc
 from simcouple.toolkit import Params, in_file, under_key
-from simcouple_adapters.command.placeholders import Template, Text
-from simcouple_adapters.command.recipe import text_values
+from simcouple_adapters.launching.placeholders import Template, Text
+from simcouple_adapters.launching.recipe import text_values
 from simcouple_adapters.openfoam.case import Case, normal_place
 from simcouple_adapters.openfoam.entries import (
     Edit,

@@ -12,8 +12,8 @@ from pathlib import Path
 
 import simcouple as sc
 from simcouple.toolkit import decode_text
-from simcouple_adapters.command.outputs import naturally
-from simcouple_adapters.command.steps import split
+from simcouple_adapters.launching.steps import split
+from simcouple_adapters.readers.outputs import naturally
 
 _PROBE = "blockMesh"
 _PATIENCE = 300

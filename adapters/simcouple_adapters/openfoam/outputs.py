@@ -9,9 +9,9 @@ from pydantic import model_validator
 
 import simcouple as sc
 from simcouple.toolkit import Array
-from simcouple_adapters.command.outputs import Output, naming_output, read_end, read_text
 from simcouple_adapters.openfoam.fields import read_field, time_folders
 from simcouple_adapters.openfoam.tables import find_table, read_column
+from simcouple_adapters.readers.outputs import Output, naming_output, read_end, read_text
 
 
 class FoamOutput(Output):

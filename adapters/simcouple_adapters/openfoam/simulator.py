@@ -11,9 +11,9 @@ from pydantic import Field
 
 import simcouple as sc
 from simcouple.toolkit import Outputs, Params, copy_files, under_key
-from simcouple_adapters.command.placeholders import mentions
-from simcouple_adapters.command.recipe import Recipe
-from simcouple_adapters.command.steps import Lines, Step, needs_shell, split
+from simcouple_adapters.launching.placeholders import mentions
+from simcouple_adapters.launching.recipe import Recipe
+from simcouple_adapters.launching.steps import Lines, Step, needs_shell, split
 from simcouple_adapters.openfoam.applications import Applications
 from simcouple_adapters.openfoam.case import Case
 from simcouple_adapters.openfoam.changes import Changes

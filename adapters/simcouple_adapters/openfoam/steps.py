@@ -7,7 +7,7 @@ from fnmatch import fnmatch
 from typing import NamedTuple
 
 import simcouple as sc
-from simcouple_adapters.command.steps import needs_shell, split
+from simcouple_adapters.launching.steps import needs_shell, split
 from simcouple_adapters.openfoam.case import Case
 from simcouple_adapters.openfoam.includes import includes
 

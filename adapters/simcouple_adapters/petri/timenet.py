@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element
 import simcouple as sc
 from simcouple.toolkit import decode_text, detect_encoding, read_bytes, suggest, under_key
 from simcouple_adapters.petri.net import Net
-from simcouple_adapters.xmlfile import parse_xml
+from simcouple_adapters.readers.xmlfile import parse_xml
 
 T = TypeVar("T")
 

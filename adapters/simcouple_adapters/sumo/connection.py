@@ -16,7 +16,7 @@ from typing import Any, Literal
 import psutil
 
 import simcouple as sc
-from simcouple_adapters.command.steps import environment
+from simcouple_adapters.launching.steps import environment
 
 Backend = Literal["auto", "libsumo", "traci"]
 
@@ -47,14 +47,6 @@ def sumo_version(backend: Backend) -> str:
     if (number := re.search(r"(?<![\w.])v?(\d+\.\d+\.\d+\S*?)(?=['\s]|$)", printed)) is None:
         raise sc.InputError(f"SUMO does not start: {printed[-300:].strip()}. {_LIBRARIES}")
     return f"SUMO {number[1]}"
-
-
-def missing_for_sumo() -> list[str]:
-    try:
-        sumo_version("auto")
-    except sc.InputError as error:
-        return [str(error)]
-    return []
 
 
 @contextmanager

@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 
 import simcouple as sc
 from simcouple.toolkit import decode_text, in_file, place_of, read_bytes
-from simcouple_adapters.xmlfile import parse_xml
+from simcouple_adapters.readers.xmlfile import parse_xml
 
 MAX_XML_MB = 1024
 _INPUTS = {

@@ -12,16 +12,13 @@ from pydantic import Field
 
 import simcouple as sc
 from simcouple.toolkit import Files, Params, copy_files, load_object, under_key
-from simcouple_adapters.command.placeholders import Template, Text
-from simcouple_adapters.command.recipe import Recipe
-from simcouple_adapters.command.steps import Lines, Step, end_groups, environment
+from simcouple_adapters.launching.placeholders import Template, Text
+from simcouple_adapters.launching.recipe import Recipe
+from simcouple_adapters.launching.steps import Lines, Step, end_groups, environment
 from simcouple_adapters.sumo import settings
+from simcouple_adapters.sumo.base import OnSumo
 from simcouple_adapters.sumo.connection import (
-    Backend,
-    missing_for_sumo,
     running,
-    sumo_version,
-    uses_libsumo,
 )
 from simcouple_adapters.sumo.scenario import Scenario
 from simcouple_adapters.sumo.settings import Signal, Value
@@ -45,13 +42,13 @@ _OURS = {
 }
 
 
-class Sumo(sc.Simulator):
+class Sumo(OnSumo):
     """A SUMO scenario. Each run works on a copy, and gives statistics of its trips.
 
     Write {{ name }} in the values of `vehicle_types`, `signals` and `arguments`, or in a template.
     """
 
-    class Options(sc.Simulator.Options):
+    class Options(OnSumo.Options):
         config: Path
         """The .sumocfg file."""
         vehicle_types: dict[str, dict[str, Value]] = {}  # noqa: RUF012
@@ -69,12 +66,8 @@ class Sumo(sc.Simulator):
         A class is built for each run from these two, and its instance is called with neither."""
         warm_up: float = Field(0.0, ge=0)
         """Trips that are due in these first seconds do not count."""
-        backend: Backend = "auto"
-        """libsumo is faster, and is taken where it is installed. Both give the same results."""
 
     options: Options
-
-    takes_seed = True
 
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
@@ -90,8 +83,6 @@ class Sumo(sc.Simulator):
         for path in (p for p in scenario.sources.values() if not (p.exists() or chosen.setup)):
             raise sc.InputError(f"names {path}, which does not exist.", file=str(chosen.config))
         self._load_controller()
-        # libsumo has carried state from one simulation into the next.
-        self.needs_fresh_process = uses_libsumo(chosen.backend)
 
     def outputs(self) -> list[str]:
         return OUTPUTS
@@ -99,16 +90,8 @@ class Sumo(sc.Simulator):
     def objectives(self) -> dict[str, object]:
         return {"time_loss": "minimize"}
 
-    @classmethod
-    def missing(cls) -> list[str]:
-        return missing_for_sumo()
-
-    def version(self) -> str:
-        return sumo_version(self.options.backend)
-
     def fingerprint(self) -> dict[str, Any]:
-        elsewhere = ("config", "backend", "templates", *sc.Simulator.Options.model_fields)
-        declared = {key: v for key, v in self.options.changed().items() if key not in elsewhere}
+        declared = {key: v for key, v in super().fingerprint().items() if key != "config"}
         files = {place: path for place, path in self._scenario.sources.items() if path.exists()}
         filled = sorted(map(str, self._templates))
         return declared | files | {"controller": self._load_controller(), "templates": filled}

@@ -8,14 +8,14 @@ import numpy as np
 from pydantic import Field
 
 import simcouple as sc
-from simcouple.toolkit import Params
+from simcouple.toolkit import Ending, Params
 from simcouple_plugins.gds.agents import Negotiation
 from simcouple_plugins.gds.axis import Axis
 from simcouple_plugins.gds.clusters import Clustering
 from simcouple_plugins.gds.fitting import Fitter
 from simcouple_plugins.gds.sampling import Sampler
 from simcouple_plugins.gds.surfaces import Strategy, Surfaces, check_names
-from simcouple_plugins.noise.ending import FEWEST_CONFIRMATIONS, Ending
+from simcouple_plugins.noise.ending import FEWEST_CONFIRMATIONS
 from simcouple_plugins.noise.tally import Point, Tally
 
 if TYPE_CHECKING:

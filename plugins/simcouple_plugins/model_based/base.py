@@ -4,10 +4,8 @@ import logging
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import cache
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 import simcouple as sc
 from simcouple.toolkit import Array, Params
@@ -15,10 +13,9 @@ from simcouple_plugins.cube import Cube
 from simcouple_plugins.model_based.evidence import Collector
 from simcouple_plugins.model_based.scores import Allowed, Sum
 from simcouple_plugins.optimizers.hypercube import maximin_hypercube
+from simcouple_plugins.threads import one_thread
 
 _log = logging.getLogger("simcouple")
-
-_controller = cache(ThreadpoolController)
 
 
 class ModelBased(sc.Optimizer):
@@ -105,13 +102,6 @@ class ModelBased(sc.Optimizer):
         with numerics():
             return self.propose()
         return None
-
-
-@contextmanager
-def one_thread() -> Iterator[None]:
-    """The matrices are small, and the cores are taken."""
-    with _controller().limit(limits=1), np.errstate(all="ignore"):
-        yield
 
 
 @contextmanager

@@ -6,13 +6,13 @@ import numpy as np
 
 import simcouple as sc
 from simcouple.toolkit import Array
-from simcouple_plugins.model_based.base import one_thread
 from simcouple_plugins.noise import ocba
 from simcouple_plugins.noise.belief import draw_means
 from simcouple_plugins.noise.field import at_most, hopeful_points
 from simcouple_plugins.noise.sample import Sample, grain_of, losses_of
 from simcouple_plugins.noise.tally import Point, Tally
 from simcouple_plugins.surrogates.kriging import Kriging
+from simcouple_plugins.threads import one_thread
 
 USUAL_CONFIDENCE = 0.95
 

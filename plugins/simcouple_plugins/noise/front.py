@@ -6,12 +6,12 @@ import moocore
 import numpy as np
 
 import simcouple as sc
-from simcouple.toolkit import most_balanced, point_key
-from simcouple_plugins.model_based.base import one_thread
+from simcouple.toolkit import Ending, most_balanced, point_key
 from simcouple_plugins.noise.contest import Judge
-from simcouple_plugins.noise.ending import Ending, usual_confirmations
+from simcouple_plugins.noise.ending import usual_confirmations
 from simcouple_plugins.noise.field import at_most
 from simcouple_plugins.noise.tally import Point, Tally
+from simcouple_plugins.threads import one_thread
 from simcouple_plugins.wrapper import Wrapper
 
 _MOST_POINTS, _DRAWS = 300, 2000

@@ -1,1 +1,1 @@
-"""Optimizers."""
+"""Optimizers that need no model."""

@@ -8,6 +8,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.ticker import MaxNLocator
 
 from simcouple.contracts.trial import Trial
+from simcouple.findings.ranking import records
 from simcouple.reporting.charts.canvas import (
     BLUE,
     GREY,
@@ -58,13 +59,9 @@ def _draw_progress(axes: Axes, runs: Runs, index: int, clock: Callable[[Trial], 
     failed = [clock(trial) for trial in runs.trials if not trial.ok]
     on_top = {"transform": axes.get_xaxis_transform(), "marker": "|", "ms": 7, "mew": 1}
     dots(axes, failed, [0.98] * len(failed), color=RED, label="failed", **on_top)
-    records: list[Trial] = []
-    for trial in sorted(runs.feasible, key=clock):
-        if not records or trial.losses[index] < records[-1].losses[index]:
-            records.append(trial)
-    if records:
-        x = [*map(clock, records), max(map(clock, runs.trials))]
-        y = [trial.outputs[name] for trial in (*records, records[-1])]
+    if steps := records(sorted(runs.feasible, key=clock), index):
+        x = [*map(clock, steps), max(map(clock, runs.trials))]
+        y = [trial.outputs[name] for trial in (*steps, steps[-1])]
         label = "luckiest run so far" if is_noisy else "best so far"
         axes.step(x, y, where="post", color=GREY if is_noisy else ORANGE, label=label)
     if (goal := runs.objectives[index]).sense == "target":

@@ -9,11 +9,11 @@ from simcouple.contracts.outcome import Outcome
 from simcouple.contracts.trial import Trial
 from simcouple.contracts.verdict import Verdict
 from simcouple.errors import InputError
+from simcouple.findings.ranking import Ranking, is_fresh
+from simcouple.findings.result import Result
 from simcouple.problem.problem import Problem, no_objective
 from simcouple.store.records import Address, Ask, StudyRecord
 from simcouple.store.store import Store
-from simcouple.study.ranking import Ranking, is_fresh
-from simcouple.study.result import Result
 
 
 class Ledger:

@@ -13,8 +13,8 @@ from pydantic import Field, model_validator
 
 import simcouple as sc
 from simcouple.toolkit import decode_text, parse_numbers, read_bytes
-from simcouple_adapters.command import documents
-from simcouple_adapters.command.tables import read_columns
+from simcouple_adapters.readers import documents
+from simcouple_adapters.readers.tables import read_columns
 
 MAX_OUTPUT_MB = 512
 

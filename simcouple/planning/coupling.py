@@ -12,13 +12,13 @@ from simcouple.errors import InputError, suggest, under_key
 from simcouple.execution.local import usable_cores
 from simcouple.execution.virtual import VirtualClock
 from simcouple.model.model import Model
+from simcouple.planning.plan import Plan, label_of, make_plan
+from simcouple.planning.profiles import profile_of, recall_profile
+from simcouple.planning.settings import RunSettings
 from simcouple.problem.problem import Problem, as_table
 from simcouple.problem.space import Space
 from simcouple.registry import Registry
 from simcouple.store.records import Profile
-from simcouple.study.plan import Plan, label_of, make_plan
-from simcouple.study.profiles import profile_of, recall_profile
-from simcouple.study.settings import RunSettings
 
 _log = logging.getLogger("simcouple")
 

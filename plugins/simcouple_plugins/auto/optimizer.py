@@ -3,8 +3,8 @@
 from typing import Any
 
 import simcouple as sc
+from simcouple_plugins.auto.choosing import ChosenSearch
 from simcouple_plugins.noise.options import Phases
-from simcouple_plugins.optimizers.choosing import ChosenSearch
 from simcouple_plugins.wrapper import Wrapper
 
 

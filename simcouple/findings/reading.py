@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from simcouple.errors import InputError
+from simcouple.findings.ledger import Ledger
+from simcouple.findings.result import Result, Stop
+from simcouple.planning.studyfile import is_store, read_tables, run_settings
 from simcouple.problem.problem import Problem
 from simcouple.store.lock import is_locked
 from simcouple.store.records import StudyRecord
 from simcouple.store.store import Store
-from simcouple.study.ledger import Ledger
-from simcouple.study.result import Result, Stop
-from simcouple.study.studyfile import is_store, read_tables, run_settings
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from pydantic import BeforeValidator
 
 import simcouple as sc
 from simcouple.toolkit import describe_exit
-from simcouple_adapters.command.placeholders import Placeholder, Text
+from simcouple_adapters.launching.placeholders import Placeholder, Text
 
 Lines = Annotated[list[str], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
 """The type of an option that takes one line or a list of them."""

@@ -7,11 +7,11 @@ from typing import Any
 
 from simcouple.errors import InputError, in_file, refuse_unknown, under_key
 from simcouple.model.loading import forget_files
+from simcouple.planning.coupling import Coupling, make_coupling
+from simcouple.planning.plan import parse_settings
+from simcouple.planning.settings import RunSettings
 from simcouple.problem.problem import as_table
 from simcouple.registry import Registry
-from simcouple.study.coupling import Coupling, make_coupling
-from simcouple.study.plan import parse_settings
-from simcouple.study.settings import RunSettings
 from simcouple.tomlfile import read_toml
 
 TABLES = "simulator parameters objectives constraints optimizer start run plugins".split()  # noqa: SIM905

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import simcouple as sc
 from simcouple.toolkit import under_key
-from simcouple_adapters.command.placeholders import Placeholder, Template, Text
-from simcouple_adapters.command.steps import PLAIN, Step
+from simcouple_adapters.launching.placeholders import Placeholder, Template, Text
+from simcouple_adapters.launching.steps import PLAIN, Step
 
 _log = logging.getLogger("simcouple")
 

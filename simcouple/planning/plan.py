@@ -11,10 +11,10 @@ from simcouple.contracts.optimizer import Optimizer
 from simcouple.contracts.plugin import Plugin
 from simcouple.errors import InputError, under_key
 from simcouple.execution.local import usable_cores
+from simcouple.planning.settings import RunSettings
 from simcouple.problem.problem import Problem, as_table
 from simcouple.problem.space import Params
 from simcouple.registry import Registry
-from simcouple.study.settings import RunSettings
 
 
 class Precedent(NamedTuple):

@@ -4,9 +4,9 @@ import operator
 from collections import defaultdict
 from collections.abc import Hashable, Iterable
 from dataclasses import replace
-from itertools import takewhile
 
 from simcouple.contracts.candidate import Candidate
+from simcouple.contracts.ending import Ending
 from simcouple.contracts.trial import Trial, point_key
 from simcouple.contracts.verdict import Verdict
 from simcouple.problem.fronts import most_balanced
@@ -21,8 +21,7 @@ class Ranking:
         self._problem = problem
         self._front: list[Candidate] = []
         self._points: dict[Hashable, Candidate] = {}
-        self._confirmations: list[Trial] = []
-        self._last_choosing = -1
+        self._ending = Ending()
         runs = defaultdict(list)
         for trial in filter(_counts, trials):
             runs[self._key(trial)].append(trial)
@@ -39,10 +38,7 @@ class Ranking:
     def _add_runs(self, key: Hashable, runs: list[Trial]) -> None:
         """Of one point. Together, since each alone could make the whole front be found again."""
         for trial in runs:
-            if trial.role == "confirm":
-                self._confirmations.append(trial)
-            else:
-                self._last_choosing = max(self._last_choosing, trial.number)
+            self._ending.add(trial)
         if not self._problem.stochastic:
             self._consider(Candidate.of(runs, self._problem))
             return
@@ -104,21 +100,27 @@ class Ranking:
         return chosen if chosen and chosen.feasible else None
 
     def _confirmed(self) -> Candidate | None:
-        """By the runs of the winner that came after all choosing was over."""
-        late = [trial for trial in self._confirmations if trial.number > self._last_choosing]
-        late.sort(key=lambda trial: trial.number)
-        runs = list(takewhile(lambda trial: trial.params == late[-1].params, reversed(late)))
-        return Candidate.of(runs[::-1], self._problem) if runs else None
+        runs = self._ending.tail()
+        return Candidate.of(runs, self._problem) if runs else None
 
     def _with_interval(self, winner: Candidate) -> Candidate:
         names = [objective.name for objective in self._problem.objectives] or list(winner.outputs)
         if not all(map(is_fresh, winner.trials)) or not self._problem.stochastic:
             return winner
-        from simcouple.study.intervals import interval
+        from simcouple.findings.intervals import interval
 
         whole = self._points[point_key(winner.params)]
         found = {name: interval(name, winner, whole, self._points.values()) for name in names}
         return replace(winner, intervals={name: ends for name, ends in found.items() if ends})
+
+
+def records(trials: Iterable[Trial], objective: int = 0) -> list[Trial]:
+    """The single runs that beat all before them."""
+    found: list[Trial] = []
+    for trial in (trial for trial in trials if _counts(trial) and trial.feasible):
+        if not found or trial.losses[objective] < found[-1].losses[objective]:
+            found.append(trial)
+    return found
 
 
 def is_fresh(trial: Trial) -> bool:

@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING
 
-from simcouple.study.coupling import Coupling
-from simcouple.study.result import Result
+from simcouple.findings.result import Result
+from simcouple.planning.coupling import Coupling
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

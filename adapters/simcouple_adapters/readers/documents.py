@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 
 import simcouple as sc
 from simcouple.toolkit import is_number, parse_numbers, suggest
-from simcouple_adapters.xmlfile import parse_xml
+from simcouple_adapters.readers.xmlfile import parse_xml
 
 _PAIR = re.compile(r"(?<![^\s,;])([^\s=,;]++)\s*+=\s*+((?:[^\s,;]|,(?=\d++(?![\w.]*+\s*+=)))++)")
 

@@ -1,0 +1,1 @@
+"""Filling parameters into commands and templates, and running them."""

@@ -1,0 +1,1 @@
+"""Finding numbers in what programs write."""

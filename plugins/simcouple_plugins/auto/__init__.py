@@ -1,0 +1,1 @@
+"""The default optimizer, which chooses among the others."""
