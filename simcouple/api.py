@@ -11,7 +11,7 @@ from simcouple.errors import in_file
 from simcouple.findings.result import Result
 from simcouple.model.loading import forget_files
 from simcouple.planning.coupling import Coupling, make_coupling
-from simcouple.planning.plan import parse_settings
+from simcouple.planning.settings import parse_settings
 from simcouple.planning.studyfile import load_study
 from simcouple.registry import Registry
 from simcouple.study.running import check_result, run_study

@@ -53,8 +53,5 @@ def _decimal_mark(texts: list[str]) -> str:
         if not _MAY_BE_THOUSANDS.fullmatch(text):
             return "." if _GROUPED["."].fullmatch(text) else ","
     if with_comma and not any("." in text and not _GROUPED[","].fullmatch(text) for text in texts):
-        raise SimulationError(
-            f"the comma in {with_comma[0]} may mark decimals or thousands. "
-            'Say which in the entry under `outputs`: decimal = "," or decimal = "."'
-        )
+        raise SimulationError(f"the comma in {with_comma[0]} may mark decimals or thousands")
     return "."

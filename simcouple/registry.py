@@ -153,7 +153,7 @@ class Registry:
         kind = next(kind for kind, contract in KINDS.items() if issubclass(base, contract))
         plugin: Any = spec
         if not isinstance(spec, base):
-            options = dict(spec) if isinstance(spec, Mapping) else {"name": spec}
+            options = as_spec(spec)
             cls = self._class_for(kind, options.pop("name", default), folder)
             outer = _building.set(self)
             try:
@@ -176,6 +176,11 @@ class Registry:
 
 
 _building: ContextVar[Registry | None] = ContextVar("building", default=None)
+
+
+def as_spec(spec: object) -> dict[str, Any]:
+    """However a plugin is named, as a new table of its `name` and options."""
+    return dict(spec) if isinstance(spec, Mapping) else {"name": spec}
 
 
 def build_plugin(base: type[P], spec: object) -> P:

@@ -1,7 +1,12 @@
 """The one place where bytes that people and programs wrote become text."""
 
 import codecs
+import gzip
+import zlib
 from pathlib import Path
+from typing import Annotated
+
+from pydantic import AfterValidator
 
 from simcouple.errors import InputError
 
@@ -45,3 +50,27 @@ def read_bytes(path: Path, limit_mb: int) -> bytes:
         return path.read_bytes()
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}.", file=str(path)) from None
+
+
+def read_gzip(path: Path, limit_mb: int) -> bytes:
+    """The limit holds for what it unpacks to."""
+    try:
+        with gzip.open(path) as stream:
+            data = stream.read(limit_mb * 2**20 + 1)
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"cannot be unpacked: {error}.", file=str(path)) from None
+    if len(data) > limit_mb * 2**20:
+        raise InputError(f"is larger than the limit of {limit_mb} MB.", file=str(path))
+    return data
+
+
+def _known_encoding(name: str) -> str:
+    try:
+        b"a".decode(name, "replace")
+    except LookupError:
+        raise InputError(f'unknown encoding {name!r}. Try "cp1252".') from None
+    return codecs.lookup(name).name
+
+
+Encoding = Annotated[str, AfterValidator(_known_encoding)]
+"""The type of an option that names a code page."""

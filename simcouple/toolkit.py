@@ -12,18 +12,19 @@ from simcouple.errors import in_file, suggest, under_key
 from simcouple.execution.logs import log_file
 from simcouple.execution.processes import describe_exit
 from simcouple.execution.sandbox import Sandbox
-from simcouple.model.files import copy_files, make_once, place_of
+from simcouple.model.files import copy_files, make_once, place_of, walk_files
 from simcouple.model.loading import load_object
 from simcouple.numerals import is_number, parse_numbers
 from simcouple.problem.expression import Expression
 from simcouple.problem.fronts import most_balanced
 from simcouple.problem.space import Params
-from simcouple.registry import build_plugin
-from simcouple.text import decode_text, detect_encoding, read_bytes
+from simcouple.registry import as_spec, build_plugin
+from simcouple.text import Encoding, decode_text, detect_encoding, read_bytes, read_gzip
 from simcouple.tomlfile import read_toml
 
 __all__ = [
     "Array",
+    "Encoding",
     "Ending",
     "Expression",
     "Files",
@@ -31,6 +32,7 @@ __all__ = [
     "Params",
     "Sandbox",
     "Shipment",
+    "as_spec",
     "build_plugin",
     "copy_files",
     "decode_text",
@@ -47,8 +49,10 @@ __all__ = [
     "place_of",
     "point_key",
     "read_bytes",
+    "read_gzip",
     "read_toml",
     "stated_variances",
     "suggest",
     "under_key",
+    "walk_files",
 ]

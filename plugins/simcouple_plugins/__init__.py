@@ -8,7 +8,7 @@ def simcouple_optimizers() -> dict[str, str]:
         "annealing": "simcouple_plugins.optimizers.annealing:Annealing",
         "auto": "simcouple_plugins.auto.optimizer:Auto",
         "ea": "simcouple_plugins.optimizers.evolution:Evolution",
-        "fixed": "simcouple_plugins.noise.budgets:Fixed",
+        "fixed": "simcouple_plugins.noise.budgets:FixedReplications",
         "gds": "simcouple_plugins.gds.optimizer:Gds",
         "grid": "simcouple_plugins.optimizers.grid:Grid",
         "hill-climbing": "simcouple_plugins.optimizers.climbing:HillClimbing",

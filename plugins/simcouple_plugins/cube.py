@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 import simcouple as sc
 from simcouple.toolkit import Array
 
+_MOST_NEIGHBOURS = 400
 _FINE = 10_000
 """With more steps than this a parameter is as good as continuous."""
 
@@ -47,15 +48,17 @@ class Cube:
                 ]
         return snapped
 
-    def neighbours(self, position: Array, rng: np.random.Generator, most: int = 400) -> Array:
+    def neighbours(self, position: Array, rng: np.random.Generator) -> Array:
         """One step away, or with one other choice."""
         moves: list[tuple[int, float]] = []
         for axis, levels in self.levels.items():
             at = int(np.abs(levels - position[axis]).argmin())
             near = range(len(levels)) if self.is_choice[axis] else (at - 1, at + 1)
             moves += ((axis, levels[i]) for i in near if i != at and 0 <= i < len(levels))
-        if len(moves) > most:
-            moves = [moves[index] for index in rng.choice(len(moves), most, replace=False)]
+        if len(moves) > _MOST_NEIGHBOURS:
+            moves = [
+                moves[index] for index in rng.choice(len(moves), _MOST_NEIGHBOURS, replace=False)
+            ]
         points = np.tile(position, (len(moves), 1))
         points[np.arange(len(moves)), [axis for axis, _ in moves]] = [to for _, to in moves]
         return points

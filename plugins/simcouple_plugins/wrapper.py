@@ -1,6 +1,7 @@
 """An optimizer around another."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import simcouple as sc
 from simcouple.toolkit import Params, build_plugin, under_key
@@ -27,6 +28,10 @@ class Wrapper(sc.Optimizer):
 
     def verdict(self, trials: Sequence[sc.Trial]) -> sc.Verdict | None:
         return self.inner.verdict(trials)
+
+    def pictures(self, problem: sc.Problem, trials: Sequence[sc.Trial]) -> Mapping[str, Any]:
+        """One that chooses its `inner` as it starts has none yet."""
+        return self.inner.pictures(problem, trials) if hasattr(self, "inner") else {}
 
     def next_of_inner(self) -> sc.Proposal | None:
         return next(map(sc.Proposal.of, self.inner.ask(1) or ()), None)

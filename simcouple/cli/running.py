@@ -22,8 +22,9 @@ from simcouple.planning.plan import label_of
 from simcouple.planning.studyfile import load_study
 from simcouple.problem.parameters import Choice, Fixed
 from simcouple.problem.space import Params, Space
-from simcouple.study.running import check_result, evaluate, run_study
+from simcouple.study.running import check_result, run_study
 from simcouple.study.seeds import Seeds
+from simcouple.study.single import evaluate
 
 _LOG_LINES = 40
 

@@ -1,7 +1,6 @@
 """The comparison file: who competes, on what, and with which budget."""
 
 import hashlib
-from collections.abc import Mapping
 from contextlib import chdir
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -18,6 +17,7 @@ from simcouple.planning.coupling import Coupling, make_coupling
 from simcouple.planning.plan import Plan
 from simcouple.planning.settings import RunSettings
 from simcouple.planning.studyfile import load_registry, read_tables, run_settings
+from simcouple.registry import as_spec
 from simcouple.replay.replay import OnMiss
 
 _ASIDE = ("seeds", "workers", "store")
@@ -100,8 +100,8 @@ class Design:
 
     @property
     def digest(self) -> str:
-        """Of all that the file says but how many seeds and workers."""
-        run = {k: v for k, v in self.file.run.changed().items() if k not in _ASIDE}
+        """Of all that it says but how many seeds and workers."""
+        run = {k: v for k, v in self.settings.changed().items() if k not in _ASIDE}
         return hashlib.sha256(repr(self.tables | {"run": run}).encode()).hexdigest()[:16]
 
     @cached_property
@@ -129,7 +129,7 @@ class Design:
                 coupling = self._couple(course)
             registry, plans = load_registry({"plugins": file.plugins}, self.folder), {}
             for label, entry in file.optimizers.items():
-                spec = dict(entry) if isinstance(entry, Mapping) else {"name": entry}
+                spec = as_spec(entry)
                 with under_key(f"optimizers.{label}"):
                     pace = _Pace.parse({k: spec.pop(k) for k in _Pace.model_fields if k in spec})
                     optimizer = registry.build(Optimizer, spec, self.folder, default=label)

@@ -50,11 +50,11 @@ def store_of(design: Design, problem: str, seed: int) -> Path:
     return design.settings.store / name / f"seed-{seed}.db"
 
 
-def read_answers(design: Design, problem: str, seed: int) -> dict[str, Answer] | None:
-    """None unless the heat has finished under the file as it is now."""
+def read_answers(design: Design, problem: str, seed: int, stamp: str) -> dict[str, Answer] | None:
+    """None unless the heat has finished under this `stamp` of its file and model."""
     try:
         found = json.loads(store_of(design, problem, seed).with_suffix(".json").read_text())
-        if found["design"] == design.digest:
+        if found["stamp"] == stamp:
             return {label: Answer(**answer) for label, answer in found["answers"].items()}
     except (OSError, ValueError, KeyError):
         pass
@@ -88,7 +88,7 @@ class Heat(Simulator):
                 check_result(next(iter(results.values())), store)
             answers = {label: asdict(runner.answer(result)) for label, result in results.items()}
         store.with_suffix(".json").write_text(
-            json.dumps({"design": design.digest, "answers": answers})
+            json.dumps({"stamp": heat["stamp"], "answers": answers})
         )
         return 0
 

@@ -1,5 +1,7 @@
 """How good a reported point really is, and how far it lies from the optimum."""
 
+import hashlib
+import json
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -26,7 +28,7 @@ Truth = Callable[[Params], Mapping[str, float] | None]
 
 
 @dataclass(frozen=True)
-class Score:
+class Judged:
     """One study. `value` is the objective as judged, and `reported` as the study saw it.
 
     Without a feasible answer the values are None and the loss is infinite. `regret` and
@@ -48,10 +50,15 @@ class Score:
 
 
 class Judge:
-    """`basis` says what it judges by. `span` reaches from the best loss to the worst."""
+    """`basis` says what it judges by. `span` reaches from the best loss to the worst.
+
+    `subject` is a digest of the model and the problem.
+    """
 
     def __init__(self, coupling: Coupling, course: Course, folder: Path) -> None:
         self._problem = problem = coupling.plan.problem
+        described = json.dumps([coupling.profile.fingerprint, problem.describe()])
+        self.subject = hashlib.sha256(described.encode()).hexdigest()[:16]
         self._truth: Truth | None = None
         self.basis = "fresh runs" if problem.stochastic else "the reported value"
         self._best: list[Params] = []
@@ -88,7 +95,7 @@ class Judge:
             return None
         return abs(self._highest - self._lowest) or None
 
-    def score(self, seed: int, answer: Answer) -> Score:
+    def score(self, seed: int, answer: Answer) -> Judged:
         params, outputs = answer.params, answer.confirmed
         if params is not None and outputs is None:
             outputs = self._true(params, answer.outputs)
@@ -100,7 +107,7 @@ class Judge:
         counts = (answer.evaluations, answer.failed, answer.approximated)
         progress = [(count, self._loss(self._true(at, seen))) for count, at, seen in answer.records]
         reported = self._value(answer.outputs)
-        return Score(seed, params, value, reported, loss, regret, distance, *counts, progress)
+        return Judged(seed, params, value, reported, loss, regret, distance, *counts, progress)
 
     def _true(self, params: Params, seen: dict[str, float]) -> dict[str, float]:
         return dict((self._truth and self._truth(params)) or seen)

@@ -54,7 +54,11 @@ def _design(path: Path, overrides: Mapping[str, Any]) -> Design:
 def _score(design: Design, judges: Mapping[str, Judge], seeds: Iterable[int]) -> Comparison:
     heats: list[dict[str, dict[str, Answer]]] = []
     for seed in seeds:
-        found = {name: answers for name in judges if (answers := read_answers(design, name, seed))}
+        found = {
+            name: answers
+            for name in judges
+            if (answers := read_answers(design, name, seed, _stamp(design, judges[name])))
+        }
         if len(found) < len(judges):
             break
         heats.append(found)
@@ -72,6 +76,10 @@ def _score(design: Design, judges: Mapping[str, Judge], seeds: Iterable[int]) ->
         contests[name] = Contest.of(judge, scores)
     every = (answer for heat in heats for answers in heat.values() for answer in answers.values())
     return Comparison(contests, len(heats), sum(answer.simulated for answer in every))
+
+
+def _stamp(design: Design, judge: Judge) -> str:
+    return f"{design.digest} {judge.subject}"
 
 
 def _prepare(design: Design, problem: str) -> Judge:
@@ -95,6 +103,7 @@ def _run_heats(design: Design, judges: Mapping[str, Judge], seeds: range, progre
 
     def job(problem: str, seed: int) -> Job:
         heat = {"problem": problem, "seed": seed, "workers": max(1, workers // len(heats))}
+        heat["stamp"] = _stamp(design, judges[problem])
         heat["confirm"] = settings.confirm if judges[problem].needs_fresh_runs else 0
         return Job(shipment, heat, None, str(store_of(design, problem, seed).with_suffix("")))
 

@@ -7,7 +7,7 @@ from statistics import fmean, median
 from typing import Any, Self
 
 from simcouple.comparison import ranks
-from simcouple.comparison.judging import Judge, Score
+from simcouple.comparison.judging import Judge, Judged
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Standing:
     regret: Gap | None
     relative_regret: Gap | None
     distance: Gap | None
-    runs: list[Score] = field(repr=False)
+    runs: list[Judged] = field(repr=False)
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class Contest:
     optimizers: dict[str, Standing]
 
     @classmethod
-    def of(cls, judge: Judge, scores: Mapping[str, list[Score]]) -> Self:
+    def of(cls, judge: Judge, scores: Mapping[str, list[Judged]]) -> Self:
         losses = [[score.loss for score in runs] for runs in scores.values()]
         sign = -1 if judge.objective.sense == "maximize" else 1
         places = zip(ranks.mean_ranks(losses), ranks.significance_ranks(losses), strict=True)

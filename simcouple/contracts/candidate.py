@@ -1,10 +1,11 @@
 """A point judged by all its runs together."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
 
 from simcouple.contracts.averages import Average, average
-from simcouple.contracts.trial import Trial
+from simcouple.contracts.trial import Trial, point_key
 from simcouple.problem.problem import Problem
 from simcouple.problem.space import Params
 
@@ -65,6 +66,14 @@ class Candidate:
 
     def average(self, name: str) -> Average:
         return _average(self.trials, name)
+
+
+def candidates(trials: Iterable[Trial], problem: Problem) -> dict[Hashable, Candidate]:
+    """Each point that has a result, by its key."""
+    runs = defaultdict(list)
+    for trial in (trial for trial in trials if trial.is_comparable):
+        runs[point_key(trial.params)].append(trial)
+    return {key: Candidate.of(own, problem) for key, own in runs.items()}
 
 
 def _average(trials: Sequence[Trial], name: str) -> Average:

@@ -22,7 +22,6 @@ class Shipment:
     payload: bytes = field(repr=False)
     fresh_process: bool = False
     setup_timeout: float | None = None
-    cores: int = 1
     version: str = ""
     paths: tuple[str, ...] = ()
     is_remote: bool = False
@@ -49,6 +48,9 @@ class Executor(Plugin):
 
     slots: int = 0
     """How many jobs can run now. It may change during a study."""
+
+    cores: int = 1
+    """How many one job takes. The study sets this before `start`."""
 
     def start(self, workers: int) -> None:
         """Get ready. `workers` is what the user asked for."""

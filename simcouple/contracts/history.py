@@ -4,8 +4,8 @@ import heapq
 from collections.abc import Hashable, Mapping
 from typing import Any
 
-from simcouple.contracts.candidate import Candidate
-from simcouple.contracts.trial import Role, Trial, point_key
+from simcouple.contracts.candidate import Candidate, candidates
+from simcouple.contracts.trial import Proposal, Role, Trial, point_key
 from simcouple.problem.problem import Problem
 from simcouple.problem.space import Params
 
@@ -28,18 +28,20 @@ class History:
         """Whether this point is finished or running."""
         return point_key(params, fidelity) in self._points
 
+    def admits(self, proposal: Proposal, problem: Problem) -> bool:
+        """Whether it would be run: it keeps the rules, and is new or a repeat under noise."""
+        params = dict(proposal.params)
+        is_repeat = problem.stochastic and proposal.role != "search"
+        return problem.allows(params) and (is_repeat or not self.knows(params, proposal.fidelity))
+
     def repeats(self, params: Params, role: Role, fidelity: Mapping[str, Any] | None = None) -> int:
         """How many `replicate` or `confirm` runs of this point are finished or running."""
         return self._repeats.get((point_key(params, fidelity), role), 0)
 
     def leaders(self, n: int, problem: Problem) -> list[Candidate]:
         """The n best points by their means: feasible ones first, then by the first objective."""
-        runs: dict[Hashable, list[Trial]] = {}
-        for trial in self.finished:
-            if trial.ok and not trial.fidelity:
-                runs.setdefault(point_key(trial.params), []).append(trial)
-        candidates = (Candidate.of(trials, problem) for trials in runs.values())
-        return heapq.nsmallest(n, candidates, key=lambda c: (c.violation, c.losses))
+        points = candidates(self.finished, problem).values()
+        return heapq.nsmallest(n, points, key=lambda point: (point.violation, point.losses))
 
     def begin(self, trial: Trial) -> None:
         """Note a trial as running. The study does this; a wrapper may keep a history of its own."""

@@ -159,10 +159,13 @@ class Simulator(Plugin):
         A `Path` stands for its content and a function for its code. The default is the options
         and every attribute that `__init__` set.
         """
-        common = Simulator.Options.model_fields
-        options = {key: value for key, value in self.options.changed().items() if key not in common}
         attributes = {k: v for k, v in vars(self).items() if k not in ("options", "folder")}
-        return attributes | options
+        return attributes | self.own_options()
+
+    def own_options(self, *but: str) -> dict[str, Any]:
+        """Those that differ from their defaults, less the ones that every simulator has."""
+        left_out = {*Simulator.Options.model_fields, *but}
+        return {key: value for key, value in self.options.changed().items() if key not in left_out}
 
     def version(self) -> str:
         """The version of the tool behind the simulator. Raise an `InputError` if it is missing."""

@@ -67,6 +67,11 @@ class Trial:
         return self.status == "ok"
 
     @property
+    def is_comparable(self) -> bool:
+        """Whether it gave its outputs at full fidelity, and so could win."""
+        return self.ok and not self.fidelity
+
+    @property
     def feasible(self) -> bool:
         """Whether it gave its outputs and they meet the constraints."""
         return self.violation == 0

@@ -27,8 +27,7 @@ def summarize(result: Result, store: Path) -> list[str]:
         lines += assurances(result, result.best)
         lines += _folder(result, result.best, store)
     elif result.closest:
-        mark = " (approximated)" * result.closest.approximated
-        lines += [f"No setting has met the constraints. The closest{mark}:"]
+        lines += [closest_line(result.closest)]
         lines += _point(result.closest)
         lines += [wording.misses(result.problem, result.closest)]
     else:
@@ -60,6 +59,11 @@ def replay_lines(result: Result) -> list[str]:
 def verdict_line(result: Result, best: Candidate) -> str:
     title = "Suggested compromise" if result.pareto else "Best"
     return f"{title}: {wording.headline(result.problem, best)}{_certainty(result, best)}"
+
+
+def closest_line(closest: Candidate) -> str:
+    mark = " (approximated)" * closest.approximated
+    return f"No setting has met the constraints. The closest{mark}:"
 
 
 def assurances(result: Result, best: Candidate) -> list[str]:

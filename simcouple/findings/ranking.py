@@ -23,13 +23,13 @@ class Ranking:
         self._points: dict[Hashable, Candidate] = {}
         self._ending = Ending()
         runs = defaultdict(list)
-        for trial in filter(_counts, trials):
+        for trial in (trial for trial in trials if trial.is_comparable):
             runs[self._key(trial)].append(trial)
         for key, own in runs.items():
             self._add_runs(key, own)
 
     def add(self, trial: Trial) -> None:
-        if _counts(trial):
+        if trial.is_comparable:
             self._add_runs(self._key(trial), [trial])
 
     def _key(self, trial: Trial) -> Hashable:
@@ -117,7 +117,7 @@ class Ranking:
 def records(trials: Iterable[Trial], objective: int = 0) -> list[Trial]:
     """The single runs that beat all before them."""
     found: list[Trial] = []
-    for trial in (trial for trial in trials if _counts(trial) and trial.feasible):
+    for trial in (trial for trial in trials if trial.is_comparable and trial.feasible):
         if not found or trial.losses[objective] < found[-1].losses[objective]:
             found.append(trial)
     return found
@@ -126,10 +126,6 @@ def records(trials: Iterable[Trial], objective: int = 0) -> list[Trial]:
 def is_fresh(trial: Trial) -> bool:
     """A stored run that a replay hands out again, or makes up, is no further evidence."""
     return not trial.outcome or trial.outcome.replayed in ("", "exact")
-
-
-def _counts(trial: Trial) -> bool:
-    return trial.ok and not trial.fidelity
 
 
 def _beats(one: Candidate, other: Candidate) -> bool:

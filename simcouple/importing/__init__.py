@@ -4,5 +4,6 @@ files      a file's bytes, to rows of cells under a header
 layouts    what Dakota, TOE and our own export add to a plain table
 columns    which column is which parameter or output
 cells      a column's text, to numbers and choices
-importing  rows, to results in the store
+rows       a table's rows, to runs of the model
+importing  those, to results in the store
 """

@@ -1,15 +1,12 @@
 """A table as it was read, and the options of reading it."""
 
-import codecs
 import re
 import unicodedata
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
-from pydantic import field_validator
-
 from simcouple.contracts.plugin import Options
-from simcouple.errors import InputError
+from simcouple.text import Encoding
 
 
 class ImportOptions(Options):
@@ -18,19 +15,10 @@ class ImportOptions(Options):
     header: list[str] | None = None
     sheet: str | None = None
     decimal: Literal[".", ","] | None = None
-    encoding: str | None = None
+    encoding: Encoding | None = None
     failed_value: float | None = None
     skip_bad_rows: bool = False
     new_runs: bool = False
-
-    @field_validator("encoding")
-    @classmethod
-    def _known_encoding(cls, name: str | None) -> str | None:
-        try:
-            b"a".decode(name or "ascii", "replace")
-        except LookupError:
-            raise InputError(f'unknown encoding {name!r}. Try "cp1252".') from None
-        return name and codecs.lookup(name).name
 
 
 class Row(NamedTuple):

@@ -37,12 +37,12 @@ class Content:
         return False
 
     def _stamp(self) -> list[tuple[str, int, int]]:
-        stats = ((file, os.stat(file)) for file in _walk(str(self.path), ()))
+        stats = ((file, os.stat(file)) for file in walk_files(str(self.path)))
         return [(file, stat.st_size, stat.st_mtime_ns) for file, stat in stats]
 
     def _hash(self) -> str:
         digest = hashlib.sha256()
-        for file in _walk(str(self.path), ()):
+        for file in walk_files(str(self.path)):
             with open(file, "rb") as stream:
                 digest.update(os.fsencode(os.path.relpath(file, self.path)) + b"\0")
                 digest.update(hashlib.file_digest(stream, "sha256").digest())
@@ -83,7 +83,8 @@ def make_once(folder: Path, fill: Callable[[Path], object]) -> None:
         state.write("ready")
 
 
-def _walk(path: str, above: tuple[str, ...]) -> Iterator[str]:
+def walk_files(path: str, folders: bool = False, above: tuple[str, ...] = ()) -> Iterator[str]:
+    """A model's file, or all in its folder, in a fixed order. Links are followed."""
     if not os.path.isdir(path):
         # Pipes and dangling links inside a folder hold nothing; a missing top is an error.
         if os.path.isfile(path) or not above:
@@ -92,5 +93,7 @@ def _walk(path: str, above: tuple[str, ...]) -> Iterator[str]:
     real = os.path.realpath(path)
     if real in above:
         raise InputError("links to a folder that contains it. Remove the link.", file=path)
+    if folders:
+        yield path
     for name in sorted(set(os.listdir(path)).difference(_IGNORED)):
-        yield from _walk(os.path.join(path, name), (*above, real))
+        yield from walk_files(os.path.join(path, name), folders, (*above, real))

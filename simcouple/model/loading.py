@@ -6,7 +6,7 @@ import os
 import sys
 import sysconfig
 import traceback
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import chdir
 from dataclasses import dataclass, field
 from functools import reduce
@@ -30,6 +30,8 @@ class Sources:
     named_files: dict[str, str] = field(default_factory=dict)
     modules: set[str] = field(default_factory=set)
     folder: str | None = None
+    moved: Callable[[str], str] = str
+    """On a machine with a copy of the model: where a path of the study's machine lies here."""
 
     def read(self, path: str) -> bytes:
         if path not in self.texts:
@@ -88,7 +90,7 @@ def forget_files() -> None:
 
 def import_file(path: Path, cwd: Path) -> ModuleType:
     """Import a Python file, which can in turn import the files beside it."""
-    file = os.path.abspath(cwd / path)
+    file = sources.moved(os.path.abspath(cwd / path))
     if file not in sources.texts and not os.path.isfile(file):
         beside = sorted(other.name for other in Path(file).parent.glob("*.py"))
         raise InputError(f"{str(path)!r} does not exist. {suggest(path.name, beside)}")

@@ -58,7 +58,6 @@ class Model:
             payload=self._payload,
             fresh_process=simulator.needs_fresh_process or simulator.options.fresh_process,
             setup_timeout=setup_timeout,
-            cores=simulator.cores,
             version=self.version,
             paths=self._paths,
         )

@@ -53,14 +53,16 @@ def pack(cargo: Cargo, modules: set[str], reimported: set[str]) -> tuple[bytes, 
 def unpack(shipment: Shipment) -> Cargo:
     """In a worker: take on the main process's imports, then rebuild the simulator."""
     folder, search_path, texts, named_files, body = pickle.loads(shipment.payload)
-    root = shipment.root
+    root, copied = shipment.root, {Path(os.path.normpath(p)) for p in (folder, *shipment.paths)}
 
     def moved(path: str) -> str:
-        is_model = os.path.isabs(path) and os.path.exists(root + path)
-        return root + path if is_model or Path(path).is_relative_to(folder) else path
+        place = Path(os.path.normpath(path))
+        is_model = root and not copied.isdisjoint([place, *place.parents])
+        return root + path if is_model and not place.is_relative_to(root) else path
 
     if shipment.is_remote:  # What is installed comes from that machine.
-        own = [moved(entry) for entry in search_path if is_local("", os.path.join(entry, ""))]
+        own = [entry for entry in search_path if is_local("", os.path.join(entry, ""))]
+        own = [root + entry if os.path.isdir(root + entry) else entry for entry in own]
         search_path = [*filter(os.path.isdir, own), *sys.path]
     if root:
         os.makedirs(root + folder, exist_ok=True)
@@ -68,6 +70,7 @@ def unpack(shipment: Shipment) -> Cargo:
     os.chdir(root + folder)
     sources.texts |= {moved(path): text for path, text in texts.items()}
     sources.named_files |= {name: moved(path) for name, path in named_files.items()}
+    sources.moved = moved
     sources.install()
     cargo, imported = _Unpickler(body, moved).load()
     sys.modules |= imported

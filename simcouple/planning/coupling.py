@@ -17,7 +17,7 @@ from simcouple.planning.profiles import profile_of, recall_profile
 from simcouple.planning.settings import RunSettings
 from simcouple.problem.problem import Problem, as_table
 from simcouple.problem.space import Space
-from simcouple.registry import Registry
+from simcouple.registry import Registry, as_spec
 from simcouple.store.records import Profile
 
 _log = logging.getLogger("simcouple")
@@ -64,6 +64,8 @@ def make_coupling(
             model.version  # noqa: B018  A missing tool is reported before anything is written.
     with under_key("run.executor"):
         executor = _executor(settings, registry, folder)
+    if executor and model:
+        executor.cores = model.simulator.cores
     labels = {"simulator": profile.label, **plan.labels}
     is_unbounded = bool(model and model.simulator.unbounded)
     problem = replace(plan.problem, unbounded=is_unbounded)
@@ -115,8 +117,7 @@ def _fit_to_cores(settings: RunSettings, cores: int) -> RunSettings:
 
 def _executor(settings: RunSettings, registry: Registry, folder: Path) -> Executor | None:
     spec = settings.executor
-    name = spec.get("name") if isinstance(spec, Mapping) else spec
-    is_virtual = name == "virtual" or isinstance(spec, VirtualClock)
+    is_virtual = as_spec(spec).get("name") == "virtual" or isinstance(spec, VirtualClock)
     if is_virtual and not settings.offline:
         raise InputError("the virtual clock replays stored results. Add --offline.")
     return registry.build(Executor, spec, folder) if is_virtual or not settings.offline else None

@@ -5,8 +5,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from simcouple.contracts.optimizer import Optimizer
 from simcouple.contracts.plugin import Plugin
 from simcouple.errors import InputError, under_key
@@ -14,7 +12,7 @@ from simcouple.execution.local import usable_cores
 from simcouple.planning.settings import RunSettings
 from simcouple.problem.problem import Problem, as_table
 from simcouple.problem.space import Params
-from simcouple.registry import Registry
+from simcouple.registry import Registry, as_spec
 
 
 class Precedent(NamedTuple):
@@ -75,15 +73,6 @@ def make_plan(
     )
 
 
-def parse_settings(table: Mapping[str, Any]) -> RunSettings:
-    """Settings from Python, where None means the default and a count may be a NumPy integer."""
-
-    def plain(value: Any) -> Any:
-        return value.item() if isinstance(value, np.generic) else value
-
-    return RunSettings.parse({key: plain(v) for key, v in table.items() if v is not None})
-
-
 def _starting_points(entries: object, problem: Problem) -> list[Params]:
     listed = [entries] if isinstance(entries, Mapping) else entries or []
     if not isinstance(listed, Sequence) or not all(isinstance(p, Mapping) for p in listed):
@@ -99,5 +88,5 @@ def _starting_points(entries: object, problem: Problem) -> list[Params]:
 
 
 def label_of(spec: object, plugin: Plugin) -> str:
-    name = spec.get("name") if isinstance(spec, Mapping) else spec
+    name = as_spec(spec).get("name")
     return name if isinstance(name, str) else type(plugin).__name__.lower()

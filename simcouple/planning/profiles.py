@@ -3,13 +3,12 @@
 import hashlib
 import json
 import logging
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 from simcouple.errors import InputError
 from simcouple.model.model import Model
 from simcouple.problem.space import Space
+from simcouple.registry import as_spec
 from simcouple.store.records import Profile
 from simcouple.store.store import Store
 
@@ -56,7 +55,7 @@ def recall_profile(spec: object, found: Profile | InputError, path: Path | None)
         return found
     if not declaration:
         raise found
-    table: Mapping[str, Any] = spec if isinstance(spec, Mapping) else {"name": spec}
+    table = as_spec(spec)
     if "name" in table:
         _log.warning(
             "The model cannot be loaded here (%s), so it is known by its [simulator] table alone.",

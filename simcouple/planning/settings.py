@@ -1,8 +1,10 @@
 """The keys of `[run]`."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal
 
+import numpy as np
 from pydantic import Field, StrictInt, field_validator
 
 from simcouple.contracts.plugin import Options
@@ -52,3 +54,12 @@ class RunSettings(Options):
         if isinstance(seconds, str):
             raise InputError(f"must be a number of seconds, such as 600, not {seconds!r}.")
         return seconds
+
+
+def parse_settings(table: Mapping[str, Any]) -> RunSettings:
+    """Settings from Python, where None means the default and a count may be a NumPy integer."""
+
+    def plain(value: Any) -> Any:
+        return value.item() if isinstance(value, np.generic) else value
+
+    return RunSettings.parse({key: plain(v) for key, v in table.items() if v is not None})

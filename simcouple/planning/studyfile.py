@@ -8,8 +8,7 @@ from typing import Any
 from simcouple.errors import InputError, in_file, refuse_unknown, under_key
 from simcouple.model.loading import forget_files
 from simcouple.planning.coupling import Coupling, make_coupling
-from simcouple.planning.plan import parse_settings
-from simcouple.planning.settings import RunSettings
+from simcouple.planning.settings import RunSettings, parse_settings
 from simcouple.problem.problem import as_table
 from simcouple.registry import Registry
 from simcouple.tomlfile import read_toml

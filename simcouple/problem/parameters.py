@@ -49,6 +49,11 @@ class Parameter(ABC):
         """The default, or else a value from the middle."""
         return self.from_unit(0.5)
 
+    @property
+    def extremes(self) -> tuple[Value, ...]:
+        """What a simulator must look at to know that it can take them all: ends, or choices."""
+        return self.from_unit(0.0), self.from_unit(1.0)
+
 
 @dataclass(frozen=True)
 class _Range(Parameter):
@@ -218,6 +223,10 @@ class Choice(Parameter):
     @property
     def typical(self) -> Value:
         return self.choices[0] if self.default is None else self.default
+
+    @property
+    def extremes(self) -> tuple[Value, ...]:
+        return self.choices
 
     def describe(self) -> dict[str, Any]:
         return {"choices": list(self.choices)}

@@ -35,8 +35,7 @@ def answer(runs: Runs, start: Params | None) -> Section:
     if best := result.best:
         lead = summary.verdict_line(result, best)
     elif result.closest:
-        closest = headline(runs.problem, result.closest)
-        lead = f"No setting has met the constraints. The closest: {closest}"
+        lead = f"{summary.closest_line(result.closest)} {headline(runs.problem, result.closest)}"
         facts["What it misses"] = misses(runs.problem, result.closest)
     else:
         lead = "No evaluation has succeeded." if runs.trials else "No evaluation has ended yet."
@@ -124,6 +123,8 @@ def outlook(runs: Runs) -> tuple[bool | None, str]:
     result = runs.result
     if result.stop_reason == Stop.EXHAUSTED and not runs.problem.stochastic:
         return False, "No: there is nothing left to try."
+    if result.stop_reason == Stop.FINISHED:
+        return None, "Not with this optimizer as it is set: it has finished."
     if runs.trials and not runs.good:
         return False, "Not before the failures below are mended. Debug one with: simcouple eval"
     if runs.good and not runs.feasible:

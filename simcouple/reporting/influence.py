@@ -1,8 +1,7 @@
 """What a surrogate of the results says of each parameter."""
 
 from collections.abc import Sequence
-from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from simcouple.problem.goals import Objective
 from simcouple.problem.parameters import Parameter
 from simcouple.problem.space import Params, Space
 from simcouple.registry import Registry
+from simcouple.reporting.scales import fences, spans_decades
 
 _MODELS = {"kriging": 240, "forest": 2000}
 """With the most points that each is fitted to."""
@@ -33,9 +33,10 @@ class Influence:
         self.is_log = spans_decades(self.values)
         x = np.array([space.to_unit(point.params) for point in self.points])
         y = np.log(self.values) if self.is_log else np.clip(self.values, *fences(self.values))
-        registry = Registry()
+        # Ours, even if another package offers the same name.
+        offers = {e.name: e for e in Registry().entries("surrogate") if e.source == "simcouple"}
         tried = {
-            name: self._validate(registry.build(Surrogate, name, Path.cwd()), x[:most], y[:most])
+            name: self._validate(cast(Surrogate, offers[name].load()()), x[:most], y[:most])
             for name, most in _MODELS.items()
         }
         self.name = max(tried, key=lambda name: tried[name][0])
@@ -89,16 +90,3 @@ def levels(parameter: Parameter) -> list[Any]:
     if parameter.count and parameter.count <= _LEVELS:
         return [parameter.level(index) for index in range(parameter.count)]
     return list(dict.fromkeys(map(parameter.from_unit, np.linspace(0, 1, _LEVELS).tolist())))
-
-
-def spans_decades(values: Array) -> bool:
-    """Positive, with most of them near the bottom of a wide range."""
-    low, middle, high = np.quantile(values, [0, 0.5, 1])
-    return bool(low > 0 and high > 100 * low and high > 10 * middle)
-
-
-def fences(values: Array) -> tuple[float, float]:
-    """Beyond these a value is a penalty or a blow-up, which would flatten all the others."""
-    low, high = np.quantile(values, [0.1, 0.9])
-    reach = 10 * (high - low) or np.inf
-    return max(values.min(), low - reach), min(values.max(), high + reach)

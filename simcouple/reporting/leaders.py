@@ -3,11 +3,10 @@
 import heapq
 from dataclasses import replace
 
-from scipy.special import stdtrit
-
 from simcouple.contracts.candidate import Candidate
 from simcouple.contracts.trial import point_key
 from simcouple.display.wording import brief, counted, figure, span
+from simcouple.findings.intervals import interval
 from simcouple.reporting.charts import leaders as charts
 from simcouple.reporting.report import Section, Table
 from simcouple.reporting.runs import Runs
@@ -36,15 +35,14 @@ def leaders(runs: Runs, best: Candidate) -> Section:
     name, is_noisy = runs.objectives[0].name, runs.problem.stochastic
     rivals = (p for p in runs.points.values() if p.feasible and p.params != best.params)
     shown = [best, *heapq.nsmallest(_LEADERS - 1, rivals, lambda p: (p.replications < 2, p.losses))]
-    ends = [best.interval or _interval(best, name), *(_interval(p, name) for p in shown[1:])]
+    everyone = runs.points.values()
+    ends = [point.interval or interval(name, point, point, everyone) for point in shown]
     free, rows = _differing_first(runs, shown), []
     spread = span([point.outputs[name] for point in shown])
-    for place, (point, interval) in enumerate(zip(shown, ends, strict=True), start=1):
+    for place, (point, own) in enumerate(zip(shown, ends, strict=True), start=1):
         first = runs.points[point_key(point.params)].trials[0].number
-        noise = [" to ".join(figure(e, interval) for e in interval or ()), str(point.replications)]
-        value = (
-            figure(point.outputs[name], interval or spread) + " (approximated)" * point.approximated
-        )
+        noise = [" to ".join(figure(end, own) for end in own or ()), str(point.replications)]
+        value = figure(point.outputs[name], own or spread) + " (approximated)" * point.approximated
         settings = (brief(point.params[parameter]) for parameter in free)
         rows.append([str(place), str(first), value, *noise * is_noisy, *settings])
     header = ["place", "first trial", name, *["95% interval", "runs"] * is_noisy, *free]
@@ -63,10 +61,3 @@ def leaders(runs: Runs, best: Candidate) -> Section:
 
 def _differing_first(runs: Runs, points: list[Candidate]) -> list[str]:
     return sorted(runs.problem.space.free, key=lambda n: len({p.params[n] for p in points}) == 1)
-
-
-def _interval(point: Candidate, name: str) -> tuple[float, float] | None:
-    mean, scatter, stated = point.average(name)
-    own = (scatter or 0) * float(stdtrit(max(1, point.replications - 1), 0.975))
-    reach = 1.96 * max(stated, scatter or 0) if stated else own
-    return (mean - reach, mean + reach) if reach else None

@@ -1,15 +1,14 @@
 """A study's trials as the report looks at them."""
 
 import math
-from collections import defaultdict
 from collections.abc import Hashable
 from functools import cached_property
 
 import numpy as np
 
-from simcouple.contracts.candidate import Candidate
+from simcouple.contracts.candidate import Candidate, candidates
 from simcouple.contracts.modelling import Array
-from simcouple.contracts.trial import Trial, point_key
+from simcouple.contracts.trial import Trial
 from simcouple.findings.result import Result
 from simcouple.problem.fronts import beyond, hypervolume
 from simcouple.problem.goals import Objective
@@ -24,7 +23,7 @@ class Runs:
 
     def __init__(self, result: Result) -> None:
         self.result, self.problem, self.trials = result, result.problem, result.trials
-        self.good = [trial for trial in self.trials if trial.ok and not trial.fidelity]
+        self.good = [trial for trial in self.trials if trial.is_comparable]
         self.feasible = [trial for trial in self.good if trial.feasible]
         lone = [Objective(name, "minimize") for t in self.good[:1] for name in t.outputs]
         self.objectives = list(self.problem.objectives) or lone
@@ -34,10 +33,7 @@ class Runs:
 
     @cached_property
     def points(self) -> dict[Hashable, Candidate]:
-        runs = defaultdict(list)
-        for trial in self.good:
-            runs[point_key(trial.params)].append(trial)
-        return {key: Candidate.of(trials, self.problem) for key, trials in runs.items()}
+        return candidates(self.good, self.problem)
 
     @cached_property
     def timed(self) -> list[Trial]:

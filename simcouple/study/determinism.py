@@ -38,7 +38,7 @@ def look_for_noise(result: Result) -> None:
     if result.problem.stochastic or result.offline or result.pareto or best is None:
         return
     stepped = [name for name, parameter in space.free.items() if parameter.count]
-    good = [trial for trial in result.trials if trial.ok and not trial.fidelity]
+    good = [trial for trial in result.trials if trial.is_comparable]
     alike = [t for t in good if all(t.params[name] == best.params[name] for name in stepped)]
     if len(alike := alike[-_MOST_TRIALS:]) < _FEWEST_TRIALS:
         return

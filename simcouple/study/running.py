@@ -1,7 +1,6 @@
-"""Running a coupling: a whole study, or a single evaluation."""
+"""Running a whole study, live or offline."""
 
 import logging
-import os
 import tempfile
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -10,19 +9,13 @@ from dataclasses import replace
 from pathlib import Path
 from textwrap import indent
 
-from simcouple.contracts.outcome import Outcome
-from simcouple.contracts.trial import Trial
 from simcouple.errors import InputError, SimcoupleError, StudyError
-from simcouple.execution.logs import log_file
 from simcouple.findings.result import Result, Stop
-from simcouple.model.model import Model
 from simcouple.planning.coupling import Coupling
 from simcouple.problem.problem import no_objective
-from simcouple.store.lock import StoreInUse
-from simcouple.store.records import Address
 from simcouple.store.store import Store
-from simcouple.study.determinism import compare_runs, look_for_noise
-from simcouple.study.dispatch import CachedDispatch, Dispatch
+from simcouple.study.determinism import look_for_noise
+from simcouple.study.dispatch import CachedDispatch
 from simcouple.study.folders import runs_folder, workdir
 from simcouple.study.identity import open_study
 from simcouple.study.offline import ReplayDispatch, plan_offline
@@ -117,40 +110,6 @@ def check_result(result: Result, store: Path | None) -> None:
                 "If the cause lay outside the model, `run --retry-failed` tries these again.",
             ]
         raise StudyError("\n".join(filter(None, lines)))
-
-
-def evaluate(coupling: Coupling, trial: Trial, store: Path) -> tuple[Outcome, Path]:
-    """Run one point for real, whatever the cache holds. Returns its outcome and its folder."""
-    assert coupling.model and coupling.executor
-    runs = runs_folder(store)
-    folder = runs / "eval"
-    dispatch = Dispatch(coupling.model, coupling.plan.settings, runs, study=0)
-    with suppress(OSError):
-        os.unlink(log_file(str(folder)))
-    coupling.executor.start(1)
-    try:
-        future = coupling.executor.submit(dispatch.job(trial, str(folder)))
-        coupling.executor.idle()
-        outcome = future.result()
-    finally:
-        coupling.executor.close()
-    if outcome.status == "ok" and not coupling.model.doubts:
-        try:
-            with Store(store, write=True) as opened:
-                opened.remember(coupling.profile)
-                _compare_with_cache(opened, dispatch.address(trial), outcome, coupling.model)
-                opened.add_result(dispatch.address(trial), outcome, "eval")
-        except StoreInUse:
-            _log.warning("A run is using the store, so this result is not cached.")
-        except SimcoupleError as error:
-            _log.warning("This result is not cached: %s", error)
-    return outcome, folder
-
-
-def _compare_with_cache(store: Store, address: Address, outcome: Outcome, model: Model) -> None:
-    simulator, stored = model.simulator, store.find_result(address, any_version=False)
-    if stored and (simulator.takes_seed or not simulator.stochastic):
-        compare_runs(stored.outcome, outcome, simulator.takes_seed)
 
 
 @contextmanager

@@ -3,6 +3,7 @@
 import math
 from collections import Counter, deque
 from concurrent.futures import Future
+from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -60,12 +61,13 @@ class Scheduler:
         self._next_verdict = monotonic() + _VERDICT_EVERY
 
     def run(self) -> Stop:
-        self.executor.start(self._workers)
-        try:
-            stop = self._loop(self.executor.now() + (self.settings.time_limit or math.inf))
-        finally:
-            self.executor.close()
-            self._tidy()
+        stop = Stop.BUDGET
+        with ExitStack() as stack:
+            stack.callback(self._tidy)
+            if self._waiting or self._may_ask():  # A finished study needs no cluster.
+                self.executor.start(self._workers)
+                stack.callback(self.executor.close)
+                stop = self._loop(self.executor.now() + (self.settings.time_limit or math.inf))
         self.conclude()
         return stop
 

@@ -133,10 +133,7 @@ class Search:
         except InputError as error:
             raise self._broken(str(error)) from None
         fidelity = dict(proposal.fidelity or {}) or None
-        repeats = self._problem.stochastic and proposal.role != "search"
-        if not self._problem.allows(params) or (
-            not repeats and self._history.knows(params, fidelity)
-        ):
+        if not self._history.admits(Proposal(params, proposal.role, fidelity), self._problem):
             return None
         seed = self._seeds.for_proposal(params, proposal, self._history)
         trial = Trial(self._history.count, params, seed, proposal.role, fidelity)

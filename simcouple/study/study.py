@@ -14,7 +14,8 @@ from simcouple.contracts.outcome import Outcome, Outputs
 from simcouple.contracts.trial import Trial
 from simcouple.errors import InputError
 from simcouple.findings.result import Result, Stop
-from simcouple.planning.plan import make_plan, parse_settings
+from simcouple.planning.plan import make_plan
+from simcouple.planning.settings import parse_settings
 from simcouple.registry import Registry
 from simcouple.store.records import Address
 from simcouple.store.store import Store

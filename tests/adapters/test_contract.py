@@ -8,6 +8,7 @@ from typing import ClassVar
 import pytest
 
 import simcouple as sc
+from simcouple.model.model import Model
 from simcouple.testing import SimulatorContract
 from studies import SIMULATORS, tables_of
 
@@ -20,6 +21,10 @@ class TestEveryBuiltIn(SimulatorContract):
         self.simulator = tables["simulator"]
         self.parameters, self.objectives = tables.get("parameters"), tables.get("objectives")
         self.constraints = tables.get("constraints")
+
+    def test_a_fresh_process_keeps_the_cache(self):
+        usual, fresh = self._build(), self._build().with_options(fresh_process=True)
+        assert Model(usual).fingerprint == Model(fresh).fingerprint
 
 
 class Sound(sc.Simulator):

@@ -125,6 +125,20 @@ def test_inputs_times_and_the_seed_arrive(lag):
     assert all(0 < t.loss / (1 - exp(-4)) - t.params["gain"] < 1 for t in result.trials)
 
 
+def test_a_seed_is_folded_into_its_bounds(lag):
+    result = run(lag, evaluations=1, seed_parameter="gain", step=1)
+    assert round(result.best.outputs["y"] / (1 - exp(-4)), 9) in (1, 2, 3, 4)
+
+
+def test_a_fixed_step_must_divide_the_time(lag, tmp_path):
+    def fixed(text):
+        return text.replace('StepSize="true"', 'StepSize="false"')
+
+    assert run(lag, {"gain": 1}, step=7).best.outputs["y"] == pytest.approx(1 - exp(-4))
+    with pytest.raises(sc.InputError, match=r"simulator\.step: must divide 2"):
+        run(rewritten(lag, tmp_path / "fixed.fmu", fixed), step=0.3)
+
+
 def test_a_crash_an_error_and_an_early_end_each_fail_one_evaluation(lag):
     space = {"gain": 1, "fault": sc.Choice([1, 2, 3, 0])}
     crash, error, early, good = run(lag, space, evaluations=4, step=0.1, debug=True).trials

@@ -75,12 +75,24 @@ def test_modules_and_data_travel_once_and_logs_and_folders_come_back(far, projec
     kept = {int(path.parent.name) for path in project.folder.glob("study.runs/1/*/field.bin")}
     assert kept == {trials[x].number for x in (0, 0.6, 0.8)}
     assert not list(far.folder.glob("**/simcouple-*"))
+    assert project.json("eval", "--set", "x=0")["folder"]
+    assert not project.json("eval", "--set", "x=1", status=1)["folder"]
 
 
 def test_a_script_that_is_named_by_its_whole_path_travels(far, project):
     script = project.write("../tools/solve.sh", "#!/bin/sh\necho $1")
     project.command_study(f"command = \"'{script}' {{{{ x }}}}\"", more=far.executor())
     assert project.json("eval", "--set", "x=0.25")["outputs"] == {"value": 0.25}
+
+
+def test_a_function_named_by_its_whole_path_travels_but_the_folders_above_stay(far, project):
+    model = project.write("../lib/model.py", "def simulate(x): return x")
+    how = {"executor": {"name": "dask", "address": far.address}, "evaluations": 1}
+    simulator = {"name": "python", "function": f"{model}:simulate"}
+    assert sc.optimize(simulator, {"x": 2}, **how).best.outputs == {"value": 2}
+    above, place = far.hidden.parent, far.folder.relative_to(far.hidden.parent)
+    result = sc.optimize(lambda x: (above / place).is_dir(), {"x": 2}, files=model, **how)
+    assert result.best.outputs == {"value": 1}
 
 
 def test_a_time_out_ends_the_process_tree_there(far, project):

@@ -2,6 +2,7 @@
 
 import asyncio
 import subprocess
+import time
 
 import pytest
 from distributed import Security
@@ -27,6 +28,23 @@ def test_a_local_cluster_needs_no_main_guard_and_listens_on_loopback_only(projec
     """
     project.write("script.py", script)
     assert project.script("script.py") == "[0.0, 0.0, 0.0]"
+
+
+def test_runs_of_several_cores_fill_the_workers_and_a_finished_study_needs_no_cluster(tmp_path):
+    class Wide(sc.Simulator):
+        cores = 4
+
+        def simulate(self, run):
+            (run.prepared.parent / f"began-{run.params['n']}").touch()
+            while len(list(run.prepared.parent.glob("began-*"))) < 3:
+                time.sleep(0.05)
+            return 0
+
+    how = {"space": {"n": sc.Integer(1, 9)}, "evaluations": 3, "store": tmp_path / "s.db"}
+    how |= {"optimizer": "grid", "workers": 3, "timeout": 20}
+    assert sc.optimize(Wide(), executor="dask", **how).failed == 0
+    gone = {"name": "dask", "scheduler_file": tmp_path / "absent.json"}
+    assert sc.optimize(Wide(), executor=gone, **how).stop_reason == "budget spent"
 
 
 def test_tls_settings_pass_through(project, tmp_path):

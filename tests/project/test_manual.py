@@ -111,7 +111,7 @@ def test_every_option_and_public_name_is_in_the_manual():
 
 def test_every_link_leads_somewhere():
     for page, text in PAGES.items():
-        for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text):
+        for target, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", text):
             path = (page.parent / target).resolve() if target else page
             titles = re.findall(r"^#+ (.*)", PAGES.get(path, ""), re.MULTILINE)
             anchors = [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles]

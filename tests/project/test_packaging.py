@@ -61,7 +61,7 @@ def installed(tmp_path, source):
     return output
 
 
-def test_a_copy_from_git_runs_every_template(tmp_path):
+def test_a_copy_from_git_runs_the_templates_that_need_no_tool(tmp_path):
     output = installed(tmp_path, from_git)
     for template in ("python", "command", "benchmark", "petri", "production-line"):
         output("simcouple", "init", template, template)

@@ -104,6 +104,17 @@ def test_a_plugins_pictures_are_shown_only_for_the_model_that_ran(project):
     assert "progress" in sc.report(project.folder / "study.toml", study=1).figures
 
 
+def test_a_comparison_is_not_reported_once_its_model_has_changed(project):
+    project.python_study("def simulate(x): return x")
+    run = "run = { seeds = 1, evaluations = 2, workers = 1 }"
+    path = project.write("c.toml", f'optimizers = ["lhs"]\nproblems.p.study = "study.toml"\n{run}')
+    sc.compare(path)
+    assert len(sc.report(path).frame) == 1
+    project.write("model.py", "def simulate(x): return -x")
+    with pytest.raises(sc.InputError, match="has not been run as it is now"):
+        sc.report(path)
+
+
 def test_mistakes_are_named(project):
     project.python_study("def simulate(x): return x")
     assert "`simcouple run` creates it" in project.cli("report", "study.toml", status=2).stderr

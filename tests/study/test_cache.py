@@ -123,7 +123,7 @@ def test_widening_a_bound_starts_from_what_is_known(project):
     assert second.best.losses <= first.best.losses
     assert (second.trials[0].cached, second.simulated) == (True, 7)
     cold = project.run(evaluations=8, seed=1, warm_start=False)
-    assert (cold.cached, cold.trials[0].loss > first.best.losses[0]) == (0, True)
+    assert min(trial.loss for trial in cold.trials[:3]) > first.best.losses[0]
 
 
 def test_a_study_remembers_which_results_it_started_from(tmp_path):

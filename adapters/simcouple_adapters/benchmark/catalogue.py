@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from simcouple.toolkit import Array
 from simcouple_adapters.benchmark import functions
-from simcouple_adapters.benchmark.functions import Array
 
 Coordinates = float | tuple[float, ...]
 

@@ -1,9 +1,8 @@
 """The formulas. Each maps points of shape (..., dimension) to values of shape (...)."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from simcouple.toolkit import Array
 
 _HARTMANN_WEIGHTS = np.array([1.0, 1.2, 3.0, 3.2])
 _HARTMANN_WIDTHS = np.array(

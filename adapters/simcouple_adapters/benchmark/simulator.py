@@ -9,9 +9,9 @@ import numpy as np
 from pydantic import Field, field_validator
 
 import simcouple as sc
-from simcouple.toolkit import Params, suggest
+from simcouple.toolkit import Array, Params, suggest
 from simcouple_adapters.benchmark.catalogue import FUNCTIONS, Coordinates
-from simcouple_adapters.benchmark.functions import Array, rosenbrock, sphere
+from simcouple_adapters.benchmark.functions import rosenbrock, sphere
 
 _SAMPLES = 20_000
 _LEAST_VARIANCE = 0.2
@@ -100,13 +100,12 @@ class Benchmark(sc.Simulator):
             key = f"parameters.{name}"
             if name not in self._names:
                 raise sc.InputError(f"unknown parameter. {suggest(name, self._names)}", key)
-            values = parameter.choices if isinstance(parameter, sc.Choice) else [parameter.typical]
+            values = parameter.extremes
             if not all(isinstance(value, int | float) for value in values):
                 raise sc.InputError("must be a number or a range of numbers.", key)
 
     def fingerprint(self) -> dict[str, Any]:
-        options = self.options.changed()
-        return options | {"dimension": self._dimension, "shift": self._shift.tolist()}
+        return self.own_options() | {"dimension": self._dimension, "shift": self._shift.tolist()}
 
     def _point(self, params: Params) -> Array:
         return np.array([params[name] for name in self._names], dtype=float)

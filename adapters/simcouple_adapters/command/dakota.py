@@ -12,7 +12,7 @@ from pydantic import model_validator
 import simcouple as sc
 from simcouple.toolkit import Params, is_number, parse_numbers, suggest
 from simcouple_adapters.launching.steps import Lines, split
-from simcouple_adapters.readers.outputs import read_text
+from simcouple_adapters.readers.files import read_text
 
 _APREPRO_TAGS = {
     "variables": "DAKOTA_VARS",
@@ -31,6 +31,8 @@ class DriverOptions(sc.Options):
     """The names of the driver's results, in its order. Default: its labels, or `value`."""
     variables: Lines = []  # noqa: RUF012
     """The order of the parameters in their file. Default: as Dakota would group them."""
+    derivative_variables: Lines | None = None
+    """Those that the file lists as such. Default: all real ones that are no choice."""
     parameters_file: str = "params.in"
     """Its name in the run's folder."""
     results_file: str = "results.out"
@@ -72,7 +74,7 @@ class Driver:
     def check(self, space: sc.Space) -> None:
         key, variables = "simulator.variables", self._options.variables
         for name, parameter in space.items():
-            values = parameter.choices if isinstance(parameter, sc.Choice) else [parameter.typical]
+            values = parameter.extremes
             if name.split() != [name] or any(map(self._is_unwritable, values)):
                 raise sc.InputError(
                     "a parameters file cannot hold blanks in a name, or an empty value or one with "
@@ -128,7 +130,7 @@ class Driver:
     def _entries(self, params: Params, number: int) -> Iterator[tuple[str, object, bool]]:
         """Each line's tag and value, and whether it is a count."""
         names, options = self._options.variables, self._options
-        continuous = [i for i, name in enumerate(names) if isinstance(params[name], float)]
+        continuous = [i for i, n in enumerate(names) if n in (options.derivative_variables or ())]
         sections: dict[str, list[tuple[str, object]]] = {
             "variables": [(name, params[name]) for name in names],
             "functions": [
@@ -168,7 +170,7 @@ class Driver:
         return {name: value for name, (value, _) in zip(names or ["value"], found, strict=True)}
 
 
-def dakota_order(space: sc.Space) -> list[str]:
+def variable_lists(space: sc.Space) -> dict[str, list[str]]:
     """Free parameters as design variables, then fixed ones as state variables, each by type."""
 
     def group(name: str) -> tuple[bool, int]:
@@ -178,7 +180,8 @@ def dakota_order(space: sc.Space) -> list[str]:
             return False, 2 if str in kinds else 3 if float in kinds else 1
         return isinstance(parameter, sc.Fixed), {float: 0, str: 2}.get(type(parameter.typical), 1)
 
-    return sorted(space, key=group)
+    names = sorted(space, key=group)
+    return {"variables": names, "derivative_variables": [n for n in names if group(n)[1] == 0]}
 
 
 def _text(value: object) -> str:
@@ -211,7 +214,4 @@ def _labelled_values(text: str) -> list[tuple[float, str | None]]:
             labels[-1] = word
         else:
             raise sc.SimulationError(f"{word[:80]!r} stands where a number is due")
-    try:
-        return list(zip(parse_numbers(numbers), labels, strict=True))
-    except sc.SimulationError:
-        raise sc.SimulationError("its commas are ambiguous. Write decimal points") from None
+    return list(zip(parse_numbers(numbers), labels, strict=True))

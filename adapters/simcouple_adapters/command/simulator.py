@@ -1,22 +1,39 @@
 """Any executable as a simulator."""
 
-import codecs
 import re
 from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
-from pydantic import Field, field_validator
+from pydantic import Field
 
 import simcouple as sc
-from simcouple.toolkit import Files, Outputs, Params, copy_files, place_of, suggest, under_key
-from simcouple_adapters.command.dakota import Driver, DriverOptions, dakota_order
+from simcouple.toolkit import (
+    Encoding,
+    Files,
+    Outputs,
+    Params,
+    copy_files,
+    place_of,
+    suggest,
+    under_key,
+    walk_files,
+)
+from simcouple_adapters.command.dakota import Driver, DriverOptions, variable_lists
 from simcouple_adapters.command.programs import Programs
-from simcouple_adapters.launching.placeholders import Template, mentions
+from simcouple_adapters.launching.placeholders import Template, mentions, values_of
 from simcouple_adapters.launching.recipe import Recipe
-from simcouple_adapters.launching.steps import BadExit, Lines, Step, end_groups, environment, split
+from simcouple_adapters.launching.steps import (
+    BadExit,
+    Lines,
+    Step,
+    ending_groups,
+    environment,
+    split,
+)
 from simcouple_adapters.readers.documents import last_line, parse_result_line
-from simcouple_adapters.readers.outputs import Output, read_end
+from simcouple_adapters.readers.files import read_end
+from simcouple_adapters.readers.outputs import Output
 
 
 class Command(sc.Simulator):
@@ -42,16 +59,8 @@ class Command(sc.Simulator):
         """Where to find each output."""
         version: str | None = None
         """A command that prints the tool's version. Default: a checksum of the programs."""
-        encoding: str | None = None
+        encoding: Encoding | None = None
         """The code page of templates that are not Unicode. Only non-ASCII values need it."""
-
-        @field_validator("encoding")
-        @classmethod
-        def _known_encoding(cls, name: str) -> str:
-            try:
-                return codecs.lookup(name).name
-            except LookupError:
-                raise sc.InputError(f'unknown encoding {name!r}. Try "cp1252".') from None
 
     options: Options
 
@@ -81,7 +90,7 @@ class Command(sc.Simulator):
 
     def simulate(self, run: sc.Run) -> Outputs:
         recipe = self._recipe = self._recipe or self._read_recipe(run.params)
-        values = run.params | {"workdir": str(run.workdir), "seed": self.takes_seed and run.seed}
+        values = values_of(run, self.takes_seed)
         copy_files(run.prepared, run.workdir)
         recipe.write_templates(values, run.workdir)
         env = {name: text.fill(values) for name, text in recipe.env.items()}
@@ -105,8 +114,8 @@ class Command(sc.Simulator):
 
     def options_for(self, space: sc.Space) -> dict[str, Any]:
         """A driver may read by position, so the order belongs in the fingerprint."""
-        is_open = self._driver and not self.options.variables
-        return {"variables": dakota_order(space)} if is_open else {}
+        lists = variable_lists(space) if self._driver else {}
+        return {key: names for key, names in lists.items() if not getattr(self.options, key)}
 
     def check(self, space: sc.Space) -> None:
         with under_key("simulator"):
@@ -135,7 +144,7 @@ class Command(sc.Simulator):
 
     def _read_templates(self) -> Iterator[tuple[Path, Template]]:
         for top in self.options.templates:
-            for path in filter(Path.is_file, sorted(top.rglob("*")) if top.is_dir() else [top]):
+            for path in map(Path, walk_files(str(top))):
                 place = place_of(top, self.folder) / path.relative_to(top)
                 yield place, Template(path, self.options.encoding)
 
@@ -147,25 +156,23 @@ class Command(sc.Simulator):
         return {name: value for name, value in self._env.items() if "{{" not in value}
 
     def _run(self, steps: list[Step], values: Params, folder: Path, env: dict[str, str]) -> None:
-        groups = []
-        try:
+        with ending_groups() as groups:
             for step in steps:
-                groups.append(step.run(values, folder, environment(env) | {"PWD": str(folder)}))
-        finally:
-            end_groups(groups)
+                groups.append(step.run(values, folder, _environment_in(folder, env)))
 
     def _drive(
         self, driver: Driver, steps: list[Step], values: Params, run: sc.Run, env: dict[str, str]
     ) -> dict[str, float]:
         """As in Dakota, the results count after any exit status but 255."""
         remarks = []
-        for step in steps:
-            try:
-                self._run([step], values, run.workdir, env)
-            except BadExit as error:
-                if not 0 < error.code < 255:
-                    raise
-                remarks.append(str(error))
+        with ending_groups() as groups:
+            for step in steps:
+                try:
+                    groups.append(step.run(values, run.workdir, _environment_in(run.workdir, env)))
+                except BadExit as error:
+                    if not 0 < error.code < 255:
+                        raise
+                    remarks.append(str(error))
         try:
             return driver.results(run)
         except sc.SimulationError as error:
@@ -195,3 +202,7 @@ class Command(sc.Simulator):
                 )
             )
         return ""
+
+
+def _environment_in(folder: Path, added: dict[str, str]) -> dict[str, str]:
+    return environment(added) | {"PWD": str(folder)}

@@ -59,7 +59,7 @@ class Esp(Foam):
         for name, parameter in space.items():
             if name not in SLOTS:
                 raise sc.InputError(f"is no slot. {suggest(name, SLOTS)}", f"parameters.{name}")
-            values = parameter.choices if isinstance(parameter, sc.Choice) else [parameter.typical]
+            values = parameter.extremes
             for value in (value for value in values if value not in SLOTS[name].choices):
                 hint = suggest(value, SLOTS[name].choices)
                 raise sc.InputError(f"{value!r} does not fit here. {hint}", f"parameters.{name}")

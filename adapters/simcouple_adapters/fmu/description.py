@@ -67,6 +67,7 @@ class Description:
             raise sc.InputError("is for neither co-simulation nor model exchange. Export it so.")
         self.platforms: list[str] = fmpy.supported_platforms(path)
         self.runs_here = fmpy.platform in self.platforms
+        self.has_fixed_step = not getattr(interface, "canHandleVariableCommunicationStepSize", True)
         self.is_single_use = bool(interface.canBeInstantiatedOnlyOncePerProcess)
         self.experiment = {
             key: float(value)

@@ -1,9 +1,10 @@
 """An FMU as a simulator."""
 
+import math
 import zipfile
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field, field_validator
@@ -40,8 +41,8 @@ class Fmu(sc.Simulator):
         """The time between readings. Default: the FMU's, or a thousandth of the whole."""
         tolerance: float | None = Field(None, gt=0)
         """The solver's relative tolerance. Default: the FMU's."""
-        seed_parameter: str | None = None
-        """The parameter that takes the run's seed. Default: one called `seed`, if there is one."""
+        seed_parameter: str | Literal[False] | None = None
+        """The parameter that takes the run's seed, or false. Default: any that is called `seed`."""
         may_end_early: bool = False
         """Accept a run that the FMU ends before the stop time."""
         debug: bool = False
@@ -89,8 +90,7 @@ class Fmu(sc.Simulator):
         return f"FMPy {version('fmpy')}"
 
     def fingerprint(self) -> dict[str, Any]:
-        elsewhere = ("vary", "debug", *sc.Simulator.Options.model_fields)
-        return {key: v for key, v in self.options.changed().items() if key not in elsewhere}
+        return self.own_options("vary", "debug")
 
     def parameters(self) -> dict[str, object]:
         return self._ranges
@@ -103,9 +103,8 @@ class Fmu(sc.Simulator):
             with under_key(f"parameters.{name}"):
                 if name == self._seed or name in self.options.inputs:
                     raise sc.InputError("is set by the seed or by `inputs`. Remove it here.")
-                ends = [parameter.from_unit(0), parameter.from_unit(1)]
-                values = parameter.choices if isinstance(parameter, sc.Choice) else ends
-                for refusal in filter(None, map(self._fmu.settable(name).refusal, values)):
+                variable = self._fmu.settable(name)
+                for refusal in filter(None, map(variable.refusal, parameter.extremes)):
                     raise sc.InputError(refusal)
 
     def prepare(self, folder: Path) -> None:
@@ -123,7 +122,7 @@ class Fmu(sc.Simulator):
             stop_time=self._stop,
             output_interval=self._step,
             relative_tolerance=self.options.tolerance,
-            start_values=run.params | ({self._seed: run.seed} if self._seed else {}),
+            start_values=run.params | self._seeding(run),
             input=self._input_table(),
             output=set(variables.values()),
         )
@@ -133,10 +132,10 @@ class Fmu(sc.Simulator):
                 f"the FMU ended at the time {times[-1]:g} of {self._stop:g}. "
                 "If it is meant to, set may_end_early = true"
             )
-        return {
-            name: signal.read(times, np.asarray(course[variables[name]], float))
-            for name, signal in self._signals.items()
-        }
+        found = {name: np.asarray(course[variable], float) for name, variable in variables.items()}
+        # A NaN in an output that nobody has asked for need not fail the run.
+        wanted = (n for n in found if n in self.options.outputs or np.isfinite(found[n][-1]))
+        return {name: self._signals[name].read(times, found[name]) for name in wanted}
 
     def _times(self) -> tuple[float, float, float]:
         own, options = self._fmu.experiment, self.options
@@ -148,7 +147,10 @@ class Fmu(sc.Simulator):
         step = options.step or own.get("stepSize") or (stop - start) / _USUAL_STEPS
         if (stop - start) / step > _MOST_STEPS:
             raise sc.InputError(f"{step:g} makes over {_MOST_STEPS:,} steps. Raise it.", "step")
-        return start, stop, step
+        steps = (stop - start) / step
+        if self._fmu.has_fixed_step and not math.isclose(steps, round(steps)):
+            raise sc.InputError(f"must divide {stop - start:g}, as the FMU cannot vary it.", "step")
+        return start, stop, min(step, stop - start)
 
     def _find_signals(self) -> dict[str, Signal]:
         own = (n for n in self._fmu.named("output") if self._fmu.variables[n].kind is not str)
@@ -164,11 +166,20 @@ class Fmu(sc.Simulator):
 
     def _find_seed(self) -> str | None:
         has_own = "seed" in self._fmu.named("parameter")
-        name = self.options.seed_parameter or ("seed" if has_own else None)
+        named = self.options.seed_parameter
+        name = "seed" if has_own and named is None else named or None
         with under_key("seed_parameter"):
-            if name and (refusal := self._fmu.settable(name).refusal(2**31 - 2)):
-                raise sc.InputError(f"{name!r} cannot hold a seed: {refusal}")
+            if name and self._fmu.settable(name).kind not in (int, float):
+                raise sc.InputError(f"{name!r} is no number, so it cannot hold a seed.")
         return name
+
+    def _seeding(self, run: sc.Run) -> dict[str, int]:
+        """Folded into the variable's bounds."""
+        if self._seed is None:
+            return {}
+        variable = self._fmu.variables[self._seed]
+        low, high = max(1, math.ceil(variable.low or 1)), int(variable.high or 2**31 - 1)
+        return {self._seed: low + (run.seed - 1) % max(1, high - low + 1)}
 
     def _find_ranges(self) -> dict[str, object]:
         if self.options.vary is None:

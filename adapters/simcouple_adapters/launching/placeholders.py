@@ -97,6 +97,15 @@ class Template:
         target.chmod(self.mode)
 
 
+def names_with(parameters: Collection[str]) -> list[str]:
+    """All that a placeholder may name."""
+    return [*parameters, "seed", "workdir"]
+
+
+def values_of(run: sc.Run, takes_seed: bool) -> dict[str, Any]:
+    return run.params | {"seed": takes_seed and run.seed, "workdir": str(run.workdir)}
+
+
 def mentions(text: str, name: str) -> bool:
     """Whether some placeholder uses `name`. This needs no knowledge of the parameters."""
     return any(name in _WORD.findall(inner) for inner in _PLACEHOLDER.findall(text))

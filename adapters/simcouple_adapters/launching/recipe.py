@@ -7,7 +7,12 @@ from pathlib import Path
 
 import simcouple as sc
 from simcouple.toolkit import under_key
-from simcouple_adapters.launching.placeholders import Placeholder, Template, Text
+from simcouple_adapters.launching.placeholders import (
+    Placeholder,
+    Template,
+    Text,
+    names_with,
+)
 from simcouple_adapters.launching.steps import PLAIN, Step
 
 _log = logging.getLogger("simcouple")
@@ -24,7 +29,7 @@ class Recipe:
         parameters: Collection[str],
         key: str = "command",
     ) -> None:
-        known = [*parameters, "seed", "workdir"]
+        known = names_with(parameters)
         self._templates = templates
         with under_key(key):
             self.steps = [Step(line, known) for line in lines]
@@ -74,7 +79,7 @@ class Recipe:
 def text_values(placeholders: list[Placeholder], space: sc.Space) -> Iterator[tuple[str, str]]:
     names = {name for placeholder in placeholders for name in placeholder.names}
     for name, parameter in space.items():
-        values = parameter.choices if isinstance(parameter, sc.Choice) else [parameter.typical]
+        values = parameter.extremes
         yield from ((name, value) for value in values if name in names and isinstance(value, str))
 
 

@@ -6,8 +6,8 @@ import shlex
 import signal
 import subprocess
 import sys
-from collections.abc import Collection, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from textwrap import shorten
 from typing import Annotated, Any
@@ -127,6 +127,15 @@ def end_groups(groups: Sequence[int]) -> None:
     for group in groups:
         with suppress(OSError):
             os.killpg(group, signal.SIGKILL)
+
+
+@contextmanager
+def ending_groups() -> Iterator[list[int]]:
+    groups: list[int] = []
+    try:
+        yield groups
+    finally:
+        end_groups(groups)
 
 
 def _scripts(words: list[str]) -> list[int]:

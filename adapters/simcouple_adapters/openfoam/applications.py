@@ -14,7 +14,7 @@ from simcouple.toolkit import describe_exit
 from simcouple_adapters.launching.steps import cannot_start, end_groups, environment
 from simcouple_adapters.openfoam.installation import Installation
 from simcouple_adapters.openfoam.log import cause_of_failure, watching
-from simcouple_adapters.readers.outputs import read_end
+from simcouple_adapters.readers.files import read_end
 
 _TAIL = 30
 # By default every mpirun binds its ranks to the first cores, and runs side by side share them.

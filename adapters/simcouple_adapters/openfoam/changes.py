@@ -8,7 +8,7 @@ from pathlib import Path
 
 import simcouple as sc
 from simcouple.toolkit import Params, in_file, under_key
-from simcouple_adapters.launching.placeholders import Template, Text
+from simcouple_adapters.launching.placeholders import Template, Text, names_with
 from simcouple_adapters.launching.recipe import text_values
 from simcouple_adapters.openfoam.case import Case, normal_place
 from simcouple_adapters.openfoam.entries import (
@@ -49,7 +49,7 @@ class Changes:
         texts = {}
         for name, value in self._values.items():
             with under_key(f"entries.{name}"):
-                texts[name] = Text(value, [*parameters, "seed", "workdir"])
+                texts[name] = Text(value, names_with(parameters))
         return texts
 
     def check(self, space: sc.Space) -> None:

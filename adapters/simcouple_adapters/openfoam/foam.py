@@ -38,8 +38,7 @@ class Foam(sc.Simulator):
 
     def fingerprint(self) -> dict[str, Any]:
         """Where OpenFOAM lies says nothing of results; its version is stored beside them."""
-        elsewhere = ("bashrc", "launcher", "mpi", *sc.Simulator.Options.model_fields)
-        return {key: v for key, v in self.options.changed().items() if key not in elsewhere}
+        return self.own_options("bashrc", "launcher", "mpi")
 
     def installation(self) -> Installation:
         bashrc, launcher = self.options.bashrc, self.options.launcher

@@ -13,7 +13,7 @@ from pathlib import Path
 import simcouple as sc
 from simcouple.toolkit import decode_text
 from simcouple_adapters.launching.steps import split
-from simcouple_adapters.readers.outputs import naturally
+from simcouple_adapters.readers.files import naturally
 
 _PROBE = "blockMesh"
 _PATIENCE = 300

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from simcouple_adapters.readers.outputs import read_end
+from simcouple_adapters.readers.files import read_end
 
 _LOOK_EVERY = 0.2
 _RESIDUAL = re.compile(r"Solving for ([^,\s]+), Initial residual = ([^,\s]+)")

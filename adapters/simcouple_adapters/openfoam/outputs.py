@@ -11,7 +11,8 @@ import simcouple as sc
 from simcouple.toolkit import Array
 from simcouple_adapters.openfoam.fields import read_field, time_folders
 from simcouple_adapters.openfoam.tables import find_table, read_column
-from simcouple_adapters.readers.outputs import Output, naming_output, read_end, read_text
+from simcouple_adapters.readers.files import read_end, read_text
+from simcouple_adapters.readers.outputs import Output, naming_output
 
 
 class FoamOutput(Output):

@@ -11,7 +11,7 @@ from pydantic import Field
 
 import simcouple as sc
 from simcouple.toolkit import Outputs, Params, copy_files, under_key
-from simcouple_adapters.launching.placeholders import mentions
+from simcouple_adapters.launching.placeholders import mentions, values_of
 from simcouple_adapters.launching.recipe import Recipe
 from simcouple_adapters.launching.steps import Lines, Step, needs_shell, split
 from simcouple_adapters.openfoam.applications import Applications
@@ -146,7 +146,7 @@ class OpenFoam(Foam):
     def simulate(self, run: sc.Run) -> Outputs:
         lines, solver = self._steps.each_run, self._steps.solver
         recipe = Recipe(lines, self._changes.templates, self._env, run.params)
-        values = run.params | {"workdir": str(run.workdir), "seed": self.takes_seed and run.seed}
+        values = values_of(run, self.takes_seed)
         copy_files(run.prepared, run.workdir)
         recipe.write_templates(values, run.workdir)
         self._changes.write_entries(run.workdir, values)

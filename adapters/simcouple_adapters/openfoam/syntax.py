@@ -1,15 +1,13 @@
 """Where the entries of an OpenFOAM dictionary lie in its text, which is read as Latin-1."""
 
 import codecs
-import gzip
 import re
-import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import simcouple as sc
-from simcouple.toolkit import decode_text, read_bytes
+from simcouple.toolkit import decode_text, read_bytes, read_gzip
 
 MAX_FILE_MB, MAX_DEPTH = 2048, 100
 COMPONENTS = {"scalar": 1, "vector": 3, "sphericalTensor": 1, "symmTensor": 6, "tensor": 9}
@@ -54,14 +52,7 @@ def read_foam(path: Path) -> str:
     zipped = path.with_name(f"{path.name}.gz")
     if path.exists() or not zipped.exists():
         return without_mark(read_bytes(path, MAX_FILE_MB)).decode("latin-1")
-    try:
-        with gzip.open(zipped) as stream:
-            data = stream.read(MAX_FILE_MB * 2**20 + 1)
-    except (OSError, EOFError, zlib.error) as error:
-        raise sc.InputError(f"cannot be unpacked: {error}.", file=str(zipped)) from None
-    if len(data) > MAX_FILE_MB * 2**20:
-        raise sc.InputError(f"is larger than the limit of {MAX_FILE_MB} MB.", file=str(zipped))
-    return data.decode("latin-1")
+    return read_gzip(zipped, MAX_FILE_MB).decode("latin-1")
 
 
 def without_mark(data: bytes) -> bytes:

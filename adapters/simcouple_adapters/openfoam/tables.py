@@ -7,7 +7,7 @@ import numpy as np
 
 import simcouple as sc
 from simcouple.toolkit import Array, is_number, suggest
-from simcouple_adapters.readers.outputs import naturally
+from simcouple_adapters.readers.files import naturally
 
 _CELL = re.compile(r"(?:[^\s()]|\((?:[^()]|\((?:[^()]|\([^()]*\))*\))*\))+")
 

@@ -132,7 +132,7 @@ class Petri(sc.Simulator):
         """The net's logic, so that neither its drawing nor its parameters' ranges count."""
         tables = {name: table for name, table in vars(self._net).items() if name != "parameters"}
         parts = {name: list(table.items()) for name, table in tables.items()}
-        options = {key: value for key, value in self.options.changed().items() if key != "net"}
+        options = self.own_options("net")
         return options | {f"the net's {name}": part for name, part in parts.items()}
 
     def _load(self, net: object) -> Net:

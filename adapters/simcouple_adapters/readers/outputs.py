@@ -5,18 +5,17 @@ import re
 import statistics
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from pathlib import Path, PurePath
+from pathlib import PurePath
 from typing import Literal, Self
 from xml.etree import ElementTree
 
 from pydantic import Field, model_validator
 
 import simcouple as sc
-from simcouple.toolkit import decode_text, parse_numbers, read_bytes
+from simcouple.toolkit import parse_numbers
 from simcouple_adapters.readers import documents
+from simcouple_adapters.readers.files import naturally, read_text
 from simcouple_adapters.readers.tables import read_columns
-
-MAX_OUTPUT_MB = 512
 
 _REDUCTIONS: dict[str, Callable[[list[float]], float]] = {
     "last": lambda values: values[-1],
@@ -145,26 +144,5 @@ def naming_output(name: str, where: str) -> Iterator[None]:
         yield
     except (sc.SimulationError, sc.InputError) as error:
         cause = error.message if isinstance(error, sc.InputError) else error
-        raise sc.SimulationError(f"no output {name!r} in {where}: {cause}") from None
-
-
-def read_text(path: Path) -> str:
-    return _plain(read_bytes(path, MAX_OUTPUT_MB))
-
-
-def read_end(path: Path) -> str:
-    """The last 4 MB, so that a log may be of any size."""
-    with open(path, "rb") as file:
-        file.seek(max(0, path.stat().st_size - 2**22) & ~3)
-        return _plain(file.read())
-
-
-def _plain(data: bytes) -> str:
-    """A program's output, without the colours that some print even into a file."""
-    return re.sub(r"\x1b\[[0-9;]*[A-Za-z]", "", decode_text(data))
-
-
-def naturally(path: Path) -> list[tuple[float, str]]:
-    """Sorts time folders as numbers: 9, 10, 100."""
-    pieces = re.split(r"(\d+(?:\.\d+)?)", str(path))
-    return [(float(p), "") if index % 2 else (math.inf, p) for index, p in enumerate(pieces)]
+        hint = '. Say which: decimal = "," or decimal = "."' * str(cause).endswith("or thousands")
+        raise sc.SimulationError(f"no output {name!r} in {where}: {cause}{hint}") from None

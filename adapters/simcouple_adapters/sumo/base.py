@@ -32,6 +32,4 @@ class OnSumo(sc.Simulator):
         return sumo_version(self.options.backend)
 
     def fingerprint(self) -> dict[str, Any]:
-        return {
-            k: v for k, v in self.options.changed().items() if k not in OnSumo.Options.model_fields
-        }
+        return self.own_options("backend")

@@ -64,10 +64,8 @@ def running(options: Mapping[str, str], folder: Path, backend: Backend) -> Itera
         if found := re.search(r"^Error: (.*(?:\n .*)*)", text, re.M):
             words = " ".join(found[1].split()).replace(f"{folder}/", "")
             raise sc.SimulationError(f"SUMO: {words.rstrip('.')}") from None
-        if "commandline options" in str(error):
-            raise sc.SimulationError(
-                "SUMO refuses one of `arguments`; the log says which"
-            ) from None
+        if str(error).startswith("Could not parse commandline"):
+            raise sc.SimulationError("SUMO: one of `arguments` is wrong; see the log") from None
         if type(error).__name__ in ("FatalTraCIError", "TraCIException"):
             raise sc.SimulationError(f"SUMO: {' '.join(str(error).split())}") from None
         raise

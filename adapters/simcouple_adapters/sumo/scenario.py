@@ -1,14 +1,12 @@
 """The files of a user's scenario."""
 
-import gzip
 import os
-import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from xml.etree import ElementTree
 
 import simcouple as sc
-from simcouple.toolkit import decode_text, in_file, place_of, read_bytes
+from simcouple.toolkit import decode_text, in_file, place_of, read_bytes, read_gzip
 from simcouple_adapters.readers.xmlfile import parse_xml
 
 MAX_XML_MB = 1024
@@ -59,11 +57,7 @@ def read_xml(path: Path) -> ElementTree.Element:
     with in_file(path):
         data = read_bytes(path, MAX_XML_MB)
         if data.startswith(b"\x1f\x8b"):
-            try:
-                with gzip.open(path) as stream:
-                    data = stream.read(MAX_XML_MB * 2**20)
-            except (OSError, EOFError, zlib.error) as error:
-                raise sc.InputError(f"cannot be unpacked: {error}.") from None
+            data = read_gzip(path, MAX_XML_MB)
         return parse_xml(decode_text(data))
 
 

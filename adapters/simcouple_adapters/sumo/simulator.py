@@ -12,7 +12,7 @@ from pydantic import Field
 
 import simcouple as sc
 from simcouple.toolkit import Files, Params, copy_files, load_object, under_key
-from simcouple_adapters.launching.placeholders import Template, Text
+from simcouple_adapters.launching.placeholders import Template, Text, names_with, values_of
 from simcouple_adapters.launching.recipe import Recipe
 from simcouple_adapters.launching.steps import Lines, Step, end_groups, environment
 from simcouple_adapters.sumo import settings
@@ -91,7 +91,7 @@ class Sumo(OnSumo):
         return {"time_loss": "minimize"}
 
     def fingerprint(self) -> dict[str, Any]:
-        declared = {key: v for key, v in super().fingerprint().items() if key != "config"}
+        declared = self.own_options("backend", "config")
         files = {place: path for place, path in self._scenario.sources.items() if path.exists()}
         filled = sorted(map(str, self._templates))
         return declared | files | {"controller": self._load_controller(), "templates": filled}
@@ -115,7 +115,7 @@ class Sumo(OnSumo):
 
     def simulate(self, run: sc.Run) -> dict[str, float]:
         chosen, folder = self.options, run.workdir
-        values = run.params | {"seed": run.seed, "workdir": str(folder)}
+        values = values_of(run, self.takes_seed)
         texts = dict(self._texts(run.params))
 
         def fill(value: Value) -> str:
@@ -157,7 +157,7 @@ class Sumo(OnSumo):
         for key, table in tables.items():
             for name, value in (pair for pair in table.items() if isinstance(pair[1], str)):
                 with under_key(f"{key}.{name}"):
-                    text = Text(value, [*parameters, "seed", "workdir"])
+                    text = Text(value, names_with(parameters))
                 yield value, text
 
     def _load_controller(self) -> Any:

@@ -26,7 +26,9 @@ _RESTART = 10.0
 
 
 @asynccontextmanager
-async def connected(options: DaskOptions, folder: Path, workers: int) -> AsyncIterator[Any]:
+async def connected(
+    options: DaskOptions, folder: Path, workers: int, cores: int
+) -> AsyncIterator[Any]:
     """A client. What is started for it ends with it."""
     security = _security(options.security, folder)
     async with AsyncExitStack() as stack:
@@ -35,11 +37,11 @@ async def connected(options: DaskOptions, folder: Path, workers: int) -> AsyncIt
             where["scheduler_file"] = str(options.scheduler_file)
         elif options.cluster:
             cluster = await stack.enter_async_context(job_cluster(options, security))
-            await _submit(cluster, count := _job_count(options.cluster, cluster, workers))
+            await _submit(cluster, count := _job_count(options.cluster, cluster, workers, cores))
             stack.callback(asyncio.ensure_future(_replace_ended_jobs(cluster, count)).cancel)
             where = {"address": cluster}
         elif not options.address:
-            where = {"address": await stack.enter_async_context(_in_this_process(workers))}
+            where = {"address": await stack.enter_async_context(_in_this_process(workers * cores))}
         yield await _join(stack, where, options)
 
 
@@ -82,8 +84,9 @@ def job_cluster(options: DaskOptions, security: Any) -> Any:
         raise sc.InputError(str(error), "cluster") from None
 
 
-def _job_count(table: dict[str, Any], cluster: Any, workers: int) -> int:
-    return int(table.get("jobs") or math.ceil(workers / cluster._dummy_job.worker_cores))
+def _job_count(table: dict[str, Any], cluster: Any, workers: int, cores: int) -> int:
+    each = max(1, cluster._dummy_job.worker_cores // cores)
+    return int(table.get("jobs") or math.ceil(workers / each))
 
 
 async def _submit(cluster: Any, jobs: int) -> None:
@@ -115,11 +118,11 @@ async def _replace_ended_jobs(cluster: Any, jobs: int) -> None:
                 _log.warning("A job that has ended is not replaced. %s", error)
 
 
-def _in_this_process(workers: int) -> Any:
+def _in_this_process(threads: int) -> Any:
     """Worker processes would run a script without a `__main__` guard again."""
     return distributed.LocalCluster(  # type: ignore[no-untyped-call]
         n_workers=1,
-        threads_per_worker=workers,
+        threads_per_worker=threads,
         processes=False,
         protocol="inproc://",
         memory_limit=0,

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import os
 import shutil
 import time
 import uuid
@@ -32,12 +33,12 @@ _SHARED_TRIES = 2
 class Errands:
     """Each task is pinned to a worker, so that it is known who has the files and who died."""
 
-    def __init__(self, client: Any, options: DaskOptions) -> None:
-        self.pool = Pool()
+    def __init__(self, client: Any, options: DaskOptions, cores: int) -> None:
+        self.pool = Pool(cores)
         self._client, self._options = client, options
         self._run = uuid.uuid4().hex
         self._files: dict[str, parcels.Parcel | None] = {}
-        self._complaint = ""
+        self._complaint, self._has_left_a_folder = "", False
 
     async def watch(self) -> None:
         """Follow the cluster's size. It ends only by raising why the study cannot go on."""
@@ -68,8 +69,7 @@ class Errands:
             ) from None
 
     async def carry_out(self, job: sc.Job) -> sc.Outcome:
-        self.pool.cores, losses = job.shipment.cores, 0
-        files = self._files_of(job.shipment)
+        files, losses = self._files_of(job.shipment), 0
         while losses < self._options.tries:
             is_suspect = losses >= max(1, min(_SHARED_TRIES, self._options.tries - 1))
             async with self.pool.seat(alone=is_suspect) as (node, seat):
@@ -80,7 +80,7 @@ class Errands:
                 finally:
                     trying.cancel()
                 if trying.done() and (delivery := trying.result()):
-                    return replace(_file(delivery, job, sent), worker=seat)
+                    return replace(self._receive(delivery, job, sent), worker=seat)
                 if not node.unfit:
                     losses += 1
                     _log.warning("The worker %s was lost during an evaluation.", node.address)
@@ -151,17 +151,19 @@ class Errands:
         self._complaint = node.unfit = f"{node.address}: {cause}"
         _log.warning("This worker is left out. %s", node.unfit)
 
-
-def _file(delivery: station.Delivery, job: sc.Job, sent: float) -> sc.Outcome:
-    """Put the log and the folder where a local run leaves them, and its time on our clock."""
-    outcome, log, folder = delivery
-    try:
-        if folder:
+    def _receive(self, delivery: station.Delivery, job: sc.Job, sent: float) -> sc.Outcome:
+        """Put the log and the folder where a local run leaves them, and its time on our clock."""
+        outcome, log, folder = delivery
+        if folder is None and not self._has_left_a_folder:
+            _log.warning("Folders over `fetch`, %g MB, do not come back.", self._options.fetch)
+            self._has_left_a_folder = True
+        if not self._options.shared:
             shutil.rmtree(job.workdir, ignore_errors=True)
-            parcels.unpack(folder, job.workdir)
-        if log:
-            Path(job.workdir).parent.mkdir(parents=True, exist_ok=True)
-            Path(log_file(job.workdir)).write_bytes(log)
-    except OSError as error:
-        _log.warning("A run's log and folder are not kept: %s.", error.strerror)
-    return replace(outcome, started=min(max(outcome.started, sent), time.time() - outcome.duration))
+            try:
+                parcels.unpack(folder or [], job.workdir)
+                Path(log_file(job.workdir)).unlink(missing_ok=True)
+                parcels.unpack(log, os.path.dirname(job.workdir))
+            except OSError as error:
+                _log.warning("A run's log and folder are not kept: %s.", error.strerror)
+        started = min(max(outcome.started, sent), time.time() - outcome.duration)
+        return replace(outcome, started=started)

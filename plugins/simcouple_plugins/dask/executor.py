@@ -85,8 +85,8 @@ class DaskExecutor(sc.Executor):
 
             for name in _CHATTY:
                 logging.getLogger(name).setLevel(logging.CRITICAL + 1)
-            async with connected(self.options, self.folder, workers) as client:
-                errands = Errands(client, self.options)
+            async with connected(self.options, self.folder, workers, self.cores) as client:
+                errands = Errands(client, self.options, self.cores)
                 await errands.look()
                 ready.set_result(errands)
                 try:

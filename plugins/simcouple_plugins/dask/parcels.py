@@ -1,9 +1,11 @@
 """Files as data, for machines that share no disk."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
+
+from simcouple.toolkit import walk_files
 
 
 class Item(NamedTuple):
@@ -17,13 +19,13 @@ class Item(NamedTuple):
 
 Parcel = list[Item]
 
-_LEFT_OUT = ("__pycache__", ".git")
-
 
 def pack(paths: Iterable[str], base: str, most_bytes: float) -> Parcel | None:
     """These files and folders, named from `base` on. None if they are too large."""
     found = {}
-    for path in (path for top in paths for path in _walk(top, ())):
+    for path in (
+        path for top in filter(os.path.exists, paths) for path in walk_files(top, folders=True)
+    ):
         found[os.path.relpath(path, base)] = path, (status := os.stat(path))
         if (most_bytes := most_bytes - status.st_size * os.path.isfile(path)) < 0:
             return None
@@ -43,13 +45,3 @@ def unpack(parcel: Parcel, base: str) -> None:
             path.write_bytes(content)
             path.chmod(mode & 0o777)
             os.utime(path, ns=(modified, modified))
-
-
-def _walk(path: str, above: tuple[str, ...]) -> Iterator[str]:
-    """Links are followed, since their targets may not exist elsewhere."""
-    if os.path.isfile(path):
-        yield path
-    elif os.path.isdir(path) and (real := os.path.realpath(path)) not in above:
-        yield path
-        for name in set(os.listdir(path)).difference(_LEFT_OUT):
-            yield from _walk(os.path.join(path, name), (*above, real))

@@ -24,10 +24,9 @@ class Node:
 class Pool:
     """`nodes` is replaced, never changed, so that any thread may read `slots`."""
 
-    def __init__(self) -> None:
+    def __init__(self, cores: int) -> None:
         self.nodes: dict[str, Node] = {}
-        self.cores = 1
-        """Those that one run takes."""
+        self._cores = cores
         self._waiting: list[tuple[asyncio.Future[Node], bool]] = []
         self._free_seats: list[int] = []
         self._seats = 0
@@ -61,7 +60,7 @@ class Pool:
             self._assign()
 
     def _capacity(self, node: Node) -> int:
-        return 0 if node.unfit else 1 if node.is_reserved else max(1, node.threads // self.cores)
+        return 0 if node.unfit else 1 if node.is_reserved else max(1, node.threads // self._cores)
 
     def _assign(self) -> None:
         # The newest first: it has the most wall time left.

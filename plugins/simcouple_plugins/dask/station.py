@@ -29,9 +29,11 @@ _LOG_BYTES = 2**20
 
 
 class Delivery(NamedTuple):
+    """A `folder` that was too large is None."""
+
     outcome: sc.Outcome
-    log: bytes = b""
-    folder: parcels.Parcel | None = None
+    log: parcels.Parcel
+    folder: parcels.Parcel | None
 
 
 class Unstocked(Exception):
@@ -78,8 +80,11 @@ class Station:
             _check_wanted(worker)
         self.last_used = time.monotonic()
         if not shipment.root:
-            return Delivery(outcome)
-        folder = parcels.pack([workdir], workdir, most_bytes)
+            return Delivery(outcome, [], [])
+        try:
+            folder = parcels.pack([workdir], workdir, most_bytes)
+        except (OSError, sc.InputError):  # The result is good even so.
+            folder = []
         shutil.rmtree(workdir, ignore_errors=True)
         return Delivery(outcome, _take_end(Path(log_file(workdir))), folder)
 
@@ -148,9 +153,9 @@ def _check_wanted(worker: Any) -> None:
         raise Leaving
 
 
-def _take_end(log: Path) -> bytes:
+def _take_end(log: Path) -> parcels.Parcel:
     with suppress(FileNotFoundError), open(log, "rb") as file:
         file.seek(max(0, log.stat().st_size - _LOG_BYTES))
         log.unlink()
-        return file.read()
-    return b""
+        return [parcels.Item(log.name, file.read(), 0o644, time.time_ns())]
+    return []

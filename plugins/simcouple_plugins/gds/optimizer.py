@@ -15,7 +15,7 @@ from simcouple_plugins.gds.clusters import Clustering
 from simcouple_plugins.gds.fitting import Fitter
 from simcouple_plugins.gds.sampling import Sampler
 from simcouple_plugins.gds.surfaces import Strategy, Surfaces, check_names
-from simcouple_plugins.noise.ending import FEWEST_CONFIRMATIONS
+from simcouple_plugins.noise.confirmations import FEWEST_CONFIRMATIONS
 from simcouple_plugins.noise.tally import Point, Tally
 
 if TYPE_CHECKING:

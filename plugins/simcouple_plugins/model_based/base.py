@@ -47,7 +47,7 @@ class ModelBased(sc.Optimizer):
 
     def tell(self, trial: sc.Trial) -> None:
         self.collector.add(trial)
-        self._successes += trial.ok and not trial.fidelity and trial.role == "search"
+        self._successes += trial.is_comparable and trial.role == "search"
         self._repeats += trial.role != "search"
 
     @property

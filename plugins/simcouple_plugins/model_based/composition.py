@@ -37,7 +37,7 @@ class Composition(ModelBased):
         smbo+ea-async, either with +sf, ipi, q-ei or q-ei-bounded. For noise, one of Moosbauer's:
         sko, spo-ocba, spo+ or smac."""
         surrogate: Any = "kriging"
-        """kriging or forest."""
+        """kriging, additive or forest."""
         infill: _Several = ["bp", "ei"]  # noqa: RUF012
         """One criterion or a list: bp, ei, lcb, uncertainty, ipi, q-ei, aei, eqi."""
         search: Any = "gradient"
@@ -56,7 +56,7 @@ class Composition(ModelBased):
         """Fit the surrogate while simulations run, and let the filler stand in until it is ready.
         `later` begins to after a third of the budget."""
         warp: bool = True
-        """Model a logarithm or the square of the loss, where that fits better."""
+        """Let Kriging model a logarithm or the square of the loss, where that fits better."""
         initial: Annotated[int, Field(ge=1, le=100_000)] | Literal["batch"] | None = None
         """The size of the first Latin hypercube. Default: from the dimension and the budget."""
         most_points: int = Field(300, ge=10)
@@ -134,7 +134,7 @@ class Composition(ModelBased):
 
     def effective_best(self, trials: Sequence[sc.Trial]) -> Params | None:
         """The feasible point with the lowest mean plus deviation, by a model of its own."""
-        good = [trial for trial in trials if trial.ok and not trial.fidelity]
+        good = [trial for trial in trials if trial.is_comparable]
         if len(good) < 2 or not self.cube.dimension:
             return None
         collector, rng = Collector(self.problem, self.domain), np.random.default_rng(0)

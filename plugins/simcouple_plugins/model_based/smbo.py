@@ -1,10 +1,10 @@
 """The optimizer `smbo`: a composed search, inside a replication strategy if it has one."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import simcouple as sc
-from simcouple.toolkit import build_plugin, under_key
+from simcouple.toolkit import as_spec, build_plugin, under_key
 from simcouple_plugins.model_based.composition import Composition
 from simcouple_plugins.noise.contest import final_verdict
 from simcouple_plugins.noise.tally import Tally
@@ -26,7 +26,7 @@ class Smbo(Wrapper):
         self.inner = self._search = Composition(**options)
         self.leaves_bounds = self.inner.leaves_bounds
         if spec := self.options.replication:
-            table = dict(spec) if isinstance(spec, Mapping) else {"name": spec}
+            table = as_spec(spec)
             with under_key("replication"):
                 self.inner = build_plugin(sc.Optimizer, table | {"optimizer": self._search})
 

@@ -14,7 +14,7 @@ from simcouple_plugins.noise.tally import Point, Tally
 _MOST_POINTS = 100
 
 
-class Fixed(Replicating):
+class FixedReplications(Replicating):
     """Runs each point of a noisy simulator the same number of times. The best mean wins."""
 
     class Options(Replicating.Options):
@@ -34,10 +34,10 @@ class Fixed(Replicating):
         return field[_best(field, Sample(field, field[0].objective))]
 
 
-class Ocba(Fixed):
+class Ocba(FixedReplications):
     """Gives further runs to those points of a noisy simulator that are close and uncertain."""
 
-    class Options(Fixed.Options):
+    class Options(FixedReplications.Options):
         replications: int = Field(2, ge=1, le=1_000_000)
         """The first runs of each new point."""
         allocation: int = Field(3, ge=0, le=1_000_000)

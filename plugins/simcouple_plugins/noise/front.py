@@ -7,8 +7,8 @@ import numpy as np
 
 import simcouple as sc
 from simcouple.toolkit import Ending, most_balanced, point_key
+from simcouple_plugins.noise.confirmations import usual_confirmations
 from simcouple_plugins.noise.contest import Judge
-from simcouple_plugins.noise.ending import usual_confirmations
 from simcouple_plugins.noise.field import at_most
 from simcouple_plugins.noise.tally import Point, Tally
 from simcouple_plugins.threads import one_thread

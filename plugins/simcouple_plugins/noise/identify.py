@@ -9,8 +9,8 @@ from pydantic import Field
 
 import simcouple as sc
 from simcouple.toolkit import Ending, under_key
+from simcouple_plugins.noise.confirmations import FEWEST_CONFIRMATIONS, usual_confirmations
 from simcouple_plugins.noise.contest import USUAL_CONFIDENCE, Contest, Judge, final_verdict
-from simcouple_plugins.noise.ending import FEWEST_CONFIRMATIONS, usual_confirmations
 from simcouple_plugins.noise.options import Phases
 from simcouple_plugins.noise.tally import Point, Tally
 from simcouple_plugins.optimizers.selection import require_one_objective

@@ -126,8 +126,7 @@ class Replicating(Wrapper):
                 proposal.params
             )
             fidelity = dict(proposal.fidelity or {}) or None
-            is_known = proposal.role == "search" and self.history.knows(params, fidelity)
-            if is_known or not self.problem.allows(params):
+            if not self.history.admits(sc.Proposal(params, proposal.role, fidelity), self.problem):
                 continue
             history.begin(own := sc.Trial(history.count, params, 0, proposal.role, fidelity))
             is_plain = proposal.role == "search" and not fidelity

@@ -64,7 +64,7 @@ class Evolution(sc.Optimizer):
             yield params
 
     def tell(self, trial: sc.Trial) -> None:
-        if not trial.ok or trial.fidelity or trial.role != "search":
+        if not trial.is_comparable or trial.role != "search":
             return
         member = _Member(trial, np.array(self.space.to_unit(trial.params)))
         members = [*self._population, member]

@@ -12,8 +12,6 @@ from simcouple_plugins.optimizers.phase import Phase
 from simcouple_plugins.optimizers.selection import badness, require_one_objective
 from simcouple_plugins.optimizers.zoom import zoomed
 
-_Fidelity = dict[str, Any] | None
-
 
 class Multiphase(sc.Optimizer):
     """Runs an optimizer in phases, halving step and range around the best point each time.

@@ -86,7 +86,4 @@ class Phase:
         self._optimizer.tell(trial)
 
     def _is_usable(self, proposal: sc.Proposal) -> bool:
-        problem, params = self._optimizer.problem, dict(proposal.params)
-        repeats = problem.stochastic and proposal.role != "search"
-        is_known = self._history.knows(params, proposal.fidelity)
-        return problem.allows(params) and (repeats or not is_known)
+        return self._history.admits(proposal, self._optimizer.problem)

@@ -38,7 +38,7 @@ class Nsga2(sc.Optimizer):
         self._positions = np.empty((0, len(free)))
 
     def tell(self, trial: sc.Trial) -> None:
-        if trial.ok and not trial.fidelity and trial.role == "search":
+        if trial.is_comparable and trial.role == "search":
             self._children.append(trial)
         if len(self._children) >= self.design_size:
             self._select()

@@ -5,11 +5,11 @@ import math
 import numpy as np
 from matplotlib import colormaps
 
-from simcouple.comparison.judging import Score
+from simcouple.comparison.judging import Judged
 from simcouple.comparison.standings import Comparison, Contest
 from simcouple.contracts.modelling import Array
 from simcouple.reporting.charts.canvas import Chart, plain
-from simcouple.reporting.influence import spans_decades
+from simcouple.reporting.scales import spans_decades
 
 _CHECKPOINTS = 200
 
@@ -72,11 +72,11 @@ def ranks(comparison: Comparison) -> Chart:
     return chart
 
 
-def _counts(runs: list[Score]) -> Array:
+def _counts(runs: list[Judged]) -> Array:
     return np.unique(np.linspace(1, max(run.evaluations for run in runs), _CHECKPOINTS).round())
 
 
-def _course(run: Score, counts: Array) -> Array:
+def _course(run: Judged, counts: Array) -> Array:
     losses = np.array([math.inf, *(loss for _, loss in run.progress)])
     return losses[np.searchsorted([count for count, _ in run.progress], counts, side="right")]
 

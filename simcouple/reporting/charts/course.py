@@ -20,8 +20,8 @@ from simcouple.reporting.charts.canvas import (
     plain,
     time_unit,
 )
-from simcouple.reporting.influence import fences, spans_decades
 from simcouple.reporting.runs import Runs
+from simcouple.reporting.scales import fences, spans_decades
 
 
 def progress(runs: Runs, index: int) -> Chart:

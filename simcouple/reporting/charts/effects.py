@@ -13,7 +13,8 @@ from simcouple.display.wording import setting
 from simcouple.problem.parameters import Choice, Integer, Parameter
 from simcouple.problem.space import Params
 from simcouple.reporting.charts.canvas import BLUE, GREY, ORANGE, Chart, dots, plain
-from simcouple.reporting.influence import Influence, fences, levels
+from simcouple.reporting.influence import Influence, levels
+from simcouple.reporting.scales import fences
 
 _MOST_BARS, _MOST_DOTS, _MOST_TICKS = 20, 400, 12
 _COLOURS = {"maximize": "viridis", "minimize": "viridis_r", "target": "coolwarm"}
@@ -46,7 +47,7 @@ def effects(influence: Influence, names: Sequence[str]) -> Chart:
         observed = np.clip(observed, *fences(influence.values))
     for axes, name in zip(panels, names, strict=True):
         parameter, (values, predicted) = influence.space[name], influence.effect(name)
-        x = _scattered(parameter, [point.params[name] for point in points])
+        x = _scattered(name, parameter, [point.params[name] for point in points])
         dots(axes, x, observed, color=GREY, rasterized=len(names) * len(points) > 1000)
         style = "D" if isinstance(parameter, Choice) else "-"
         axes.plot(_places(parameter, values), predicted, style, color=BLUE, linewidth=2)
@@ -88,7 +89,7 @@ def surface(influence: Influence, across: str, up: str, best: Params) -> Chart:
         axes.plot([], [], color=ORANGE, label="on target")
     chart.colorbar(image, label=f"predicted {plain(influence.goal.name)}")
     points = influence.points[:_MOST_DOTS]
-    tried = [_scattered(space[n], [point.params[n] for point in points]) for n in (across, up)]
+    tried = [_scattered(n, space[n], [point.params[n] for point in points]) for n in (across, up)]
     dots(axes, *tried, color="white", mec="k", mew=0.4, alpha=0.8, label="tried")
     star = [_places(space[name], [best[name]]) for name in (across, up)]
     axes.plot(*star, "*", color=ORANGE, mec="k", ms=16, label="the best so far", clip_on=False)
@@ -105,9 +106,9 @@ def _places(parameter: Parameter, values: Iterable[Any]) -> Array:
     return np.array([order[value] if is_choice else value for value in values], float)
 
 
-def _scattered(parameter: Parameter, values: Sequence[Any]) -> Array:
+def _scattered(name: str, parameter: Parameter, values: Sequence[Any]) -> Array:
     """Runs with one choice are moved apart a little."""
-    rng = np.random.default_rng(parameter.count or 0)
+    rng = np.random.default_rng(list(name.encode()))
     offsets = rng.uniform(-0.25, 0.25, len(values)) * isinstance(parameter, Choice)
     return _places(parameter, values) + offsets
 
