@@ -1,9 +1,11 @@
 """Helpers for plugin authors. The built-in plugins use these and `simcouple`'s names, no others."""
 
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 from simcouple.contracts.averages import stated_variances
 from simcouple.contracts.ending import Ending
 from simcouple.contracts.executor import Shipment
-from simcouple.contracts.modelling import Array
 from simcouple.contracts.outcome import Outputs
 from simcouple.contracts.plugin import missing_packages
 from simcouple.contracts.simulator import Files
@@ -18,9 +20,22 @@ from simcouple.numerals import is_number, parse_numbers
 from simcouple.problem.expression import Expression
 from simcouple.problem.fronts import most_balanced
 from simcouple.problem.space import Params
-from simcouple.registry import as_spec, build_plugin
 from simcouple.text import Encoding, decode_text, detect_encoding, read_bytes, read_gzip
 from simcouple.tomlfile import read_toml
+
+# These load on first use, which spares most workers the import of NumPy.
+_HOMES = {"Array": "contracts.modelling", "as_spec": "registry", "build_plugin": "registry"}
+
+if TYPE_CHECKING:
+    from simcouple.contracts.modelling import Array
+    from simcouple.registry import as_spec, build_plugin
+else:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f"simcouple.{_HOMES[name]}"), name)
+
 
 __all__ = [
     "Array",

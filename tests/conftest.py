@@ -1,8 +1,11 @@
+import os
 import sys
 
 import pytest
 from hypothesis import settings
 
+# Tests run side by side, where idle BLAS threads only spin.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 pytest.register_assert_rewrite("support", "simcouple.testing")
 
 from support import Project  # noqa: E402

@@ -45,6 +45,10 @@ class Sources:
         if origin is None:
             spec = PathFinder.find_spec(name, path)
             origin = (spec and spec.origin) or ""
+            if spec and not origin and self.folder:  # A package with no `__init__.py`.
+                places = spec.submodule_search_locations or ()
+                if any(p.startswith(self.folder) and is_local(name, p) for p in places):
+                    self.modules.add(name)
             beside = self.folder and origin.startswith(self.folder) and is_local(name, origin)
             if not (origin in self.texts or (beside and origin.endswith(".py"))):
                 return None

@@ -1,6 +1,7 @@
 """What the loop takes for granted in an optimizer."""
 
 import random
+from collections.abc import Callable
 from concurrent.futures import Future
 from pathlib import Path
 from typing import Any
@@ -23,14 +24,18 @@ _MIXED = {
 }
 
 
-def _bowl(x: float, rate: float, gap: float, count: int, kind: str, fixed: int) -> float:
-    if gap == 0.5 and kind == "b":
-        raise RuntimeError("a region that crashes")
-    return (x - 0.3) ** 2 + abs(rate - 0.1) + gap + count + (kind == "b")
+def _bowls() -> list[Callable[..., float]]:
+    """Nested functions travel by value, so no worker has to import this package."""
 
+    def bowl(x: float, rate: float, gap: float, count: int, kind: str, fixed: int) -> float:
+        if gap == 0.5 and kind == "b":
+            raise RuntimeError("a region that crashes")
+        return (x - 0.3) ** 2 + abs(rate - 0.1) + gap + count + (kind == "b")
 
-def _noisy_bowl(seed: int, **params: Any) -> float:
-    return _bowl(**params) + random.Random(seed).gauss(0, 0.1)
+    def noisy_bowl(seed: int, **params: Any) -> float:
+        return bowl(**params) + random.Random(seed).gauss(0, 0.1)
+
+    return [bowl, noisy_bowl]
 
 
 class _Interrupting(LocalExecutor):
@@ -80,7 +85,7 @@ class OptimizerContract:
         assert _course(studies[0].trials) == _course(studies[1].trials)
 
     def test_resumed_sync_study_equals_an_uninterrupted_one(self, tmp_path: Path) -> None:
-        for function in (_bowl, _noisy_bowl):
+        for function in _bowls():
             how: dict[str, Any] = {"optimizer": self.optimizer, "evaluations": 22, "seed": 5}
             how |= {"mode": "sync", "batch": 3, "give_up_after": 22}
             whole = optimize(function, _MIXED, workers=1, **how)

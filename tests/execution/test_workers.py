@@ -1,5 +1,6 @@
 import os
 import pickle
+import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -23,6 +24,10 @@ def test_workers_stay_warm_unless_a_fresh_process_is_asked_for():
     fresh = set(values(lambda x: os.getpid(), evaluations=8, workers=2, fresh_process=True))
     assert (len(warm) <= 2, len(fresh)) == (True, 8)
     assert os.getpid() not in warm | fresh
+
+
+def test_a_plain_functions_worker_starts_without_numpy():
+    assert values(lambda x: "numpy" in sys.modules, evaluations=1, workers=1) == [False]
 
 
 def test_all_workers_run_at_once(tmp_path):

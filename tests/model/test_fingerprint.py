@@ -97,6 +97,13 @@ def test_an_edit_to_anything_it_reaches_changes_the_model(project, model, file, 
     assert before.doubts == []
 
 
+def test_a_package_of_one_study_is_not_taken_for_the_next_ones(project, model):
+    project.write("other/parts/wheels.py", "")
+    project.write("other/model.py", "import parts.wheels\ndef simulate(x): return x")
+    shutil.copy(project.folder / "study.toml", project.folder / "other")
+    assert model(project.folder / "other").fingerprint != model().fingerprint
+
+
 @pytest.mark.parametrize(
     ("file", "old", "new"),
     [
