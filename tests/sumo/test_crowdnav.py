@@ -2,9 +2,10 @@ import gzip
 import shutil
 import subprocess
 import sys
-from itertools import count, islice
+from itertools import islice
 from pathlib import Path
 from types import SimpleNamespace
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -46,7 +47,7 @@ def fork(seconds=(10, 12), **policy):
 
 
 def share_of_long(router, now=0):
-    return np.mean([router.route(SHORT, now) == LONG for _ in range(1000)])
+    return np.mean([route == LONG for route in router.routes([SHORT] * 5000, now)])
 
 
 def test_randomization_spreads_cars_over_routes():
@@ -89,9 +90,20 @@ def test_streets_leave_out_dead_ends_and_obey_turns(network):
     streets, net = Streets.of_network(network), sumolib.net.readNet(str(network))
     assert (len(net.getEdges()), len(streets.names)) == (80, 48)
     for start, target in np.random.default_rng(0).integers(48, size=(30, 2)):
-        route = streets.cheapest(streets.free_flow, start, target)
+        route = streets.fastest(start, target)
         ends = [net.getEdge(streets.names[street]) for street in (start, target)]
         assert streets.free_flow[route].sum() == pytest.approx(net.getFastestPath(*ends)[1])
+
+
+def test_cars_that_are_routed_together_each_get_their_own_best_route(network):
+    streets, rng = Streets.of_network(network), np.random.default_rng(0)
+    known = [streets.fastest(*ends) for ends in rng.integers(48, size=(30, 2)).tolist()]
+    costs = rng.lognormal(size=(30, 48))
+    found = streets.cheapest(costs, known)
+    assert found != known
+    for own, route, old in zip(costs, found, known, strict=True):
+        alone = Streets(streets.names, own, streets._turns)
+        assert route == alone.fastest(old[0], old[-1])
 
 
 @pytest.fixture
@@ -111,10 +123,9 @@ def test_cars_are_rerouted_as_often_as_asked_and_sumo_follows(drive, mesoscopic)
     routings = {}
     for frequency in (10, 70):
         with drive(frequency, mesoscopic=mesoscopic) as city:
-            calls, route = count(), city.router.route
-            city.router.route = lambda *given: (next(calls), route(*given))[1]  # noqa: B023
+            asked = city.router.routes = Mock(wraps=city.router.routes)
             list(islice(city.overheads(), 20))
-            routings[frequency] = next(calls) / city.now
+            routings[frequency] = sum(len(call.args[0]) for call in asked.call_args_list) / city.now
             for car, trip in city.trips.items():
                 names = tuple(city.router.streets.names[street] for street in trip.route)
                 assert city._sumo.vehicle.getRoute(car) == names

@@ -46,6 +46,10 @@ class SmartTrip:
     entered: float = 0.0
     is_inherited: bool = False
 
+    @property
+    def ahead(self) -> list[int]:
+        return self.route[self.index :]
+
     def overhead(self, now: float) -> float:
         duration = now - self.began
         if duration < _SHORTEST_TRIP:
@@ -121,10 +125,7 @@ class City:
             if index > trip.index:
                 self._advance(trip, index)
         if self.now % _ROUND == 0:
-            due = self.now - self.router.policy.rerouting_frequency
-            for car, trip in self.trips.items():
-                if trip.routed <= due and trip.index >= 0:
-                    self._reroute(car, trip)
+            self._reroute()
         return ended
 
     def _begin_trip(self, number: int) -> None:
@@ -133,10 +134,10 @@ class City:
         self._targets[number] = target
         route = [start, target]  # SUMO fills in the way between them.
         if number < self._smart:
-            times = self._streets.free_flow
-            fastest = self._streets.cheapest(times, start, target)
-            route = self.router.route(fastest, self.now)
-            self.trips[car] = SmartTrip(route, self.now, self.now, float(times[fastest].sum()))
+            fastest = self._streets.fastest(start, target)
+            [route] = self.router.routes([fastest], self.now)
+            free_flow = float(self._streets.free_flow[fastest].sum())
+            self.trips[car] = SmartTrip(route, self.now, self.now, free_flow)
         self._sumo.route.add(name := f"{car}@{self.now}", [names[street] for street in route])
         # At the very start of a jammed street, a car could wait for hours.
         self._sumo.vehicle.add(car, name, departLane="best", departPos="free")
@@ -149,16 +150,29 @@ class City:
                 self.router.report(street, duration, self.now)
         trip.index, trip.entered = index, self.now
 
-    def _reroute(self, car: str, trip: SmartTrip) -> None:
-        ahead, names = trip.route[trip.index :], self._streets.names
-        if self._sumo.vehicle.getRoadID(car) != names[ahead[0]]:
-            return  # Inside a junction, or teleporting, it cannot turn. Try again next round.
-        trip.routed = max(trip.routed + self.router.policy.rerouting_frequency, self.now - _ROUND)
-        if (route := self.router.route(ahead, self.now)) != ahead:
-            self._sumo.vehicle.setRoute(car, [names[street] for street in route])
-            # The microscopic model keeps the streets behind the car, and the mesoscopic does not.
-            index = self._sumo.vehicle.getRouteIndex(car)
-            trip.route, trip.index = trip.route[trip.index - index : trip.index] + route, index
+    def _reroute(self) -> None:
+        period = self.router.policy.rerouting_frequency
+        due = {
+            car: trip
+            for car, trip in self.trips.items()
+            if trip.routed <= self.now - period and self._can_turn(car, trip)
+        }
+        routes = self.router.routes([trip.ahead for trip in due.values()], self.now)
+        for (car, trip), route in zip(due.items(), routes, strict=True):
+            trip.routed = max(trip.routed + period, self.now - _ROUND)
+            if route != trip.ahead:
+                self._redirect(car, trip, route)
+
+    def _can_turn(self, car: str, trip: SmartTrip) -> bool:
+        """Not before it has entered, inside a junction, or while it teleports."""
+        street = self._streets.names[trip.route[trip.index]]
+        return trip.index >= 0 and self._sumo.vehicle.getRoadID(car) == street
+
+    def _redirect(self, car: str, trip: SmartTrip, route: list[int]) -> None:
+        self._sumo.vehicle.setRoute(car, [self._streets.names[street] for street in route])
+        # The microscopic model keeps the streets behind the car, and the mesoscopic does not.
+        index = self._sumo.vehicle.getRouteIndex(car)
+        trip.route, trip.index = trip.route[trip.index - index : trip.index] + route, index
 
 
 def _tidy_state(path: Path) -> None:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -13,6 +14,8 @@ _MEMORY = 140
 """A street's mean counts as so many reports, less one for each second since the last."""
 _LEAST_COST = 0.01
 """Exploring could make a cost negative, which Dijkstra's algorithm does not allow."""
+_MOST_CARS, _MOST_STREETS = 32, 30_000
+"""In one search, where each car has its own copy of the streets. More saves no time."""
 
 
 @dataclass(frozen=True)
@@ -49,21 +52,22 @@ class Router:
         self.durations[street] = (weight * self.durations.item(street) + duration) / (weight + 1)
         self.reported[street] = now
 
-    def route(self, ahead: list[int], now: float) -> list[int]:
-        """The cheapest route between the ends of the one that a car has `ahead`."""
-        costs = self.costs(now)
-        bound = 1.000001 * float(costs[ahead[1:]].sum())
-        return self.streets.cheapest(costs, ahead[0], ahead[-1], bound)
+    def routes(self, known: list[list[int]], now: float) -> list[list[int]]:
+        """For each car, the cheapest route between the ends of the one that it has."""
+        size = min(_MOST_CARS, math.ceil(_MOST_STREETS / len(self.durations)))
+        groups = [known[first : first + size] for first in range(0, len(known), size)]
+        found = (self.streets.cheapest(self._costs(len(group), now), group) for group in groups)
+        return list(chain.from_iterable(found))
 
-    def costs(self, now: float) -> Array:
-        """Of each street, for one route: its observed duration while fresh, else its static one."""
+    def _costs(self, cars: int, now: float) -> Array:
+        """For each car and street: the observed duration while it is fresh, else the static one."""
         policy, static = self.policy, self.streets.free_flow
         if policy.route_randomization:
-            static = static * self._rng.normal(1, policy.route_randomization, len(static))
+            static = static * self._rng.normal(1, policy.route_randomization, (cars, len(static)))
+        explores = self._rng.random((cars, 1)) < policy.exploration_percentage
         static = policy.static_info_weight * np.maximum(1, static)
-        if self._rng.random() < policy.exploration_percentage:
-            static -= policy.exploration_weight
+        static = static - explores * policy.exploration_weight
         staleness = np.minimum(1, (now - self.reported) / policy.data_freshness_threshold)
-        observed = policy.dynamic_info_weight * self.durations
-        costs: Array = observed + staleness * (static - observed)
+        fresh = (1 - staleness) * policy.dynamic_info_weight * self.durations
+        costs: Array = fresh + staleness * static
         return np.maximum(_LEAST_COST, costs)

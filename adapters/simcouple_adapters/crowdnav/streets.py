@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csr_array
+from scipy.sparse import block_diag, csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 
 import simcouple as sc
@@ -23,6 +23,7 @@ class Streets:
         self.names, self.free_flow, self._turns = names, free_flow, turns
         self.numbers = {name: number for number, name in enumerate(names)}
         self._graph = _graph(turns, len(names))
+        self._copies: dict[int, csr_array[np.float64]] = {}
 
     @classmethod
     def of_network(cls, path: Path) -> Self:
@@ -52,14 +53,32 @@ class Streets:
     def save(self, path: Path) -> None:
         np.savez(path, names=self.names, free_flow=self.free_flow, turns=self._turns)
 
-    def cheapest(self, costs: Array, start: int, target: int, bound: float = math.inf) -> list[int]:
-        """The route, with both its ends. A `bound` on its cost after the start saves time."""
-        np.take(costs, self._graph.indices, out=self._graph.data)
-        _, (before,) = dijkstra(self._graph, indices=[start], return_predecessors=True, limit=bound)
-        route = [target]
-        while route[-1] != start:
-            route.append(before.item(route[-1]))
-        return route[::-1]
+    def fastest(self, start: int, target: int) -> list[int]:
+        """The route at free flow, with both its ends."""
+        return self._search(self.free_flow[None], [[start, target]], math.inf)[0]
+
+    def cheapest(self, costs: Array, known: list[list[int]]) -> list[list[int]]:
+        """For each row of `costs`, the best route between the ends of a `known` one."""
+        bounds = [row[route].sum() for row, route in zip(costs, known, strict=True)]
+        return self._search(costs / np.array(bounds)[:, None], known, limit=1.0)
+
+    def _search(self, costs: Array, ends: list[list[int]], limit: float) -> list[list[int]]:
+        """One search over a copy of the city for each row, as a call costs more than a route."""
+        if len(costs) not in self._copies:
+            self._copies[len(costs)] = block_diag([self._graph] * len(costs), format="csr")
+        graph, offsets = self._copies[len(costs)], range(0, costs.size, len(self.names))
+        graph.data = costs.take(graph.indices)
+        starts = [offset + route[0] for offset, route in zip(offsets, ends, strict=True)]
+        _, before, _ = dijkstra(
+            graph, indices=starts, return_predecessors=True, limit=limit, min_only=True
+        )
+        routes = []
+        for offset, start, (*_, target) in zip(offsets, starts, ends, strict=True):
+            back = [offset + target]
+            while back[-1] != start:
+                back.append(before.item(back[-1]))
+            routes.append([street - offset for street in reversed(back)])
+        return routes
 
 
 def _graph(turns: NDArray[np.int32], size: int) -> "csr_array[np.float64]":
