@@ -2,6 +2,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
+# Tests and benchmarks start Python thousands of times, and must not compile everything each time.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint docs benchmarks
 
 demo: $(VENV)/.product
@@ -10,8 +13,7 @@ demo: $(VENV)/.product
 	@$(BIN)/python demo/exact.py
 
 test: $(VENV)/.tools
-	$(BIN)/python -m compileall -q simcouple plugins adapters
-	$(BIN)/pytest -n 3
+	$(BIN)/pytest -n 3 --dist worksteal
 
 lint: $(VENV)/.tools
 	$(BIN)/ruff check .
@@ -24,17 +26,19 @@ docs: $(VENV)/.tools
 
 # `make benchmarks FLAGS=--quick` only checks that they run.
 benchmarks: $(VENV)/.tools
-	$(BIN)/python -m compileall -q simcouple plugins adapters
 	for name in startup overhead scaling utilization petri_speed petri_coverage replay thinking esp calibration ocba thesis gds crowdnav report cluster; do \
 		$(BIN)/python benchmarks/$$name.py $(FLAGS) || exit; \
 	done
 
-$(VENV)/.product: pyproject.toml
+$(BIN)/python:
 	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Needs Python 3.11 or newer: make PYTHON=python3.11")'
 	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.product: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-$(VENV)/.tools: $(VENV)/.product
-	$(BIN)/python -m pip install --quiet --editable '.[dev,openfoam,sumo,optuna,dask,fmu]'
+# Python compiles what it imports, which is a small part of these packages.
+$(VENV)/.tools: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --no-compile --editable '.[dev,openfoam,sumo,optuna,dask,fmu]'
 	touch $@

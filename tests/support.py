@@ -13,6 +13,7 @@ import psutil
 import pytest
 
 import simcouple as sc
+from forking import run_forked
 
 ROOT = Path(__file__).parents[1]
 SIMCOUPLE = str(Path(sys.executable).with_name("simcouple"))
@@ -65,13 +66,13 @@ class Project:
         return sc.run(self.folder / "study.toml", **settings)
 
     def cli(self, *words, status=0, env=None):
-        done = subprocess.run(
-            [SIMCOUPLE, *map(str, words)],
-            cwd=self.folder,
-            env=os.environ | (env or {}),
-            capture_output=True,
-            text=True,
-        )
+        """With an `env`, even an empty one, Python starts afresh."""
+        command = [SIMCOUPLE, *map(str, words)]
+        if env is None:
+            done = run_forked(command, self.folder)
+        else:
+            how = {"cwd": self.folder, "env": os.environ | env}
+            done = subprocess.run(command, capture_output=True, text=True, **how)
         assert done.returncode == status, done.stdout + done.stderr
         assert "simcouple/cli" not in done.stderr, "a traceback reached the user"
         return done

@@ -21,6 +21,7 @@ class Shipment:
     folder: str
     payload: bytes = field(repr=False)
     fresh_process: bool = False
+    failure_spoils_process: bool = False
     setup_timeout: float | None = None
     version: str = ""
     paths: tuple[str, ...] = ()

@@ -102,6 +102,9 @@ class Simulator(Plugin):
     needs_fresh_process: bool = False
     """Whether a process that has run one evaluation is unfit for another."""
 
+    failure_spoils_process: bool = False
+    """Whether a process is unfit for another evaluation once one has failed in it."""
+
     copies_files: bool = False
     """Whether `prepare` copies every model file, so that editing one cannot disturb a run."""
 

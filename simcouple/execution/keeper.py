@@ -27,7 +27,7 @@ _LOOK_EVERY = 0.25
 
 
 class Keeper:
-    """Passes orders and answers through unread, and answers for a worker that cannot."""
+    """Passes orders and answers through, and answers for a worker that cannot."""
 
     def __init__(self, study: Channel) -> None:
         self._study = study
@@ -65,7 +65,10 @@ class Keeper:
             self._retire_worker()
         if shipment.folder not in self._loaded and (error := self._load(order, shipment)):
             return pickle.dumps(error)
-        return self._ask(order, request)
+        answer = self._ask(order, request)
+        if shipment.failure_spoils_process and not _is_success(pickle.loads(answer)):
+            self._retire_worker()
+        return answer
 
     def _load(self, order: Order, shipment: Shipment) -> StudyError | None:
         """Import and prepare. That is no point's fault, and is not on any evaluation's clock."""
@@ -157,6 +160,10 @@ class Keeper:
                 if child[0] == self._worker_pid:
                     self._exit_code = os.waitstatus_to_exitcode(child[1])
         return self._exit_code is not None
+
+
+def _is_success(answer: Outcome | StudyError) -> bool:
+    return isinstance(answer, Outcome) and answer.status == "ok"
 
 
 def _leave(*_: object) -> None:

@@ -57,6 +57,7 @@ class Model:
             folder=str(runs / f"setup-{digest[:12]}"),
             payload=self._payload,
             fresh_process=simulator.needs_fresh_process or simulator.options.fresh_process,
+            failure_spoils_process=simulator.failure_spoils_process,
             setup_timeout=setup_timeout,
             version=self.version,
             paths=self._paths,

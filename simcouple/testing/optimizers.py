@@ -1,16 +1,15 @@
 """What the loop takes for granted in an optimizer."""
 
+import math
 import random
-from collections.abc import Callable
 from concurrent.futures import Future
 from pathlib import Path
 from typing import Any
 
 from simcouple.api import optimize
-from simcouple.contracts.executor import Job
+from simcouple.contracts.executor import Executor, Job
 from simcouple.contracts.outcome import Outcome
 from simcouple.contracts.trial import Trial, point_key
-from simcouple.execution.local import LocalExecutor
 from simcouple.problem.parameters import Choice, Integer, Real
 from simcouple.study.study import Study
 
@@ -24,30 +23,32 @@ _MIXED = {
 }
 
 
-def _bowls() -> list[Callable[..., float]]:
-    """Nested functions travel by value, so no worker has to import this package."""
-
-    def bowl(x: float, rate: float, gap: float, count: int, kind: str, fixed: int) -> float:
-        if gap == 0.5 and kind == "b":
-            raise RuntimeError("a region that crashes")
-        return (x - 0.3) ** 2 + abs(rate - 0.1) + gap + count + (kind == "b")
-
-    def noisy_bowl(seed: int, **params: Any) -> float:
-        return bowl(**params) + random.Random(seed).gauss(0, 0.1)
-
-    return [bowl, noisy_bowl]
+def _bowl(x: float, rate: float, gap: float, count: int, kind: str, fixed: int) -> float:
+    if gap == 0.5 and kind == "b":
+        return math.nan  # A region that fails.
+    return (x - 0.3) ** 2 + abs(rate - 0.1) + gap + count + (kind == "b")
 
 
-class _Interrupting(LocalExecutor):
-    """Presses Ctrl-C instead of starting the next job, once its share is used up."""
+def _noisy_bowl(seed: int, **params: Any) -> float:
+    return _bowl(**params) + random.Random(seed).gauss(0, 0.1)
 
-    share = 7
+
+class _Bowls(Executor):
+    """Computes a bowl on the spot, and presses Ctrl-C once its `share` of jobs is used up."""
+
+    def __init__(self, share: float = math.inf) -> None:
+        super().__init__()
+        self._share = share
 
     def submit(self, job: Job) -> Future[Outcome]:
-        self.share -= 1
-        if self.share < 0:
+        self._share -= 1
+        if self._share < 0:
             raise KeyboardInterrupt
-        return super().submit(job)
+        params: dict[str, Any] = dict(job.params)
+        value = _bowl(**params) if job.seed is None else _noisy_bowl(job.seed, **params)
+        future: Future[Outcome] = Future()
+        future.set_result(Outcome.of(value))
+        return future
 
 
 class OptimizerContract:
@@ -85,18 +86,18 @@ class OptimizerContract:
         assert _course(studies[0].trials) == _course(studies[1].trials)
 
     def test_resumed_sync_study_equals_an_uninterrupted_one(self, tmp_path: Path) -> None:
-        for function in _bowls():
+        for function in (_bowl, _noisy_bowl):
             how: dict[str, Any] = {"optimizer": self.optimizer, "evaluations": 22, "seed": 5}
             how |= {"mode": "sync", "batch": 3, "give_up_after": 22}
-            whole = optimize(function, _MIXED, workers=1, **how)
+            whole = optimize(function, _MIXED, workers=1, executor=_Bowls(), **how)
             how["store"] = tmp_path / f"{function.__name__}.db"
             for _ in range(2):
                 try:
-                    optimize(function, _MIXED, workers=2, executor=_Interrupting(), **how)
+                    optimize(function, _MIXED, workers=2, executor=_Bowls(share=7), **how)
                 except KeyboardInterrupt:
                     continue
                 raise AssertionError("the study ended before it could be interrupted")
-            resumed = optimize(function, _MIXED, workers=3, **how)
+            resumed = optimize(function, _MIXED, workers=3, executor=_Bowls(), **how)
             assert 0 < resumed.simulated < 22
             assert _course(resumed.trials) == _course(whole.trials)
 

@@ -32,6 +32,12 @@ def project(far, monkeypatch):
     shutil.rmtree(far.hidden / "my project")
 
 
+def scratch_folders(cluster):
+    """Unlike a glob, a walk is not upset by a folder that is being removed."""
+    inside = (name for _, names, _ in os.walk(cluster.folder) for name in names)
+    return [name for name in inside if name.startswith("simcouple-")]
+
+
 @pytest.mark.parametrize("name", SIMULATORS)
 def test_every_simulator_gives_what_it_gives_here(far, project, name, monkeypatch):
     monkeypatch.chdir(project.folder)
@@ -74,7 +80,7 @@ def test_modules_and_data_travel_once_and_logs_and_folders_come_back(far, projec
     assert project.lines(f"study.runs/1/{trials[1].number:05d}.log")[0] == "at 1.0"
     kept = {int(path.parent.name) for path in project.folder.glob("study.runs/1/*/field.bin")}
     assert kept == {trials[x].number for x in (0, 0.6, 0.8)}
-    assert not list(far.folder.glob("**/simcouple-*"))
+    assert not scratch_folders(far)
     assert project.json("eval", "--set", "x=0")["folder"]
     assert not project.json("eval", "--set", "x=1", status=1)["folder"]
 
@@ -111,7 +117,7 @@ def test_simulations_end_with_their_coordinator(far, project, tmp_path, signal):
     os.kill(process.pid, signal)
     assert "Traceback" not in process.communicate()[1]
     wait_for(lambda: not any(map(is_alive, pids.read_text().split())), 20)
-    wait_for(lambda: not list(far.folder.glob("**/simcouple-*")), 20)
+    wait_for(lambda: not scratch_folders(far), 20)
 
 
 def test_shared_needs_a_shared_disk(far, project):

@@ -26,6 +26,18 @@ def test_workers_stay_warm_unless_a_fresh_process_is_asked_for():
     assert os.getpid() not in warm | fresh
 
 
+@pytest.mark.parametrize(("spoils", "processes"), [(False, 1), (True, 2)])
+def test_a_process_that_a_failure_spoils_is_not_used_again(spoils, processes):
+    class Fragile(sc.Simulator):
+        failure_spoils_process = spoils
+
+        def simulate(self, run):
+            return 0 / (run.params["n"] - 3) + os.getpid()
+
+    result = sc.optimize(Fragile, {"n": sc.Integer(1, 5)}, optimizer="grid", workers=1)
+    assert len({trial.loss for trial in result.trials if trial.ok}) == processes
+
+
 def test_a_plain_functions_worker_starts_without_numpy():
     assert values(lambda x: "numpy" in sys.modules, evaluations=1, workers=1) == [False]
 

@@ -326,7 +326,8 @@ def test_a_run_under_mpi_agrees_with_a_serial_one(cavity):
         with tempfile.TemporaryDirectory(suffix=" with spaces") as folder:
             for path in (Path(folder), *(cavity.folder / "case").rglob("*")):
                 path.chmod(0o777)
-            assert outputs(cavity, "--store", f"{folder}/a.db") == pytest.approx(serial, rel=1e-4)
+            parallel = outputs(cavity, "--store", f"{folder}/a.db", env={})  # With this umask.
+            assert parallel == pytest.approx(serial, rel=1e-4)
             assert "nProcs : 2" in Path(folder, "a.runs/eval/log.icoFoam").read_text()
     finally:
         os.umask(umask)

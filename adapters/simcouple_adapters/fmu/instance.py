@@ -14,7 +14,7 @@ def run_fmu(folder: Path, debug: bool, **how: Any) -> Any:
     import fmpy
 
     description = fmpy.read_model_description(folder, validate=False)
-    latest, instance = -math.inf, None
+    latest = -math.inf
 
     def advances(time: float, _: object) -> bool:
         """FMPy would try a discarded step again for ever."""
@@ -29,10 +29,9 @@ def run_fmu(folder: Path, debug: bool, **how: Any) -> Any:
         if wanted and not debug:
             instance.setDebugLogging(True, wanted)
         how |= {"model_description": description, "fmu_instance": instance}
-        return fmpy.simulate_fmu(str(folder), step_finished=advances, **how)
+        course = fmpy.simulate_fmu(str(folder), step_finished=advances, **how)
     except Exception as error:
         hint = "" if debug else ". With debug = true its log may say more"
         raise sc.SimulationError(f"the FMU failed: {str(error).rstrip('.')}{hint}") from None
-    finally:
-        if instance:
-            instance.freeInstance()  # It also unloads the library, with any state in it.
+    instance.freeInstance()  # It also unloads the library, with any state in it.
+    return course

@@ -59,6 +59,7 @@ class Fmu(sc.Simulator):
             return inputs
 
     options: Options
+    failure_spoils_process = True  # After a fatal error, FMI allows no further call.
 
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)

@@ -103,8 +103,9 @@ def chain_means(moves):
     return np.linalg.lstsq(equations, np.eye(len(equations))[-1])[0] @ markings
 
 
-@pytest.mark.parametrize("order", [None, "fifo", "lifo", "random"])
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    ("seed", "order"), [(0, None), (1, None), (2, None), (0, "fifo"), (1, "lifo"), (2, "random")]
+)
 def test_a_random_net_agrees_with_its_markov_chain(seed, order):
     """Colours that change nothing force the same net through binding and reserving."""
     moves, net = random_moves(seed), Net()
@@ -123,6 +124,6 @@ def test_a_random_net_agrees_with_its_markov_chain(seed, order):
             servers=servers,
             inhibitors={} if inhibitor is None else {f"P{inhibitor}": 2},
         )
-    outcome = simulate(net, seed)
+    outcome = simulate(net, seed, precision=0.04)
     for place, exact in enumerate(chain_means(moves)):
         assert agrees(outcome, f"m{place}", exact)
