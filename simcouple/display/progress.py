@@ -79,7 +79,8 @@ class Progress:
         if ledger.approximated:
             parts.append(f"{ledger.approximated} approximated")
         if not self._done.is_set():
-            parts.append(f"{len(self._scheduler.running)}/{slots} workers busy")
+            busy = min(len(self._scheduler.running), slots)  # A lost worker's runs are waiting.
+            parts.append(f"{busy}/{slots} workers busy")
             if ledger.simulated:
                 parts.append(f"about {duration(self._time_left())} left")
         return " | ".join(parts)

@@ -58,6 +58,9 @@ def job_cluster(options: DaskOptions, security: Any) -> Any:
     for key in (key for key in given if key not in known):
         raise sc.InputError(f"unknown key. {suggest(key, ['jobs', *known])}", f"cluster.{key}")
     settings = dask.config.get(f"jobqueue.{name}")
+    for key, example in ("cores", "16"), ("memory", '"32GB"'):
+        if not (given.get(key) or settings.get(key)):
+            raise sc.InputError(f"needs each job's {key}, as in {key} = {example}.", "cluster")
     scheduler = {**settings.get("scheduler-options", {}), **given.pop("scheduler_options", {})}
     scheduler |= {"host": options.host} if options.host else {}
     interface = given.get("interface") or settings.get("interface")
