@@ -35,6 +35,10 @@ def progress(runs: Runs, index: int) -> Chart:
     for axes, (label, clock) in zip(panels, clocks.items(), strict=True):
         _draw_progress(axes, runs, index, clock)
         axes.set_xlabel(label)
+    for axes in panels[1:]:
+        axes.update_datalim([(0, 0)], updatey=False)
+        axes.autoscale_view()
+        axes.xaxis.set_major_locator(MaxNLocator(5))
     first = panels[0]
     first.set_ylabel(plain(goal.name))
     first.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
