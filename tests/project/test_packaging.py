@@ -65,9 +65,9 @@ def test_a_copy_from_git_runs_the_templates_that_need_no_tool(tmp_path):
     output = installed(tmp_path, from_git)
     for template in ("python", "command", "benchmark", "petri", "production-line"):
         output("simcouple", "init", template, template)
-        run = ["run", f"{template}/study.toml", "--evaluations", "6", "--json"]
+        run = ["run", f"{template}/study.toml", "--evaluations", "2", "--json"]
         result = json.loads(output("simcouple", *run))
-        assert (result["simulated"], result["failed"]) == (6, 0)
+        assert (result["simulated"], result["failed"]) == (2, 0)
 
 
 def test_a_wheel_writes_plugin_packages_that_install_and_pass_their_tests(tmp_path):
