@@ -74,7 +74,7 @@ def test_a_point_that_kills_its_workers_fails_alone(project, cluster):
 
 def test_a_lost_scheduler_ends_the_run_and_it_resumes(project, cluster):
     model = GATED.replace('exists("gate")', 'exists("gate") and len(open("began").readlines()) > 2')
-    project.python_study(model, cluster.executor(", shared = true, connect_timeout = 3"))
+    project.python_study(model, cluster.executor(", shared = true, connect_timeout = 3, tries = 1"))
     cluster.worker(threads=1)
     process = project.start()
     wait_for(lambda: len(project.lines("began")) == 3)

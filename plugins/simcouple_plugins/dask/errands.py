@@ -118,6 +118,8 @@ class Errands:
         except _SIGNS_OF_LOSS:
             node.stocked.clear()
             await asyncio.wait([node.gone], timeout=self._options.connect_timeout)
+            if not node.gone.done():
+                await self.look()  # A lost scheduler is neither this worker's fault nor the job's.
         except Exception as error:
             await asyncio.wait([node.gone], timeout=2 * _LOOK_EVERY)
             if not (node.gone.done() or node.unfit):

@@ -43,6 +43,7 @@ class DaskExecutor(sc.Executor):
         ready: Future[Errands] = Future()
         self._ended: Future[None] = Future()
         self._loop = asyncio.new_event_loop()
+        self._loop.set_exception_handler(_report_unless_a_connection_broke)
         self._serving = self._loop.create_task(self._serve(workers, ready))
         self._thread = threading.Thread(target=self._run_loop, name="simcouple-dask", daemon=True)
         self._thread.start()
@@ -118,3 +119,11 @@ class DaskExecutor(sc.Executor):
             if task.cancel():
                 outcome.set_exception(error)
         self._ended.set_exception(error)
+
+
+def _report_unless_a_connection_broke(
+    loop: asyncio.AbstractEventLoop, context: dict[str, Any]
+) -> None:
+    """Calls that nobody awaits any more fail when the cluster goes, which has been said."""
+    if not isinstance(context.get("exception"), OSError):
+        loop.default_exception_handler(context)
