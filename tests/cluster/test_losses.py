@@ -3,10 +3,13 @@
 import json
 import os
 import signal
+import time
 
 import pytest
 
 from clusters import Cluster
+from simcouple_plugins.dask import errands
+from simcouple_plugins.dask.executor import DaskExecutor
 from support import wait_for
 
 GATED = """
@@ -85,6 +88,17 @@ def test_a_lost_scheduler_ends_the_run_and_it_resumes(project, cluster):
     project.edit("study.toml", f'address = "{cluster.address}", ', "")
     result = project.json("run")
     assert (result["evaluations"], result["simulated"], result["failed"]) == (6, 4, 0)
+
+
+@pytest.mark.timeout(60)
+def test_closing_does_not_hang_when_it_meets_a_look_at_the_cluster(cluster, monkeypatch):
+    monkeypatch.setattr(errands, "_LOOK_EVERY", 0)
+    for attempt in range(60):
+        executor = DaskExecutor(address=cluster.address)
+        executor.start(1)
+        time.sleep(attempt / 10_000)
+        executor.close()
+        assert not executor._thread.is_alive()
 
 
 def test_a_worker_with_another_version_of_the_tool_is_left_out(project, cluster):

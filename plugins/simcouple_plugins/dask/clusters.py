@@ -144,7 +144,8 @@ async def _join(stack: AsyncExitStack, where: dict[str, Any], options: DaskOptio
             **where, timeout=options.connect_timeout, asynchronous=True, set_as_default=False
         )
         stack.push_async_callback(client.close, timeout=2)
-        return await asyncio.wait_for(client, options.connect_timeout + 1)
+        async with asyncio.timeout(options.connect_timeout + 1):
+            return await client
     except (OSError, RuntimeError) as error:
         cause = f" ({error.__cause__ or error})" if str(error) else ""
         raise sc.StudyError(

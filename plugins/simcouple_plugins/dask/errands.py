@@ -59,9 +59,9 @@ class Errands:
 
     async def look(self) -> None:
         try:
-            self.pool.update(
-                await asyncio.wait_for(self._client.nthreads(), self._options.connect_timeout)
-            )
+            # Python 3.11's `wait_for` can swallow a cancellation, and then closing never ends.
+            async with asyncio.timeout(self._options.connect_timeout):
+                self.pool.update(await self._client.nthreads())
         except Exception:
             raise sc.StudyError(
                 "Dask's scheduler was lost. Results so far are stored; "
@@ -90,10 +90,8 @@ class Errands:
     async def close(self) -> None:
         with suppress(Exception):
             stocked = [address for address, node in self.pool.nodes.items() if node.stocked]
-            clearing = self._client.run(
-                station.clear, self._run, workers=stocked, on_error="ignore"
-            )
-            await asyncio.wait_for(clearing, 10)
+            async with asyncio.timeout(10):
+                await self._client.run(station.clear, self._run, workers=stocked, on_error="ignore")
 
     def _files_of(self, shipment: Shipment) -> parcels.Parcel | None:
         if not self._options.shared and shipment.folder not in self._files:
