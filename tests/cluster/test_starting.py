@@ -92,6 +92,7 @@ def test_the_job_script(name, line):
     [
         ({"cluster": "slrum"}, "cluster.name: .*Did you mean 'slurm'"),
         ({"cluster": {"name": "pbs", "waltime": "1"}}, "executor.cluster.waltime: .*'walltime'"),
+        ({"cluster": {"name": "sge"}}, "run.executor.cluster: .*cores = "),
         ({"cluster": {"name": "sge", "cores": 1}}, "run.executor.cluster: .*memory = "),
         ({"cluster": "pbs", "address": "tcp://127.0.0.1:1"}, "has both"),
         ({"security": {"tls_ca_file": "absent.pem"}}, "security.tls_ca_file: .*does not exist"),

@@ -124,6 +124,6 @@ def test_a_random_net_agrees_with_its_markov_chain(seed, order):
             servers=servers,
             inhibitors={} if inhibitor is None else {f"P{inhibitor}": 2},
         )
-    outcome = simulate(net, seed, precision=0.04)
+    outcome = simulate(net, seed)
     for place, exact in enumerate(chain_means(moves)):
         assert agrees(outcome, f"m{place}", exact)
