@@ -5,9 +5,11 @@ import math
 import operator
 import warnings
 from collections.abc import Callable, Mapping
+from fractions import Fraction
 from typing import Any
 
 from simcouple.errors import InputError, suggest
+from simcouple.problem import decimals
 
 MAX_LENGTH = 10_000
 MAX_DEPTH = 200
@@ -15,25 +17,18 @@ MAX_DEPTH = 200
 _Compiled = Callable[[Mapping[str, Any]], Any]
 
 
-def _power(base: float, exponent: float) -> float:
-    # Through floats first, so that 9**9**9 overflows at once.
-    result = math.pow(base, exponent)
-    exact = isinstance(base, int) and isinstance(exponent, int) and exponent >= 0
-    return base**exponent if exact else result
-
-
-def _round(value: float, digits: int | None = None) -> float:
-    return round(value) if digits is None else round(float(value), digits)
+def _on_floats(function: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda *operands: decimals.recognized(function(*operands))
 
 
 _ARITHMETIC: dict[type, Callable[..., Any]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
     ast.Mult: operator.mul,
-    ast.Div: operator.truediv,
-    ast.FloorDiv: operator.floordiv,
+    ast.Div: decimals.divide,
+    ast.FloorDiv: decimals.floor_divide,
     ast.Mod: operator.mod,
-    ast.Pow: _power,
+    ast.Pow: decimals.power,
     ast.USub: operator.neg,
     ast.UAdd: operator.pos,
 }
@@ -47,14 +42,16 @@ _COMPARISONS: dict[type, Callable[[Any, Any], Any]] = {
     ast.In: lambda item, items: item in items,
     ast.NotIn: lambda item, items: item not in items,
 }
-_MATH = "sqrt exp log log10 sin cos tan asin acos atan atan2 hypot radians degrees floor ceil"
+_MATH = "sqrt exp log log10 sin cos tan asin acos atan atan2 hypot radians degrees"
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "abs": abs,
     "min": min,
     "max": max,
-    "round": _round,
+    "round": decimals.rounded,
+    "floor": math.floor,
+    "ceil": math.ceil,
     "int": int,
-    **{name: getattr(math, name) for name in _MATH.split()},
+    **{name: _on_floats(getattr(math, name)) for name in _MATH.split()},
 }
 _CONSTANTS = {"pi": math.pi, "true": True, "false": False}
 
@@ -62,6 +59,7 @@ _CONSTANTS = {"pi": math.pi, "true": True, "false": False}
 class Expression:
     """A formula in Python's syntax. Call it with a mapping that holds all its `names`.
 
+    Decimal numbers are computed with exactly, so that 0.1 + 0.2 <= 0.3 holds.
     A call raises `ArithmeticError` where the formula is undefined, and `InputError` where it
     computes with text.
     """
@@ -84,7 +82,7 @@ class Expression:
 
     def __call__(self, values: Mapping[str, Any]) -> Any:
         try:
-            return self._evaluate(values)
+            return decimals.inexact(self._evaluate(values))
         except ValueError as error:
             raise ArithmeticError(str(error)) from None
         except TypeError as error:
@@ -102,7 +100,8 @@ class Expression:
 
         match node:
             case ast.Constant(value=bool() | int() | float() | str() as constant):
-                return lambda values: constant
+                exact = decimals.exact(constant)
+                return lambda values: exact
             case ast.Name(id=name):
                 return self._look_up(name)
             case ast.UnaryOp(op=ast.Not()):
@@ -129,9 +128,9 @@ class Expression:
 
     def _look_up(self, name: str) -> _Compiled:
         if name in _CONSTANTS:
-            return lambda values: values.get(name, _CONSTANTS[name])
+            return lambda values: decimals.exact(values.get(name, _CONSTANTS[name]))
         self.names.add(name)
-        return operator.itemgetter(name)
+        return lambda values: decimals.exact(values[name])
 
 
 def _function(name: str) -> Callable[..., Any]:
@@ -147,13 +146,20 @@ def _apply(function: Callable[..., Any], arguments: list[_Compiled]) -> _Compile
 def _compute(function: Callable[..., Any], arguments: list[_Compiled]) -> _Compiled:
     def on_numbers(*operands: object) -> Any:
         for operand in operands:
-            if not isinstance(operand, int | float):
+            if not isinstance(operand, (float, int, Fraction)):
                 raise TypeError(f"{operand!r} is not a number")
-        return function(*operands)
+        return decimals.bounded(function(*operands))
 
     return _apply(on_numbers, arguments)
 
 
 def _compare(ops: list[ast.cmpop], operands: list[_Compiled]) -> _Compiled:
     tests = [_COMPARISONS[type(op)] for op in ops]
-    return _apply(lambda *sides: all(map(operator.call, tests, sides, sides[1:])), operands)
+
+    def compare(*sides: Any) -> bool:
+        # Beside a float, a fraction is rounded too, or 1 / 3 would differ from its own float.
+        if any(isinstance(side, float) for side in sides):
+            sides = decimals.inexact(sides)
+        return all(map(operator.call, tests, sides, sides[1:]))
+
+    return _apply(compare, operands)
