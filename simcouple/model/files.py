@@ -1,14 +1,13 @@
 """The content of a model's files, and a cheap way to see that it has not changed."""
 
-import fcntl
 import hashlib
 import os
 import shutil
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from pathlib import Path
 
 from simcouple.errors import InputError
+from simcouple.locking import locked
 
 _IGNORED = ("__pycache__", ".git", ".DS_Store")
 """Names in a listed folder that are no part of a model."""
@@ -70,9 +69,7 @@ def copy_files(source: Path, target: Path) -> None:
 
 def make_once(folder: Path, fill: Callable[[Path], object]) -> None:
     """The first process to ask fills the folder while the others wait. Later ones find it ready."""
-    with open(f"{folder}.state", "a+") as state:
-        with suppress(OSError):
-            fcntl.flock(state, fcntl.LOCK_EX)
+    with open(f"{folder}.state", "a+") as state, locked(state.fileno(), Path(f"{folder}.owner")):
         state.seek(0)
         if state.read() == "ready" and folder.is_dir():
             return
@@ -81,6 +78,7 @@ def make_once(folder: Path, fill: Callable[[Path], object]) -> None:
         folder.mkdir()
         fill(folder)
         state.write("ready")
+        state.flush()
 
 
 def walk_files(path: str, folders: bool = False, above: tuple[str, ...] = ()) -> Iterator[str]:

@@ -2,11 +2,13 @@
 
 import ast
 import copyreg
+import dataclasses
+import enum
 import hashlib
 import os
 import sys
 import types
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from functools import cached_property
 from importlib.util import resolve_name
@@ -15,7 +17,9 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from simcouple.model import syntax
+from simcouple.contracts.plugin import Plugin
+from simcouple.contracts.simulator import Simulator
+from simcouple.model import generated, syntax
 from simcouple.model.loading import OWN_PACKAGES, is_local, sources
 
 _DYNAMIC = frozenset(
@@ -33,9 +37,14 @@ class Fingerprint:
     Of the former, its functions import the `reimported` again when they run.
     `doubts` names whatever may affect results and could not be pinned down. `landmarks`
     has a digest for each function and constant, to tell the user later which one changed.
+
+    An installed class counts by its package and name, or by its `__key_name__` if it has one.
+    Unless `portable`, the digest is that of release 0.1.0, by which older stores are recognized.
+    For some values that one depends on the version of Python, or on private names.
     """
 
-    def __init__(self, value: object) -> None:
+    def __init__(self, value: object, portable: bool = True) -> None:
+        self._is_portable = portable
         self.modules: set[str] = set()
         self.reimported: set[str] = set()
         self.libraries: set[str] = set()
@@ -124,13 +133,17 @@ class Fingerprint:
         uses = sorted(syntax.global_uses(code))
         self.doubts += (f"{name}()" for use in uses for name in _DYNAMIC.intersection(use))
         self.doubts += ("sys.modules" for use in uses if use[:2] == ("sys", "modules"))
-        itself = [syntax.meaning(code), function.__defaults__, function.__kwdefaults__]
+        itself = [
+            syntax.meaning(code, self._is_portable),
+            function.__defaults__,
+            function.__kwdefaults__,
+        ]
         values = [(".".join(use), self._follow(use, scope)) for use in uses if use[0] in scope]
         parts: list[Any] = [self._of([itself, captured, vars(function), values])]
         parts.append(self._imported(code, scope.get("__package__")))
         modules = {use[0] for use in uses if isinstance(scope.get(use[0]), types.ModuleType)}
         libraries = {name for name in modules if not self._is_own(scope[name].__name__)}
-        parts += syntax.settings_of(libraries, code)
+        parts += syntax.settings_of(libraries, code, self._is_portable)
         for label, value in [(f"{code.co_name}()", itself), *values]:
             if not callable(value) and not isinstance(value, types.ModuleType):
                 self.landmarks[label] = _hash("", [self._of(value)]).hex()[:8]
@@ -178,7 +191,7 @@ class Fingerprint:
                 return hashlib.file_digest(binary, "sha256").digest()
         tree = ast.parse(sources.read(path))
         code = compile(tree, path, "exec", dont_inherit=True)
-        return [repr(syntax.outline(tree)), self._imported(code, package)]
+        return [repr(syntax.outline(tree, self._is_portable)), self._imported(code, package)]
 
     def _module(self, module: types.ModuleType) -> list[Any]:
         if not self._is_own(module.__name__):
@@ -190,7 +203,8 @@ class Fingerprint:
 
     def _class(self, cls: type) -> list[Any]:
         if not self._is_own(cls.__module__):
-            return [cls.__module__.partition(".")[0], cls.__qualname__]
+            name = f"{cls.__module__.partition('.')[0]}.{cls.__qualname__}"
+            return list(vars(cls).get("__key_name__", name).split(".", 1))
         members = {
             name: member
             for name, member in vars(cls).items()
@@ -198,6 +212,8 @@ class Fingerprint:
             and not isinstance(member, _DESCRIPTORS)
             and (not _is_special(name) or isinstance(member, types.FunctionType))
         }
+        if self._is_portable:
+            members = generated.declared_members(cls, members)
         if issubclass(cls, BaseModel):
             fields = cls.model_fields.items()
             members |= {name: (f.default, f.default_factory) for name, f in fields}
@@ -222,7 +238,21 @@ class Fingerprint:
             return [value.__func__, value.__self__]
         if not self._is_own(kind.__module__) and hasattr(value, "__wrapped__"):
             return [kind, value.__wrapped__]
-        return self._reduced(value)
+        return (self._is_portable and self._public_state(value)) or self._reduced(value)
+
+    def _public_state(self, value: Any) -> list[Any] | None:
+        """For objects whose recipe would show private names: enumerations, and simcouple's own."""
+        kind = type(value)
+        if isinstance(value, enum.Enum) and self._is_own(kind.__module__):
+            return [kind, *generated.declared_state(value)]
+        if kind.__module__.partition(".")[0] not in OWN_PACKAGES:
+            return None
+        if isinstance(value, Plugin) and "__key_name__" in vars(kind):
+            model = isinstance(value, Simulator) and value.fingerprint()
+            return [kind, value.options.changed(), model]
+        if dataclasses.is_dataclass(value):
+            return [kind, *(getattr(value, field.name) for field in dataclasses.fields(value))]
+        return [kind, dict(value)] if isinstance(value, Mapping) else None
 
     def _reduced(self, value: Any) -> list[Any]:
         """The recipe by which `copy` and `pickle` would rebuild an object."""

@@ -1,6 +1,7 @@
 """A simulator with its identity: what its results depend on, and the tool's version."""
 
 import hashlib
+from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
 from sys import stdlib_module_names
@@ -8,7 +9,7 @@ from typing import Any
 
 from simcouple.contracts.executor import Shipment
 from simcouple.contracts.simulator import Simulator
-from simcouple.errors import InputError
+from simcouple.errors import InputError, under_key
 from simcouple.model.files import Content, place_of
 from simcouple.model.fingerprint import Fingerprint
 from simcouple.model.loading import OWN_PACKAGES, sources
@@ -20,6 +21,7 @@ class Model:
     """`fingerprint` enters every cache key. With any `doubts`, results stay in their study.
 
     `landmarks` are digests of its options, files and code by name, for saying what has changed.
+    Stores of release 0.1.0 know it by its `former_fingerprint`, which is mostly the same.
     """
 
     def __init__(self, simulator: Simulator) -> None:
@@ -27,8 +29,10 @@ class Model:
         self.contents: list[Content] = []
         files = [(str(place_of(path, simulator.folder)), path) for path in simulator.options.files]
         declared = self._resolve([simulator.fingerprint(), sorted(files)])
-        traced = Fingerprint([type(simulator), declared, simulator.stochastic])
+        identity = [type(simulator), declared, simulator.stochastic]
+        traced = Fingerprint(identity)
         self.fingerprint = traced.digest
+        self.former_fingerprint = Fingerprint(identity, portable=False).digest
         parts = {**declared[0], **dict(declared[1])}
         self.landmarks = traced.landmarks | {
             str(name): Fingerprint([part]).digest[:8]
@@ -47,6 +51,11 @@ class Model:
     def version(self) -> str:
         """Finding it out may start the tool, so an offline run never asks."""
         return tool_version(self.simulator, self._libraries)
+
+    def at_fidelity(self, fidelity: Mapping[str, Any]) -> "Model":
+        """The model with these options of its simulator replaced."""
+        with under_key("optimizer.fidelity"):
+            return Model(self.simulator.with_options(**fidelity))
 
     def shipment(self, runs: Path, setup_timeout: float | None) -> Shipment:
         """The simulator packed for workers, to be prepared in a folder below `runs`."""

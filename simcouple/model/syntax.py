@@ -15,34 +15,44 @@ _DEFINITIONS = (ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef, ast.Module)
 _WITHOUT_EFFECT = ("ctx", "kind", "type_comment")
 
 
-def meaning(code: CodeType) -> str:
-    """A function's code as text that survives reformatting and, given its source, a new Python."""
+def meaning(code: CodeType, portable: bool = True) -> str:
+    """A function's code as text that survives reformatting and, given its source, a new Python.
+
+    Unless `portable`, it is the text of release 0.1.0, which for some code varies with Python.
+    """
     linecache.checkcache(code.co_filename)
     compiled, nodes = _parse("".join(linecache.getlines(code.co_filename)))
     found = nodes.get((code.co_name, code.co_firstlineno), [])
-    # The file may have been edited since it was imported, and a line may hold two lambdas.
-    if len(found) == 1 and code in compiled:
-        return repr([outline(found[0].args), outline(_body(found[0]))])
-    return _bytecode(code)
+    if code not in compiled:  # The file has been edited since it was imported.
+        return _bytecode(code)
+    if not portable:
+        found = [node for node in found if not isinstance(node, ast.AsyncFunctionDef)]
+    elif len(found) > 1:
+        found = _innermost_lambda(found, compiled[code])
+    if len(found) != 1:
+        return _bytecode(code)
+    return repr([outline(part, portable) for part in (found[0].args, _body(found[0]))])
 
 
-def settings_of(modules: set[str], code: CodeType) -> list[str]:
+def settings_of(modules: set[str], code: CodeType, portable: bool = True) -> list[str]:
     """The top-level lines of the code's file that set something in these: `os.environ["A"] = 1`."""
     lines = _assignments("".join(linecache.getlines(code.co_filename))) if modules else []
-    return [line for root, line in lines if root in modules]
+    return [repr(outline(line, portable)) for root, line in lines if root in modules]
 
 
-def outline(node: Any) -> Any:
+def outline(node: Any, portable: bool = True) -> Any:
     """A syntax tree as nested lists, without positions, docstrings and empty fields."""
     if isinstance(node, list):
-        return [outline(item) for item in node]
+        return [outline(item, portable) for item in node]
     if not isinstance(node, ast.AST):
         return node
     fields = dict(ast.iter_fields(node))
     if isinstance(node, _DEFINITIONS):
         fields["body"] = _body(node)
+    if portable and isinstance(node, ast.JoinedStr):  # Python 3.12.1 pads a format with "".
+        fields["values"] = [part for part in node.values if getattr(part, "value", None) != ""]
     kept = sorted(k for k, v in fields.items() if k not in _WITHOUT_EFFECT and v not in (None, []))
-    return [type(node).__name__, *([key, outline(fields[key])] for key in kept)]
+    return [type(node).__name__, *([key, outline(fields[key], portable)] for key in kept)]
 
 
 def global_uses(code: CodeType) -> set[tuple[str, ...]]:
@@ -89,6 +99,26 @@ def _body(node: Any) -> Any:
     return node.body[1:] if has_docstring else node.body
 
 
+def _innermost_lambda(nodes: list[Any], code: CodeType) -> list[Any]:
+    """Of the lambdas that start on one line, the one that compiles to `code`, if it can be told."""
+    spans = {
+        ((line, column), (last_line, last_column))
+        for line, last_line, column, last_column in code.co_positions()
+        if last_column
+    }
+
+    def span(node: Any) -> tuple[Any, Any]:
+        return (node.lineno, node.col_offset), (node.end_lineno, node.end_col_offset)
+
+    around = [
+        node
+        for node in nodes
+        if isinstance(node, ast.Lambda)
+        and all(span(node.body)[0] <= start and end <= span(node.body)[1] for start, end in spans)
+    ]
+    return sorted(around, key=span)[-1:] if spans else []
+
+
 def _instructions(code: CodeType) -> list[dis.Instruction]:
     return [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
 
@@ -101,25 +131,25 @@ def _blocks(code: CodeType) -> Iterator[CodeType]:
 
 
 @lru_cache(maxsize=32)
-def _parse(source: str) -> tuple[set[CodeType], dict[tuple[str, int], list[Any]]]:
+def _parse(source: str) -> tuple[dict[CodeType, CodeType], dict[tuple[str, int], list[Any]]]:
     try:
         with warnings.catch_warnings(action="ignore"):
             tree = ast.parse(source)
-            compiled = set(_blocks(compile(source, "", "exec", dont_inherit=True)))
+            compiled = {c: c for c in _blocks(compile(source, "", "exec", dont_inherit=True))}
     except (SyntaxError, ValueError):
-        return set(), {}
+        return {}, {}
     nodes: dict[tuple[str, int], list[Any]] = {}
     for node in ast.walk(tree):
         if isinstance(node, ast.Lambda):
             nodes.setdefault(("<lambda>", node.lineno), []).append(node)
-        elif isinstance(node, ast.FunctionDef):
+        elif isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef):
             first_line = min([node.lineno, *(part.lineno for part in node.decorator_list)])
             nodes.setdefault((node.name, first_line), []).append(node)
     return compiled, nodes
 
 
 @lru_cache(maxsize=32)
-def _assignments(source: str) -> list[tuple[str, str]]:
+def _assignments(source: str) -> list[tuple[str, ast.Assign]]:
     """Each with the name that its target starts from."""
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -127,7 +157,7 @@ def _assignments(source: str) -> list[tuple[str, str]]:
     except (SyntaxError, ValueError):
         return []
     return [
-        (re.split(r"\W", ast.unparse(target))[0], repr(outline(statement)))
+        (re.split(r"\W", ast.unparse(target))[0], statement)
         for statement in statements
         if isinstance(statement, ast.Assign)
         for target in statement.targets

@@ -2,8 +2,11 @@
 
 import errno
 import logging
+import shutil
 import sqlite3
+import tempfile
 import threading
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -12,8 +15,9 @@ from typing import Any, TypeVar
 import psutil
 
 from simcouple.errors import InputError, SimcoupleError, StudyError
-from simcouple.store.lock import WriterLock
-from simcouple.store.schema import APPLICATION_ID, FORMAT, MIGRATIONS, STAND_INS, TABLES
+from simcouple.store.lock import WriterLock, has_locks
+from simcouple.store.schema import APPLICATION_ID, FORMAT, NEW_TABLES, TABLES
+from simcouple.store.withdrawals import apply_old_corrections
 
 T = TypeVar("T")
 
@@ -21,8 +25,10 @@ _log = logging.getLogger("simcouple")
 
 _NETWORK_FILE_SYSTEMS = frozenset(
     "nfs nfs4 cifs smb3 smbfs afs afpfs lustre gpfs beegfs ceph glusterfs panfs wekafs 9p "  # noqa: SIM905
-    "virtiofs vboxsf drvfs davfs webdav sshfs rclone s3fs gcsfuse ceph-fuse".split()
+    "virtiofs vboxsf drvfs davfs webdav sshfs rclone s3fs gcsfuse ceph-fuse gfs2 ocfs2 dvs "
+    "juicefs".split()
 )
+_MOST_WARNINGS = 5
 _NO_ROOM = (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR)
 
 
@@ -34,11 +40,14 @@ class Database:
 
     def __init__(self, path: Path | None, *, write: bool) -> None:
         self.path = path
+        self.is_writable = write
         self.trouble: SimcoupleError | None = None
         self._mutex = threading.RLock()
         self._lock: WriterLock | None = None
         self._connection: sqlite3.Connection
         self._uses_log = False
+        self._copy: tempfile.TemporaryDirectory[str] | None = None
+        self._known_damage: set[str] = set()
         self._postponed: list[Callable[[sqlite3.Connection], object]] = []
         try:
             self._open(write)
@@ -90,6 +99,18 @@ class Database:
             if self._lock:
                 self._lock.release()
                 self._lock = None
+            if self._copy:
+                self._copy.cleanup()
+
+    def warn_of_damage(self, record: str, consequence: str) -> None:
+        if record not in self._known_damage:
+            self._known_damage.add(record)
+            if len(self._known_damage) <= _MOST_WARNINGS:
+                _log.warning(
+                    "%s: %s is damaged and was set aside. %s", self.path, record, consequence
+                )
+            elif len(self._known_damage) == _MOST_WARNINGS + 1:
+                _log.warning("%s: more records are damaged and were set aside.", self.path)
 
     def refuse_damage(self) -> None:
         if (verdict := self.rows("PRAGMA quick_check(1)")[0][0]) != "ok":
@@ -122,27 +143,74 @@ class Database:
         return result
 
     def _open(self, write: bool) -> None:
-        location = ":memory:"
-        if self.path:
-            if self.path.is_dir():
-                raise InputError("is a folder. Name a file, such as study.db.", file=str(self.path))
+        location, can_lock = ":memory:", True
+        if path := self.path:
+            if path.is_dir():
+                raise InputError("is a folder. Name a file, such as study.db.", file=str(path))
             if write:
-                self._take_lock(self.path)
+                self._take_lock(path)
+            if not (can_lock := has_locks(path)) and not write:
+                # With no locks, SQLite would undo a writer's transaction as if it had crashed.
+                self._copy = tempfile.TemporaryDirectory(prefix="simcouple-")
+                path = self._copy_at_rest(path, Path(self._copy.name))
             # Not read-only even for a reader, which may have to undo a killed run's last write.
-            location = f"{self.path.resolve().as_uri()}?mode={'rwc' if write else 'rw'}"
+            location = f"{path.resolve().as_uri()}?mode={'rwc' if write else 'rw'}"
+            location += "" if can_lock else "&vfs=unix-none"
         self._connection = sqlite3.connect(location, timeout=60, check_same_thread=False, uri=True)
+        self._connection.text_factory = lambda data: data.decode(errors="replace")
+        if not can_lock:  # This lets SQLite read a log that was left on another file system.
+            self.rows("PRAGMA locking_mode = EXCLUSIVE")
         if (version := self._format()) is None and not write:
             raise InputError("holds no study yet.", file=str(self.path))
-        older = range(version or FORMAT, FORMAT)
+        lacking = [table for since, table in NEW_TABLES.items() if since > (version or FORMAT)]
         if not write:
-            self._connection.executescript("".join(STAND_INS[number] for number in older))
+            self._connection.executescript("".join(f"CREATE TEMPORARY {t};" for t in lacking))
             self._connection.execute("PRAGMA query_only = ON")
             return
         self.refuse_damage()
-        migrations = "".join(MIGRATIONS[number] for number in older)
-        self._connection.executescript(TABLES if version is None else migrations)
+        if version is None:
+            self._connection.executescript(TABLES)
+        elif lacking:
+            self._migrate(lacking)
         if self.path:
-            self._choose_journal(self.path)
+            self._choose_journal(self.path, can_lock)
+
+    def _migrate(self, new_tables: list[str]) -> None:
+        with self._connection as db:
+            db.execute("BEGIN")
+            for table in new_tables:
+                db.execute(f"CREATE {table}")
+            apply_old_corrections(db)
+            db.execute(f"PRAGMA user_version = {FORMAT}")
+
+    def _copy_at_rest(self, path: Path, folder: Path) -> Path:
+        """A copy of the store and its journal, during which neither was written."""
+        files = [Path(f"{path.resolve()}{ending}") for ending in ("", "-journal", "-wal")]
+
+        def state() -> list[object]:
+            with open(path, "rb") as store:  # Its header counts the transactions.
+                return [
+                    store.read(100),
+                    *((f, f.stat().st_size, f.stat().st_mtime_ns) for f in files if f.exists()),
+                ]
+
+        deadline = time.monotonic() + 60
+        while time.monotonic() < deadline:
+            with suppress(FileNotFoundError):  # The journal comes and goes.
+                before = state()
+                for file in files:
+                    (folder / file.name).unlink(missing_ok=True)
+                    if file.exists():
+                        shutil.copyfile(file, folder / file.name)
+                if state() == before:
+                    return folder / files[0].name
+            if not path.exists():
+                raise self._unwritable("it does not exist")
+            time.sleep(0.01)
+        raise StudyError(
+            f"{path} changes too quickly to be read, since its file system offers no locks. "
+            "Try again when the run has ended."
+        )
 
     def _take_lock(self, path: Path) -> None:
         try:
@@ -171,8 +239,17 @@ class Database:
             )
         return int(version)
 
-    def _choose_journal(self, path: Path) -> None:
-        if kind := network_file_system(path):
+    def _choose_journal(self, path: Path, can_lock: bool) -> None:
+        self.rows("PRAGMA fullfsync = ON")  # On macOS, a plain flush does not reach the disk.
+        if not can_lock:
+            _log.warning(
+                "%s is on a file system that offers no locks, so it is written in a slower mode. "
+                "While a run lasts, open it with simcouple only.",
+                path,
+            )
+            self.rows("PRAGMA journal_mode = DELETE")
+            self.rows("PRAGMA locking_mode = NORMAL")
+        elif kind := network_file_system(path):
             _log.warning(
                 "%s is on a network file system (%s), so it is written in a slower mode that is "
                 "safe there. Run it from one machine at a time.",

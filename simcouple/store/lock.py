@@ -1,17 +1,15 @@
-"""One writer for each store. The system frees the lock however the process ends."""
+"""One writer for each store. The lock is free again however the process ends."""
 
-import errno
 import fcntl
-import logging
 import os
 import socket
+import tempfile
 import time
 from contextlib import suppress
 from pathlib import Path
 
 from simcouple.errors import InputError
-
-_log = logging.getLogger("simcouple")
+from simcouple.locking import NO_LOCKS, LinkLock
 
 _PATIENCE = 0.5
 _RESERVE_BYTES = 256 * 1024
@@ -26,14 +24,16 @@ class WriterLock:
 
     def __init__(self, store: Path) -> None:
         self._path = _lock_path(store)
+        self._link: LinkLock | None = None
         self._owner = f"process {os.getpid()} on {socket.gethostname()}\n".encode()
         # A reader that tests the lock holds it for an instant, so do not give up at once.
         deadline = time.monotonic() + _PATIENCE
         while not self._acquire():
             if time.monotonic() > deadline:
+                by_hand = f" If it has ended, delete {self._link.path}." if self._link else ""
                 raise StoreInUse(
                     f"another run is using this store ({_read_owner(self._path)}). Wait for it or "
-                    "stop it. `simcouple status` shows how far it is.",
+                    f"stop it. `simcouple status` shows how far it is.{by_hand}",
                     file=str(store),
                 )
             time.sleep(0.02)
@@ -50,6 +50,8 @@ class WriterLock:
         with suppress(OSError):
             self._path.unlink()
         os.close(self._descriptor)
+        if self._link:
+            self._link.release()
 
     def _acquire(self) -> bool:
         self._descriptor = os.open(self._path, os.O_RDWR | os.O_CREAT, 0o666)
@@ -59,9 +61,10 @@ class WriterLock:
             if os.path.samestat(os.fstat(self._descriptor), self._path.stat()):
                 return True
         except OSError as error:
-            if error.errno in (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP):
-                _log.warning("%s cannot be locked. Never start two runs on it.", self._path.parent)
-                return True
+            if error.errno in NO_LOCKS:
+                self._link = _link_lock(self._path)
+                if self._link.acquire():
+                    return True
         os.close(self._descriptor)
         return False
 
@@ -72,8 +75,27 @@ def is_locked(store: Path) -> bool:
         with open(_lock_path(store), "rb") as file:
             fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
     except OSError as error:
+        if error.errno in NO_LOCKS:
+            return _link_lock(_lock_path(store)).is_held()
         return isinstance(error, BlockingIOError)
     return False
+
+
+def has_locks(store: Path) -> bool:
+    """Whether the store's file system offers the byte-range locks that SQLite relies on."""
+    try:
+        # Not tried on the store unless its folder is read-only: closing it would release the
+        # locks that another connection in this process holds.
+        is_writable = os.access(folder := store.resolve().parent, os.W_OK)
+        with tempfile.TemporaryFile(dir=folder) if is_writable else open(store, "rb") as file:
+            fcntl.lockf(file, fcntl.LOCK_SH | fcntl.LOCK_NB, 1)
+    except OSError as error:
+        return error.errno not in NO_LOCKS
+    return True
+
+
+def _link_lock(lock: Path) -> LinkLock:
+    return LinkLock(Path(f"{lock}-owner"))
 
 
 def _lock_path(store: Path) -> Path:

@@ -4,6 +4,7 @@ import json
 import math
 from collections import Counter
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from sqlite3 import Connection
@@ -11,8 +12,17 @@ from typing import Any
 
 from simcouple.contracts.outcome import Outcome
 from simcouple.errors import InputError
-from simcouple.store.records import Address, Profile, cache_key, decode_outputs, encode_outputs
-from simcouple.store.store import Store, insert_profile, insert_result
+from simcouple.store.cache import insert_result
+from simcouple.store.records import (
+    UNREADABLE,
+    Address,
+    Profile,
+    cache_key,
+    decode_outcome,
+    encode_outputs,
+)
+from simcouple.store.store import Store, insert_profile
+from simcouple.store.withdrawals import IN_USE, update_studies, withdraw
 
 
 @dataclass(frozen=True)
@@ -34,28 +44,38 @@ def add_imports(
         db.execute("PRAGMA cache_size = -65536")  # In kB. New keys land all over the index.
         [(last,)] = db.execute("SELECT coalesce(max(id), 0) FROM results")
         added, conflicts, matched = 0, 0, Counter[tuple[bytes, str]]()
+        corrected: dict[int, int | None] = {}
         for address, outcome in results:
-            stored = db.execute(
-                "SELECT outputs, source FROM results WHERE key = ? AND seed IS ? AND id <= ? "
-                "ORDER BY source != 'import', id",
+            text = encode_outputs(outcome)
+            rows = db.execute(
+                f"SELECT id, outputs, source, {IN_USE} FROM results "
+                "WHERE key = ? AND seed IS ? AND id <= ? ORDER BY source != 'import', id",
                 (address.key, address.seed, last),
             ).fetchall()
-            if stored and model.stochastic and address.seed is None:
+            if rows and model.stochastic and address.seed is None:
                 # Equal rows without a seed may be separate runs, so they are counted.
-                same = address.key, encode_outputs(outcome)
-                matched[same] += 1
-                if not all_new and matched[same] <= stored.count((same[1], "import")):
+                matched[address.key, text] += 1
+                stored = sum(row[1:3] == (text, "import") for row in rows)
+                if not all_new and matched[address.key, text] <= stored:
                     continue
-            elif stored and stored[-1][1] != "import":
-                conflicts += _differ(decode_outputs(stored[-1][0])[0], outcome.outputs)
-                continue
-            elif stored and stored[-1][0] == encode_outputs(outcome):
-                continue
-            insert_result(db, address, outcome, "import")
-            added += 1
+                rows = []
+            in_use = [row for row in rows if row[3] and _is_readable(row[1])]
+            if in_use and in_use[-1][2] != "import":
+                conflicts += _differ(decode_outcome(in_use[-1][1]).outputs, outcome.outputs)
+            elif not any(row[1] == text for row in in_use[-1:] or rows):  # Or it was forgotten.
+                new = insert_result(db, address, outcome, "import")
+                corrected |= {row[0]: new for row in in_use}
+                added += 1
+        withdraw(db, corrected, "corrected")
         return added, conflicts
 
     return store.database.write(add, durable=True)
+
+
+def _is_readable(outputs: str) -> bool:
+    with suppress(*UNREADABLE):
+        return bool(decode_outcome(outputs))
+    return False
 
 
 def _differ(one: dict[str, float], other: dict[str, float]) -> bool:
@@ -71,7 +91,6 @@ def merge(into: Path, other: Path) -> Merged:
     with Store(other, write=False) as source:
         source.database.rows("BEGIN")  # One state of it, even while a run writes there.
         source.database.refuse_damage()
-        source.studies()
         with Store(into, write=True) as target:
             return target.database.write(lambda db: _Merger(source, db).merged, durable=True)
 
@@ -86,10 +105,16 @@ class _Merger:
         self._noisy = {profile.fingerprint for profile in source.profiles() if profile.stochastic}
         self._studies: dict[int, int] = {}
         self._results: dict[int | None, int | None] = {None: None}
-        new = [row[0] for row in self._rows("SELECT * FROM studies ORDER BY id") if self._add(row)]
+        self._withdrawn = {row[0]: row[1:] for row in self._rows("SELECT * FROM withdrawals")}
+        readable = {study.id for study in source.studies()}
+        studies = (
+            row for row in self._rows("SELECT * FROM studies ORDER BY id") if row[0] in readable
+        )
+        new = [row[0] for row in studies if self._add(row)]
         results = self._copy_results()
         for study in new:
             self._copy_course(study)
+        self._copy_withdrawals()
         db.executemany(
             "INSERT OR IGNORE INTO models VALUES (NULL, ?, ?, ?)",
             self._rows("SELECT fingerprint, declaration, profile FROM models ORDER BY id"),
@@ -103,7 +128,9 @@ class _Merger:
         theirs = set(self._rows(finished, old))
         alike = self._db.execute("SELECT id, identity FROM studies WHERE version = ?", (version,))
         for own, own_identity in alike.fetchall():
-            is_same = json.loads(own_identity) == json.loads(identity)
+            is_same = False
+            with suppress(ValueError):
+                is_same = json.loads(own_identity) == json.loads(identity)
             if is_same and theirs <= set(self._db.execute(finished, (own,))):
                 self._studies[old] = own
                 return False
@@ -123,12 +150,12 @@ class _Merger:
                 model = f"{fingerprint}/{self._studies.get(int(owner), 0)}"
                 key = cache_key(model, params)
             is_repeatable = seed is not None or fingerprint not in self._noisy
-            is_disputed = is_repeatable and self._contradicts(
-                key, seed, version, outputs, rest[-1], last
+            is_disputed = (
+                is_repeatable
+                and old not in self._withdrawn
+                and self._contradicts(key, seed, version, outputs, rest[-1], last)
             )
-            if (
-                is_disputed
-            ):  # Kept for the sake of its own study, under a name that nothing asks for.
+            if is_disputed:  # Kept for the sake of its study, under a name that nothing asks for.
                 model = f"disputed {model}"
                 key = cache_key(model, params)
             twins = self._db.execute(
@@ -143,31 +170,47 @@ class _Merger:
             else:
                 row = (None, key, model, version, params, seed, outputs, *rest)
                 self._results[old] = self._insert("results", row)
-                added += not is_disputed
+                added += not (is_disputed or old in self._withdrawn)
                 self._conflicts += is_disputed
         return added
 
     def _contradicts(
         self, key: bytes, seed: int | None, version: str, outputs: str, source: str, last: int
     ) -> bool:
-        """A simulated result may still replace an imported one."""
+        """A simulated result may still replace an imported one, and any a withdrawn one."""
         own = self._db.execute(
-            "SELECT outputs FROM results WHERE key = ? AND seed IS ? AND id <= ? "
+            f"SELECT outputs, id, {IN_USE} FROM results WHERE key = ? AND seed IS ? AND id <= ? "
             "AND (? = 'import' OR (version = ? AND source != 'import'))",
             (key, seed, last, source, version),
         ).fetchall()
-        return bool(own) and (outputs,) not in own
+        if not own or any(text == outputs for text, *_ in own):
+            return False
+        gone = {self._results.get(old) for old in self._withdrawn}
+        return any(is_in_use and id_ not in gone for _, id_, is_in_use in own)
+
+    def _copy_withdrawals(self) -> None:
+        """What either store has withdrawn is withdrawn from the studies of both."""
+        known = {result for (result,) in self._db.execute("SELECT result FROM withdrawals")}
+        for reason in ("forgotten", "corrected", "damaged"):
+            marked = {
+                result: self._results.get(replacement)
+                for old, (why, replacement) in self._withdrawn.items()
+                if why == reason and (result := self._results.get(old)) and result not in known
+            }
+            withdraw(self._db, marked, reason)
+        update_studies(self._db)
 
     def _copy_course(self, old: int) -> None:
         new = self._studies[old]
         for row in self._rows("SELECT * FROM trials WHERE study = ?", old):
-            self._insert("trials", (new, *row[1:7], self._results[row[7]], *row[8:]))
+            self._insert("trials", (new, *row[1:7], self._results.get(row[7]), *row[8:]))
         for row in self._rows("SELECT * FROM asks WHERE study = ? ORDER BY id", old):
             self._insert("asks", (None, new, *row[2:]))
         for row in self._rows("SELECT * FROM verdicts WHERE study = ?", old):
             self._insert("verdicts", (new, *row[1:]))
         for (result,) in self._rows("SELECT result FROM warm_starts WHERE study = ?", old):
-            self._insert("warm_starts", (new, self._results[result]))
+            if result in self._results:
+                self._insert("warm_starts", (new, self._results[result]))
 
     def _insert(self, table: str, row: tuple[Any, ...]) -> int:
         statement = f"INSERT INTO {table} VALUES ({', '.join('?' * len(row))})"

@@ -2,13 +2,18 @@
 
 import hashlib
 import json
+import math
 import sys
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from simcouple.contracts.outcome import Outcome, Series
 from simcouple.contracts.trial import canonical_json
+from simcouple.errors import SimulationError
 from simcouple.problem.space import Params
+
+UNREADABLE = (ValueError, TypeError, KeyError, AttributeError, OverflowError, SimulationError)
+"""What decoding a damaged record may raise."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +52,12 @@ class Profile:
     stochastic: bool
     tables: dict[str, Any]
     outputs: list[str] | None
+    former_fingerprint: str = ""
+
+    @property
+    def fingerprints(self) -> set[str]:
+        """The names under which a store may hold its results."""
+        return {self.fingerprint, self.former_fingerprint or self.fingerprint}
 
 
 class Ask(NamedTuple):
@@ -86,6 +97,7 @@ class Stored(NamedTuple):
     params: Params
     seed: int | None
     outcome: Outcome
+    source: str
 
 
 def encode_outputs(outcome: Outcome) -> str:
@@ -94,23 +106,26 @@ def encode_outputs(outcome: Outcome) -> str:
         outputs[name] = {"value": outputs[name], "error": error}
     for name, series in outcome.series.items():
         outputs[name] = {"times": series.times, "values": series.values}
-    return json.dumps(outputs)
+    return json.dumps(outputs | outcome.undefined)
 
 
-def decode_outputs(
-    text: str | None,
-) -> tuple[dict[str, float], dict[str, float], dict[str, Series]]:
-    """The outputs, errors and series of an `Outcome`."""
-    outputs, errors, series = {}, {}, {}
-    for name, output in decode_table(text or "{}").items():
-        if not isinstance(output, dict):
+def decode_outcome(text: str, **details: Any) -> Outcome:
+    """A successful outcome from its encoded outputs, and the values of its other fields."""
+    outcome = Outcome("ok", **details)
+    outputs = outcome.outputs
+    for name, output in decode_table(text).items():
+        if isinstance(output, str):
+            outcome.undefined[name] = output
+        elif not isinstance(output, dict):
             outputs[name] = float(output)
         elif "error" in output:
-            outputs[name], errors[name] = float(output["value"]), float(output["error"])
+            outputs[name], outcome.errors[name] = float(output["value"]), float(output["error"])
         else:
-            series[name] = Series(output["times"], output["values"])
-            outputs[name] = series[name].values[-1]
-    return outputs, errors, series
+            outcome.series[name] = Series(output["times"], output["values"])
+            outputs[name] = outcome.series[name].values[-1]
+    if not (outputs and all(map(math.isfinite, outputs.values()))):
+        raise ValueError("it has no finite outputs")
+    return outcome
 
 
 def decode_table(text: str) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """The store's format. A change raises `FORMAT` and comes with a migration."""
 
 APPLICATION_ID = int.from_bytes(b"SimC")
-FORMAT = 2
+FORMAT = 3
 
 VERDICTS = """TABLE verdicts (
     study       INTEGER PRIMARY KEY,
@@ -9,16 +9,19 @@ VERDICTS = """TABLE verdicts (
     verdict     TEXT NOT NULL       -- JSON: the optimizer's winner of a noisy study, and how sure
 )"""
 
-MIGRATIONS = {1: f"BEGIN; CREATE {VERDICTS}; PRAGMA user_version = 2; COMMIT;"}
-"""From each older format to the next."""
+WITHDRAWALS = """TABLE IF NOT EXISTS withdrawals (
+    result      INTEGER PRIMARY KEY,    -- a wrong result, which is no longer used
+    reason      TEXT NOT NULL,          -- forgotten, corrected or damaged
+    replacement INTEGER                 -- the result that corrects it
+)"""
 
-STAND_INS = {1: f"CREATE TEMPORARY {VERDICTS};"}
-"""What lets a reader, which changes no file, see each older format as the next."""
+NEW_TABLES = {2: VERDICTS, 3: WITHDRAWALS}
+"""What each format has added. A reader, which changes no file, makes them as temporary tables."""
 
 TABLES = f"""
 BEGIN;
 
--- The cache: successful runs only, never changed and never deleted.
+-- The cache: successful runs only. None is ever deleted, but one may be withdrawn.
 CREATE TABLE results (
     id       INTEGER PRIMARY KEY,
     key      BLOB NOT NULL,     -- a hash of model and params
@@ -26,9 +29,10 @@ CREATE TABLE results (
     version  TEXT NOT NULL,     -- of the tool
     params   TEXT NOT NULL,     -- JSON
     seed     INTEGER,           -- NULL for a deterministic model, or if unknown
-    outputs  TEXT NOT NULL,     -- JSON: a number, {{value, error}} or {{times, values}} by name
+    outputs  TEXT NOT NULL,     -- JSON: a number, {{value, error}} or {{times, values}} by name,
+                                -- or the reason in words why it is undefined
     duration REAL NOT NULL,
-    source   TEXT NOT NULL      -- the command that stored it: run, eval or import
+    source   TEXT NOT NULL      -- run, eval, import, or correction: an eval that replaced another
 );
 CREATE INDEX results_by_key ON results (key, seed);
 
@@ -87,7 +91,7 @@ CREATE TABLE asks (
     got    INTEGER NOT NULL
 );
 
--- The earlier results that a study's optimizer started from.
+-- The results in a study's space that were stored when it began.
 CREATE TABLE warm_starts (
     study  INTEGER NOT NULL REFERENCES studies,
     result INTEGER NOT NULL REFERENCES results,
@@ -95,6 +99,8 @@ CREATE TABLE warm_starts (
 ) WITHOUT ROWID;
 
 CREATE {VERDICTS};
+
+CREATE {WITHDRAWALS};
 
 PRAGMA application_id = {APPLICATION_ID};
 PRAGMA user_version = {FORMAT};

@@ -1,26 +1,28 @@
-"""Reading and writing studies, trials and cached results."""
+"""Reading and writing studies, their trials and their optimizers' journals."""
 
 import json
+import random
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import suppress
 from dataclasses import asdict, replace
 from pathlib import Path
 from sqlite3 import Connection
-from typing import Any, Self
+from typing import Any, Self, get_args
 
 from simcouple.contracts.outcome import Outcome
-from simcouple.contracts.trial import Trial
+from simcouple.contracts.trial import Role, Trial
 from simcouple.contracts.verdict import Verdict
-from simcouple.errors import SimulationError
 from simcouple.problem.problem import Problem
+from simcouple.problem.space import Params
+from simcouple.store.cache import Cache, insert_result
 from simcouple.store.database import Database
 from simcouple.store.records import (
+    UNREADABLE,
     Address,
     Ask,
     Profile,
-    Stored,
     StudyRecord,
-    decode_outputs,
+    decode_outcome,
     decode_table,
     encode_outputs,
 )
@@ -30,16 +32,20 @@ _WORTH_A_FLUSH = 0.5
 
 _INSTANT = 0.001
 _PAGE = 2000
-_STORED = "SELECT id, params, seed, outputs, duration FROM results"
-_BEST_LAST = "ORDER BY source != 'import', id"
-_OF_MODEL = "(model = ? OR model GLOB ? || '/*')"
+_ROLES = get_args(Role)
 _NEXT_TURN = "(SELECT coalesce(max(turn), 0) + 1 FROM studies)"
 
 
 class Store:
+    """One SQLite file: the `cache` of results, and the studies that have used it.
+
+    A record that cannot be read is set aside with a warning, and costs no other record.
+    """
+
     def __init__(self, path: Path | None, *, write: bool) -> None:
         self.path = path
         self.database = Database(path, write=write)
+        self.cache = Cache(self.database)
         self._runs_are_instant = False
 
     def close(self) -> None:
@@ -60,8 +66,15 @@ class Store:
             "stop_reason, (SELECT count(status) FROM trials WHERE study = id) "
             "FROM studies ORDER BY turn DESC, id DESC"
         )
-        with self._decoding():
-            return [StudyRecord(*row[:2], *map(decode_table, row[2:5]), *row[5:]) for row in rows]
+        studies = []
+        for row in rows:
+            try:
+                fields: list[Any] = [*row[:2], *map(decode_table, row[2:5]), row[5]]
+                fields += (*map(int, row[6:9]), *row[9:])
+                studies.append(StudyRecord(*fields))
+            except UNREADABLE:
+                self.database.warn_of_damage(f"study {row[0]}", "Its results stay in the cache.")
+        return studies
 
     def create_study(self, study: StudyRecord, warm_start: Sequence[int]) -> StudyRecord:
         def insert(db: Connection) -> int:
@@ -88,20 +101,26 @@ class Store:
         rows = self.database.rows(
             "SELECT evaluations, verdict FROM verdicts WHERE study = ?", study
         )
-        with self._decoding():
+        with suppress(*UNREADABLE):  # The next run asks the optimizer again.
             return next(((count, Verdict(**json.loads(text))) for count, text in rows), None)
+        return None
 
-    def set_verdict(self, study: int, evaluations: int, verdict: Verdict) -> None:
-        row = (study, evaluations, json.dumps(asdict(verdict), default=float))
-        self._execute("INSERT OR REPLACE INTO verdicts VALUES (?, ?, ?)", *row)
+    def set_verdict(self, study: int, evaluations: int, verdict: Verdict | None) -> None:
+        if verdict is None:
+            self._execute("DELETE FROM verdicts WHERE study = ?", study)
+        else:
+            row = (study, evaluations, json.dumps(asdict(verdict), default=float))
+            self._execute("INSERT OR REPLACE INTO verdicts VALUES (?, ?, ?)", *row)
 
     # Models
 
     def profiles(self) -> list[Profile]:
         """The one that was used last comes first."""
-        rows = self.database.rows("SELECT profile FROM models ORDER BY id DESC")
-        with self._decoding():
-            return [Profile(**json.loads(text)) for (text,) in rows]
+        profiles = []
+        for (text,) in self.database.rows("SELECT profile FROM models ORDER BY id DESC"):
+            with suppress(*UNREADABLE):  # The next run of the model writes it again.
+                profiles.append(Profile(**json.loads(text)))
+        return profiles
 
     def remember(self, profile: Profile) -> None:
         self.database.write(lambda db: insert_profile(db, profile))
@@ -114,15 +133,35 @@ class Store:
         while rows := self.database.rows(
             "SELECT number, t.params, t.seed, role, fidelity, cached, status, "
             "coalesce(t.outputs, r.outputs), failure, log_tail, started, t.duration, worker, "
-            "replayed, distance FROM trials t LEFT JOIN results r ON result = id "
+            "replayed, distance, r.id, r.params FROM trials t LEFT JOIN results r ON result = id "
             f"WHERE study = ? AND number >= ? ORDER BY number LIMIT {_PAGE}",
             *(study, len(trials)),
         ):
-            with self._decoding():
-                trials += (_trial(row, problem) for row in rows)
-                if trials[-1].number != len(trials) - 1:
-                    raise ValueError("a trial is missing")
+            for row in rows:
+                if not isinstance(row[0], int) or row[0] > len(trials) + _PAGE:
+                    raise self.database.damaged("many trials are missing")
+                while len(trials) < row[0]:
+                    trials.append(self._replace_lost(study, len(trials), problem))
+                try:
+                    trials.append(_trial(row, problem))
+                except UNREADABLE:
+                    trials.append(self._salvage(study, row, problem))
         return trials
+
+    def result_of(self, study: int, number: int) -> int | None:
+        """The id of a trial's result. An offline trial holds a copy, by which it is found."""
+        [(result, outputs)] = self.database.rows(
+            "SELECT result, outputs FROM trials WHERE study = ? AND number = ?", study, number
+        )
+        if result is not None:
+            return int(result)
+        originals = self.database.rows(
+            "SELECT r.id, r.params, t.params FROM results r, trials t JOIN studies s "
+            "ON s.id = study WHERE study = ? AND number = ? AND r.outputs = ? "
+            "AND instr(identity, r.model) ORDER BY r.id DESC",
+            *(study, number, outputs),
+        )
+        return next((id_ for id_, a, b in originals if json.loads(a) == json.loads(b)), None)
 
     def begin_trials(self, study: int, trials: Sequence[Trial], ask: Ask | None) -> None:
         def insert(db: Connection) -> None:
@@ -130,19 +169,7 @@ class Store:
                 row = (study, json.dumps(ask.told), *ask[1:])
                 db.execute("INSERT INTO asks VALUES (NULL, ?, ?, ?, ?, ?, ?)", row)
             for trial in trials:
-                fidelity = json.dumps(trial.fidelity) if trial.fidelity else None
-                db.execute(
-                    "INSERT INTO trials (study, number, params, seed, role, fidelity) "
-                    "VALUES (?, ?, ?, ?, ?, ?)",
-                    (
-                        study,
-                        trial.number,
-                        json.dumps(trial.params),
-                        trial.seed,
-                        trial.role,
-                        fidelity,
-                    ),
-                )
+                _insert_trial(db, study, trial)
 
         # Between instant runs a commit of its own would be a good part of the cost. If a kill
         # comes before the next result, the resumed optimizer simply proposes these again.
@@ -178,16 +205,67 @@ class Store:
         costly = isinstance(result, Address) and outcome.duration >= _WORTH_A_FLUSH
         self.database.write(update, durable=costly)
 
-    def reopen_failures(self, study: int) -> None:
-        self._execute(
-            "UPDATE trials SET status = NULL, failure = '', log_tail = '' "
-            "WHERE study = ? AND status != 'ok'",
-            study,
+    def reopen_failures(self, study: int, numbers: Sequence[int] | None = None) -> None:
+        """Make all of a study's failed trials, or these, unfinished again."""
+
+        def update(db: Connection) -> None:
+            reopen = "UPDATE trials SET status = NULL, failure = '', log_tail = '' WHERE study = ?"
+            if numbers is None:
+                changed = db.execute(f"{reopen} AND status != 'ok'", (study,))
+            else:
+                changed = db.executemany(f"{reopen} AND number = ?", ((study, n) for n in numbers))
+            if changed.rowcount:  # Or the verdict would look current once the count is back.
+                db.execute("UPDATE verdicts SET evaluations = -1 WHERE study = ?", (study,))
+
+        self.database.write(update)
+
+    def restore_failures(self, study: int, trials: Sequence[Trial]) -> None:
+        """Undo `reopen_failures`."""
+        rows = [
+            (t.status, _storable(t.failure), _storable(t.log_tail), study, t.number) for t in trials
+        ]
+        restore = "UPDATE trials SET status = ?, failure = ?, log_tail = ?"
+        self.database.write(
+            lambda db: db.executemany(f"{restore} WHERE study = ? AND number = ?", rows)
         )
+
+    def _salvage(self, study: int, row: tuple[Any, ...], problem: Problem) -> Trial:
+        """What is left of a damaged trial. Its design is stored twice if it has a result."""
+        number, params, *_, result, cached_params = row
+        with suppress(*UNREADABLE):
+            return _trial((number, cached_params, *row[2:]), problem)
+        try:
+            decode_outcome(row[7])
+        except UNREADABLE:
+            if result is not None:
+                self.cache.set_aside(result)
+                with suppress(*UNREADABLE):
+                    return _request(row, problem)
+        for design in (params, cached_params):
+            for details in (row[2:5], (1, "search", None)):
+                with suppress(*UNREADABLE):
+                    return self._start_over(study, _request((number, design, *details), problem))
+        return self._replace_lost(study, number, problem)
+
+    def _replace_lost(self, study: int, number: int, problem: Problem) -> Trial:
+        """A random design takes the place of a lost one, so that no budget is lost with it."""
+        rng, space = random.Random(number), problem.space
+        draws = (space.from_unit(rng.random() for _ in space.free) for _ in range(100_000))
+        if (params := next(filter(problem.allows, draws), None)) is None:
+            raise self.database.damaged(f"trial {number} of study {study} cannot be read")
+        return self._start_over(study, Trial(number, params, 1 + rng.randrange(2**31 - 1)))
+
+    def _start_over(self, study: int, trial: Trial) -> Trial:
+        what = f"trial {trial.number} of study {study}"
+        self.database.warn_of_damage(what, "It counts as unfinished.")
+        if self.database.is_writable:
+            self.database.write(lambda db: _insert_trial(db, study, trial, "OR REPLACE"))
+        return trial
 
     # The optimizer's journal
 
-    def asks(self, study: int) -> Iterator[Ask]:
+    def asks(self, study: int) -> Iterator[Ask | None]:
+        """In their order. None stands for one that cannot be read."""
         last = 0
         while rows := self.database.rows(
             "SELECT id, told, budget, first, wanted, got FROM asks "
@@ -195,72 +273,13 @@ class Store:
             *(study, last),
         ):
             last = rows[-1][0]
-            with self._decoding():
-                page = [Ask(json.loads(row[1]), *row[2:]) for row in rows]
-            yield from page
+            yield from map(_ask, rows)
 
     def forget_asks(self, study: int) -> None:
         self._execute("DELETE FROM asks WHERE study = ?", study)
 
-    # The cache
-
-    def find_result(self, address: Address, *, any_version: bool) -> Stored | None:
-        found = self._results(
-            "WHERE key = ? AND seed IS ? AND (? OR version = ? OR source = 'import') "
-            "ORDER BY source = 'import', version = ? DESC, id DESC LIMIT 1",
-            *(address.key, address.seed, any_version, address.version, address.version),
-        )
-        return found[0] if found else None
-
-    def add_result(self, address: Address, outcome: Outcome, source: str) -> None:
-        self.database.write(lambda db: insert_result(db, address, outcome, source), durable=True)
-
-    def results_of(self, model: str, version: str | None) -> list[Stored]:
-        """What studies have learnt of a model. Debugging runs are left out: they steer nothing."""
-        return self._results(
-            "WHERE model = ? AND source != 'eval' "
-            f"AND (version = coalesce(?, version) OR source = 'import') {_BEST_LAST}",
-            *(model, version),
-        )
-
-    def results_at(self, key: bytes) -> list[Stored]:
-        """Of one point, for every seed and version."""
-        return self._results(f"WHERE key = ? {_BEST_LAST}", key)
-
-    def every_result(self, model: str) -> list[Stored]:
-        """For a replay: of every version, and also those that a study keeps to itself."""
-        return self._results(f"WHERE {_OF_MODEL} {_BEST_LAST}", model, model)
-
-    def has_results(self, model: str) -> bool:
-        query = f"SELECT 1 FROM results WHERE {_OF_MODEL} LIMIT 1"
-        return bool(self.database.rows(query, model, model))
-
-    def last_result(self) -> int:
-        """Changes whenever the cache does."""
-        return int(self.database.rows("SELECT max(id) FROM results")[0][0] or 0)
-
-    def warm_start(self, study: int) -> list[Stored]:
-        return self._results("JOIN warm_starts ON result = id WHERE study = ? ORDER BY id", study)
-
-    def _results(self, clause: str, *arguments: Any) -> list[Stored]:
-        rows = self.database.rows(f"{_STORED} {clause}", *arguments)
-        if not rows:
-            return []
-        with self._decoding():
-            return [
-                Stored(id_, decode_table(p), seed, Outcome("ok", *decode_outputs(o), duration=time))
-                for id_, p, seed, o, time in rows
-            ]
-
     def _execute(self, statement: str, *arguments: Any) -> None:
         self.database.write(lambda db: db.execute(statement, arguments))
-
-    @contextmanager
-    def _decoding(self) -> Iterator[None]:
-        try:
-            yield
-        except (ValueError, TypeError, KeyError, AttributeError, SimulationError) as error:
-            raise self.database.damaged(f"a record cannot be read: {error}") from error
 
 
 def insert_profile(db: Connection, profile: Profile) -> None:
@@ -268,22 +287,46 @@ def insert_profile(db: Connection, profile: Profile) -> None:
     db.execute("INSERT OR REPLACE INTO models VALUES (NULL, ?, ?, ?)", row)
 
 
-def insert_result(db: Connection, address: Address, outcome: Outcome, source: str) -> int | None:
-    if outcome.status != "ok":
-        return None
-    return db.execute(
-        "INSERT INTO results VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)",
-        (*address, encode_outputs(outcome), outcome.duration, source),
-    ).lastrowid
+def _insert_trial(db: Connection, study: int, trial: Trial, on_conflict: str = "") -> None:
+    fidelity = json.dumps(trial.fidelity) if trial.fidelity else None
+    db.execute(
+        f"INSERT {on_conflict} INTO trials (study, number, params, seed, role, fidelity) "
+        "VALUES (?, ?, ?, ?, ?, ?)",
+        (study, trial.number, json.dumps(trial.params), trial.seed, trial.role, fidelity),
+    )
+
+
+def _request(row: tuple[Any, ...], problem: Problem) -> Trial:
+    """A row of `trials` without its outcome."""
+    number, text, seed, role, fidelity, *_ = row
+    params: Params = decode_table(text)
+    if params.keys() != problem.space.keys() or role not in _ROLES:
+        raise ValueError("it is no trial of this study")
+    return Trial(number, params, int(seed), role, fidelity and decode_table(fidelity))
 
 
 def _trial(row: tuple[Any, ...], problem: Problem) -> Trial:
-    number, params, seed, role, fidelity, cached, status, outputs, *details = row
-    trial = Trial(number, decode_table(params), seed, role, fidelity and decode_table(fidelity))
+    trial = _request(row, problem)
+    cached, status, outputs, failure, log_tail, started, duration, worker, replayed, distance = row[
+        5:15
+    ]
     if status is None:
         return trial
-    outcome = Outcome(status, *decode_outputs(outputs), *details)
+    details = {"started": float(started), "duration": float(duration), "worker": worker}
+    details |= {"replayed": replayed, "distance": float(distance)}
+    if status == "ok":
+        outcome = decode_outcome(outputs, **details)
+    elif status in ("failed", "timeout"):
+        outcome = Outcome(status, failure=str(failure), log_tail=str(log_tail), **details)
+    else:
+        raise ValueError("it has no known status")
     return trial.ended(outcome, problem, cached=bool(cached))
+
+
+def _ask(row: tuple[Any, ...]) -> Ask | None:
+    with suppress(*UNREADABLE):
+        return Ask(list(map(int, json.loads(row[1]))), *map(int, row[2:]))
+    return None
 
 
 def _storable(text: str) -> str:

@@ -35,8 +35,6 @@ def overwrite(path, data, at=0):
         (lambda path: overwrite(path, b"my notes " * 50), "is damaged"),
         (lambda path: overwrite(path, b"\xff" * 20_000, at=4096), "is damaged"),
         (lambda path: os.truncate(path, 9000), "is damaged"),
-        (lambda path: execute(path, "UPDATE results SET outputs = '{'"), "is damaged"),
-        (lambda path: execute(path, "DELETE FROM trials WHERE number = 2"), "a trial is missing"),
         (lambda path: execute(path, "PRAGMA application_id = 5"), "other program's database"),
         (lambda path: execute(path, "PRAGMA user_version = 99"), "written by a newer simcouple"),
     ],

@@ -18,6 +18,8 @@ class Auto(Wrapper):
     `identify`: replications tell the best point from its rivals, and fresh seeds give its figure.
     """
 
+    __key_name__ = "simcouple_plugins.Auto"
+
     class Options(Phases):
         pass
 

@@ -36,6 +36,8 @@ class Gds(sc.Optimizer):
     the defaults, and so assumes that their effects add up.
     """
 
+    __key_name__ = "simcouple_plugins.Gds"
+
     class Options(sc.Optimizer.Options):
         replications: int | None = Field(None, ge=1, le=2000)
         """The runs of each sample of a noisy simulator. Default: up to 12, by the budget."""

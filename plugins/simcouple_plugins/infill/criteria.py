@@ -13,6 +13,8 @@ from simcouple.toolkit import Array
 class BestPredicted(sc.Infill):
     """The lowest mean: pure exploitation."""
 
+    __key_name__ = "simcouple_plugins.BestPredicted"
+
     def worth(self, mean: Array, deviation: Array, aim: sc.Aim) -> Array:
         return -mean
 
@@ -20,12 +22,16 @@ class BestPredicted(sc.Infill):
 class ExpectedImprovement(sc.Infill):
     """The expected improvement, as a logarithm, so that it has a slope even where it is tiny."""
 
+    __key_name__ = "simcouple_plugins.ExpectedImprovement"
+
     def worth(self, mean: Array, deviation: Array, aim: sc.Aim) -> Array:
         return log_improvement(aim.best - mean, deviation)
 
 
 class LowerConfidenceBound(sc.Infill):
     """The lowest mean less some deviations."""
+
+    __key_name__ = "simcouple_plugins.LowerConfidenceBound"
 
     class Options(sc.Infill.Options):
         deviations: float = Field(2.0, ge=0)
@@ -40,6 +46,8 @@ class LowerConfidenceBound(sc.Infill):
 class Uncertainty(sc.Infill):
     """The largest deviation: pure exploration."""
 
+    __key_name__ = "simcouple_plugins.Uncertainty"
+
     def worth(self, mean: Array, deviation: Array, aim: sc.Aim) -> Array:
         return np.log(deviation)
 
@@ -49,6 +57,8 @@ class InvestmentPortfolio(sc.Infill):
 
     Slot i of n aims at a deviation of (i + 1/2) / n times that of the results.
     """
+
+    __key_name__ = "simcouple_plugins.InvestmentPortfolio"
 
     def worth(self, mean: Array, deviation: Array, aim: sc.Aim) -> Array:
         target = (aim.slot + 0.5) / aim.slots

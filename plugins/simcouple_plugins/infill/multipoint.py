@@ -17,6 +17,8 @@ class MultipointImprovement(ExpectedImprovement):
     With a surrogate that has no covariance it is `ei`.
     """
 
+    __key_name__ = "simcouple_plugins.MultipointImprovement"
+
     def joint_score(
         self, model: sc.Surrogate, aim: sc.Aim, rng: np.random.Generator
     ) -> sc.Score | None:

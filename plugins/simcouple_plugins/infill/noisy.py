@@ -12,6 +12,8 @@ from simcouple_plugins.infill.criteria import log_improvement
 class AugmentedImprovement(sc.Infill):
     """The expected improvement on the effective best, worth less where noise would drown a run."""
 
+    __key_name__ = "simcouple_plugins.AugmentedImprovement"
+
     def worth(self, mean: Array, deviation: Array, aim: sc.Aim) -> Array:
         mark = aim.visited[0][np.argmin(np.add(*aim.visited))] if aim.visited else aim.best
         total = np.hypot(deviation, aim.noise)
@@ -22,6 +24,8 @@ class AugmentedImprovement(sc.Infill):
 
 class QuantileImprovement(sc.Infill):
     """The expected fall of the best quantile of the model, after one more run."""
+
+    __key_name__ = "simcouple_plugins.QuantileImprovement"
 
     class Options(sc.Infill.Options):
         quantile: float = Field(0.7, ge=0.5, lt=1)

@@ -17,6 +17,8 @@ class Smbo(Wrapper):
     Each part is a plugin: a name, or a table of name and options.
     """
 
+    __key_name__ = "simcouple_plugins.Smbo"
+
     Options = Composition.Options
     options: Composition.Options
     warm_start = True

@@ -17,6 +17,8 @@ _MOST_POINTS = 100
 class FixedReplications(Replicating):
     """Runs each point of a noisy simulator the same number of times. The best mean wins."""
 
+    __key_name__ = "simcouple_plugins.FixedReplications"
+
     class Options(Replicating.Options):
         replications: int = Field(5, ge=1, le=1_000_000)
         """The runs of each new point."""
@@ -36,6 +38,8 @@ class FixedReplications(Replicating):
 
 class Ocba(FixedReplications):
     """Gives further runs to those points of a noisy simulator that are close and uncertain."""
+
+    __key_name__ = "simcouple_plugins.Ocba"
 
     class Options(FixedReplications.Options):
         replications: int = Field(2, ge=1, le=1_000_000)

@@ -28,6 +28,8 @@ class Identify(Wrapper):
     Learning, with an indifference zone and with fresh seeds for the winner.
     """
 
+    __key_name__ = "simcouple_plugins.Identify"
+
     class Options(Phases):
         optimizer: Any = "auto"
         """The optimizer that searches: a name, or a table of name and options."""

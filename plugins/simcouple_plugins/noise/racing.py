@@ -26,6 +26,8 @@ class Inc(Replicating):
     incumbent, which gains one with each new point.
     """
 
+    __key_name__ = "simcouple_plugins.Inc"
+
     runs_per_point = 3.0
 
     def start(self) -> None:
@@ -96,6 +98,8 @@ class Inc(Replicating):
 
 class IncPlus(Inc):
     """As `inc`, but some earlier points challenge again with each new one, as in SPO+."""
+
+    __key_name__ = "simcouple_plugins.IncPlus"
 
     class Options(Inc.Options):
         challengers: int = Field(5, ge=0, le=10_000)

@@ -21,6 +21,8 @@ class Annealing(sc.Optimizer):
     Several workers draw from the current point, and each result is judged when it arrives.
     """
 
+    __key_name__ = "simcouple_plugins.Annealing"
+
     class Options(sc.Optimizer.Options):
         cooling: Literal["fast", "boltzmann", "very-fast"] = "fast"
         """The temperature after k points: T / k, T / ln k, or T exp(-c k^(1 / dimension))."""

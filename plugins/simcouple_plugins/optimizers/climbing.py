@@ -23,6 +23,8 @@ class HillClimbing(sc.Optimizer):
     along the same lines. At a local optimum it starts again from a random point.
     """
 
+    __key_name__ = "simcouple_plugins.HillClimbing"
+
     class Options(sc.Optimizer.Options):
         step: float = Field(0.05, gt=0, le=1)
         """For a parameter without a step of its own: a share of its range."""

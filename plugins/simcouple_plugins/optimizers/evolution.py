@@ -32,6 +32,8 @@ class Evolution(sc.Optimizer):
     There are no generations, so no worker waits for one to end.
     """
 
+    __key_name__ = "simcouple_plugins.Evolution"
+
     class Options(sc.Optimizer.Options):
         population: int | None = Field(None, ge=2, le=10_000)
         """How many points survive. Default: from the dimension, the workers and the budget."""

@@ -20,6 +20,8 @@ _Levels = Annotated[int, Field(ge=1, le=1_000_000)]
 class Grid(Sampler):
     """Every combination of levels, once. Choices and steps are their own levels."""
 
+    __key_name__ = "simcouple_plugins.Grid"
+
     class Options(Sampler.Options):
         levels: _Levels | dict[str, _Levels] | None = None
         """How many evenly spaced values a continuous parameter takes, ends included. A table

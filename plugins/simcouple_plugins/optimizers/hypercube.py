@@ -18,6 +18,8 @@ _SWAPS = 2000
 class LatinHypercube(Sampler):
     """A maximin Latin hypercube: one point in every slice of every parameter, well spread."""
 
+    __key_name__ = "simcouple_plugins.LatinHypercube"
+
     class Options(Sampler.Options):
         size: int | None = Field(None, ge=1, le=1_000_000)
         """Points in one hypercube; when it is used up, another follows. Default: the budget that

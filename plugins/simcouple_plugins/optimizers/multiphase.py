@@ -20,6 +20,8 @@ class Multiphase(sc.Optimizer):
     does, or when it has used its share of the budget.
     """
 
+    __key_name__ = "simcouple_plugins.Multiphase"
+
     class Options(sc.Optimizer.Options):
         optimizer: Any = "hill-climbing"
         """The optimizer of every phase: a name, or a table of name and options."""

@@ -18,6 +18,8 @@ class OptunaSampler(sc.Optimizer):
     A point that it proposes twice is answered from memory, and costs no budget.
     """
 
+    __key_name__ = "simcouple_plugins.OptunaSampler"
+
     class Options(sc.Optimizer.Options):
         sampler: str = "tpe"
         """tpe, gp, cmaes, nsgaii, qmc, random, or another class of `optuna.samplers`."""

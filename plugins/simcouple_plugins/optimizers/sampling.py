@@ -39,12 +39,16 @@ class Sampler(sc.Optimizer):
 class RandomSearch(Sampler):
     """Independent uniform points: the baseline that any other optimizer has to beat."""
 
+    __key_name__ = "simcouple_plugins.RandomSearch"
+
     def points(self) -> Iterator[Params]:
         return iter(self.random_point, None)
 
 
 class Sobol(Sampler):
     """A scrambled Sobol sequence: even coverage, wherever the study stops."""
+
+    __key_name__ = "simcouple_plugins.Sobol"
 
     def points(self) -> Iterator[Params]:
         return self.from_positions(self._positions() if self.space.dimension else ())

@@ -20,6 +20,8 @@ class Nsga2(sc.Optimizer):
     A generation ends when enough children have results, so no worker waits for a slow one.
     """
 
+    __key_name__ = "simcouple_plugins.Nsga2"
+
     class Options(sc.Optimizer.Options):
         population: int | None = Field(None, ge=4, le=10_000)
         """Default: a twentieth of the evaluations, from 12 to 100."""

@@ -48,6 +48,8 @@ class _OnCube(sc.Searcher):
 class EvolutionarySearch(_OnCube):
     """Recombines and mutates the best candidates. For any space and any surrogate."""
 
+    __key_name__ = "simcouple_plugins.EvolutionarySearch"
+
     def search(self, score: sc.Score, starts: Array, low: Array, high: Array) -> Array:
         pool = self._pool(score, starts, low, high)
         for step in 0.15 * 0.55 ** np.arange(6):
@@ -61,6 +63,8 @@ class EvolutionarySearch(_OnCube):
 
 class FocusSearch(_OnCube):
     """Random samples in a box that shrinks around the best, where ever more choices are its own."""
+
+    __key_name__ = "simcouple_plugins.FocusSearch"
 
     def search(self, score: sc.Score, starts: Array, low: Array, high: Array) -> Array:
         pool = self._pool(score, starts, low, high)
@@ -81,6 +85,8 @@ class GradientSearch(EvolutionarySearch):
 
     Where the score has no gradient, it is the evolutionary search.
     """
+
+    __key_name__ = "simcouple_plugins.GradientSearch"
 
     class Options(sc.Searcher.Options):
         moves: int = Field(8, ge=0)

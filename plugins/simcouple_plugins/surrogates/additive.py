@@ -23,6 +23,8 @@ class AdditiveKriging(Kriging):
     whole function seem rough. The mix is chosen by likelihood, after the length scales.
     """
 
+    __key_name__ = "simcouple_plugins.AdditiveKriging"
+
     def start(self) -> None:
         super().start()
         ranges = len(self._cube.ranges)

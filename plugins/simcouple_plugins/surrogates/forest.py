@@ -11,6 +11,8 @@ from simcouple_plugins.cube import Cube
 class Forest(sc.Surrogate):
     """A random forest, for rough functions and many choices. Its trees' spread is its deviation."""
 
+    __key_name__ = "simcouple_plugins.Forest"
+
     class Options(sc.Surrogate.Options):
         trees: int = Field(40, ge=2, le=10_000)
         """More give a smoother prediction, and take longer."""

@@ -30,6 +30,8 @@ class Kriging(sc.Surrogate):
     Between fits of its hyperparameters, which start from the last ones, it only adds points.
     """
 
+    __key_name__ = "simcouple_plugins.Kriging"
+
     class Options(sc.Surrogate.Options):
         kernel: Literal["matern52", "matern32", "gaussian"] = "matern52"
         """`matern32` suits a rough function, and `gaussian` a very smooth one."""

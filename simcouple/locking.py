@@ -1,0 +1,87 @@
+"""Locks between processes, also on a file system that offers none."""
+
+import errno
+import fcntl
+import os
+import socket
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import psutil
+
+NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)
+"""How a file system refuses every lock, as Lustre without `flock` and NFS without `lockd` do."""
+
+
+class LinkLock:
+    """A lock that needs no support from the file system: a symbolic link that names its owner.
+
+    The link of a process that has died is removed, but only from the machine where it ran.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+
+    def acquire(self) -> bool:
+        """Take the lock if it is free. This does not wait."""
+        if (owner := self._owner()) and not _is_alive(owner):
+            self._remove(owner)
+        return _create(self.path)
+
+    def release(self) -> None:
+        with suppress(OSError):
+            self.path.unlink()
+
+    def is_held(self) -> bool:
+        return bool((owner := self._owner()) and _is_alive(owner))
+
+    def _owner(self) -> str | None:
+        with suppress(OSError):
+            return os.readlink(self.path)
+        return None
+
+    def _remove(self, dead_owner: str) -> None:
+        # Under a second lock, or a slower process could remove the link of the next owner.
+        guard = LinkLock(Path(f"{self.path}~"))
+        if guard.acquire():
+            if self._owner() == dead_owner:
+                self.release()
+            guard.release()
+
+
+@contextmanager
+def locked(descriptor: int, link: Path) -> Iterator[None]:
+    """Wait for the lock on an open file, or where there is none, for a `LinkLock` at `link`."""
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX)
+        fallback = None
+    except OSError:
+        fallback = LinkLock(link)
+    while fallback and not fallback.acquire():
+        time.sleep(0.05)
+    try:
+        yield
+    finally:
+        if fallback:
+            fallback.release()
+
+
+def _create(link: Path) -> bool:
+    try:
+        os.symlink(f"{os.getpid()}@{socket.gethostname()}", link)
+    except FileExistsError:
+        return False
+    return True
+
+
+def _is_alive(owner: str) -> bool:
+    """A process on another machine is taken to be alive."""
+    pid, _, host = owner.partition("@")
+    if host != socket.gethostname() or not pid.isdecimal():
+        return True
+    try:
+        return psutil.Process(int(pid)).status() != psutil.STATUS_ZOMBIE
+    except psutil.Error as error:
+        return not isinstance(error, psutil.NoSuchProcess)
