@@ -15,7 +15,7 @@ from pathlib import Path
 import simcouple as sc
 from measuring import arguments, in_child, quietly, verdict
 from problems import REPORT
-from simcouple.reporting.answer import outlook
+from simcouple.reporting.outlook import outlook
 from simcouple.reporting.runs import Runs
 
 SPACE = {name: sc.Real(-1, 1) for name in "abcde"}

@@ -27,6 +27,10 @@ class StudyError(SimcoupleError):
     """The study cannot go on. Whatever finished before is in the store."""
 
 
+class OutageError(StudyError):
+    """The simulator fails whatever the design. The failures have not been charged to the budget."""
+
+
 class SimulationError(SimcoupleError):
     """Raised by a simulator: this one evaluation failed, for the reason given."""
 

@@ -19,6 +19,8 @@ class PythonFunction(sc.Simulator):
     It is also given `seed` and `workdir` if it names them. Taking `seed` makes it stochastic.
     """
 
+    __key_name__ = "simcouple_adapters.PythonFunction"
+
     class Options(sc.Simulator.Options):
         function: Any
         """`"model.py:simulate"` or `"package.module:simulate"`; in Python, the function itself."""

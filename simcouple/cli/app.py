@@ -196,7 +196,7 @@ def compare(
 
 
 cache = typer.Typer(no_args_is_help=True, rich_markup_mode=None)
-app.add_typer(cache, name="cache", help="Load results that were computed elsewhere.")
+app.add_typer(cache, name="cache", help="Load results from elsewhere, or withdraw a wrong one.")
 
 
 @cache.command("import")
@@ -255,6 +255,21 @@ def merge(
         from simcouple.cli.caching import merge_command
 
         merge_command(study, other, store, as_json)
+
+
+@cache.command()
+def forget(
+    study: StudyOrStore,
+    trial: Annotated[int, Option(metavar="N", help="The trial's number, as `export` shows it.")],
+    number: StudyNumber = None,
+    store: StoreFile = None,
+    as_json: AsJson = False,
+) -> None:
+    """Withdraw a wrong result from the cache and from every study that used it."""
+    with guarded():
+        from simcouple.cli.caching import forget_command
+
+        forget_command(study, trial, number, store, as_json)
 
 
 @app.command()

@@ -1,4 +1,4 @@
-"""The commands `cache import` and `cache merge`."""
+"""The commands `cache import`, `cache merge` and `cache forget`."""
 
 import json
 from dataclasses import asdict
@@ -6,12 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from simcouple.cli.terminal import stdout_reserved
-from simcouple.display.wording import counted
+from simcouple.display.wording import brief, counted, figure
 from simcouple.errors import InputError
 from simcouple.findings.reading import find_store
 from simcouple.importing.importing import ImportOptions, import_rows
 from simcouple.planning.studyfile import is_store
 from simcouple.store.merging import merge
+from simcouple.study.forgetting import forget_trial
 
 _LISTED = 12
 
@@ -60,6 +61,23 @@ def merge_command(study: Path, other: Path, store: Path | None, as_json: bool) -
     if merged.conflicts:
         added += f" Left out, for contradicting this store: {counted(merged.conflicts, 'result')}."
     print(json.dumps(asdict(merged)) if as_json else added)
+
+
+def forget_command(
+    path: Path, number: int, study: int | None, store: Path | None, as_json: bool
+) -> None:
+    study, trial, studies = forget_trial(find_store(path, store), path.name, study, number)
+    if as_json:
+        withdrawn = {"params": trial.params, "outputs": trial.outputs, "studies": studies}
+        print(json.dumps({"study": study, "trial": number, **withdrawn}))
+        return
+    outputs = _some([f"{name} = {figure(value)}" for name, value in trial.outputs.items()])
+    design = _some([f"{name} = {brief(value)}" for name, value in trial.params.items()])
+    print(f"Withdrew the result of trial {number} of study {study}: {outputs} at {design}.")
+    print(
+        f"It no longer counts in {'studies' if studies[1:] else 'study'} "
+        f"{_some(list(map(str, studies)))}. `simcouple run` makes the run again where it is needed."
+    )
 
 
 def _some(items: list[str]) -> str:

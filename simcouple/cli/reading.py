@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 from simcouple.cli.terminal import note
-from simcouple.display.export import output_file, write_csv, write_json
+from simcouple.display.export import exported_trials, output_file, write_csv, write_json
 from simcouple.display.summary import summarize
 from simcouple.display.wording import columns, counted
 from simcouple.errors import InputError
@@ -49,7 +49,7 @@ def export_command(
     write = write_json if wants_json(output) or as_json else write_csv
     with output_file(output) as stream:
         write(result, stream)
-    note(f"Wrote {counted(result.evaluations, 'trial')} to {output}.")
+    note(f"Wrote {counted(len(exported_trials(result)), 'trial')} to {output}.")
 
 
 def wants_json(output: Path) -> bool:

@@ -15,8 +15,9 @@ from simcouple.contracts.trial import Trial
 from simcouple.display.progress import Progress
 from simcouple.display.summary import summarize
 from simcouple.display.wording import counted, duration, figure, listing, setting
-from simcouple.errors import InputError, in_file, under_key
+from simcouple.errors import InputError, OutageError, in_file, under_key
 from simcouple.execution.logs import log_file
+from simcouple.findings.ledger import undefined_need
 from simcouple.findings.result import Result
 from simcouple.planning.plan import label_of
 from simcouple.planning.studyfile import load_study
@@ -52,6 +53,9 @@ def run_command(
             if hasattr(interrupt, "result"):
                 _print_result(interrupt.result, store, as_json)
             note("Interrupted. Every finished result is stored; the same command resumes.")
+        raise
+    except OutageError as outage:
+        _print_result(outage.result, store, as_json)  # type: ignore[attr-defined]
         raise
     if as_json or result.failed < result.evaluations or not result.trials:
         _print_result(result, store, as_json)
@@ -89,7 +93,8 @@ def eval_command(
         usual_seed = Seeds(settings.seed, problem.stochastic).for_search(params)
         trial = Trial(0, params, usual_seed if seed is None else seed)
         outcome, folder = evaluate(coupling, trial, settings.store)
-    failure = outcome.failure or problem.lacks(outcome.outputs) or ""
+    needed = problem.objectives and undefined_need(problem, outcome)
+    failure = outcome.failure or needed or problem.lacks(outcome.outputs) or ""
     log = Path(log_file(str(folder)))
     report = {
         "status": "failed" if failure and outcome.status == "ok" else outcome.status,
@@ -117,6 +122,7 @@ def _describe(report: dict[str, Any], outcome: Outcome) -> list[str]:
     outputs = {name: figure(value) for name, value in outcome.outputs.items()}
     for name, error in outcome.errors.items():
         outputs[name] += f" (standard error {figure(error)})"
+    outputs |= {name: f"undefined: {reason}" for name, reason in outcome.undefined.items()}
     lines += ["Outputs:", *listing(outputs)] if outputs else []
     for key, absent in (
         ("folder", "none"),

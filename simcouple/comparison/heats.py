@@ -130,6 +130,7 @@ class _Runner:
             problem=replace(plan.problem, evaluations=runs, batch=runs),
             optimizer=_Confirm(point=params),
             starts=[],
+            stop_when=None,
             settings=plan.settings.model_copy(update=update),
             labels=plan.labels | {"optimizer": "confirmation"},
             variant=update,
@@ -137,6 +138,8 @@ class _Runner:
 
 
 class _Confirm(Optimizer):
+    __key_name__ = "simcouple._Confirm"
+
     class Options(Optimizer.Options):
         point: Params
 

@@ -21,6 +21,7 @@ from simcouple.problem.problem import Problem
 from simcouple.problem.space import Params
 from simcouple.replay.replay import Replay
 from simcouple.replay.scan import Scan
+from simcouple.store.rekeying import needs_rekeying, rekey
 from simcouple.store.store import Store
 from simcouple.study.offline import require_results
 
@@ -134,8 +135,16 @@ class Judge:
 
     def _use_scan(self, coupling: Coupling) -> None:
         settings, problem = coupling.plan.settings, self._problem
+        profile = coupling.profile
+        with Store(settings.store, write=False) as store:
+            is_outdated = needs_rekeying(store, profile.former_fingerprint, profile.fingerprint)
+        if is_outdated:
+            with Store(settings.store, write=True) as store:
+                rekey(store, profile.former_fingerprint, profile.fingerprint)
         with Store(settings.store, write=False) as store:
             require_results(store, coupling)
+            if count := store.cache.withdrawals():  # Answers that rest on those are out of date.
+                self.subject += f" {count}"
             scan = Replay(store, coupling.profile.fingerprint, problem, settings.on_miss, ()).scan
         self.basis = "the stored means"
         self._truth = lambda params: _mean_at(scan, params, settings.on_miss)

@@ -33,7 +33,8 @@ class Candidate:
         first = trials[0]
         if len(trials) == 1:
             return cls(first.params, first.outputs, first.losses, first.violation, (first,))
-        means = {name: _average(trials, name).mean for name in first.outputs}
+        names = dict.fromkeys(name for trial in trials for name in trial.outputs)
+        means = {name: _average(trials, name).mean for name in names}
         return cls(first.params, means, problem.losses(means), problem.violation(means), (*trials,))
 
     @property

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from operator import attrgetter
 from typing import Any, Literal, SupportsFloat
 
@@ -40,6 +40,8 @@ Outputs = Mapping[str, Output] | Output
 class Outcome:
     """How an evaluation ended. `started` is a Unix time and `duration` is in seconds.
 
+    `undefined` says of each output that was NaN or infinite why it is not among the `outputs`.
+
     In an offline run `replayed` says where it came from: a stored run that is `exact`, one
     `redrawn` from the point's other seeds, the `nearest` point's, or `interpolated`. The last two
     are approximations, at a `distance` from the nearest stored point.
@@ -56,25 +58,36 @@ class Outcome:
     worker: int | None = None
     replayed: Literal["", "exact", "redrawn", "nearest", "interpolated"] = ""
     distance: float = 0.0
+    undefined: dict[str, str] = field(default_factory=dict)
 
     @property
     def approximated(self) -> bool:
         return self.replayed in ("nearest", "interpolated")
+
+    def as_failure(self, failure: str) -> "Outcome":
+        """This run as one that has failed, without its outputs."""
+        nothing: dict[str, Any] = {key: {} for key in ("outputs", "errors", "series", "undefined")}
+        return replace(self, status="failed", failure=failure, **nothing)
 
     def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
         # One crosses two sockets for every evaluation, and the default way is slow.
         return Outcome, attrgetter(*self.__slots__)(self)
 
     @classmethod
-    def of(cls, returned: object) -> "Outcome":
-        """The outcome of a run that returned this. No number, NaN or infinity is a failure."""
+    def of(cls, returned: object, *, allow_undefined: bool = False) -> "Outcome":
+        """The outcome of a run that returned this. No number, NaN or infinity is a failure.
+
+        With `allow_undefined`, one finite output is enough, and the study decides if it suffices.
+        """
         named = returned if isinstance(returned, Mapping) else {"value": returned}
         outcome = cls("ok")
-        try:
-            for name, output in named.items():
+        for name, output in named.items():
+            try:
                 outcome._add(str(name), output)
-        except SimulationError as error:
-            return cls("failed", failure=str(error))
+            except SimulationError as error:
+                outcome.undefined[str(name)] = str(error)
+        if outcome.undefined and not (allow_undefined and outcome.outputs):
+            return cls("failed", failure=next(iter(outcome.undefined.values())))
         if not outcome.outputs:
             failure = f"expected a number or a dict of numbers, but got {returned!r:.200}"
             return cls("failed", failure=failure)
@@ -87,8 +100,9 @@ class Outcome:
             self.series[name] = output
             self.outputs[name] = output.values[-1]
         elif isinstance(output, Estimate):
-            self.outputs[name] = _finite(name, output.value)
+            value = _finite(name, output.value)
             self.errors[name] = abs(_finite(f"{name} (its standard error)", output.error))
+            self.outputs[name] = value
         elif _is_scalar(output):  # A remark or an array beside the numbers is no output.
             self.outputs[name] = _finite(name, output.item() if hasattr(output, "item") else output)
 

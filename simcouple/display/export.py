@@ -30,7 +30,7 @@ def write_json(result: Result, stream: TextIO) -> None:
             **_details(trial, result),
             "log_tail": trial.log_tail,
         }
-        for trial in result.trials
+        for trial in exported_trials(result)
     ]
     json.dump({**result.to_dict(), **result.problem.describe(), "trials": trials}, stream, indent=1)
     stream.write("\n")
@@ -41,11 +41,17 @@ def write_csv(result: Result, stream: TextIO) -> None:
     csv.writer(stream, lineterminator="\n").writerows(map(csv_cell, row) for row in (header, *rows))
 
 
+def exported_trials(result: Result) -> list[Trial]:
+    """The study's own, then those earlier results that are on its Pareto front."""
+    earlier = (t for point in result.pareto for t in point.trials if t.number < 0)
+    return [*result.trials, *earlier]
+
+
 def trial_rows(result: Result) -> Rows:
     """A row for each trial: its number and status, parameters, outputs, errors, then details."""
-    params = list(result.problem.space)
-    outputs = list(dict.fromkeys(name for trial in result.trials for name in trial.outputs))
-    errors = list(dict.fromkeys(name for trial in result.trials for name in trial.errors))
+    params, trials = list(result.problem.space), exported_trials(result)
+    outputs = list(dict.fromkeys(name for trial in trials for name in trial.outputs))
+    errors = list(dict.fromkeys(name for trial in trials for name in trial.errors))
     on_front = {trial.number for point in result.pareto for trial in point.trials}
     chosen, volume = result.best and result.best.params, result.hypervolume
     of_front = ["pareto", "compromise", "hypervolume"] if result.pareto else []
@@ -56,7 +62,7 @@ def trial_rows(result: Result) -> Rows:
     )
     own = len(params) + len(outputs) + len(errors)
     rows = []
-    for trial in result.trials:
+    for trial in trials:
         extras = {**_details(trial, result), "pareto": trial.number in on_front}
         extras |= {"compromise": trial.params == chosen, "hypervolume": volume}
         row = [trial.number, trial.status, *map(trial.params.get, params)]

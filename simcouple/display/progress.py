@@ -60,17 +60,14 @@ class Progress:
         print(f"{self._counts()} | {self._best()}", file=sys.stderr, flush=True)
 
     def _best(self) -> str:
-        leaders = self._ledger.leaders()
-        if not leaders:
-            return "no result yet"
-        if not leaders[0].feasible:
-            return "no result meets the constraints yet"
-        if len(leaders) > 1:
-            return f"{len(leaders)} points on the front"
-        mark = " (approximated)" * leaders[0].approximated
+        best, front, closest = self._ledger.answer()
+        if best is None:
+            return "no result meets the constraints yet" if closest else "no result yet"
+        mark = " (approximated)" * best.approximated
         if self._ledger.problem.stochastic:
-            mark += f" from {counted(leaders[0].replications, 'noisy run')}"
-        return f"best {headline(self._ledger.problem, leaders[0])}{mark}"
+            mark += f" from {counted(best.replications, 'noisy run')}"
+        title = f"{counted(len(front), 'point')} on the front, compromise" if front else "best"
+        return f"{title} {headline(self._ledger.problem, best)}{mark}"
 
     def _counts(self) -> str:
         ledger, slots = self._ledger, self._scheduler.executor.slots

@@ -6,14 +6,20 @@ from collections import Counter
 from pathlib import Path
 
 from simcouple.contracts.candidate import Candidate
+from simcouple.contracts.stop import Stop
+from simcouple.contracts.trial import point_key
 from simcouple.contracts.verdict import Verdict
 from simcouple.display import wording
 from simcouple.display.wording import brief, columns, counted, figure, listing, setting
-from simcouple.findings.result import Result, Stop
+from simcouple.execution.logs import log_file
+from simcouple.findings.ranking import is_fresh
+from simcouple.findings.result import Result
 from simcouple.study.folders import runs_folder, workdir
 
 _FRONT_ROWS = 12
 _CAUSES = 3
+
+REVISED = "A result that this study used has been withdrawn or corrected. Run the study again."
 
 
 def summarize(result: Result, store: Path) -> list[str]:
@@ -31,11 +37,15 @@ def summarize(result: Result, store: Path) -> list[str]:
         lines += _point(result.closest)
         lines += [wording.misses(result.problem, result.closest)]
     else:
-        lines += ["No evaluation has succeeded yet."]
+        lines += [nothing_line(result)]
+    if result.stop_reason == Stop.REVISED:
+        lines += [REVISED]
     causes = Counter(trial.failure for trial in result.trials if not trial.ok)
     if causes:
-        logs = os.path.relpath(runs_folder(store) / str(result.study))
-        lines += ["Failures:" if result.offline else f"Failures (logs in {logs}):"]
+        runs, failed = runs_folder(store), (t.number for t in result.trials if not t.ok)
+        has_logs = any(os.path.exists(log_file(workdir(runs, result.study, n))) for n in failed)
+        logs = f" (logs in {os.path.relpath(runs / str(result.study))})" * has_logs
+        lines += [f"Failures{logs}:"]
         lines += [f"  {n} x {_first_line(cause)}" for cause, n in causes.most_common(_CAUSES)]
         if len(causes) > _CAUSES:
             lines += [f"  and {counted(len(causes) - _CAUSES, 'other cause')}"]
@@ -66,15 +76,41 @@ def closest_line(closest: Candidate) -> str:
     return f"No setting has met the constraints. The closest{mark}:"
 
 
+def nothing_line(result: Result) -> str:
+    if result.failed < result.evaluations:
+        return "No evaluation at full fidelity has succeeded yet."
+    return "No evaluation has succeeded yet." if result.trials else "No evaluation has ended yet."
+
+
+def is_constant(result: Result) -> bool:
+    """Whether several designs have results, and all of those have the same objectives."""
+    trials = [trial for trial in (*result.earlier, *result.trials) if trial.is_comparable]
+    names = [goal.name for goal in result.problem.objectives]
+    values = {tuple(t.outputs[name] for name in names) or t.losses for t in trials}
+    return len(values) == 1 and _design_count(result) > 1
+
+
+def _design_count(result: Result) -> int:
+    trials = (*result.earlier, *result.trials)
+    return len({point_key(trial.params) for trial in trials if trial.is_comparable})
+
+
 def assurances(result: Result, best: Candidate) -> list[str]:
     """Sentences on how far the winner can be trusted."""
     runs = [trial for trial in result.trials if trial.params == best.params and not trial.fidelity]
     lines = []
+    if (number := best.trials[0].number) < 0:
+        lines += [f"It was in the store before this study began, and counts as its trial {number}."]
     if not best.feasible:
-        lines += ["On fresh seeds these settings miss a constraint. Tighten it, or run longer."]
+        where = "On fresh seeds" if all(map(is_fresh, best.trials)) else "In its last runs"
+        lines += [f"{where} these settings miss a constraint. Tighten it, or run longer."]
+    if result.is_choice_outdated and best.trials[0].role != "confirm":
+        lines += ["It was chosen before the latest results arrived."]
     if failed := sum(not trial.ok for trial in runs):
         lines += [f"{failed} of its {len(runs)} runs failed, and are in no figure here."]
-    if best.interval and len({trial.loss for trial in result.trials if trial.ok}) == 1:
+    if is_constant(result):
+        lines += ["Every design gave the same value, so none is better than another so far."]
+    if best.interval and len({t.loss for t in (*result.earlier, *result.trials) if t.ok}) == 1:
         lines += ["Every run gave the same value, so a rare other one cannot be ruled out."]
     return lines + (_selection(result, result.verdict) if result.verdict else [])
 
@@ -97,6 +133,8 @@ def _selection(result: Result, verdict: Verdict) -> list[str]:
         lines += [f"With {confidence} probability, none of them is better by more than {margin}."]
     if verdict.is_goal and verdict.is_confident:
         lines += [f"That reaches the confidence of {confidence}."]
+    elif verdict.is_goal and result.stop_reason is None:
+        lines += [f"The confidence of {confidence} has not been reached yet."]
     elif verdict.is_goal:
         cause = "The budget was spent" if result.stop_reason == Stop.BUDGET else "It stopped"
         lines += [
@@ -122,6 +160,8 @@ def _certainty(result: Result, best: Candidate) -> str:
         return f" (95% interval{'s' * (not best.interval)} {ranges}, from {runs})"
     if best.approximated:
         return f" (approximated, at {best.distance:.2g} from real data, so simulate it)"
+    if result.problem.stochastic and _design_count(result) == 1:  # No choice has flattered it.
+        return f" (from {counted(best.replications, 'noisy run')})"
     if result.problem.stochastic and result.offline:
         return " (drawn from stored noisy runs and not confirmed, so probably too good)"
     if result.problem.stochastic:
@@ -163,7 +203,9 @@ def _front(result: Result) -> list[str]:
 
 
 def _folder(result: Result, best: Candidate, store: Path) -> list[str]:
-    folders = (workdir(runs_folder(store), result.study, trial.number) for trial in best.trials)
+    # After a correction, a trial's folder holds the run that was wrong.
+    own = (trial.number for trial in best.trials if not trial.cached)
+    folders = (workdir(runs_folder(store), result.study, number) for number in own)
     return [f"Its folder: {os.path.relpath(f)}" for f in folders if os.path.isdir(f)][-1:]
 
 

@@ -31,8 +31,7 @@ class VirtualClock(Executor):
         now, worker, outcome = self.now(), self._free.pop(), job.recorded
         if job.timeout and outcome.duration > job.timeout:
             failure = f"would time out after {job.timeout:g} s"
-            outcome = replace(outcome, outputs={}, errors={}, series={}, duration=job.timeout)
-            outcome = replace(outcome, status="timeout", failure=failure)
+            outcome = replace(outcome.as_failure(failure), status="timeout", duration=job.timeout)
         outcome = replace(outcome, started=job.recorded.started + now, worker=worker)
         future: Future[Outcome] = Future()
         heapq.heappush(self._due, (now + outcome.duration, worker, outcome, future))

@@ -10,6 +10,7 @@ import time
 import traceback
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -55,8 +56,9 @@ class Worker:
         started = time.time()
         ran = _guarded(lambda: self._load(shipment) if shipment else self._run(order, spool))
         if spool.is_empty() and ran.status == "ok" and not os.access(order.workdir, os.F_OK):
-            results, duration = (ran.outputs, ran.errors, ran.series), time.time() - started
-            return Outcome("ok", *results, started=started, duration=duration, worker=order.worker)
+            return replace(
+                ran, started=started, duration=time.time() - started, worker=order.worker
+            )
         self._spool = None
         return conclude(order, ran, started, spool)
 
@@ -91,7 +93,8 @@ class Worker:
             shutil.rmtree(order.workdir)
         places = (order.workdir, order.prepared, spool.stdout, spool.stderr)
         try:
-            return Outcome.of(simulator.simulate(Run(order.params, order.seed, *places)))
+            returned = simulator.simulate(Run(order.params, order.seed, *places))
+            return Outcome.of(returned, allow_undefined=True)
         finally:
             if not simulator.copies_files:
                 _refuse_edits(contents)

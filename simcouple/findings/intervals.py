@@ -20,7 +20,7 @@ def interval(
     winner's runs but hardly their scatter, and all `points` show the noise's shape.
     """
     mean, scatter, stated = fresh.average(name)
-    count = fresh.replications
+    count = sum(name in trial.outputs for trial in fresh.trials)
     if stated and (
         scatter is None or chdtrc(count - 1, (count - 1) * (scatter / stated) ** 2) > _DOUBT
     ):
@@ -28,7 +28,9 @@ def interval(
         return mean - reach, mean + reach
     if scatter is None:
         return None
-    seen = np.unique([t.outputs[name] for point in points for t in point.trials])
+    seen = np.unique(
+        [t.outputs[name] for point in points for t in point.trials if name in t.outputs]
+    )
     if len(seen) == 2 and not stated:
         return _binomial(mean, count, *seen.tolist())
     if not scatter and any(point.average(name).scatter for point in points):
@@ -54,7 +56,9 @@ def _skewness(name: str, points: Iterable[Candidate]) -> float:
     """Of one run, shrunk towards 0 by as much as chance alone could show."""
     second = third = freedom = 0.0
     for point in (point for point in points if point.replications > 2):
-        values = np.array([trial.outputs[name] for trial in point.trials])
+        values = np.array([t.outputs[name] for t in point.trials if name in t.outputs])
+        if len(values) < 3:
+            continue
         offsets, n = values - values.mean(), len(values)
         second += np.sum(offsets**2)
         third += np.sum(offsets**3) * n / (n - 2)

@@ -2,22 +2,39 @@
 
 import threading
 from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from typing import NamedTuple
 
 from simcouple.contracts.candidate import Candidate
 from simcouple.contracts.outcome import Outcome
-from simcouple.contracts.trial import Trial
+from simcouple.contracts.trial import Trial, point_key
 from simcouple.contracts.verdict import Verdict
 from simcouple.errors import InputError
+from simcouple.findings.constant import ConstantOutputs
 from simcouple.findings.ranking import Ranking, is_fresh
 from simcouple.findings.result import Result
 from simcouple.problem.problem import Problem, no_objective
-from simcouple.store.records import Address, Ask, StudyRecord
+from simcouple.store.records import UNREADABLE, Address, Ask, Stored, StudyRecord
 from simcouple.store.store import Store
 
 
+class Answer(NamedTuple):
+    """What a study reports so far, with the same meanings as in a `Result`."""
+
+    best: Candidate | None
+    pareto: list[Candidate]
+    closest: Candidate | None
+
+
 class Ledger:
-    """A trial's number is its index in `trials`. Any thread may end a trial."""
+    """A study's trials and its ranking. Any thread may end a trial.
+
+    A trial's number is its index in `trials`. The `earlier` ones are results that were stored
+    before the study began, and the number of each is minus its id in the store. Of those, the ones
+    `from_eval` were debugging runs.
+    """
 
     def __init__(self, store: Store, record: StudyRecord, problem: Problem) -> None:
         self.store = store
@@ -29,11 +46,16 @@ class Ledger:
         self.approximated = sum(trial.approximated for trial in self.trials)
         self.simulated = 0
         self.cached = 0
-        self._ranking = Ranking(problem, self.trials)
+        stored = store.cache.before(record.id)
+        self.earlier = list(_as_trials(stored, problem))
+        self.from_eval = {-result.id for result in stored if result.source == "eval"}
+        self._ranking = Ranking(problem, [*self.trials, *self.earlier])
+        self._constant = ConstantOutputs(problem, [*self.earlier, *self.trials])
+        self._failed_now: set[int] = set()
         simulated = (trial for trial in self.trials if not (trial.cached or problem.objectives))
         self._lone_outputs = Counter(name for trial in simulated for name in trial.outputs)
         self._news: list[int] = []
-        self._lock = threading.Lock()
+        self._lock = threading.RLock()
         self._verdict: Verdict | None
         self._judged_at, self._verdict = store.verdict(record.id) or (0, None)
         if self._judged_at != self.finished:  # Retried failures could bring the count back to it.
@@ -53,6 +75,8 @@ class Ledger:
 
     def lacks(self, outcome: Outcome) -> str | None:
         """Why a new result cannot be judged. With no objective, all runs must give one output."""
+        if outcome.undefined and (reason := undefined_need(self.problem, outcome)):
+            return reason
         if self.problem.objectives or len(outcome.outputs) != 1 or outcome.replayed:
             return self.problem.lacks(outcome.outputs)
         [name] = outcome.outputs
@@ -70,10 +94,16 @@ class Ledger:
 
         It is cached even then: the mistake may be in the objective's name.
         """
-        if outcome.status == "ok" and (lack := self.lacks(outcome)):
+        try:
+            lack = self.lacks(outcome) if outcome.status == "ok" else None
+        except InputError:  # The study names no objective, but the run itself was good.
+            if address and outcome.undefined:
+                self.store.cache.add(address, outcome, "run")
+            raise
+        if lack:
             if address and self.problem.objectives:
-                self.store.add_result(address, outcome, "run")
-            return replace(outcome, status="failed", failure=lack, outputs={}, errors={}, series={})
+                self.store.cache.add(address, outcome, "run")
+            return outcome.as_failure(lack)
         return (
             replace(outcome, log_tail="")
             if outcome.status == "ok" and outcome.log_tail
@@ -88,7 +118,7 @@ class Ledger:
             ended = trial.ended(outcome, self.problem, cached=cached)
         except InputError:  # The study names no objective, but the run itself was good.
             if isinstance(result, Address):
-                self.store.add_result(result, outcome, "run")
+                self.store.cache.add(result, outcome, "run")
             raise
         with self._lock:
             self.store.end_trial(self.record.id, ended, result)
@@ -100,7 +130,33 @@ class Ledger:
             self.cached += cached
             self.simulated += simulated
             self.approximated += outcome.approximated
+            if simulated and not ended.ok:
+                self._failed_now.add(trial.number)
+            self._constant.add(ended)
         return ended
+
+    def reopen(self, numbers: Sequence[int]) -> None:
+        """Take back failures that were not their designs' fault. They count as never run."""
+        with self._lock:
+            self.store.reopen_failures(self.record.id, numbers)
+            for number in numbers:
+                self.trials[number] = replace(self.trials[number], outcome=None)
+            self.finished -= len(numbers)
+            self.failed -= len(numbers)
+            self.simulated -= len(self._failed_now.intersection(numbers))
+            self._failed_now.difference_update(numbers)
+            self._judged_at = -1
+
+    def unrepeated(self) -> list[Trial]:
+        """The earlier results that no trial of the study has taken from the cache."""
+        if not self.earlier:
+            return []
+
+        def run(trial: Trial) -> object:
+            return point_key(trial.params), self.problem.stochastic and trial.seed
+
+        own = {run(trial) for trial in self.trials if trial.is_comparable}
+        return [trial for trial in self.earlier if run(trial) not in own]
 
     def take_news(self) -> list[int]:
         """The numbers of the trials that have ended since the last call."""
@@ -118,11 +174,12 @@ class Ledger:
         return is_open and self._judged_at != self.finished
 
     def note_verdict(self, verdict: Verdict | None, evaluations: int) -> None:
-        if verdict:
-            if not all(map(is_fresh, self.trials)):
-                verdict = verdict.choice
-            self.store.set_verdict(self.record.id, evaluations, verdict)
-        self._judged_at, self._verdict = evaluations, verdict
+        if verdict and not all(map(is_fresh, self.trials)):
+            verdict = verdict.choice
+        with self._lock:
+            if verdict or self._verdict:
+                self.store.set_verdict(self.record.id, evaluations, verdict)
+            self._judged_at, self._verdict = evaluations, verdict
 
     @property
     def verdict(self) -> Verdict | None:
@@ -138,27 +195,52 @@ class Ledger:
         with self._lock:
             return self._ranking.best(self.verdict)
 
+    def answer(self) -> Answer:
+        """The one source of the best design, for the progress, the summary and the report."""
+        with self._lock:
+            verdict, ranking = self.verdict, self._ranking
+            best = ranking.best(verdict)
+            closest = None if best else next(iter(ranking.leaders()), None)
+            return Answer(best, ranking.pareto(verdict), closest)
+
     def result(self) -> Result:
         with self._lock:
             verdict, variant = self.verdict, self.record.variant
-            best = self._ranking.best(verdict)
+            best, pareto, closest = self.answer()
+            is_chosen = bool(best and verdict and (verdict.front or verdict.params == best.params))
             return Result(
                 best=best,
-                verdict=verdict
-                if best and verdict and (verdict.front or verdict.params == best.params)
-                else None,
+                verdict=verdict if is_chosen else None,
                 evaluations=self.finished,
                 simulated=self.simulated,
                 cached=self.cached,
                 failed=self.failed,
                 stop_reason=self.record.stop_reason,
                 study=self.record.id,
-                pareto=self._ranking.pareto(verdict),
-                closest=None if best else next(iter(self._ranking.leaders()), None),
+                pareto=pareto,
+                closest=closest,
                 trials=[trial for trial in self.trials if trial.outcome],
                 problem=self.problem,
                 offline="offline" in variant,
                 approximated=self.approximated,
                 virtual_workers=variant["workers"] if "virtual clock" in variant else None,
                 about=self.record.about,
+                earlier=self.unrepeated(),
+                is_choice_outdated=is_chosen and self.needs_verdict,
             )
+
+
+def undefined_need(problem: Problem, outcome: Outcome) -> str | None:
+    """Why an output that the study needs is undefined, if one is."""
+    if outcome.undefined and not problem.objectives:
+        raise no_objective([*outcome.outputs, *outcome.undefined])
+    needed = (*(goal.name for goal in problem.objectives), *(c.name for c in problem.limits))
+    return next((outcome.undefined[name] for name in needed if name in outcome.undefined), None)
+
+
+def _as_trials(results: list[Stored], problem: Problem) -> Iterator[Trial]:
+    for result in results:
+        # A correction may lack an output that the study needs.
+        with suppress(*UNREADABLE):
+            trial = Trial(-result.id, problem.space.coerce(result.params), result.seed or 0)
+            yield trial.ended(result.outcome, problem, cached=True)

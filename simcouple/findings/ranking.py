@@ -43,7 +43,9 @@ class Ranking:
             self._consider(Candidate.of(runs, self._problem))
             return
         before = self._points.get(key)
-        self._points[key] = Candidate.of([*(before.trials if before else ()), *runs], self._problem)
+        self._points[key] = Candidate.of(
+            _without_copies([*(before.trials if before else ()), *runs]), self._problem
+        )
         if any(before is leader for leader in self._front):
             self._front = []  # A leader's mean has moved, and those that it beat may be back.
             for candidate in self._points.values():
@@ -128,9 +130,22 @@ def is_fresh(trial: Trial) -> bool:
     return not trial.outcome or trial.outcome.replayed in ("", "exact")
 
 
+def _without_copies(runs: list[Trial]) -> list[Trial]:
+    """A study's own runs of a design, then the earlier ones that none of them repeats."""
+    own = [run for run in runs if run.number >= 0]
+    seeds = {run.seed for run in own}
+    return own + [run for run in runs if run.number < 0 and run.seed not in seeds]
+
+
+def _seniority(design: Candidate) -> tuple[bool, int]:
+    """In a tie the study's own trial wins, and then the first, in whatever order they ended."""
+    number = design.trials[0].number
+    return number < 0, abs(number)
+
+
 def _beats(one: Candidate, other: Candidate) -> bool:
     if one.violation != other.violation:
         return one.violation < other.violation
-    if one.losses == other.losses:  # The earlier trial wins a tie, in whatever order they ended.
-        return one.trials[0].number < other.trials[0].number
+    if one.losses == other.losses:
+        return _seniority(one) < _seniority(other)
     return all(map(operator.le, one.losses, other.losses))

@@ -3,9 +3,10 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from simcouple.contracts.stop import Stop
 from simcouple.errors import InputError
 from simcouple.findings.ledger import Ledger
-from simcouple.findings.result import Result, Stop
+from simcouple.findings.result import Result
 from simcouple.planning.studyfile import is_store, read_tables, run_settings
 from simcouple.problem.problem import Problem
 from simcouple.store.lock import is_locked
@@ -24,30 +25,38 @@ class Reading:
 
 
 def read_study(path: Path, name: str, number: int | None) -> Reading:
-    """The study with this number; or else the latest that has this name, or any name."""
-    if not path.exists():
-        raise InputError("does not exist yet. `simcouple run` creates it.", file=str(path))
+    require_store(path)
     was_locked = is_locked(path)
     with Store(path, write=False) as store:
-        studies = store.studies()
-        if not studies:
-            raise InputError("holds no study yet. `simcouple run` starts one.", file=str(path))
-        record = next((study for study in studies if study.name == name), studies[0])
-        if number is not None:
-            by_number = {study.id: study for study in studies}
-            if number not in by_number:
-                known = ", ".join(map(str, sorted(by_number)))
-                raise InputError(f"has no study {number}. It has: {known}.", file=str(path))
-            record = by_number[number]
-        running = record is studies[0] and (was_locked or is_locked(path))
+        record, studies = choose_study(store, name, number), store.studies()
+        running = record.id == studies[0].id and (was_locked or is_locked(path))
         if record.stop_reason is None and not running:
             record = replace(record, stop_reason=str(Stop.INTERRUPTED))
-        ledger = Ledger(store, record, _problem(store, record))
+        ledger = Ledger(store, record, stored_problem(store, record))
     others = [study for study in studies if study.id != record.id]
     return Reading(ledger.result(), record, others, len(ledger.unfinished()))
 
 
-def _problem(store: Store, record: StudyRecord) -> Problem:
+def require_store(path: Path) -> None:
+    if not path.exists():
+        raise InputError("does not exist yet. `simcouple run` creates it.", file=str(path))
+
+
+def choose_study(store: Store, name: str, number: int | None) -> StudyRecord:
+    """The study with this number; or else the latest that has this name, or any name."""
+    studies, file = store.studies(), str(store.path)
+    if not studies:
+        raise InputError("holds no study yet. `simcouple run` starts one.", file=file)
+    if number is None:
+        return next((study for study in studies if study.name == name), studies[0])
+    by_number = {study.id: study for study in studies}
+    if number not in by_number:
+        known = ", ".join(map(str, sorted(by_number)))
+        raise InputError(f"has no study {number}. It has: {known}.", file=file)
+    return by_number[number]
+
+
+def stored_problem(store: Store, record: StudyRecord) -> Problem:
     try:
         return Problem.parse(
             *(record.identity[table] for table in ("parameters", "objectives", "constraints")),

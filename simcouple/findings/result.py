@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from enum import StrEnum
 from typing import Any
 
 from simcouple.contracts.candidate import Candidate
@@ -14,19 +13,6 @@ from simcouple.problem.fronts import beyond, hypervolume
 from simcouple.problem.problem import Problem
 
 
-class Stop(StrEnum):
-    """Why a study stopped."""
-
-    BUDGET = "budget spent"
-    EXHAUSTED = "space exhausted"
-    FINISHED = "optimizer finished"
-    CONFIDENT = "confidence reached"
-    TIME_LIMIT = "time limit reached"
-    FAILURES = "first runs failed"
-    INTERRUPTED = "interrupted"
-    ERROR = "error"
-
-
 @dataclass(frozen=True)
 class Result:
     """`best` is None until a run meets the constraints; `closest` then comes nearest to them.
@@ -35,6 +21,8 @@ class Result:
     The `verdict` of a noisy study says how sure `best` is.
     `evaluations` and `failed` count the whole study; `simulated` and `cached` count this call.
     Of an `offline` study's evaluations, `approximated` had no stored result at their point.
+    `earlier` are the results in the study's space that were stored before it began. They compete
+    for `best` and `pareto` like its own `trials`, cost no budget, and have negative numbers.
     `about` has the study's name and seed, its plugins, the tool's version and the fingerprint.
     """
 
@@ -54,6 +42,9 @@ class Result:
     approximated: int = 0
     virtual_workers: int | None = field(default=None, repr=False)
     about: dict[str, str] = field(default_factory=dict, repr=False)
+    earlier: list[Trial] = field(default_factory=list, repr=False)
+    is_choice_outdated: bool = field(default=False, repr=False)
+    """Whether results have arrived since the optimizer chose `best`."""
 
     @property
     def virtual_time(self) -> float | None:

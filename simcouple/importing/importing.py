@@ -17,6 +17,7 @@ from simcouple.planning.studyfile import load_study
 from simcouple.problem.parameters import Choice
 from simcouple.store.merging import add_imports
 from simcouple.store.records import Address
+from simcouple.store.rekeying import rekey
 from simcouple.store.store import Store
 
 __all__ = ["ImportOptions", "Imported", "import_rows"]
@@ -69,6 +70,7 @@ def import_rows(
             raise InputError(f"has no row to import: they are {'; '.join(table.skipped)}.")
     results = [(Address.of(profile.fingerprint, "", r.params, r.seed), r.outcome) for r in runs]
     with Store(coupling.plan.settings.store, write=True) as opened:
+        rekey(opened, profile.former_fingerprint, profile.fingerprint)
         added, conflicts = add_imports(opened, profile, results, options.new_runs)
     columns = reader.columns
     return Imported(

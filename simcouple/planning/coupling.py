@@ -59,6 +59,8 @@ def make_coupling(
     if model:
         model.simulator.check(plan.problem.space)
     _check_outputs(plan.problem, profile.outputs)
+    if plan.stop_when and profile.outputs is not None:
+        plan.stop_when.require(profile.outputs)
     if model and not settings.offline:
         with under_key("simulator"):
             model.version  # noqa: B018  A missing tool is reported before anything is written.

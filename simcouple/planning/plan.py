@@ -12,6 +12,7 @@ from simcouple.execution.local import usable_cores
 from simcouple.planning.settings import RunSettings
 from simcouple.problem.problem import Problem, as_table
 from simcouple.problem.space import Params
+from simcouple.problem.stopping import StopCondition
 from simcouple.registry import Registry, as_spec
 
 
@@ -39,6 +40,7 @@ class Plan:
     labels: dict[str, str]
     variant: dict[str, Any] = field(default_factory=dict)
     precedent: Precedent | None = None
+    stop_when: StopCondition | None = None
 
     @property
     def workers(self) -> int:
@@ -68,9 +70,9 @@ def make_plan(
     with under_key("optimizer"):
         optimizer = registry.build(Optimizer, spec, folder, default="auto")
     starts = _starting_points(tables.get("start"), problem)
-    return Plan(
-        name, problem, optimizer, starts, settings, {"optimizer": label_of(spec, optimizer)}
-    )
+    labels, text = {"optimizer": label_of(spec, optimizer)}, settings.stop_when
+    stop_when = None if text is None else StopCondition(text, problem.space)
+    return Plan(name, problem, optimizer, starts, settings, labels, stop_when=stop_when)
 
 
 def _starting_points(entries: object, problem: Problem) -> list[Params]:

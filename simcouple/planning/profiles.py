@@ -31,6 +31,7 @@ def profile_of(model: Model, spec: object, label: str) -> Profile:
         stochastic=simulator.stochastic,
         tables=tables,
         outputs=None if outputs is None else list(outputs),
+        former_fingerprint=model.former_fingerprint,
     )
 
 
@@ -43,10 +44,10 @@ def recall_profile(spec: object, found: Profile | InputError, path: Path | None)
     declaration, stored = _digest(spec), []
     if path and path.is_file() and path.stat().st_size:
         with Store(path, write=False) as store:
-            if isinstance(found, Profile) and store.has_results(found.fingerprint):
+            if isinstance(found, Profile) and any(map(store.cache.has_results, found.fingerprints)):
                 return found
             same = (p for p in store.profiles() if declaration and p.declaration == declaration)
-            stored = [profile for profile in same if store.has_results(profile.fingerprint)]
+            stored = [profile for profile in same if store.cache.has_results(profile.fingerprint)]
     if isinstance(found, Profile):
         for profile in (p for p in stored if found.landmarks.items() < p.landmarks.items()):
             missing = ", ".join(sorted(profile.landmarks.keys() - found.landmarks.keys()))

@@ -33,6 +33,10 @@ class RunSettings(Options):
     """Further attempts at an evaluation that fails or times out."""
     give_up_after: StrictInt = Field(8, ge=1)
     """Stop if this many evaluations fail before any has succeeded."""
+    outage_wait: float = Field(0, ge=0)
+    """Seconds to keep trying during an outage of a licence or a server, before the study stops."""
+    stop_when: str | None = None
+    """Stop once the best design's outputs meet this condition, such as "drag < 0.3"."""
     store: Path | None = None
     """The SQLite file. Default: beside the study file, with its stem."""
     executor: Any = "local"
@@ -40,7 +44,7 @@ class RunSettings(Options):
     keep: Literal["best", "all", "none"] = "best"
     """Which runs keep their folder, besides the last ten that failed. Logs are always kept."""
     warm_start: bool = True
-    """Let a new study's model-based optimizer start from the store's results."""
+    """Let a new study start from the stored results that lie in its space."""
     reuse_versions: bool = False
     """Accept results that another version of the tool computed."""
     offline: bool = False
@@ -48,7 +52,7 @@ class RunSettings(Options):
     on_miss: OnMiss = "interpolate"
     """Offline: what to do at a point that the store does not have."""
 
-    @field_validator("timeout", "setup_timeout", "time_limit", mode="before")
+    @field_validator("timeout", "setup_timeout", "time_limit", "outage_wait", mode="before")
     @classmethod
     def _refuse_units(cls, seconds: Any) -> Any:
         if isinstance(seconds, str):

@@ -61,14 +61,15 @@ class Expression:
 
     Decimal numbers are computed with exactly, so that 0.1 + 0.2 <= 0.3 holds.
     A call raises `ArithmeticError` where the formula is undefined, and `InputError` where it
-    computes with text.
+    computes with text. With `dotted_names`, `motor.speed` is one name.
     """
 
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, dotted_names: bool = False) -> None:
         if len(text) > MAX_LENGTH:
             raise InputError(f"the expression is longer than {MAX_LENGTH} characters.")
         self.text = " ".join(text.strip().splitlines())
         self.names: set[str] = set()
+        self._dotted_names = dotted_names
         try:
             with warnings.catch_warnings(action="ignore"):
                 tree = ast.parse(self.text, mode="eval").body
@@ -88,8 +89,8 @@ class Expression:
         except TypeError as error:
             raise InputError(f"cannot compute {self.text!r}: {error}.") from None
 
-    def __reduce__(self) -> tuple[type, tuple[str]]:
-        return Expression, (self.text,)
+    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
+        return Expression, (self.text, True) if self._dotted_names else (self.text,)
 
     def _compile(self, node: ast.expr, depth: int) -> _Compiled:
         if depth > MAX_DEPTH:
@@ -102,7 +103,7 @@ class Expression:
             case ast.Constant(value=bool() | int() | float() | str() as constant):
                 exact = decimals.exact(constant)
                 return lambda values: exact
-            case ast.Name(id=name):
+            case ast.Name() | ast.Attribute() if name := self._name_of(node):
                 return self._look_up(name)
             case ast.UnaryOp(op=ast.Not()):
                 return _apply(operator.not_, parts(node.operand))
@@ -110,8 +111,8 @@ class Expression:
                 return _compute(_ARITHMETIC[type(op)], parts(node.operand))
             case ast.BinOp(op=op) if type(op) in _ARITHMETIC:
                 return _compute(_ARITHMETIC[type(op)], parts(node.left, node.right))
-            case ast.Call(func=ast.Name(id=name), keywords=[]):
-                return _compute(_function(name), parts(*node.args))
+            case ast.Call(func=ast.Name(id=called), keywords=[]):
+                return _compute(_function(called), parts(*node.args))
             case ast.Compare(ops=ops) if all(type(op) in _COMPARISONS for op in ops):
                 return _compare(ops, parts(node.left, *node.comparators))
             case ast.BoolOp(op=op):
@@ -125,6 +126,13 @@ class Expression:
         hint = " A power is written **." if "^" in self.text else ""
         piece = ast.get_source_segment(self.text, node)
         raise InputError(f"{piece!r} is not allowed in an expression.{hint}")
+
+    def _name_of(self, node: ast.expr) -> str | None:
+        parts: list[str] = []
+        while self._dotted_names and isinstance(node, ast.Attribute):
+            parts.append(node.attr)
+            node = node.value
+        return ".".join([node.id, *reversed(parts)]) if isinstance(node, ast.Name) else None
 
     def _look_up(self, name: str) -> _Compiled:
         if name in _CONSTANTS:

@@ -1,15 +1,16 @@
 """The stand-in for a simulator in an offline run."""
 
 import random
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import Literal
 
 from simcouple.contracts.outcome import Outcome
-from simcouple.contracts.trial import Trial, point_key
+from simcouple.contracts.trial import Trial, canonical_json, point_key
 from simcouple.errors import InputError, StudyError
 from simcouple.problem.problem import Problem
+from simcouple.problem.space import Params
 from simcouple.replay.scan import Scan, replications
 from simcouple.store.records import Address, Stored
 from simcouple.store.store import Store
@@ -32,10 +33,11 @@ class Replay:
         self._on_miss = on_miss
         self._lived = {self._key(trial): trial.outcome for trial in lived if trial.outcome}
         self._runs_under = lru_cache(4096)(self._look_up)
+        self._levels: dict[str, Replay] = {}
 
     @cached_property
     def scan(self) -> Scan:
-        scan = Scan(self._store.every_result(self._model), self._problem)
+        scan = Scan(self._store.cache.for_replay(self._model), self._problem)
         if not scan.points:
             raise InputError(
                 "has results of this model, but none that fits the study. They must have its "
@@ -44,9 +46,28 @@ class Replay:
             )
         return scan
 
-    def answer(self, trial: Trial) -> Outcome:
+    def answer(self, trial: Trial, fingerprint_at: Callable[[Params], str | None]) -> Outcome:
+        """`fingerprint_at` gives the model's fingerprint at a fidelity, if the model is at hand."""
         if lived := self._lived.get(self._key(trial)):
             return replace(lived, replayed="exact")
+        level = self._level(trial.fidelity, fingerprint_at) if trial.fidelity else self
+        return level._from_store(trial)
+
+    def _level(self, fidelity: Params, fingerprint_at: Callable[[Params], str | None]) -> "Replay":
+        """The replay of the results at one fidelity. Those of another never stand in for them."""
+        if (key := canonical_json(fidelity)) not in self._levels:
+            cache = self._store.cache
+            model = cache.fingerprint_at(self._model, fidelity) or fingerprint_at(fidelity)
+            if not (model and cache.has_results(model)):
+                raise InputError(
+                    f"the store has no results at the fidelity {fidelity}, and those of another "
+                    "cannot stand in. Run the simulator with these options first, or remove them.",
+                    "optimizer.fidelity",
+                )
+            self._levels[key] = Replay(self._store, model, self._problem, self._on_miss, ())
+        return self._levels[key]
+
+    def _from_store(self, trial: Trial) -> Outcome:
         if runs := self._runs_under(Address.of(self._model, "", trial.params, None).key):
             return self._one_of(runs, trial)
         index, distance = self.scan.surface.nearest(trial.params)
@@ -66,13 +87,13 @@ class Replay:
 
     def _one_of(self, runs: list[Stored], trial: Trial) -> Outcome:
         same = [run for run in runs if not self._problem.stochastic or run.seed == trial.seed]
-        if same and not trial.fidelity:
+        if same:
             return replace(same[0].outcome, replayed="exact")
         drawn = random.Random(trial.seed).choice(runs) if len(runs) > 1 else runs[0]
         return replace(drawn.outcome, replayed="redrawn")
 
     def _look_up(self, key: bytes) -> list[Stored]:
-        return replications(self._store.results_at(key), self._problem)
+        return replications(self._store.cache.at(key), self._problem)
 
     def _key(self, trial: Trial) -> object:
         return point_key(trial.params, trial.fidelity), self._problem.stochastic and trial.seed

@@ -1,10 +1,9 @@
 """The answer in words."""
 
-from statistics import median
-
-import numpy as np
+import operator
 
 from simcouple.contracts.candidate import Candidate
+from simcouple.contracts.stop import Stop
 from simcouple.contracts.trial import point_key
 from simcouple.display import summary
 from simcouple.display.wording import (
@@ -13,20 +12,15 @@ from simcouple.display.wording import (
     figure,
     headline,
     misses,
-    rounded_up,
     setting,
     span,
 )
-from simcouple.findings.result import Stop
+from simcouple.problem.fronts import most_balanced
 from simcouple.problem.goals import Objective
 from simcouple.problem.space import Params
+from simcouple.reporting.outlook import outlook
 from simcouple.reporting.report import Section
 from simcouple.reporting.runs import Runs
-
-_LATE = 0.25
-"""The share of the search that counts as its end."""
-_WORTH_MORE = 0.01
-"""A late gain above this share of the whole gain suggests going on."""
 
 
 def answer(runs: Runs, start: Params | None) -> Section:
@@ -38,7 +32,9 @@ def answer(runs: Runs, start: Params | None) -> Section:
         lead = f"{summary.closest_line(result.closest)} {headline(runs.problem, result.closest)}"
         facts["What it misses"] = misses(runs.problem, result.closest)
     else:
-        lead = "No evaluation has succeeded." if runs.trials else "No evaluation has ended yet."
+        lead = summary.nothing_line(result)
+    if result.stop_reason == Stop.REVISED:
+        facts["Out of date"] = summary.REVISED
     if shown := best or result.closest:
         facts["Settings"] = [f"{n} = {setting(v)}" for n, v in shown.params.items()]
         named = {objective.name for objective in runs.objectives}
@@ -58,29 +54,50 @@ def answer(runs: Runs, start: Params | None) -> Section:
 def _how_sure(runs: Runs, best: Candidate) -> str:
     result = runs.result
     lines = summary.assurances(result, best)
-    if count := len(result.pareto):
-        rank = f"the most balanced of the {count} points" if count > 1 else "the only point"
-        lines.insert(0, f"It is {rank} on the Pareto front.")
-    if result.stop_reason == Stop.EXHAUSTED and not runs.problem.stochastic:
-        lines.append("Every setting has been tried.")
-    elif not runs.problem.stochastic:
-        within = " within the constraints," * bool(runs.problem.limits)
-        better = "better in every objective" if result.pareto else "better"
-        lines.append(
-            f"Of {counted(len(runs.feasible), 'result')}{within} none is {better}, but a setting "
-            "that was not tried may be. The study takes the results to be free of noise."
-        )
+    if result.pareto:
+        lines.insert(0, _place_on_front(result.pareto, best))
+    if not runs.problem.stochastic:
+        lines += _against_the_others(runs, best)
     elif best.pcs is None:
         lines.append("The simulator is noisy, and no probability of being the best is known.")
     return " ".join(lines).replace("`", "")
+
+
+def _place_on_front(front: list[Candidate], best: Candidate) -> str:
+    if all(point.params != best.params for point in front):
+        return "It is the optimizer's choice, but it is not on the Pareto front."
+    if len(front) == 1:
+        return "It is the only point on the Pareto front."
+    is_balanced = front[most_balanced([point.losses for point in front])].params == best.params
+    rank = "the most balanced of" if is_balanced else "the optimizer's choice among"
+    return f"It is {rank} the {len(front)} points on the Pareto front."
+
+
+def _against_the_others(runs: Runs, best: Candidate) -> list[str]:
+    """For a study without noise."""
+    rivals = [trial for trial in runs.known if trial.feasible]
+    if any(all(map(operator.lt, rival.losses, best.losses)) for rival in rivals):
+        return ["The optimizer chose it, although another result is better."]
+    if runs.untried == 0:
+        failed = f", but {runs.result.failed:,} of the runs failed" * bool(runs.result.failed)
+        return [f"Every {'allowed ' * bool(runs.problem.rules)}setting has been tried{failed}."]
+    within = " within the constraints," * bool(runs.problem.limits)
+    better = "better in every objective" if runs.result.pareto else "better"
+    return [
+        f"Of {counted(len(rivals), 'result')}{within} none is {better}, but a setting that was "
+        "not tried may be. The study takes the results to be free of noise."
+    ]
 
 
 def _against_start(runs: Runs, best: Candidate, start: Params | None) -> str:
     first = runs.points.get(point_key(start)) if start else None
     preface = "Your start has no result. " * bool(start and not first)
     which = "your start" if first else "the first usable result"
-    first = first or runs.points[point_key((runs.feasible or runs.good)[0].params)]
+    oldest = next((trial for trial in runs.known if trial.feasible), runs.known[0])
+    first = first or runs.points[point_key(oldest.params)]
     if first.params == best.params:
+        if runs.problem.stochastic or runs.result.pareto:
+            return f"{preface}The answer is {which}."
         return f"{preface}Nothing better than {which} has been found."
     changes = "; ".join(_change(goal, i, first, best) for i, goal in enumerate(runs.objectives))
     text = f"{preface}From {which}, trial {first.trials[0].number}, {changes}."
@@ -107,63 +124,16 @@ def _cost(runs: Runs) -> str:
     text = f"{counted(result.evaluations, 'evaluation')}, of which {result.failed:,} failed"
     counts = {
         "broke a constraint": len(runs.good) - len(runs.feasible),
-        "ran at a lower fidelity and are in no chart": sum(bool(t.fidelity) for t in runs.trials),
+        "ran at another fidelity and cannot be the answer": sum(
+            bool(t.fidelity) for t in runs.trials
+        ),
         "came from the cache": 0 if result.offline else sum(t.cached for t in runs.trials),
     }
     text += "".join(f", {count:,} {what}" for what, count in counts.items() if count) + "."
+    if count := len(result.earlier):
+        text += f" The store had {counted(count, 'further result')} in this space, at no cost."
     if result.offline:
         return " ".join([text, *summary.replay_lines(result)])
     if busy := sum(trial.duration for trial in runs.timed):
         text += f" Simulating took {duration(busy)} in all, and the study {duration(runs.elapsed)}."
     return text
-
-
-def outlook(runs: Runs) -> tuple[bool | None, str]:
-    """Whether more budget is likely to help, if that can be said, and why. A rule of thumb."""
-    result = runs.result
-    if result.stop_reason == Stop.EXHAUSTED and not runs.problem.stochastic:
-        return False, "No: there is nothing left to try."
-    if result.stop_reason == Stop.FINISHED:
-        return None, "Not with this optimizer as it is set: it has finished."
-    if runs.trials and not runs.good:
-        return False, "Not before the failures below are mended. Debug one with: simcouple eval"
-    if runs.good and not runs.feasible:
-        return None, "Perhaps. First check that the constraints can be met at all."
-    searched = [trial for trial in runs.feasible if trial.role == "search"]
-    if len(searched) < max(10, 3 * runs.problem.space.dimension):
-        size = counted(runs.problem.space.dimension, "parameter")
-        return (
-            True,
-            f"Likely: the search has {counted(len(searched), 'usable result')} for {size}.",
-        )
-    if runs.problem.stochastic and not result.pareto:
-        return _outlook_under_noise(runs, median(t.loss for t in searched[:10]))
-    late = max(1, round(_LATE * len(searched)))
-    if len(runs.objectives) > 1:
-        counts, volumes = runs.volumes
-        earlier = np.interp(searched[-late].number, counts, volumes)
-        share, what = 1 - earlier / (volumes[-1] or 1), "of the hypervolume"
-    else:
-        losses = [trial.loss for trial in searched]
-        whole = median(losses[:10]) - min(losses)
-        share = (min(losses[:-late]) - min(losses)) / whole if whole else 0
-        what = "of the whole gain"
-    evidence = f"the last {late:,} settings that were tried brought {share:.1%} {what}."
-    if share > _WORTH_MORE:
-        return True, f"Likely: {evidence}"
-    return False, f"Probably little: {evidence} A better region may still be unvisited."
-
-
-def _outlook_under_noise(runs: Runs, usual: float) -> tuple[bool | None, str]:
-    """A late record is mostly luck here, so the verdict speaks instead."""
-    verdict, best = runs.result.verdict, runs.result.best
-    if not (verdict and best and verdict.pcs is not None):
-        return True, "Likely: the leaders have not been replicated enough to tell them apart."
-    if verdict.is_confident:
-        return False, "It would hardly change the choice among these settings, but may find others."
-    if not verdict.margin:
-        return None, "Perhaps: it would settle which of the leaders meet the constraints."
-    margin = f"the winner may be up to {rounded_up(verdict.margin)} behind one of these settings"
-    if verdict.margin > _WORTH_MORE * (usual - best.losses[0]):
-        return True, f"Yes, if this matters to you: {margin}."
-    return False, f"Probably little: {margin}, which is small beside the gain so far."

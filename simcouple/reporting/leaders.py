@@ -24,6 +24,8 @@ def front(runs: Runs) -> Section:
     ]
     marked = next((i for i, point in enumerate(shown) if point.params == chosen), None)
     text = f"{counted(len(points), 'point')} that no other setting beats in every objective."
+    if runs.problem.stochastic:
+        text += " That is by estimates from noisy runs."
     if len(shown) < len(points):
         text += f" The table has {len(shown)} of them; among the trials, all are marked as pareto."
     table, figures = Table([*names, *free], rows, marked), {"front": charts.front(runs)}
@@ -51,7 +53,7 @@ def leaders(runs: Runs, best: Candidate) -> Section:
         return section
     which = "Those of the rivals" if best.interval else "These"
     text = f"Means with 95% intervals. {which} rest on the runs that chose them, so look too good."
-    if any(point.losses < best.losses for point in shown):
+    if runs.result.verdict and any(point.losses < best.losses for point in shown):
         text += " So one may look better than the answer, which allows for luck"
         text += " and for the risk of missing a constraint." if runs.problem.limits else "."
     if not all(ends):

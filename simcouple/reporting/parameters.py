@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 from simcouple.display.wording import counted
-from simcouple.findings.result import Stop
 from simcouple.problem.goals import Objective
 from simcouple.reporting.charts import effects
 from simcouple.reporting.influence import Influence
@@ -59,7 +58,7 @@ def _doubts(runs: Runs, influence: Influence) -> str:
     doubts = {
         "that is little": influence.explained < _TRUSTED,
         f"{count} settings are few for {counted(dimension, 'parameter')}": (
-            count < _POINTS_EACH * dimension and runs.result.stop_reason != Stop.EXHAUSTED
+            count < _POINTS_EACH * dimension and runs.untried != 0
         ),
         f"{runs.result.approximated:,} results are approximated": runs.result.approximated > 0,
     }

@@ -8,7 +8,8 @@ import numpy as np
 
 from simcouple.contracts.candidate import Candidate, candidates
 from simcouple.contracts.modelling import Array
-from simcouple.contracts.trial import Trial
+from simcouple.contracts.stop import Stop
+from simcouple.contracts.trial import Trial, point_key
 from simcouple.findings.result import Result
 from simcouple.problem.fronts import beyond, hypervolume
 from simcouple.problem.goals import Objective
@@ -16,16 +17,21 @@ from simcouple.problem.goals import Objective
 _PAUSE = 60.0
 """Seconds without any run after which the study counts as paused."""
 _CHECKPOINTS = 40
+_MOST_COUNTED = 100_000
 
 
 class Runs:
-    """`good` are the successful trials at full fidelity."""
+    """A study's trials, sorted into the groups that the report speaks of.
+
+    `good` are the successful ones at full fidelity. `known` are the earlier results and those.
+    """
 
     def __init__(self, result: Result) -> None:
         self.result, self.problem, self.trials = result, result.problem, result.trials
         self.good = [trial for trial in self.trials if trial.is_comparable]
         self.feasible = [trial for trial in self.good if trial.feasible]
-        lone = [Objective(name, "minimize") for t in self.good[:1] for name in t.outputs]
+        self.known = [*result.earlier, *self.good]
+        lone = [Objective(name, "minimize") for t in self.known[:1] for name in t.outputs]
         self.objectives = list(self.problem.objectives) or lone
 
     def named(self, title: str, goal: Objective) -> str:
@@ -33,7 +39,20 @@ class Runs:
 
     @cached_property
     def points(self) -> dict[Hashable, Candidate]:
-        return candidates(self.good, self.problem)
+        return candidates([*self.good, *self.result.earlier], self.problem)
+
+    @cached_property
+    def untried(self) -> int | None:
+        """How many allowed designs have not been run. None if they are too many to count."""
+        problem, size = self.problem, self.problem.space.size
+        if self.result.stop_reason == Stop.EXHAUSTED and not self.result.approximated:
+            return 0
+        if size is None or (problem.rules and size > _MOST_COUNTED):
+            return None
+        trials = (*self.result.earlier, *self.trials)
+        tried = {point_key(t.params) for t in trials if not (t.fidelity or t.approximated)}
+        allowed = sum(map(problem.allows, problem.space.points())) if problem.rules else size
+        return allowed - len(tried)
 
     @cached_property
     def timed(self) -> list[Trial]:
@@ -61,11 +80,19 @@ class Runs:
     @cached_property
     def volumes(self) -> tuple[Array, Array]:
         """Counts of evaluations, and the hypervolume that the single runs had reached by then."""
+        end = self.trials[-1].number + 1 if self.trials else 1
+        counts = np.unique(np.linspace(1, end, _CHECKPOINTS).round())
+        feasible = [trial for trial in self.known if trial.feasible]
+        reached = ([trial for trial in feasible if trial.number < count] for count in counts)
+        return counts, np.array(list(map(self.volume_of, reached)))
+
+    def volume_of(self, trials: list[Trial]) -> float:
+        """The hypervolume of these runs, from one reference point for the whole study."""
+        return hypervolume([trial.losses for trial in trials], self._corner)
+
+    @cached_property
+    def _corner(self) -> list[float]:
         import moocore
 
-        losses = np.array([trial.losses for trial in self.feasible])
-        numbers = np.array([trial.number for trial in self.feasible])
-        corner = beyond(losses[moocore.is_nondominated(losses)].tolist())
-        counts = np.unique(np.linspace(1, self.trials[-1].number + 1, _CHECKPOINTS).round())
-        fronts = (losses[numbers < count].tolist() for count in counts)
-        return counts, np.array([hypervolume(front, corner) for front in fronts])
+        losses = np.array([trial.losses for trial in self.known if trial.feasible])
+        return beyond(losses[moocore.is_nondominated(losses)].tolist()) if len(losses) else []

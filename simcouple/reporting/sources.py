@@ -38,7 +38,7 @@ def report_of(source: object, store: Path | None, number: int | None) -> Report:
         coupling = load_study(path, {"store": store, "offline": True}) if is_file else None
     except InputError:  # What is stored can be reported, whatever has become of the file.
         coupling = None
-    if coupling is None or coupling.profile.fingerprint != result.about["fingerprint"]:
+    if coupling is None or result.about["fingerprint"] not in coupling.profile.fingerprints:
         return study_report(result)
     plan = coupling.plan
     if plan.problem.space.keys() != result.problem.space.keys():

@@ -44,7 +44,7 @@ def _sections(result: Result, start: Params | None, pictures: Pictures | None) -
         yield front(runs)
     elif result.best:
         yield leaders(runs, result.best)
-    for goal in goals if runs.good else ():
+    for goal in goals if runs.known else ():
         yield from parameters(runs, goal)
     if pictures and (section := pictures()):
         yield section
@@ -52,7 +52,7 @@ def _sections(result: Result, start: Params | None, pictures: Pictures | None) -
         yield _workers(runs)
     if result.failed:
         yield trials.failures(runs)
-    if runs.trials:
+    if runs.trials or result.pareto:
         yield trials.table(runs)
     yield _provenance(result)
 

@@ -5,7 +5,7 @@ import re
 from collections import defaultdict
 
 from simcouple.contracts.trial import Trial
-from simcouple.display.export import Rows, trial_rows
+from simcouple.display.export import Rows, exported_trials, trial_rows
 from simcouple.display.wording import brief, counted, setting
 from simcouple.reporting.report import Fold, Section
 from simcouple.reporting.runs import Runs
@@ -48,7 +48,8 @@ def table(runs: Runs) -> Section:
     if len(rows) > (most := _MOST_CELLS // len(header)):
         on_front = {trial.number for point in runs.result.pareto for trial in point.trials}
         by_merit = sorted(
-            runs.trials, key=lambda t: (t.number not in on_front, t.violation, t.loss)
+            exported_trials(runs.result),
+            key=lambda t: (t.number not in on_front, t.violation, t.loss),
         )
         kept = {trial.number for trial in by_merit[:most]}
         text += f" To keep this file small, these are only the best {most:,} of {len(rows):,}."
@@ -60,8 +61,8 @@ def _for_reading(header: list[str], rows: list[list[object]]) -> Rows:
     """Without columns that say nothing, and with `started` counted from the first."""
     columns = dict(zip(header, zip(*rows, strict=True), strict=True))
     clock = max((name for name in header if name.rstrip("_") == "started"), key=len)
-    first = min(columns[clock])
-    columns[clock] = tuple(round(started - first, 3) for started in columns[clock])
+    first = min(filter(None, columns[clock]), default=0)  # An earlier result has no time.
+    columns[clock] = tuple(round(max(0, started - first), 3) for started in columns[clock])
     kept = {
         n: list(map(_cell, c)) for n, c in columns.items() if any(v not in (None, "") for v in c)
     }

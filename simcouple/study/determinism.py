@@ -6,42 +6,76 @@ import math
 import numpy as np
 
 from simcouple.contracts.outcome import Outcome
+from simcouple.findings.ledger import Ledger
 from simcouple.findings.result import Result
+from simcouple.study.launcher import Launcher
 
 _log = logging.getLogger("simcouple")
 
-_ADVICE = "If the simulator is noisy, let it take the seed, or say stochastic = true."
+ADVICE = "A noisy simulator should take the seed, or say stochastic = true."
 _FEWEST_TRIALS, _MOST_TRIALS, _PAIRS = 30, 200, 15
 _CLOSE, _VISIBLE = 0.04, 0.01
 """As shares of each range, and of the first results' spread."""
 
 
-def compare_runs(stored: Outcome, new: Outcome, is_seeded: bool) -> None:
-    """Two runs that the cache takes for the same."""
-    for name in stored.outputs.keys() & new.outputs.keys():
+def difference(stored: Outcome, new: Outcome) -> str | None:
+    """How two runs that the cache takes for the same differ by more than rounding, if they do."""
+    for name in (name for name in stored.outputs if name in new.outputs):
         if not math.isclose(stored.outputs[name], new.outputs[name], rel_tol=1e-6, abs_tol=1e-12):
-            _log.warning(
-                "This run gave %s = %.6g, but the same one gave %.6g before, so the simulator is "
-                "not deterministic%s",
-                *(name, new.outputs[name], stored.outputs[name]),
-                " for a given seed." if is_seeded else f". {_ADVICE}",
+            return (
+                f"gave {name} = {new.outputs[name]:.7g}, but the same one gave "
+                f"{stored.outputs[name]:.7g} before"
             )
-            return
+    return None
 
 
-def look_for_noise(result: Result) -> None:
-    """No run is paid for twice, but a search ends with points that all but coincide.
+def check_determinism(ledger: Ledger, launcher: Launcher) -> None:
+    """Where results look noisy, repeat one run: nothing else tells noise from a rugged response."""
+    result = ledger.result()
+    if _roughness(result) is None:
+        return
+    simulated = (trial for trial in result.trials if trial.is_comparable and not trial.cached)
+    trial = min(simulated, key=lambda trial: (trial.violation, trial.loss), default=None)
+    address = trial and launcher.source.address(trial)
+    if not (trial and trial.outcome and address) or ledger.store.cache.has_repeated(address.model):
+        return
+    _log.info(
+        "The results are rough, so trial %d is run once more to rule out noise.", trial.number
+    )
+    again = launcher.repeat(trial)
+    if how := difference(trial.outcome, again):
+        _log.warning(
+            "That run %s, so the simulator is not deterministic and the best may be luck. %s",
+            *(how, ADVICE),
+        )
+    elif again.outputs:  # Stored as the first run's twin, it spares later studies this check.
+        ledger.store.cache.add(address, trial.outcome, "eval")
 
-    Their results differ less the closer they lie, unless the difference is noise.
+
+def warn_of_roughness(result: Result) -> None:
+    """For a study whose runs the user makes, and so has to repeat."""
+    if (size := _roughness(result)) is not None:
+        _log.warning(
+            "Designs that all but coincide gave results that differ by about %.2g. Either the "
+            "response is rough on that scale, or it is noisy and the best may be luck. Repeat the "
+            "best design to find out. If the result changes, say stochastic = true.",
+            size,
+        )
+
+
+def _roughness(result: Result) -> float | None:
+    """By how much the results of nearly equal designs differ, if that looks like noise.
+
+    A search ends with such designs. On a smooth response they differ less the closer they lie.
     """
     space, best = result.problem.space, result.best
     if result.problem.stochastic or result.offline or result.pareto or best is None:
-        return
+        return None
     stepped = [name for name, parameter in space.free.items() if parameter.count]
     good = [trial for trial in result.trials if trial.is_comparable]
     alike = [t for t in good if all(t.params[name] == best.params[name] for name in stepped)]
     if len(alike := alike[-_MOST_TRIALS:]) < _FEWEST_TRIALS:
-        return
+        return None
     x = np.array([space.to_unit(trial.params) for trial in alike])
     losses = np.array([trial.loss for trial in alike]).clip(-1e150, 1e150)
     first = np.clip([trial.loss for trial in good[:10]], -1e150, 1e150)
@@ -49,12 +83,8 @@ def look_for_noise(result: Result) -> None:
     distances = np.sqrt(np.square(x[one] - x[other]).mean(axis=1))
     differences = np.abs(losses[one] - losses[other])
     closest = np.argsort(distances)[:_PAIRS]
-    distance, difference = np.median(distances[closest]), np.median(differences[closest])
+    distance, size = np.median(distances[closest]), np.median(differences[closest])
     further = differences[(4 * distance < distances) & (distances < 12 * distance)]
-    is_visible = distance < _CLOSE and difference > _VISIBLE * np.std(first)
-    if is_visible and len(further) >= _PAIRS and difference > np.median(further) / 2:
-        _log.warning(
-            "Settings that all but coincide give results that differ by about %.2g, so the "
-            "simulator may not be deterministic, and the best may be luck. %s",
-            *(difference, _ADVICE),
-        )
+    is_visible = distance < _CLOSE and size > _VISIBLE * np.std(first)
+    is_rough = is_visible and len(further) >= _PAIRS and size > np.median(further) / 2
+    return float(size) if is_rough else None

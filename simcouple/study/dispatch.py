@@ -1,16 +1,17 @@
 """From a trial to its place in the cache, and to the job that computes it."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from simcouple.contracts.executor import Job, Shipment
 from simcouple.contracts.outcome import Outcome
 from simcouple.contracts.trial import Trial, canonical_json
-from simcouple.errors import under_key
 from simcouple.findings.ledger import Ledger
 from simcouple.model.model import Model
 from simcouple.planning.settings import RunSettings
 from simcouple.store.records import Address
+from simcouple.store.rekeying import rekey
 from simcouple.study.folders import workdir
 
 
@@ -39,10 +40,12 @@ class Dispatch:
     def _variant(self, fidelity: dict[str, Any] | None) -> tuple[Model, Shipment]:
         key = canonical_json(fidelity) if fidelity else ""
         if fidelity and key not in self._variants:
-            with under_key("optimizer.fidelity"):
-                model = Model(self._model.simulator.with_options(**fidelity))
+            model = self._at_fidelity(fidelity)
             self._variants[key] = model, model.shipment(self._runs, self._settings.setup_timeout)
         return self._variants[key]
+
+    def _at_fidelity(self, fidelity: dict[str, Any]) -> Model:
+        return self._model.at_fidelity(fidelity)
 
 
 class CachedDispatch(Dispatch):
@@ -54,7 +57,21 @@ class CachedDispatch(Dispatch):
 
     def find(self, trial: Trial, address: Any) -> tuple[Outcome, int] | None:
         """The cached outcome and its id."""
-        hit = self._ledger.store.find_result(address, any_version=self._settings.reuse_versions)
+        hit = self._ledger.store.cache.find(address, any_version=self._settings.reuse_versions)
         if hit is None or self._ledger.problem.lacks(hit.outcome.outputs):
             return None
         return hit.outcome, hit.id
+
+    def controls(self, failed: Trial, count: int) -> list[Trial]:
+        """Up to `count` runs that have succeeded on this model, at a failed trial's fidelity."""
+        return [
+            replace(failed, params=run.params, seed=run.seed or failed.seed, outcome=None)
+            for run in self._ledger.store.cache.quickest(self.address(failed), count)
+            if run.params.keys() == failed.params.keys()
+            and not self._ledger.problem.lacks(run.outcome.outputs)
+        ]
+
+    def _at_fidelity(self, fidelity: dict[str, Any]) -> Model:
+        model = super()._at_fidelity(fidelity)
+        rekey(self._ledger.store, model.former_fingerprint, model.fingerprint)
+        return model

@@ -20,6 +20,11 @@ def workdir(runs: Path | str, study: int, number: int) -> str:
     return f"{runs}/{study}/{number:05d}"
 
 
+def check_folder(runs: Path | str, study: int) -> str:
+    """The folder of a run that repeats an earlier one, in order to check the simulator."""
+    return f"{runs}/{study}/check"
+
+
 class Tidier:
     """Removes a run's folder unless, and until, it is a leader's or one of the latest failures'."""
 

@@ -4,11 +4,13 @@ import logging
 from dataclasses import replace
 from typing import Any
 
+from simcouple.contracts.optimizer import Optimizer
 from simcouple.contracts.trial import canonical_json
 from simcouple.findings.ledger import Ledger
 from simcouple.model.fingerprint import Fingerprint
 from simcouple.planning.plan import Plan
 from simcouple.store.records import Profile, StudyRecord
+from simcouple.store.rekeying import rekey
 from simcouple.store.store import Store
 from simcouple.study.warm_start import matching_results
 
@@ -20,6 +22,7 @@ def open_study(
 ) -> Ledger:
     """The ledger of the study that the plan describes. Without a model, the user evaluates."""
     problem, settings = plan.problem, plan.settings
+    rekey(store, _digest_of(plan.optimizer, portable=False), _digest_of(plan.optimizer))
     wanted = StudyRecord(
         id=0,
         name=plan.name,
@@ -63,14 +66,17 @@ def live_twin(store: Store, plan: Plan, model: Profile) -> StudyRecord | None:
     return max(same, key=lambda study: study.finished, default=None)
 
 
-def _identity(plan: Plan, model: Profile | None) -> dict[str, Any]:
-    optimizer = plan.optimizer
+def _digest_of(optimizer: Optimizer, portable: bool = True) -> str:
     options = {k: v for k, v in optimizer.options.changed().items() if k not in optimizer.steering}
+    return Fingerprint([type(optimizer), options], portable).digest
+
+
+def _identity(plan: Plan, model: Profile | None) -> dict[str, Any]:
     return {
         "model": model.fingerprint if model else None,
         **plan.problem.describe(),
         "stochastic": plan.problem.stochastic,
-        "optimizer": Fingerprint([type(optimizer), options]).digest,
+        "optimizer": _digest_of(plan.optimizer),
         "seed": plan.settings.seed,
         "run": plan.variant,
     }

@@ -11,6 +11,7 @@ from simcouple.execution.virtual import VirtualClock
 from simcouple.findings.ledger import Ledger
 from simcouple.planning.coupling import Coupling
 from simcouple.planning.plan import Plan, Precedent
+from simcouple.problem.space import Params
 from simcouple.replay.replay import Replay
 from simcouple.store.store import Store
 from simcouple.study.identity import live_twin
@@ -21,6 +22,7 @@ class ReplayDispatch:
 
     def __init__(self, coupling: Coupling, replay: Replay, ledger: Ledger) -> None:
         self._replay = replay
+        self._model = coupling.model
         self._is_paced = coupling.executor is not None
         self._timeout = coupling.plan.settings.timeout
         ended = (trial.outcome for trial in ledger.trials if trial.outcome)
@@ -30,11 +32,20 @@ class ReplayDispatch:
         """Nothing that it answers enters the cache."""
 
     def find(self, trial: Trial, address: object) -> tuple[Outcome, None] | None:
-        return None if self._is_paced else (self._replay.answer(trial), None)
+        return None if self._is_paced else (self._answer(trial), None)
 
-    def job(self, trial: Trial) -> Job:
-        recorded = replace(self._replay.answer(trial), started=self._resumed_at)
+    def controls(self, failed: Trial, count: int) -> list[Trial]:
+        return []
+
+    def job(self, trial: Trial, folder: str | None = None) -> Job:
+        recorded = replace(self._answer(trial), started=self._resumed_at)
         return Job(Shipment("", b""), trial.params, trial.seed, "", self._timeout, recorded)
+
+    def _answer(self, trial: Trial) -> Outcome:
+        return self._replay.answer(trial, self._fingerprint_at)
+
+    def _fingerprint_at(self, fidelity: Params) -> str | None:
+        return self._model.at_fidelity(fidelity).fingerprint if self._model else None
 
 
 def plan_offline(coupling: Coupling, store: Store, source: Store) -> tuple[Plan, Replay]:
@@ -50,7 +61,7 @@ def plan_offline(coupling: Coupling, store: Store, source: Store) -> tuple[Plan,
     replay = Replay(source, model, plan.problem, settings.on_miss, lived)
     variant: dict[str, object] = {
         "on_miss": settings.on_miss,
-        "stored results": source.last_result(),
+        "stored results": source.cache.revision(),
     }
     variant |= {"mode": settings.mode, "evaluations": settings.evaluations}
     batch, precedent = plan.problem.batch, Precedent(settings.evaluations, {}, [])
@@ -65,8 +76,12 @@ def plan_offline(coupling: Coupling, store: Store, source: Store) -> tuple[Plan,
         batch = twin.batch
         precedent = Precedent(
             min(twin.first_budget, settings.evaluations),
-            {ask.first: min(ask.budget, settings.evaluations) for ask in store.asks(twin.id)},
-            [result.id for result in store.warm_start(twin.id)],
+            {
+                ask.first: min(ask.budget, settings.evaluations)
+                for ask in store.asks(twin.id)
+                if ask
+            },
+            [result.id for result in store.cache.before(twin.id)],
         )
     variant = plan.variant | variant | {"offline": True, "batch": batch}
     problem = replace(plan.problem, batch=batch)
@@ -75,10 +90,10 @@ def plan_offline(coupling: Coupling, store: Store, source: Store) -> tuple[Plan,
 
 def require_results(source: Store, coupling: Coupling) -> None:
     profile = coupling.profile
-    if source.has_results(profile.fingerprint):
+    if source.cache.has_results(profile.fingerprint):
         return
     advice = "Run the study, or import a table with `simcouple cache import`."
-    if others := [p for p in source.profiles() if source.has_results(p.fingerprint)]:
+    if others := [p for p in source.profiles() if source.cache.has_results(p.fingerprint)]:
         old, new = others[0].landmarks, profile.landmarks
         changed = ", ".join(
             sorted(name for name in old | new if old.get(name) != new.get(name))[:5]

@@ -9,12 +9,13 @@ from dataclasses import replace
 from pathlib import Path
 from textwrap import indent
 
-from simcouple.errors import InputError, SimcoupleError, StudyError
-from simcouple.findings.result import Result, Stop
+from simcouple.contracts.stop import Stop
+from simcouple.errors import InputError, OutageError, SimcoupleError, StudyError
+from simcouple.findings.result import Result
 from simcouple.planning.coupling import Coupling
 from simcouple.problem.problem import no_objective
+from simcouple.store.rekeying import rekey
 from simcouple.store.store import Store
-from simcouple.study.determinism import look_for_noise
 from simcouple.study.dispatch import CachedDispatch
 from simcouple.study.folders import runs_folder, workdir
 from simcouple.study.identity import open_study
@@ -32,7 +33,7 @@ def run_study(
     retry_failed: bool = False,
     source: Store | None = None,
 ) -> Result:
-    """Run or continue a study. On Ctrl-C, the `KeyboardInterrupt` carries the `result` so far.
+    """Run or continue a study. After Ctrl-C or an outage, the exception has the `result` so far.
 
     An offline study replays its own store, unless there is another `source`.
     """
@@ -46,26 +47,31 @@ def run_study(
             file=str(path or ""),
         )
     with Store(path, write=True) as store, _runs(path) as runs:
+        rekey(store, coupling.profile.former_fingerprint, coupling.profile.fingerprint)
         if settings.offline:
             scheduler = _offline(coupling, store, source or store, runs)
         else:
             scheduler = _live(coupling, store, runs, retry_failed)
-        ledger = scheduler.ledger
-        try:
-            with watch(scheduler) if watch else nullcontext():
-                ledger.stop(scheduler.run())
-        except BaseException as error:
-            interrupted = isinstance(error, KeyboardInterrupt)
-            with suppress(SimcoupleError):
-                ledger.stop(Stop.INTERRUPTED if interrupted else Stop.ERROR)
-            if interrupted:
-                if scheduler.is_under_way:
-                    scheduler.conclude()
-                error.result = ledger.result()  # type: ignore[attr-defined]
-            raise
-        result = ledger.result()
-    look_for_noise(result)
-    return result
+        with watch(scheduler) if watch else nullcontext():
+            return _run_to_a_stop(scheduler)
+
+
+def _run_to_a_stop(scheduler: Scheduler) -> Result:
+    ledger = scheduler.ledger
+    try:
+        ledger.stop(scheduler.run())
+    except (KeyboardInterrupt, OutageError) as error:
+        with suppress(SimcoupleError):
+            ledger.stop(Stop.OUTAGE if isinstance(error, OutageError) else Stop.INTERRUPTED)
+            if scheduler.is_under_way or isinstance(error, OutageError):
+                scheduler.conclude()
+        error.result = ledger.result()  # type: ignore[union-attr]
+        raise
+    except BaseException:
+        with suppress(SimcoupleError):
+            ledger.stop(Stop.ERROR)
+        raise
+    return ledger.result()
 
 
 def _live(coupling: Coupling, store: Store, runs: Path, retry_failed: bool) -> Scheduler:
@@ -91,7 +97,7 @@ def _offline(coupling: Coupling, store: Store, source: Store, runs: Path) -> Sch
 
 def check_result(result: Result, store: Path | None) -> None:
     """Raise an error with the cause if a study has ended without one successful run."""
-    if not result.trials and result.stop_reason != Stop.TIME_LIMIT:
+    if not (result.trials or result.earlier) and result.stop_reason != Stop.TIME_LIMIT:
         if result.problem.rules:
             raise InputError("no point was found that meets them. Loosen them.", key="constraints")
         raise StudyError("The optimizer proposed nothing.")
@@ -107,7 +113,7 @@ def check_result(result: Result, store: Path | None) -> None:
             folder = Path(workdir(runs_folder(store), result.study, trial.number))
             lines += [
                 f"Logs and folders are in {folder.parent}. `simcouple eval` runs one point.",
-                "If the cause lay outside the model, `run --retry-failed` tries these again.",
+                "If the cause lay outside the model, remove it and run the same command again.",
             ]
         raise StudyError("\n".join(filter(None, lines)))
 

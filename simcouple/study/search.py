@@ -4,27 +4,31 @@ import logging
 from collections import deque
 from collections.abc import Mapping
 from dataclasses import replace
-from itertools import takewhile
+from time import monotonic
 from typing import get_args
 
 import numpy as np
 
 from simcouple.contracts.history import History
 from simcouple.contracts.optimizer import ENUMERABLE, Optimizer
+from simcouple.contracts.stop import Stop
 from simcouple.contracts.trial import Proposal, Role, Trial
 from simcouple.errors import InputError, StudyError, under_key
 from simcouple.findings.ledger import Ledger
-from simcouple.findings.result import Stop
 from simcouple.planning.plan import Plan
 from simcouple.problem.space import Params
 from simcouple.store.records import Ask
 from simcouple.study.seeds import Seeds
+from simcouple.study.stopping import Decision, decide
 from simcouple.study.warm_start import recall
 
 _log = logging.getLogger("simcouple")
 
 _PATIENCE = 2000
 """Dropped proposals in one ask, beyond the known points, after which an optimizer is done."""
+
+_VERDICT_SHARE = 0.05
+"""The most of a study's time that goes into keeping the stored verdict up to date."""
 
 _ROLES = get_args(Role)
 
@@ -52,11 +56,19 @@ class Search:
         self._untold: list[int] = []
         self.is_resumed = False
         self._is_waiting = False
+        self._next_verdict = self._verdict_cost = 0.0
 
     def ask(self, n: int) -> list[Trial]:
         """Up to n new trials, already in the ledger."""
+        decision = self._decide()
+        if decision.is_met:
+            return []
         if not self.is_resumed:
             self._resume()
+        if not decision.may_search:
+            runs = list(filter(None, map(self._admit, decision.confirmations[:n])))
+            self._ledger.begin(runs, None)
+            return runs
         self._untold += self._ledger.take_news()
         if self._is_waiting and not self._untold:
             return []
@@ -84,13 +96,31 @@ class Search:
             return
         if not self.is_resumed:
             self._resume()
-        ended = [trial for trial in self._ledger.trials if trial.outcome]
-        earlier = takewhile(lambda trial: trial.number < 0, self._history.finished)
-        self._ledger.note_verdict(self._optimizer.verdict([*earlier, *ended]), len(ended))
+        began, ended = monotonic(), [trial for trial in self._ledger.trials if trial.outcome]
+        verdict = self._optimizer.verdict([*self._ledger.unrepeated(), *ended])
+        self._ledger.note_verdict(verdict, len(ended))
+        # The lesser of two costs, since the first includes slow imports.
+        before, self._verdict_cost = self._verdict_cost, monotonic() - began
+        self._next_verdict = monotonic() + min(before, self._verdict_cost) / _VERDICT_SHARE
+
+    def keep_verdict_current(self) -> None:
+        """Conclude if there is time for it, so that `status` shows the current choice."""
+        if monotonic() >= self._next_verdict:
+            self.conclude()
+
+    def start_over(self) -> None:
+        """Failures that the optimizer was told have been taken back, so it is set up again."""
+        self.is_resumed = self._is_waiting = False
+
+    @property
+    def has_met_condition(self) -> bool:
+        return self._decide().is_met
 
     def why_none(self) -> Stop:
         """Why `ask` gives nothing although nothing is running."""
         self.conclude()
+        if self.has_met_condition:
+            return Stop.CONDITION
         if (verdict := self._ledger.verdict) and verdict.is_goal and verdict.is_confident:
             return Stop.CONFIDENT
         space = self._problem.space
@@ -98,6 +128,12 @@ class Search:
             return Stop.FINISHED
         allowed = filter(self._problem.allows, space.points())
         return Stop.EXHAUSTED if all(map(self._history.knows, allowed)) else Stop.FINISHED
+
+    def _decide(self) -> Decision:
+        if self._plan.stop_when is None:
+            return Decision(may_search=True)
+        self.conclude()  # Or the course of a sync study would depend on the clock.
+        return decide(self._plan.stop_when, self._ledger)
 
     def _exchange(self, ask: Ask) -> list[Trial]:
         for number in ask.told:
@@ -141,9 +177,12 @@ class Search:
         return trial
 
     def _resume(self) -> None:
-        known = self._ledger.store.warm_start(self._ledger.record.id)
-        self._seeds = replace(self._seeds, era=known[-1].id if known else 0)
-        starts, earlier = recall(known, self._plan.starts, self._ledger)
+        ledger = self._ledger
+        # Debugging runs steer nothing.
+        known = [t for t in ledger.earlier if t.number not in ledger.from_eval]
+        self._seeds = replace(self._seeds, era=-known[-1].number if known else 0)
+        usable = known if self._optimizer.warm_start else []
+        starts, earlier = recall(usable, self._plan.starts, ledger)
         self._starts = deque(starts)
         self._restart(earlier)
         if not all(map(self._replay, self._ledger.store.asks(self._ledger.record.id))):
@@ -153,6 +192,7 @@ class Search:
             self._ledger.store.forget_asks(self._ledger.record.id)
             self._restart(earlier)
         self._adopt(len(self._ledger.trials))
+        self._ledger.take_news()  # The next line covers them.
         self._untold = [n for n in self._history.running if self._ledger.trials[n].outcome]
         self.is_resumed = True
 
@@ -166,11 +206,15 @@ class Search:
         for trial in earlier:
             self._tell(trial)
 
-    def _replay(self, ask: Ask) -> bool:
+    def _replay(self, ask: Ask | None) -> bool:
         """Repeat an exchange. False if the results or the optimizer have changed since."""
         stored = self._ledger.trials
+        if ask is None:
+            return False
         self._adopt(ask.first)
-        if not all(stored[number].outcome for number in ask.told):
+        if not all(
+            number in self._history.running and stored[number].outcome for number in ask.told
+        ):
             return False
         again = [(t.params, t.role, t.fidelity) for t in self._exchange(ask)]
         return again == [

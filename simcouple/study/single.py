@@ -9,12 +9,12 @@ from simcouple.contracts.outcome import Outcome
 from simcouple.contracts.trial import Trial
 from simcouple.errors import SimcoupleError
 from simcouple.execution.logs import log_file
-from simcouple.model.model import Model
 from simcouple.planning.coupling import Coupling
 from simcouple.store.lock import StoreInUse
 from simcouple.store.records import Address
+from simcouple.store.rekeying import rekey
 from simcouple.store.store import Store
-from simcouple.study.determinism import compare_runs
+from simcouple.study.determinism import ADVICE, difference
 from simcouple.study.dispatch import Dispatch
 from simcouple.study.folders import runs_folder
 
@@ -39,17 +39,33 @@ def evaluate(coupling: Coupling, trial: Trial, store: Path) -> tuple[Outcome, Pa
     if outcome.status == "ok" and not coupling.model.doubts:
         try:
             with Store(store, write=True) as opened:
+                rekey(opened, coupling.model.former_fingerprint, coupling.model.fingerprint)
                 opened.remember(coupling.profile)
-                _compare_with_cache(opened, dispatch.address(trial), outcome, coupling.model)
-                opened.add_result(dispatch.address(trial), outcome, "eval")
+                _keep(opened, dispatch.address(trial), outcome, coupling)
         except StoreInUse:
-            _log.warning("A run is using the store, so this result is not cached.")
+            _log.warning(
+                "A run is using the store, so this result is not cached and corrects nothing."
+            )
         except SimcoupleError as error:
             _log.warning("This result is not cached: %s", error)
     return outcome, folder
 
 
-def _compare_with_cache(store: Store, address: Address, outcome: Outcome, model: Model) -> None:
-    simulator, stored = model.simulator, store.find_result(address, any_version=False)
-    if stored and (simulator.takes_seed or not simulator.stochastic):
-        compare_runs(stored.outcome, outcome, simulator.takes_seed)
+def _keep(store: Store, address: Address, outcome: Outcome, coupling: Coupling) -> None:
+    """Cache the result. It replaces a stored one of the same run, in every study that used that."""
+    assert coupling.model
+    simulator, any_version = coupling.model.simulator, coupling.plan.settings.reuse_versions
+    stored = store.cache.find(address, any_version=any_version)
+    if stored is None:
+        store.cache.add(address, outcome, "eval")
+    elif simulator.stochastic and not simulator.takes_seed:  # It is one more replication.
+        store.cache.add(address._replace(seed=None), outcome, "eval")
+    elif not coupling.plan.problem.lacks(outcome.outputs):
+        studies = store.cache.correct(address, outcome, any_version=any_version)
+        if how := difference(stored.outcome, outcome):
+            where = f" and in study {', '.join(map(str, studies))}" if studies else ""
+            _log.warning(
+                "This run %s. The new result replaces the old one in the cache%s. Unless the old "
+                "one was a mistake, the simulator is not deterministic%s",
+                *(how, where, " for a given seed." if simulator.takes_seed else f". {ADVICE}"),
+            )

@@ -11,15 +11,17 @@ from weakref import WeakValueDictionary, finalize
 
 from simcouple.contracts.candidate import Candidate
 from simcouple.contracts.outcome import Outcome, Outputs
+from simcouple.contracts.stop import Stop
 from simcouple.contracts.trial import Trial
 from simcouple.errors import InputError
-from simcouple.findings.result import Result, Stop
+from simcouple.findings.ledger import undefined_need
+from simcouple.findings.result import Result
 from simcouple.planning.plan import make_plan
 from simcouple.planning.settings import parse_settings
 from simcouple.registry import Registry
 from simcouple.store.records import Address
 from simcouple.store.store import Store
-from simcouple.study.determinism import look_for_noise
+from simcouple.study.determinism import warn_of_roughness
 from simcouple.study.identity import open_study
 from simcouple.study.search import Search
 
@@ -47,9 +49,10 @@ class Study:
         stochastic: bool = False,
         batch: int | None = None,
         store: str | PathLike[str] | None = None,
+        stop_when: str | None = None,
     ) -> None:
         given = {"evaluations": evaluations, "seed": seed, "batch": batch, "store": store}
-        settings = parse_settings(given | {"workers": 1, "mode": "sync"})
+        settings = parse_settings(given | {"workers": 1, "mode": "sync", "stop_when": stop_when})
         tables = {"parameters": space, "objectives": objectives, "constraints": constraints}
         tables |= {"optimizer": optimizer, "start": start}  # type: ignore[dict-item]
         plan = make_plan(tables, settings, Registry(), Path.cwd(), stochastic=stochastic)
@@ -65,7 +68,7 @@ class Study:
         self._asked_at: dict[int, float] = {}
 
     def ask(self, n: int = 1) -> list[Trial]:
-        """Exactly n trials, while the budget and the space last."""
+        """Exactly n trials, while the budget and the space last and `stop_when` is not met."""
         self._require_open()
         if not isinstance(n, Integral) or n < 0:
             raise InputError(f"cannot ask for {n!r} trials.")
@@ -86,18 +89,24 @@ class Study:
         """Record a number, a dict of outputs, or None for a failure. Returns the ended trial."""
         self._require_open()
         asked = self._awaited(trial)
-        outcome = Outcome.of(self._named(outputs))
+        outcome = Outcome.of(self._named(outputs), allow_undefined=True)
         if outputs is None:
             outcome = Outcome("failed", failure="reported as failed")
+        elif outcome.undefined and (reason := undefined_need(self._ledger.problem, outcome)):
+            outcome = outcome.as_failure(reason)
         elif outcome.status == "ok" and (lack := self._ledger.lacks(outcome)):
             raise InputError(f"{lack} Tell the trial again, or tell None for a failure.")
         started = self._asked_at.get(asked.number, time())
         outcome = replace(outcome, started=started, duration=time() - started)
         address = Address.of(f"/{self._ledger.record.id}", "", asked.params, asked.seed)
         ended = self._ledger.end(asked, outcome, address)
-        if self._ledger.finished >= self._ledger.record.budget:
+        if self._ledger.store.path:  # `status` may be reading it.
+            self._search.keep_verdict_current()
+        if self._ledger.finished == len(self._ledger.trials) and self._search.has_met_condition:
+            self._ledger.stop(Stop.CONDITION)
+        elif self._ledger.finished >= self._ledger.record.budget:
             self._ledger.stop(Stop.BUDGET)
-            look_for_noise(self.result)
+            warn_of_roughness(self.result)
         return ended
 
     @property

@@ -1,4 +1,4 @@
-"""The earlier results that a new study's model-based optimizer starts from."""
+"""The stored results that a new study starts from."""
 
 import math
 from collections.abc import Hashable
@@ -19,35 +19,29 @@ def matching_results(store: Store, plan: Plan, model: Profile | None, version: s
     """The ids of the model's results that lie in the plan's space and have its outputs."""
     if plan.precedent:
         return plan.precedent.warm_start
-    if not (model and plan.optimizer.warm_start and plan.settings.warm_start):
+    if not (model and plan.settings.warm_start):
         return []
     by_point: dict[Hashable, list[Stored]] = {}
-    results = store.results_of(model.fingerprint, None if plan.settings.reuse_versions else version)
-    for result in (result for result in results if _fits(result, plan.problem)):
-        by_point.setdefault(point_key(result.params), []).append(result)
+    any_version = plan.settings.reuse_versions
+    for result in store.cache.of_model(model.fingerprint, None if any_version else version):
+        if _fits(result, plan.problem):
+            by_point.setdefault(point_key(result.params), []).append(result)
     return [run.id for runs in by_point.values() for run in replications(runs, plan.problem)]
 
 
 def recall(
-    known: list[Stored], starts: list[Params], ledger: Ledger
+    earlier: list[Trial], starts: list[Params], ledger: Ledger
 ) -> tuple[list[Params], list[Trial]]:
     """The points that a study evaluates first, and the earlier results that it is only told.
 
-    The best earlier points join the user's starts. They come back as cache hits, so that the
-    study's answer is never worse than what the store knew.
+    The best earlier points join the user's starts, so that a search goes on from them.
     """
-    problem = ledger.problem
-    earlier = [
-        Trial(-1 - index, problem.space.coerce(result.params), result.seed or 0).ended(
-            result.outcome, problem, cached=True
-        )
-        for index, result in enumerate(known)
-    ]
-    leaders = sorted(Ranking(problem, earlier).leaders(), key=lambda leader: leader.losses)
+    leaders = sorted(Ranking(ledger.problem, earlier).leaders(), key=lambda leader: leader.losses)
     room = max(1, ledger.record.first_budget // 4)
     stride = max(1, math.ceil(len(leaders) / room))
     first = [*starts, *(leader.params for leader in leaders[::stride])]
-    return first, [trial for trial in earlier if trial.params not in first]
+    repeated = set(map(point_key, first))
+    return first, [trial for trial in earlier if point_key(trial.params) not in repeated]
 
 
 def _fits(result: Stored, problem: Problem) -> bool:

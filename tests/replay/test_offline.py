@@ -289,3 +289,33 @@ class TestVirtualClock:
         stored(project, SCAN)
         with pytest.raises(sc.InputError, match="needs recorded durations"):
             project.run(offline=True, executor="virtual")
+
+
+COARSE = """
+import simcouple as sc
+
+class Mesh(sc.Simulator):
+    class Options(sc.Simulator.Options):
+        bias: float = 0
+
+    def simulate(self, run):
+        return run.params["x"] + self.options.bias
+"""
+
+
+@pytest.mark.parametrize("has_model", [True, False])
+def test_each_fidelity_is_answered_from_its_own_results(project, has_model):
+    project.python_study(COARSE)
+    project.edit("study.toml", '"python"\nfunction = "model.py:simulate"', '"model.py:Mesh"')
+    project.run()
+    project.edit("study.toml", '"random"', '"multiphase"\nphases = 2\nfidelity = [{ bias = 100 }]')
+    with pytest.raises(sc.InputError, match=r"no results at the fidelity {'bias': 100}"):
+        project.run(offline=True)
+    project.run(evaluations=20)
+    if not has_model:
+        (project.folder / "model.py").unlink()
+    trials = project.run(offline=True, evaluations=20, seed=1).trials
+    assert {(bool(trial.fidelity), trial.loss >= 100) for trial in trials} == {
+        (True, True),
+        (False, False),
+    }

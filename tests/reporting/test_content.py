@@ -8,8 +8,8 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 import simcouple as sc
-from simcouple.reporting.answer import outlook
 from simcouple.reporting.influence import Influence
+from simcouple.reporting.outlook import outlook
 from simcouple.reporting.runs import Runs
 
 LINE = {"x": sc.Real(0, 1)}

@@ -24,6 +24,8 @@ class Benchmark(sc.Simulator):
     The parameters are x1, x2, ... The output is `value`, or `f1` and `f2` for binh-korn and zdt.
     """
 
+    __key_name__ = "simcouple_adapters.Benchmark"
+
     class Options(sc.Simulator.Options):
         function: str
         """sphere, rosenbrock, rastrigin, ackley, alpine1, schwefel, matyas, branin, eggholder,

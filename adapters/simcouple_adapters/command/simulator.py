@@ -44,6 +44,8 @@ class Command(sc.Simulator):
     name=value pairs, or one number. With protocol = "dakota", it is a Dakota analysis driver.
     """
 
+    __key_name__ = "simcouple_adapters.Command"
+
     class Options(DriverOptions, sc.Simulator.Options):
         command: Lines = Field(min_length=1)
         """The command, or a list of commands that run in turn. Scripts that it names are copied."""

@@ -49,6 +49,8 @@ class CrowdNav(OnSumo):
     their free-flow time.
     """
 
+    __key_name__ = "simcouple_adapters.CrowdNav"
+
     class Options(OnSumo.Options):
         network: Path | None = None
         """A SUMO network, perhaps gzipped. Default: a grid of 11 by 11 junctions with signals."""

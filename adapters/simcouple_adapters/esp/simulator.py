@@ -29,6 +29,8 @@ class Esp(Foam):
     Approaches. The geometry is our own.
     """
 
+    __key_name__ = "simcouple_adapters.Esp"
+
     class Options(Foam.Options):
         mesh: Literal["coarse", "fine"] = "coarse"
         """4,464 cells, or eight times as many."""

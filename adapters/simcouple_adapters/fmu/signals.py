@@ -14,6 +14,8 @@ _SERIES_POINTS = 2000
 
 
 class Signal(sc.Options):
+    __key_name__ = "simcouple_adapters.Signal"
+
     variable: str | None = None
     """The FMU's variable, which need not be one of its outputs. Default: this output's name."""
     reduce: Literal["last", "min", "max", "peak", "mean", "rms", "integral", "area"] = "last"

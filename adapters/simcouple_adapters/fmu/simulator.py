@@ -24,6 +24,8 @@ class Fmu(sc.Simulator):
     Its parameters with both bounds are varied, and its outputs are read at the end.
     """
 
+    __key_name__ = "simcouple_adapters.Fmu"
+
     class Options(sc.Simulator.Options):
         model: Path
         """The .fmu file."""
@@ -134,9 +136,7 @@ class Fmu(sc.Simulator):
                 "If it is meant to, set may_end_early = true"
             )
         found = {name: np.asarray(course[variable], float) for name, variable in variables.items()}
-        # A NaN in an output that nobody has asked for need not fail the run.
-        wanted = (n for n in found if n in self.options.outputs or np.isfinite(found[n][-1]))
-        return {name: self._signals[name].read(times, found[name]) for name in wanted}
+        return {name: self._signals[name].read(times, found[name]) for name in found}
 
     def _times(self) -> tuple[float, float, float]:
         own, options = self._fmu.experiment, self.options

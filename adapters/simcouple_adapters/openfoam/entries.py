@@ -20,6 +20,8 @@ _BEFORE_NUMBER = re.compile(r"uniform\s+|constant\s+|(?:\S+\s+)?\[[^]]*\]\s*")
 
 
 class Entry(sc.Options):
+    __key_name__ = "simcouple_adapters.Entry"
+
     file: str
     """The dictionary's place in the case, such as `0/U`."""
     key: str

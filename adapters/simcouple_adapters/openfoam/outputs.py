@@ -16,6 +16,8 @@ from simcouple_adapters.readers.outputs import Output, naming_output
 
 
 class FoamOutput(Output):
+    __key_name__ = "simcouple_adapters.FoamOutput"
+
     function: str | None = None
     """A function object in postProcessing/. `column` is the last unless it is given."""
     rows: str | None = None

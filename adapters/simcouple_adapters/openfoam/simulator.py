@@ -35,6 +35,8 @@ class OpenFoam(Foam):
     Besides its own outputs, each run gives `converged`: 1, or 0 for a steady run that did not.
     """
 
+    __key_name__ = "simcouple_adapters.OpenFoam"
+
     class Options(Foam.Options):
         case: str | Path
         """The case's folder. It may begin with $FOAM_TUTORIALS."""

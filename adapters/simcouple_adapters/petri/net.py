@@ -35,6 +35,8 @@ Several = Annotated[list[Text], BeforeValidator(lambda v: v if isinstance(v, lis
 
 
 class Place(sc.Options):
+    __key_name__ = "simcouple_adapters.Place"
+
     type: str | None = None
     tokens: Several = []  # noqa: RUF012
     capacity: Text | None = None
@@ -52,6 +54,8 @@ class Place(sc.Options):
 
 
 class Transition(sc.Options):
+    __key_name__ = "simcouple_adapters.Transition"
+
     delay: Text | None = None
     inputs: Arcs = {}  # noqa: RUF012
     outputs: Annotated[dict[str, Several], BeforeValidator(_as_texts)] = {}  # noqa: RUF012
@@ -75,6 +79,8 @@ class Transition(sc.Options):
 
 
 class Measure(sc.Options):
+    __key_name__ = "simcouple_adapters.Measure"
+
     expression: Text
     kind: Literal["average", "cumulative", "instantaneous"] = "average"
 

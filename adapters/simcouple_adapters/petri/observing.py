@@ -34,6 +34,7 @@ class Gauges:
         needed = set(names).union(*(measures[name].uses for name in names))
         compile = game.state.compile
         self._formulas = {n: compile(m.formula) for n, m in measures.items() if n in needed}
+        self._undefined_rewards: list[int] = []
 
     def totals(self, time: float) -> list[float]:
         return [total(time) for total in self.game.totals.values()]
@@ -46,9 +47,12 @@ class Gauges:
         return {name: known[name] for name in self.names}
 
     def checked(self, earned: Array, elapsed: float) -> dict[str, float]:
-        values = self.values(earned, elapsed)
-        for name in (name for name, value in values.items() if not math.isfinite(value)):
-            raise sc.SimulationError(f"the measure {name} is undefined: look for a division by 0")
+        """The measures that are defined. The study decides whether it needs the others."""
+        values = {n: v for n, v in self.values(earned, elapsed).items() if math.isfinite(v)}
+        if not values:
+            raise sc.SimulationError(
+                f"the measure {self.names[0]} is undefined: look for a division by 0"
+            )
         return values
 
     def series(self, rates: Array) -> dict[str, Array]:
@@ -57,18 +61,19 @@ class Gauges:
         A formula over averages is linearized around them, which gives its standard error.
         """
         mean = rates.mean(axis=0)
+        mean[self._undefined_rewards] = math.nan
         values = self.checked(mean, 1.0)
         series = {name: np.full(len(rates), value) for name, value in values.items()}
         for column, spread in enumerate(np.ptp(rates, axis=0)):
             if spread:
                 step = np.zeros(len(mean))
                 step[column] = 1e-5 * (abs(mean[column]) or spread)
-                above, below = (self.checked(mean + sign * step, 1.0) for sign in (1, -1))
+                above, below = (self.values(mean + sign * step, 1.0) for sign in (1, -1))
                 deviations = (rates[:, column] - mean[column]) / (2 * step[column])
-                for name in self.names:
+                for name in series:
                     if slope := above[name] - below[name]:
                         series[name] += slope * deviations
-        return series
+        return {name: cells for name, cells in series.items() if np.isfinite(cells).all()}
 
     def resting_on(self, column: int) -> str:
         reward = list(self.game.totals)[column]
@@ -79,6 +84,8 @@ class Gauges:
         with np.errstate(invalid="ignore"):
             rates: Array = np.diff(totals, axis=0) / width
         self.checked(np.array(totals[-1]), width * len(rates))
+        self._undefined_rewards = np.flatnonzero(~np.isfinite(rates).all(axis=0)).tolist()
+        rates[:, self._undefined_rewards] = 0
         digit = 10.0 ** np.floor(np.log10(np.abs(rates).max(axis=0) + 1e-290) - 9)
         return np.where(np.ptp(rates, axis=0) < digit, _rounded(rates[0]), rates)
 
@@ -110,7 +117,8 @@ def until_horizon(
             f"max_firings was reached at time {gauges.game.state.now:g}, before the horizon"
         ) from None
     if points:
-        return {n: sc.Series(times[1:], [reading[n] for reading in readings]) for n in gauges.names}
+        defined = (n for n in gauges.names if all(n in reading for reading in readings))
+        return {n: sc.Series(times[1:], [reading[n] for reading in readings]) for n in defined}
     return _with_errors(readings[-1], gauges, gauges.rates(totals, times[1] - times[0]))
 
 
@@ -118,7 +126,7 @@ def _with_errors(values: Mapping[str, float], gauges: Gauges, rates: Array) -> d
     """One run says how sure an average is only if its batches are independent."""
     outputs: dict[str, Any] = dict(values)
     for name, series in gauges.series(rates).items():
-        if not gauges.measures[name].needs_horizon and _is_decorrelated(series):
+        if name in values and not gauges.measures[name].needs_horizon and _is_decorrelated(series):
             outputs[name] = sc.Estimate(values[name], _estimate(series).error)
     return outputs
 
@@ -205,7 +213,9 @@ class SteadyState:
                 return None
             if not _is_decorrelated(series):
                 return None
-        return estimates
+        # So may a ratio of 0 to 0.
+        is_whole = len(estimates) == len(self._gauges.names)
+        return estimates if is_whole or self._game.firings >= _TRUST_A_CONSTANT else None
 
     def _at_the_cap(self) -> dict[str, sc.Estimate]:
         if len(self._totals) <= 4 * BATCHES:

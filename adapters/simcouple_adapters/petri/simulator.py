@@ -28,6 +28,8 @@ class Petri(sc.Simulator):
     its own warm-up, goes on until the measures are known to 2%, and gives their standard errors.
     """
 
+    __key_name__ = "simcouple_adapters.Petri"
+
     class Options(sc.Simulator.Options):
         net: Any
         """A `.toml` or TimeNET `.xml` file, or `"file.py:name"`; in Python, the `Net` itself."""
@@ -91,10 +93,12 @@ class Petri(sc.Simulator):
             max_firings=options.max_firings or (math.inf if options.horizon else _STEADY_CAP),
         )
         gauges = Gauges(running.game, names)
+        undefined = dict.fromkeys(names, math.nan)
         if options.horizon:
-            return until_horizon(env, gauges, options.warm_up, options.horizon, options.series)
+            horizon = (options.warm_up, options.horizon, options.series)
+            return undefined | until_horizon(env, gauges, *horizon)
         aim = Precision(options.precision, options.tolerance, options.confidence)
-        return SteadyState(gauges, aim).estimate(env)
+        return undefined | SteadyState(gauges, aim).estimate(env)
 
     def parameters(self) -> dict[str, object]:
         return self._net.parameters

@@ -31,6 +31,8 @@ _REDUCTIONS: dict[str, Callable[[list[float]], float]] = {
 
 
 class Output(sc.Options):
+    __key_name__ = "simcouple_adapters.Output"
+
     file: str | None = None
     """A file in the run's folder; `*` may stand for part of a name. Default: what was printed."""
     regex: str | None = None

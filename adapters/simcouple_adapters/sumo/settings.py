@@ -20,6 +20,8 @@ _DEFAULT_TYPE = "DEFAULT_VEHTYPE"
 
 
 class Signal(sc.Options):
+    __key_name__ = "simcouple_adapters.Signal"
+
     durations: dict[int, Value] = {}  # noqa: RUF012
     """The phases' seconds: a list from the first phase on, or a table by their number from 0."""
     offset: Value | None = None

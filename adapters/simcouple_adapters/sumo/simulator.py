@@ -48,6 +48,8 @@ class Sumo(OnSumo):
     Write {{ name }} in the values of `vehicle_types`, `signals` and `arguments`, or in a template.
     """
 
+    __key_name__ = "simcouple_adapters.Sumo"
+
     class Options(OnSumo.Options):
         config: Path
         """The .sumocfg file."""

@@ -42,11 +42,12 @@ def progress(runs: Runs, index: int) -> Chart:
     first = panels[0]
     first.set_ylabel(plain(goal.name))
     first.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
-    values = np.array([trial.outputs[goal.name] for trial in runs.good])
+    shown_runs = [*records(runs.result.earlier, index)[-1:], *runs.good]
+    values = np.array([trial.outputs[goal.name] for trial in shown_runs])
     if spans_decades(values):
         first.set_yscale("log")
     elif (shown := fences(values)) != (values.min(), values.max()):
-        best = values[np.argmin([trial.losses[index] for trial in runs.good])]
+        best = values[np.argmin([trial.losses[index] for trial in shown_runs])]
         low, high = min(shown[0], best), max(shown[1], best)
         first.set_ylim(low - 0.05 * (high - low), high + 0.05 * (high - low))
         if hidden := np.sum((values < low) | (values > high)):
@@ -63,8 +64,9 @@ def _draw_progress(axes: Axes, runs: Runs, index: int, clock: Callable[[Trial], 
     failed = [clock(trial) for trial in runs.trials if not trial.ok]
     on_top = {"transform": axes.get_xaxis_transform(), "marker": "|", "ms": 7, "mew": 1}
     dots(axes, failed, [0.98] * len(failed), color=RED, label="failed", **on_top)
-    if steps := records(sorted(runs.feasible, key=clock), index):
-        x = [*map(clock, steps), max(map(clock, runs.trials))]
+    earlier = records(runs.result.earlier, index)[-1:]
+    if steps := records([*earlier, *sorted(runs.feasible, key=clock)], index):
+        x = [*(clock(t) if t.number >= 0 else 0 for t in steps), max(map(clock, runs.trials))]
         y = [trial.outputs[name] for trial in (*steps, steps[-1])]
         label = "luckiest run so far" if is_noisy else "best so far"
         axes.step(x, y, where="post", color=GREY if is_noisy else ORANGE, label=label)

@@ -1,0 +1,146 @@
+"""Telling an outage of a licence, a network or a server from designs that crash.
+
+After a streak of failures, runs that have succeeded before are made again, as controls. If they
+fail too, the designs are not to blame, and their failures are taken back.
+"""
+
+import logging
+import math
+from collections.abc import Callable, Iterable
+from itertools import cycle, islice
+from textwrap import indent
+
+from simcouple.contracts.trial import Trial
+from simcouple.errors import OutageError
+from simcouple.findings.ledger import Ledger
+from simcouple.planning.settings import RunSettings
+from simcouple.study.launcher import Launcher
+
+_log = logging.getLogger("simcouple")
+
+_FALSE_ALARM, _FEWEST_CONTROLS, _MOST_CONTROLS = 0.01, 2, 8
+_FIRST_PAUSE, _LONGEST_PAUSE = 1.0, 300.0
+
+
+class OutageGuard:
+    """Keeps an outage from costing budget. `on_take_back` is called when failures are undone."""
+
+    def __init__(
+        self,
+        ledger: Ledger,
+        launcher: Launcher,
+        settings: RunSettings,
+        on_take_back: Callable[[], None],
+    ) -> None:
+        self._ledger = ledger
+        self._launcher = launcher
+        self._settings = settings
+        self._on_take_back = on_take_back
+        self._began, self._successes_then = 0.0, -1
+        self._doubted: list[int] = []
+        if not settings.offline and 0 < ledger.failed == ledger.finished:
+            # With no success there was no control. One run shows whether the cause has passed.
+            failed = [t.number for t in ledger.trials[: ledger.record.budget] if t.outcome]
+            self._take_back(failed[-1:])
+            self._doubted = failed[:-1]
+
+    def intervene(self, is_final: bool) -> bool:
+        """Look at the latest failures. Returns whether any are waiting to run again.
+
+        `is_final` says that no further trial will come. Raises an `OutageError` if an outage lasts.
+        """
+        if self._doubted and self._successes:
+            self._take_back(self._doubted)
+            return True
+        return self._launcher.streaks.is_suspicious(is_final) and self._examine_streak()
+
+    @property
+    def _successes(self) -> int:
+        return self._ledger.finished - self._ledger.failed
+
+    def _examine_streak(self) -> bool:
+        """Returns whether its failures were taken back."""
+        ledger, launcher = self._ledger, self._launcher
+        numbers = launcher.streaks.suspects()
+        suspects = [ledger.trials[number] for number in numbers]
+        count = _controls_needed(ledger.failed - len(numbers), self._successes)
+        count += self._settings.retries
+        if controls := launcher.source.controls(suspects[-1], count):
+            _log.info(
+                "Several runs in a row have failed, so one that succeeded is made again to rule "
+                "out an outage."
+            )
+            # Until their designs are found to be the cause, a kill must not leave them charged.
+            ledger.store.reopen_failures(ledger.record.id, numbers)
+            outcomes = map(launcher.repeat, islice(cycle(controls), count))
+            if all(o.status != "ok" or ledger.problem.lacks(o.outputs) for o in outcomes):
+                self._wait_out()
+                return True
+            if self._succeeds_now(suspects[-1]):
+                _log.warning("An outage has passed. Its failed trials are run again.")
+                self._take_back(numbers)
+                return True
+            ledger.store.restore_failures(ledger.record.id, suspects)
+        launcher.streaks.explain()
+        return False
+
+    def _succeeds_now(self, failed: Trial) -> bool:
+        """An outage may have ended just before the control. A success is left in the cache."""
+        outcome, address = self._launcher.repeat(failed), self._launcher.source.address(failed)
+        if outcome.status != "ok" or self._ledger.problem.lacks(outcome.outputs) or not address:
+            return False
+        self._ledger.store.cache.add(address, outcome, "run")
+        return True
+
+    def _wait_out(self) -> None:
+        """Take back the outage's failures. Then pause before they run again, or stop the study."""
+        launcher, now = self._launcher, self._launcher.executor.now
+        suspects, successes = set(launcher.streaks.suspects()), self._successes
+        example, had_company = self._ledger.trials[max(suspects)], bool(launcher.running)
+        try:
+            while launcher.running:  # They may hold a licence, and are not to be lost.
+                launcher.collect(launcher.patience())
+                suspects.update(launcher.streaks.suspects())
+        finally:
+            launcher.streaks.discard()
+            self._take_back(suspects)
+        if had_company and self._successes > successes:  # Their licences may be free now.
+            _log.warning(
+                "Good designs failed while other runs went on, and are tried again. If there are "
+                "fewer licences than workers, lower `workers`."
+            )
+            return
+        if self._successes != self._successes_then:
+            self._began, self._successes_then = now(), self._successes
+        if (time_left := self._began + self._settings.outage_wait - now()) <= 0:
+            raise OutageError(_describe(example, len(suspects)))
+        pause = min(max(_FIRST_PAUSE, now() - self._began), _LONGEST_PAUSE, time_left)
+        _log.warning("There is an outage (%s). Trying again in %.0f s.", example.failure, pause)
+        end = now() + pause
+        while (left := end - now()) > 0:
+            launcher.collect(min(launcher.patience(), left))
+
+    def _take_back(self, numbers: Iterable[int]) -> None:
+        failed = [number for number in numbers if self._ledger.trials[number].outcome]
+        self._launcher.streaks.discard()
+        self._launcher.requeue(failed)
+        self._doubted = [number for number in self._doubted if number not in failed]
+        self._on_take_back()
+
+
+def _controls_needed(failures: int, successes: int) -> int:
+    """How many must fail in turn before random crashes, at the rate so far, are no likely cause."""
+    rate = (failures + 1) / (failures + successes + 2)
+    return min(max(math.ceil(math.log(_FALSE_ALARM, rate)), _FEWEST_CONTROLS), _MOST_CONTROLS)
+
+
+def _describe(example: Trial, count: int) -> str:
+    lines = [
+        "Designs that succeeded before now fail too, so this looks like an outage of a licence, a "
+        "network or a server. The last failure:",
+        f"  {example.failure}",
+        indent(example.log_tail, "  | ", lambda _: True),
+        f"The {count} failed trials have cost no budget. When the cause is gone, the same command "
+        "goes on. With outage_wait = 3600 in [run], a study keeps trying for an hour.",
+    ]
+    return "\n".join(filter(None, lines))
