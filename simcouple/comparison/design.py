@@ -65,6 +65,7 @@ class Course(_Budget):
     on_miss: OnMiss | None = None
     store: Path | None = None
     timeout: float | None = Field(None, gt=0)
+    grace: float | None = Field(None, ge=0)
     optimum: Optimum = Optimum()
     truth: str | None = None
 
@@ -138,7 +139,8 @@ class Design:
 
     def _couple(self, course: Course) -> Coupling:
         tables: dict[str, Any] = read_tables(course.study) if course.study else {}
-        given = {key: getattr(course, key) for key in ("offline", "on_miss", "store", "timeout")}
+        run_keys = ("offline", "on_miss", "store", "timeout", "grace")
+        given = {key: getattr(course, key) for key in run_keys}
         given = {key: value for key, value in given.items() if value is not None}
         settings = (
             run_settings(course.study, tables, given) if course.study else RunSettings.parse(given)

@@ -52,13 +52,14 @@ class Judged:
 class Judge:
     """`basis` says what it judges by. `span` reaches from the best loss to the worst.
 
-    `subject` is a digest of the model and the problem.
+    `subject` is a digest of the model and the problem. `grace` is that of the problem's runs.
     """
 
     def __init__(self, coupling: Coupling, course: Course, folder: Path) -> None:
         self._problem = problem = coupling.plan.problem
         described = json.dumps([coupling.profile.fingerprint, problem.describe()])
         self.subject = hashlib.sha256(described.encode()).hexdigest()[:16]
+        self.grace = coupling.plan.settings.grace
         self._truth: Truth | None = None
         self.basis = "fresh runs" if problem.stochastic else "the reported value"
         self._best: list[Params] = []

@@ -17,7 +17,7 @@ from simcouple.comparison.design import Design
 from simcouple.comparison.heats import Answer, Heat, read_answers, store_of
 from simcouple.comparison.judging import Judge
 from simcouple.comparison.standings import Comparison, Contest
-from simcouple.contracts.executor import Job, Shipment
+from simcouple.contracts.executor import DEFAULT_GRACE, Job, Shipment
 from simcouple.contracts.history import History
 from simcouple.contracts.outcome import Outcome
 from simcouple.errors import InputError, StudyError, in_file, under_key
@@ -105,7 +105,9 @@ def _run_heats(design: Design, judges: Mapping[str, Judge], seeds: range, progre
         heat = {"problem": problem, "seed": seed, "workers": max(1, workers // len(heats))}
         heat["stamp"] = _stamp(design, judges[problem])
         heat["confirm"] = settings.confirm if judges[problem].needs_fresh_runs else 0
-        return Job(shipment, heat, None, str(store_of(design, problem, seed).with_suffix("")))
+        workdir = str(store_of(design, problem, seed).with_suffix(""))
+        # The heat's own keepers end its runs, and need a moment more than their grace period.
+        return Job(shipment, heat, None, workdir, grace=judges[problem].grace + DEFAULT_GRACE)
 
     executor = LocalExecutor()
     executor.start(min(workers, len(heats)))

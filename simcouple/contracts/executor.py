@@ -9,6 +9,8 @@ from simcouple.contracts.outcome import Outcome
 from simcouple.contracts.plugin import Plugin
 from simcouple.problem.space import Params
 
+DEFAULT_GRACE = 2.0
+
 
 @dataclass(frozen=True)
 class Shipment:
@@ -34,6 +36,7 @@ class Job:
     """One evaluation to carry out. It can be pickled, and `toolkit.Sandbox` runs it.
 
     Only the virtual clock gets jobs that are `recorded`: their outcome is known, and merely due.
+    When a job is ended early, its processes have `grace` seconds from SIGTERM to SIGKILL.
     """
 
     shipment: Shipment
@@ -42,6 +45,7 @@ class Job:
     workdir: str
     timeout: float | None = None
     recorded: Outcome | None = None
+    grace: float = DEFAULT_GRACE
 
 
 class Executor(Plugin):

@@ -34,5 +34,11 @@ class Channel:
             data += chunk
         return bytes(data[_HEADER:])
 
+    def has_hung_up(self) -> bool:
+        try:
+            return not self.socket.recv(1, socket.MSG_PEEK | socket.MSG_DONTWAIT)
+        except BlockingIOError:
+            return False
+
     def close(self) -> None:
         self.socket.close()

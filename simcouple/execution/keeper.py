@@ -14,16 +14,19 @@ import sys
 import time
 from contextlib import suppress
 
-from simcouple.contracts.executor import Shipment
+from simcouple.contracts.executor import DEFAULT_GRACE, Shipment
 from simcouple.contracts.outcome import Outcome
 from simcouple.errors import StudyError
 from simcouple.execution.channel import Channel
 from simcouple.execution.logs import Spool
 from simcouple.execution.orders import Order, conclude
-from simcouple.execution.processes import GRACE, adopt_orphans, describe_exit, end_tree, fork
+from simcouple.execution.processes import adopt_orphans, describe_exit, fork
+from simcouple.execution.termination import end_tree
 from simcouple.execution.worker import Worker
 
 _LOOK_EVERY = 0.25
+_EXIT_PATIENCE = 2.0
+"""Seconds for a worker that has crashed or is idle to exit by itself."""
 
 
 class Keeper:
@@ -51,8 +54,8 @@ class Keeper:
                 self._study.send(os.getpid())
                 while True:
                     self._study.send_bytes(self._carry_out(self._study.receive_bytes()))
-        finally:
             signal.signal(signal.SIGTERM, signal.SIG_IGN)
+        finally:
             self._retire_worker()
 
     def _carry_out(self, request: bytes) -> bytes:
@@ -139,17 +142,20 @@ class Keeper:
     def _end_worker(self) -> None:
         if self._worker is None:
             return
+        # A keeper that left during the grace period would never send the SIGKILL.
+        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGTERM])
         self._watched.unregister(self._worker.socket)
         self._worker.close()
         self._worker = None
         self._loaded.clear()
         if not self._busy:
             self._await_exit()  # An idle worker leaves by itself, after its `atexit` handlers.
-        end_tree(os.getpid())
+        end_tree(os.getpid(), self._order.grace if self._order else DEFAULT_GRACE)
         self._has_exited()
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGTERM])
 
     def _await_exit(self) -> None:
-        deadline = time.monotonic() + GRACE
+        deadline = time.monotonic() + _EXIT_PATIENCE
         while not self._has_exited() and time.monotonic() < deadline:
             time.sleep(0.002)
 

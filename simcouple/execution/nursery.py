@@ -27,10 +27,11 @@ _THREAD_VARIABLES = (
     "VECLIB_MAXIMUM_THREADS",
     "NUMEXPR_NUM_THREADS",
 )
-_BOOT = (
+BOOT = (
     "import sys; sys.path.append(sys.argv.pop()); "
     "from simcouple.execution.nursery import serve; serve(*sys.argv[1:])"
 )
+"""The nursery's program. It is on the command line of its keepers too."""
 
 
 class Nursery:
@@ -72,7 +73,7 @@ class Nursery:
         arguments = [str(theirs.fileno()), *self._preload, str(Path(__file__).parents[2])]
         with theirs:
             process = subprocess.Popen(
-                [sys.executable, "-P", "-c", _BOOT, *arguments],
+                [sys.executable, "-P", "-c", BOOT, *arguments],
                 env=dict.fromkeys(capped, str(self._threads)) | dict(os.environ),
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,

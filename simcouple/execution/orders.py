@@ -22,6 +22,7 @@ class Order(NamedTuple):
     workdir: str
     timeout: float | None
     worker: int
+    grace: float
 
 
 def conclude(order: Order, outcome: Outcome, started: float, spool: Spool) -> Outcome | StudyError:

@@ -6,13 +6,13 @@ from concurrent.futures import CancelledError
 from contextlib import suppress
 from typing import Self
 
-from simcouple.contracts.executor import Job
+from simcouple.contracts.executor import DEFAULT_GRACE, Job
 from simcouple.contracts.outcome import Outcome
 from simcouple.errors import StudyError
 from simcouple.execution.channel import Channel
 from simcouple.execution.nursery import Nursery
 from simcouple.execution.orders import Order
-from simcouple.execution.processes import end_tree
+from simcouple.execution.termination import end_tree
 
 _ATTEMPTS = 3
 
@@ -29,9 +29,11 @@ class Sandbox:
         self._keeper_pid = 0
         self._shipped: set[str] = set()
         self._interrupted = False
+        self._grace = DEFAULT_GRACE
 
     def run(self, job: Job) -> Outcome:
         """Run a job to its end. Raises `StudyError` for trouble that is not the point's fault."""
+        self._grace = job.grace
         for _ in range(_ATTEMPTS):
             try:
                 answer = self._exchange(job)
@@ -69,7 +71,9 @@ class Sandbox:
 
     def _exchange(self, job: Job) -> Outcome | StudyError:
         keeper, prepared = self._keeper or self._new_keeper(), job.shipment.folder
-        order = Order(prepared, job.params, job.seed, job.workdir, job.timeout, self._number)
+        order = Order(
+            prepared, job.params, job.seed, job.workdir, job.timeout, self._number, job.grace
+        )
         keeper.send((order, None if prepared in self._shipped else job.shipment))
         self._shipped.add(prepared)
         answer: Outcome | StudyError = keeper.receive()
@@ -88,7 +92,7 @@ class Sandbox:
 
     def _drop_keeper(self) -> None:
         if self._keeper_pid:
-            end_tree(self._keeper_pid)  # A keeper that was killed could not do it.
+            end_tree(self._keeper_pid, self._grace)  # A keeper that was killed could not do it.
         with self._lock:
             if self._keeper:
                 self._keeper.close()

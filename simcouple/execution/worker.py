@@ -57,6 +57,8 @@ class Worker:
         if spool.is_empty() and ran.status == "ok" and not os.access(order.workdir, os.F_OK):
             results, duration = (ran.outputs, ran.errors, ran.series), time.time() - started
             return Outcome("ok", *results, started=started, duration=duration, worker=order.worker)
+        if self._keeper.has_hung_up():  # The model has handled SIGTERM. The keeper files its log.
+            raise ConnectionError("the keeper hung up")
         self._spool = None
         return conclude(order, ran, started, spool)
 

@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field, StrictInt, field_validator
 
+from simcouple.contracts.executor import DEFAULT_GRACE
 from simcouple.contracts.plugin import Options
 from simcouple.errors import InputError
 from simcouple.replay.replay import OnMiss
@@ -29,6 +30,8 @@ class RunSettings(Options):
     """Seconds for importing the model and for its setup step."""
     time_limit: float | None = Field(None, gt=0)
     """Seconds for this run. Evaluations still in flight are ended, and run again on resuming."""
+    grace: float = Field(DEFAULT_GRACE, ge=0)
+    """Seconds from SIGTERM to SIGKILL when an evaluation is ended."""
     retries: StrictInt = Field(0, ge=0)
     """Further attempts at an evaluation that fails or times out."""
     give_up_after: StrictInt = Field(8, ge=1)
@@ -48,7 +51,7 @@ class RunSettings(Options):
     on_miss: OnMiss = "interpolate"
     """Offline: what to do at a point that the store does not have."""
 
-    @field_validator("timeout", "setup_timeout", "time_limit", mode="before")
+    @field_validator("timeout", "setup_timeout", "time_limit", "grace", mode="before")
     @classmethod
     def _refuse_units(cls, seconds: Any) -> Any:
         if isinstance(seconds, str):

@@ -34,7 +34,8 @@ class Dispatch:
         model, shipment = self._variant(trial.fidelity)
         seed = trial.seed if model.simulator.stochastic else None
         folder = folder or workdir(self._runs, self._study, trial.number)
-        return Job(shipment, trial.params, seed, folder, self._settings.timeout)
+        timeout, grace = self._settings.timeout, self._settings.grace
+        return Job(shipment, trial.params, seed, folder, timeout, grace=grace)
 
     def _variant(self, fidelity: dict[str, Any] | None) -> tuple[Model, Shipment]:
         key = canonical_json(fidelity) if fidelity else ""

@@ -39,6 +39,7 @@ class Errands:
         self._run = uuid.uuid4().hex
         self._files: dict[str, parcels.Parcel | None] = {}
         self._complaint, self._has_left_a_folder = "", False
+        self._longest_grace = 0.0
 
     async def watch(self) -> None:
         """Follow the cluster's size. It ends only by raising why the study cannot go on."""
@@ -70,6 +71,7 @@ class Errands:
 
     async def carry_out(self, job: sc.Job) -> sc.Outcome:
         files, losses = self._files_of(job.shipment), 0
+        self._longest_grace = max(self._longest_grace, job.grace)
         while losses < self._options.tries:
             is_suspect = losses >= max(1, min(_SHARED_TRIES, self._options.tries - 1))
             async with self.pool.seat(alone=is_suspect) as (node, seat):
@@ -90,7 +92,8 @@ class Errands:
     async def close(self) -> None:
         with suppress(Exception):
             stocked = [address for address, node in self.pool.nodes.items() if node.stocked]
-            async with asyncio.timeout(10):
+            # A cluster that we started ends next, and would take the runs with it.
+            async with asyncio.timeout(10 + self._longest_grace):
                 await self._client.run(station.clear, self._run, workers=stocked, on_error="ignore")
 
     def _files_of(self, shipment: Shipment) -> parcels.Parcel | None:
