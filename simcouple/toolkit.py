@@ -12,6 +12,7 @@ from simcouple.contracts.simulator import Files
 from simcouple.contracts.trial import point_key
 from simcouple.errors import in_file, suggest, under_key
 from simcouple.execution.logs import log_file
+from simcouple.execution.mpi import mpi_defaults
 from simcouple.execution.processes import describe_exit
 from simcouple.execution.sandbox import Sandbox
 from simcouple.model.files import copy_files, make_once, place_of, walk_files
@@ -60,6 +61,7 @@ __all__ = [
     "make_once",
     "missing_packages",
     "most_balanced",
+    "mpi_defaults",
     "parse_numbers",
     "place_of",
     "point_key",

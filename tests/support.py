@@ -125,6 +125,12 @@ def need(command, what):
     (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {what}")
 
 
+def need_open_mpi(monkeypatch):
+    need(["ompi_info", "--version"], "Open MPI")
+    for name in ("OMPI_ALLOW_RUN_AS_ROOT", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM"):
+        monkeypatch.setenv(name, "1")
+
+
 def shared_file(name):
     """One of other people's files, which lie beside the repository and not in it."""
     path = Path(os.environ.get("SIMCOUPLE_DATA", ROOT.parent / "shared" / "data")) / name

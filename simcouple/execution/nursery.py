@@ -17,6 +17,7 @@ from functools import partial
 from pathlib import Path
 
 from simcouple.execution.channel import Channel
+from simcouple.execution.mpi import mpi_defaults
 from simcouple.execution.processes import fork
 
 _THREAD_VARIABLES = (
@@ -70,11 +71,12 @@ class Nursery:
         theirs.setblocking(True)
         # The libraries all fall back on OMP_NUM_THREADS, so a user who set it has set them all.
         capped = () if "OMP_NUM_THREADS" in os.environ else _THREAD_VARIABLES
+        defaults = dict.fromkeys(capped, str(self._threads)) | mpi_defaults(os.environ)
         arguments = [str(theirs.fileno()), *self._preload, str(Path(__file__).parents[2])]
         with theirs:
             process = subprocess.Popen(
                 [sys.executable, "-P", "-c", BOOT, *arguments],
-                env=dict.fromkeys(capped, str(self._threads)) | dict(os.environ),
+                env=defaults | dict(os.environ),
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,
                 pass_fds=[theirs.fileno()],

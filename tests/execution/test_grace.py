@@ -7,7 +7,7 @@ import subprocess
 import pytest
 
 import simcouple as sc
-from support import SIMCOUPLE, is_alive, need, wait_for
+from support import SIMCOUPLE, is_alive, need_open_mpi, wait_for
 
 # Its clean-up outlasts the default grace, and a second SIGTERM would cut it short.
 SOLVER = """
@@ -22,7 +22,6 @@ STUBBORN = """
     echo $$ >> "$HERE/pids"
     while :; do sleep 0.1; done
 """
-AS_ROOT = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
 
 
 def write_study(project, more, command="./solve.sh {{ x }}", solver=SOLVER, setup=""):
@@ -60,9 +59,7 @@ def test_a_setup_step_has_it_too(project):
 
 
 def test_mpirun_does_not_cut_the_grace_of_its_ranks_short(project, monkeypatch):
-    need(["ompi_info", "--version"], "Open MPI")
-    for name, value in AS_ROOT.items():
-        monkeypatch.setenv(name, value)
+    need_open_mpi(monkeypatch)
     write_study(project, "timeout = 4\ngrace = 600", "mpirun --oversubscribe -np 2 ./solve.sh")
     evaluate(project)
     assert project.lines("events") == ["saved"] * 2

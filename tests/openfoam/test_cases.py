@@ -301,6 +301,15 @@ def test_a_bashrc_and_a_launcher_lead_to_the_same_results(cavity):
         assert outputs(cavity, "--set", lid, env=wrong) == first.best.outputs
 
 
+def test_mpi_stays_unbound_behind_a_launcher_that_drops_the_environment(cavity):
+    variable = "OMPI_MCA_hwloc_base_binding_policy"
+    launcher = cavity.write("container", f'#!/bin/sh\nunset {variable}\nexec "$@"')
+    steps = f'steps = ["blockMesh", "icoFoam", "printenv {variable}"]'
+    write_study(cavity, LID, FASTEST, steps, f"launcher = \"'{launcher}'\"")
+    outputs(cavity)
+    assert cavity.lines("study.runs/eval/log.printenv") == ["none"]
+
+
 def test_without_openfoam_the_message_says_how_to_install_it(cavity):
     if any(map(installation.glob.glob, installation._USUAL_BASHRCS)):
         pytest.skip("another OpenFOAM lies in a usual place")

@@ -15,7 +15,7 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator
 
 import simcouple as sc
-from simcouple.toolkit import describe_exit
+from simcouple.toolkit import describe_exit, mpi_defaults
 from simcouple_adapters.launching.placeholders import Placeholder, Text
 
 Lines = Annotated[list[str], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
@@ -119,7 +119,10 @@ def needs_shell(line: str) -> bool:
 def environment(added: Mapping[str, str]) -> dict[str, str]:
     """Programs that pip installed beside simcouple are found even in an inactive environment."""
     path = os.pathsep.join([os.environ.get("PATH", os.defpath), os.path.dirname(sys.executable)])
-    return {**os.environ, "PATH": path, **added}
+    # A worker's I_MPI_PIN=off, for one, would void an added I_MPI_PIN_DOMAIN.
+    replaced = mpi_defaults().items() - mpi_defaults(added).items()
+    inherited = dict(variable for variable in os.environ.items() if variable not in replaced)
+    return {**inherited, "PATH": path, **added}
 
 
 def end_groups(groups: Sequence[int]) -> None:

@@ -10,15 +10,13 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import simcouple as sc
-from simcouple.toolkit import describe_exit
+from simcouple.toolkit import describe_exit, mpi_defaults
 from simcouple_adapters.launching.steps import cannot_start, end_groups, environment
 from simcouple_adapters.openfoam.installation import Installation
 from simcouple_adapters.openfoam.log import cause_of_failure, watching
 from simcouple_adapters.readers.files import read_end
 
 _TAIL = 30
-# By default every mpirun binds its ranks to the first cores, and runs side by side share them.
-_UNBOUND = {"OMPI_MCA_hwloc_base_binding_policy": "none"}
 
 
 class Applications:
@@ -27,8 +25,8 @@ class Applications:
     def __init__(
         self, installation: Installation, case: Path, env: Mapping[str, str], limit: float
     ) -> None:
-        self._prefix = installation.prefix
-        self._env = _UNBOUND | environment({**installation.env, **env})
+        self._env = environment({**installation.env, **env})
+        self._prefix = _passing_mpi_variables(installation.prefix, self._env)
         self._case = case
         self._limit = limit
         self.logs: dict[str, Path] = {}
@@ -76,6 +74,14 @@ class Applications:
             count += 1
             log = self._case / f"log.{name}.{count}"
         return log
+
+
+def _passing_mpi_variables(launcher: Sequence[str], env: Mapping[str, str]) -> Sequence[str]:
+    """A launcher such as `docker run` drops the environment. What it sets itself is left alone."""
+    if not launcher:
+        return launcher
+    names = mpi_defaults(re.findall(r"\w+", " ".join(launcher)))
+    return [*launcher, "env", *(f"{name}={env[name]}" for name in names if name in env)]
 
 
 def _stop(group: int) -> None:
