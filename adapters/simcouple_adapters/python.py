@@ -3,7 +3,9 @@
 import faulthandler
 import functools
 import inspect
+import os
 import signal
+import threading
 from collections.abc import Callable
 from typing import Any
 
@@ -61,7 +63,7 @@ class PythonFunction(sc.Simulator):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """In a worker: import the model, and let a time-out log the line where it hung."""
-        faulthandler.register(signal.SIGTERM, all_threads=False, chain=True)
+        _log_stack_on_sigterm()
         vars(self).update(state)
         self._bind()
 
@@ -82,3 +84,24 @@ class PythonFunction(sc.Simulator):
             named -= function.keywords.keys()
         self._wants = [name for name in _HANDED_IN if name in named]
         self.takes_seed = "seed" in self._wants
+
+
+@functools.cache
+def _log_stack_on_sigterm() -> None:
+    """In this process only: a pool ends its forked processes with SIGTERM as a matter of course."""
+    forking = threading.local()
+
+    def block() -> None:  # The signal may come before the child has run at all.
+        forking.mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGTERM])
+
+    def unblock() -> None:
+        signal.pthread_sigmask(signal.SIG_SETMASK, forking.mask)
+
+    def in_child() -> None:
+        faulthandler.unregister(signal.SIGTERM)
+        if (handler := signal.getsignal(signal.SIGTERM)) is not None:  # The model may have one.
+            signal.signal(signal.SIGTERM, handler)
+        unblock()
+
+    faulthandler.register(signal.SIGTERM, all_threads=False, chain=True)
+    os.register_at_fork(before=block, after_in_parent=unblock, after_in_child=in_child)

@@ -58,8 +58,11 @@ class Spool:
             if not os.path.getsize(log_file(workdir)):
                 os.unlink(log_file(workdir))
 
-    def file_as(self, workdir: str) -> str:
-        """Turn the spool into the run's log, and return the last lines of both streams."""
+    def file_as(self, workdir: str, stays: bool = False) -> str:
+        """Turn the spool into the run's log, and return the last lines of both streams.
+
+        A spool that `stays` in use is copied and emptied instead of moved.
+        """
         tail = ""
         with suppress(FileNotFoundError):
             os.unlink(log_file(workdir))
@@ -67,10 +70,17 @@ class Spool:
             written = [path for path in (self.stdout, self.stderr) if os.path.getsize(path)]
             tail = "\n".join(map(_tail, written))
             if written:
-                os.replace(self.stdout, log_file(workdir))
+                # Not straight to the log, which the keeper may just have linked to the spool.
+                log = shutil.copyfile(self.stdout, f"{self.stdout}.copy") if stays else self.stdout
+                os.replace(log, log_file(workdir))
                 with open(self.stderr, "rb") as source, open(log_file(workdir), "ab") as target:
                     shutil.copyfileobj(source, target)
-        self.remove()
+        for path in (self.stdout, self.stderr):
+            with suppress(OSError):
+                if stays:
+                    os.truncate(path, 0)
+                else:
+                    os.unlink(path)
         return tail
 
     def remove(self) -> None:

@@ -25,7 +25,9 @@ class Order(NamedTuple):
     grace: float
 
 
-def conclude(order: Order, outcome: Outcome, started: float, spool: Spool) -> Outcome | StudyError:
+def conclude(
+    order: Order, outcome: Outcome, started: float, spool: Spool, spool_stays: bool = False
+) -> Outcome | StudyError:
     """The answer to an order whose run has failed, printed something or used its folder."""
     # With no room left a run may fail, or leave half a file that reads like a result.
     if (outcome.status != "ok" or os.path.isdir(order.workdir)) and _is_full(spool.folder):
@@ -34,7 +36,7 @@ def conclude(order: Order, outcome: Outcome, started: float, spool: Spool) -> Ou
             f"The disk that holds {spool.folder} is full. Results so far are stored. "
             "Free some space and run the same command to go on."
         )
-    duration, tail = max(0.0, time.time() - started), spool.file_as(order.workdir)
+    duration, tail = max(0.0, time.time() - started), spool.file_as(order.workdir, spool_stays)
     return replace(outcome, log_tail=tail, started=started, duration=duration, worker=order.worker)
 
 

@@ -32,6 +32,15 @@ def adopt_orphans() -> None:
         libc.prctl(_PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
 
 
+def has_children() -> bool:
+    """Whether this process has a child. False where that cannot be asked without reaping it."""
+    try:
+        os.waitid(os.P_ALL, 0, os.WEXITED | os.WNOHANG | os.WNOWAIT)
+    except (ChildProcessError, AttributeError):
+        return False
+    return True
+
+
 def describe_exit(code: int) -> str:
     """How a process ended, from an exit code that is negative for a signal."""
     if code >= 0:

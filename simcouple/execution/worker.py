@@ -6,6 +6,7 @@ import os
 import shutil
 import signal
 import sys
+import threading
 import time
 import traceback
 from collections.abc import Callable
@@ -20,6 +21,8 @@ from simcouple.errors import SimcoupleError, StudyError, describe_exception
 from simcouple.execution.channel import Channel
 from simcouple.execution.logs import Spool
 from simcouple.execution.orders import Order, conclude
+from simcouple.execution.processes import has_children
+from simcouple.model.children import Code
 from simcouple.model.files import Content, make_once
 from simcouple.model.shipping import Cargo, unpack
 from simcouple.model.versions import tool_version
@@ -30,7 +33,7 @@ class Worker:
 
     def __init__(self, keeper: Channel) -> None:
         self._keeper = keeper
-        self._loaded: dict[str, Cargo] = {}
+        self._loaded: dict[str, tuple[Cargo, Code]] = {}
         self._spool: Spool | None = None
 
     def serve(self) -> None:
@@ -48,7 +51,7 @@ class Worker:
                     self._keeper.send(self._answer(order, shipment))
                 except StudyError as error:
                     self._keeper.send(error)
-        atexit._run_exitfuncs()
+        _run_exit_handlers()
 
     def _answer(self, order: Order, shipment: Shipment | None) -> Outcome | StudyError:
         spool = self._spool_in(os.path.dirname(order.workdir))
@@ -59,8 +62,10 @@ class Worker:
             return Outcome("ok", *results, started=started, duration=duration, worker=order.worker)
         if self._keeper.has_hung_up():  # The model has handled SIGTERM. The keeper files its log.
             raise ConnectionError("the keeper hung up")
-        self._spool = None
-        return conclude(order, ran, started, spool)
+        # A pool that outlives the run would go on printing to the files that it has open.
+        stays = has_children()
+        self._spool = spool if stays else None
+        return conclude(order, ran, started, spool, stays)
 
     def _spool_in(self, folder: str) -> Spool:
         if self._spool and self._spool.folder != folder:
@@ -76,7 +81,7 @@ class Worker:
         return spool
 
     def _load(self, shipment: Shipment) -> Outcome:
-        simulator, contents, libraries = self._loaded[shipment.folder] = unpack(shipment)
+        (simulator, contents, libraries), _ = self._loaded[shipment.folder] = unpack(shipment)
         if shipment.is_remote and (own := tool_version(simulator, libraries)) != shipment.version:
             raise _NoPointsFault(
                 f"It has {own or 'no tool'}, but the study has {shipment.version or 'none'}, "
@@ -87,7 +92,8 @@ class Worker:
         return Outcome("ok")
 
     def _run(self, order: Order, spool: Spool) -> Outcome:
-        simulator, contents, _ = self._loaded[order.prepared]
+        (simulator, contents, _), code = self._loaded[order.prepared]
+        code.activate()
         os.chdir(simulator.folder)
         if os.access(order.workdir, os.F_OK):
             shutil.rmtree(order.workdir)
@@ -97,6 +103,14 @@ class Worker:
         finally:
             if not simulator.copies_files:
                 _refuse_edits(contents)
+
+
+def _run_exit_handlers() -> None:
+    """As the interpreter does, but without awaiting threads. Process pools shut down this way."""
+    for handler in reversed(getattr(threading, "_threading_atexits", [])):
+        with suppress(Exception):
+            handler()
+    atexit._run_exitfuncs()
 
 
 def _guarded(action: Callable[[], Outcome]) -> Outcome:

@@ -6,7 +6,7 @@ import os
 import sys
 import sysconfig
 import traceback
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import chdir
 from dataclasses import dataclass, field
 from functools import reduce
@@ -23,6 +23,19 @@ _STANDARD_LIBRARY = sysconfig.get_path("stdlib") + os.sep
 
 
 @dataclass
+class Relocation:
+    """Where a path of the study's machine lies here, if what was `copied` lies below a `root`."""
+
+    root: str = ""
+    copied: set[Path] = field(default_factory=set)
+
+    def __call__(self, path: str) -> str:
+        place = Path(os.path.normpath(path))
+        is_model = self.root and not self.copied.isdisjoint([place, *place.parents])
+        return self.root + path if is_model and not place.is_relative_to(self.root) else path
+
+
+@dataclass
 class Sources:
     """Finds the modules whose text is held in `texts`, and those below `folder`, which it adds."""
 
@@ -30,8 +43,7 @@ class Sources:
     named_files: dict[str, str] = field(default_factory=dict)
     modules: set[str] = field(default_factory=set)
     folder: str | None = None
-    moved: Callable[[str], str] = str
-    """On a machine with a copy of the model: where a path of the study's machine lies here."""
+    moved: Relocation = field(default_factory=Relocation)
 
     def read(self, path: str) -> bytes:
         if path not in self.texts:
@@ -53,19 +65,25 @@ class Sources:
             if not (origin in self.texts or (beside and origin.endswith(".py"))):
                 return None
         self.modules.add(name)
-        return spec_from_file_location(name, origin, loader=_TextLoader(name, origin))
+        return spec_from_file_location(name, origin, loader=TextLoader(name, origin))
 
     def install(self) -> None:
         sys.meta_path.insert(sys.meta_path.index(PathFinder), self)
 
 
-class _TextLoader(SourceFileLoader):
+class TextLoader(SourceFileLoader):
+    """Loads a module from the text that `sources` holds."""
+
     def get_code(self, fullname: str) -> CodeType:
         return compile(sources.read(self.path), self.path, "exec", dont_inherit=True)
 
 
 sources = Sources()
 """What this process has imported for the current study."""
+
+
+def moved_path(path: str) -> Path:
+    return Path(sources.moved(path))
 
 
 def is_local(name: str, origin: str | None) -> bool:
