@@ -1,6 +1,8 @@
 """Numbers as programs print them and people type them."""
 
 import re
+from collections.abc import Iterable
+from contextlib import suppress
 
 from simcouple.errors import SimulationError
 
@@ -8,6 +10,7 @@ _NUMBER = re.compile(
     r"[-+]?(?:(?:\d++[.,]?\d*+|[.,]\d++)(?:[eEdD][-+]?\d++)?|nan(?:\(\w*\))?|inf(?:inity)?)",
     re.IGNORECASE | re.ASCII,
 )
+_PLAIN_CHARACTERS = re.compile(r"[-+0-9.eE]*")
 _FORTRAN_EXPONENT = re.compile(r"([-+]?\d*\.\d+)([-+]\d{3})")
 _MAY_BE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _GROUPED = {
@@ -23,8 +26,11 @@ def is_number(text: str) -> bool:
 
 def parse_numbers(texts: list[str], decimal: str | None = None) -> list[float]:
     """Numbers that one program wrote, so that one of them can settle what another's comma means."""
+    if decimal != "," and _PLAIN_CHARACTERS.fullmatch("".join(texts)):
+        with suppress(ValueError):  # Much quicker, for a log with millions of them.
+            return list(map(float, texts))
     cleaned = [_cleaned(text) for text in texts]
-    decimal = decimal or _decimal_mark(cleaned)
+    decimal = decimal or decimal_mark(cleaned)
     numbers = [parse_number(text, decimal) for text in cleaned]
     if None in numbers:
         raise SimulationError(f"{cleaned[numbers.index(None)][:80]!r} is not a number")
@@ -47,11 +53,15 @@ def _cleaned(text: str) -> str:
     return re.sub(r"(?<=\d)['\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}](?=\d{3})", "", text)
 
 
-def _decimal_mark(texts: list[str]) -> str:
-    with_comma = [text for text in texts if "," in text and is_number(text)]
-    for text in with_comma:
-        if not _MAY_BE_THOUSANDS.fullmatch(text):
-            return "." if _GROUPED["."].fullmatch(text) else ","
-    if with_comma and not any("." in text and not _GROUPED[","].fullmatch(text) for text in texts):
-        raise SimulationError(f"the comma in {with_comma[0]} may mark decimals or thousands")
+def decimal_mark(texts: Iterable[str]) -> str:
+    """That of the numbers which one program wrote. Raises if they can be read both ways."""
+    ambiguous, has_point = None, False
+    for text in map(_cleaned, texts):
+        if "," in text and is_number(text):
+            if not _MAY_BE_THOUSANDS.fullmatch(text):
+                return "." if _GROUPED["."].fullmatch(text) else ","
+            ambiguous = ambiguous or text
+        has_point = has_point or ("." in text and not _GROUPED[","].fullmatch(text))
+    if ambiguous and not has_point:
+        raise SimulationError(f"the comma in {ambiguous} may mark decimals or thousands")
     return "."

@@ -17,7 +17,7 @@ from simcouple.execution.processes import describe_exit
 from simcouple.execution.sandbox import Sandbox
 from simcouple.model.files import copy_files, make_once, place_of, walk_files
 from simcouple.model.loading import load_object
-from simcouple.numerals import is_number, parse_numbers
+from simcouple.numerals import decimal_mark, is_number, parse_numbers
 from simcouple.problem.expression import Expression
 from simcouple.problem.fronts import most_balanced
 from simcouple.problem.space import Params
@@ -51,6 +51,7 @@ __all__ = [
     "as_spec",
     "build_plugin",
     "copy_files",
+    "decimal_mark",
     "decode_text",
     "describe_exit",
     "detect_encoding",

@@ -3,7 +3,6 @@
 import json
 import os
 import sys
-from collections import deque
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -16,7 +15,7 @@ from simcouple.display.progress import Progress
 from simcouple.display.summary import summarize
 from simcouple.display.wording import counted, duration, figure, listing, setting
 from simcouple.errors import InputError, in_file, under_key
-from simcouple.execution.logs import log_file
+from simcouple.execution.logs import last_lines, log_file
 from simcouple.findings.result import Result
 from simcouple.planning.plan import label_of
 from simcouple.planning.studyfile import load_study
@@ -103,8 +102,7 @@ def eval_command(
         "log": str(log) if log.exists() else None,
     }
     if log.exists():
-        with open(log, encoding="utf-8", errors="replace") as lines:
-            note("".join(f"| {line[:1000]}" for line in deque(lines, _LOG_LINES)).rstrip())
+        note("\n".join(f"| {line}" for line in last_lines(str(log), 1000)[-_LOG_LINES:]))
     print(json.dumps(report) if as_json else "\n".join(_describe(report, outcome)))
     if failure:
         sys.exit(FAILED)

@@ -89,9 +89,14 @@ class Spool:
                 os.unlink(path)
 
 
-def _tail(path: str) -> str:
+def last_lines(path: str, width: int) -> list[str]:
+    """The lines in the end of a log of any size, each cut to this width."""
     with open(path, "rb") as file:
         file.seek(max(0, os.path.getsize(path) - _TAIL_BYTES))
         text = decode_text(file.read(), "utf-8")
-    lines = [line[:_TAIL_WIDTH] for line in text.splitlines() if not _CLUTTER.match(line)]
+    return [line[:width] for line in text.splitlines()]
+
+
+def _tail(path: str) -> str:
+    lines = [line for line in last_lines(path, _TAIL_WIDTH) if not _CLUTTER.match(line)]
     return "\n".join("\n".join(lines).rstrip().splitlines()[-_TAIL_LINES:])

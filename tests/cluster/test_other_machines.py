@@ -85,6 +85,14 @@ def test_modules_and_data_travel_once_and_logs_and_folders_come_back(far, projec
     assert not project.json("eval", "--set", "x=1", status=1)["folder"]
 
 
+def test_a_long_log_is_read_there_and_its_end_comes_back(far, project):
+    command = 'command = "yes residuals | head -c 40000000; echo drag = {{ x }}"'
+    project.command_study(f"{command}\noutputs.y.regex = 'drag = (.+)'", more=far.executor())
+    assert project.json("eval", "--set", "x=0.25")["outputs"] == {"y": 0.25}
+    log = project.lines("study.runs/eval.log")
+    assert (log[-1], len(log) < 200_000) == ("drag = 0.25", True)
+
+
 def test_a_script_that_is_named_by_its_whole_path_travels(far, project):
     script = project.write("../tools/solve.sh", "#!/bin/sh\necho $1")
     project.command_study(f"command = \"'{script}' {{{{ x }}}}\"", more=far.executor())

@@ -301,6 +301,14 @@ def test_a_bashrc_and_a_launcher_lead_to_the_same_results(cavity):
         assert outputs(cavity, "--set", lid, env=wrong) == first.best.outputs
 
 
+def test_a_regex_reads_all_of_a_long_log(cavity):
+    cavity.write("case/talk", "#!/bin/sh\necho r = 1; yes chatter | head -c 20000000; echo r = 2")
+    steps = 'steps = ["blockMesh", "icoFoam", "./talk"]'
+    output = 'outputs.r = { log = "talk", regex = "r = (.)", reduce = "sum" }'
+    write_study(cavity, LID, steps, output)
+    assert outputs(cavity)["r"] == 3
+
+
 def test_mpi_stays_unbound_behind_a_launcher_that_drops_the_environment(cavity):
     variable = "OMPI_MCA_hwloc_base_binding_policy"
     launcher = cavity.write("container", f'#!/bin/sh\nunset {variable}\nexec "$@"')

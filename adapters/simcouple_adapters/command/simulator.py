@@ -31,8 +31,8 @@ from simcouple_adapters.launching.steps import (
     environment,
     split,
 )
-from simcouple_adapters.readers.documents import last_line, parse_result_line
-from simcouple_adapters.readers.files import read_end
+from simcouple_adapters.readers.documents import parse_result_line
+from simcouple_adapters.readers.files import read_end, read_last_line
 from simcouple_adapters.readers.outputs import Output
 
 
@@ -104,7 +104,7 @@ class Command(sc.Simulator):
         except sc.SimulationError as error:
             raise sc.SimulationError(f"{error}{self._forgotten_file(run)}") from None
         if not (self.options.outputs or results):
-            return parse_result_line(last_line(read_end(run.stdout)))
+            return parse_result_line(read_last_line(run.stdout))
         return results | {name: how.read(name, run) for name, how in self.options.outputs.items()}
 
     def outputs(self) -> list[str] | None:

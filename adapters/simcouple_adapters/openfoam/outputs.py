@@ -65,7 +65,7 @@ class FoamOutput(Output):
         application = self.log or solver
         log = logs.get(application, run.workdir / f"log.{application}")
         with naming_output(name, log.name):
-            return self.from_text(name, read_text(log))
+            return self.from_file(name, log)
 
     def _scalars(self, values: Array, position: int | None = None) -> list[float]:
         width, component = values.shape[1], position or self.component

@@ -3,18 +3,16 @@
 import json
 import re
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
 import simcouple as sc
 from simcouple.toolkit import is_number, parse_numbers, suggest
+from simcouple_adapters.readers.files import CHUNK, read_chunks, read_last_line, read_text
 from simcouple_adapters.readers.xmlfile import parse_xml
 
 _PAIR = re.compile(r"(?<![^\s,;])([^\s=,;]++)\s*+=\s*+((?:[^\s,;]|,(?=\d++(?![\w.]*+\s*+=)))++)")
-
-
-def last_line(text: str) -> str:
-    return text.rstrip().rpartition("\n")[2].strip()
 
 
 def parse_result_line(line: str, decimal: str | None = None) -> dict[str, Any]:
@@ -33,6 +31,15 @@ def parse_result_line(line: str, decimal: str | None = None) -> dict[str, Any]:
             f"{found}. End with a JSON object, name=value pairs or one number, or set `outputs`"
         )
     return dict(zip(pairs, parse_numbers(list(pairs.values()), decimal), strict=True))
+
+
+def read_json_text(path: Path) -> str:
+    """A file's text, or just its last line if it is a long log that ends with a line of JSON."""
+    if path.is_file() and path.stat().st_size > CHUNK and _is_json(last := read_last_line(path)):
+        lines = next(read_chunks(path)).strip().split("\n")[:-1]
+        if not all(map(_is_json, lines)):  # Else it may have one value a line.
+            return last
+    return read_text(path)
 
 
 def json_values(text: str, path: str) -> list[str]:
@@ -73,11 +80,23 @@ def _load_json(text: str) -> Any:
             return json.loads(text)
         with suppress(ValueError):
             return [json.loads(line) for line in text.strip().split("\n")]
-        return json.loads(last_line(text))
+        return json.loads(_last_line(text))
     except ValueError as error:
-        raise sc.SimulationError(f"{last_line(text)[:80]!r} is not valid JSON: {error}") from None
+        raise sc.SimulationError(f"{_last_line(text)[:80]!r} is not valid JSON: {error}") from None
     except RecursionError:
         raise sc.SimulationError("the JSON nests too deeply") from None
+
+
+def _is_json(line: str) -> bool:
+    try:
+        json.loads(line)
+    except (ValueError, RecursionError):
+        return False
+    return True
+
+
+def _last_line(text: str) -> str:
+    return text.rstrip().rpartition("\n")[2].strip()
 
 
 def _descend(value: Any, key: str) -> list[Any]:

@@ -1,28 +1,100 @@
-"""The text that a program has written."""
+"""The text that a program has written: all of it, piece by piece, or its end."""
 
+import codecs
 import math
 import re
+from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
+from typing import BinaryIO
 
-from simcouple.toolkit import decode_text, read_bytes
+import simcouple as sc
+from simcouple.toolkit import decode_text, detect_encoding, read_bytes
 
 MAX_OUTPUT_MB = 512
+CHUNK = 2**21
+"""The characters in a piece of text."""
+_END_BYTES, _LONGEST_LINE_BYTES = 2**22, 2**25
+_COLOUR = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
+_CUT_COLOUR = re.compile(r"\x1b(?:\[[0-9;]{0,100})?\Z")
+
+
+def fits_whole(path: Path) -> bool:
+    return path.stat().st_size <= MAX_OUTPUT_MB * 2**20
 
 
 def read_text(path: Path) -> str:
-    return _plain(read_bytes(path, MAX_OUTPUT_MB))
+    if path.is_file() and not fits_whole(path):
+        raise sc.InputError(
+            f"it is larger than {MAX_OUTPUT_MB} MB, the limit for what is read whole, such as a "
+            "table, JSON or XML. Find the number with `regex`, or write it to a file of its own"
+        )
+    return _plain(decode_text(read_bytes(path, MAX_OUTPUT_MB)))
 
 
-def read_end(path: Path) -> str:
+def read_chunks(path: Path) -> Iterator[str]:
+    """The same text as `read_text`, of a file of any size."""
+    with _open(path) as file:
+        encoding = _wide_encoding(file) or _narrow_encoding(file)
+    with open(path, encoding=encoding, errors="replace") as text:
+        held = text.read(1).removeprefix("\ufeff")
+        while chunk := text.read(CHUNK):
+            chunk = held + chunk
+            cut = _CUT_COLOUR.search(chunk, max(0, len(chunk) - 102))
+            held = cut[0] if cut else ""
+            yield _plain(chunk[: len(chunk) - len(held)])
+        yield held
+
+
+def read_end(path: Path, size: int = _END_BYTES) -> str:
     """The last 4 MB, so that a log may be of any size."""
-    with open(path, "rb") as file:
-        file.seek(max(0, path.stat().st_size - 2**22) & ~3)
-        return _plain(file.read())
+    with _open(path) as file:
+        encoding = _wide_encoding(file)
+        start = file.seek(max(0, path.stat().st_size - size) & ~3)
+        data = file.read()
+    if start and not encoding:  # Half a UTF-8 character would make it all look like a code page.
+        data = re.sub(rb"\A[\x80-\xbf]{1,3}", b"", data)
+    return _plain(decode_text(data, encoding))
 
 
-def _plain(data: bytes) -> str:
+def read_last_line(path: Path) -> str:
+    """The last line that is not blank. Of a line of more than 32 MB, the end."""
+    for size in (CHUNK, _LONGEST_LINE_BYTES):
+        _, newline, line = read_end(path, size).rstrip().rpartition("\n")
+        if newline or path.stat().st_size <= size:
+            return line.strip()
+    return f"...{line}"  # What is left of a name or a number must not pass for one.
+
+
+def _open(path: Path) -> BinaryIO:
+    try:
+        return open(path, "rb")
+    except OSError as error:
+        raise sc.InputError(f"cannot be read: {error.strerror}.", file=str(path)) from None
+
+
+def _wide_encoding(file: BinaryIO) -> str | None:
+    """UTF-16 or UTF-32, which a file's start shows."""
+    encoding = detect_encoding(file.read(400))
+    return None if encoding == "utf-8" else encoding
+
+
+def _narrow_encoding(file: BinaryIO) -> str:
+    """As `decode_text` chooses: UTF-8 if the file has its mark, or is valid throughout."""
+    file.seek(0)
+    if file.read(3) != codecs.BOM_UTF8:
+        file.seek(0)
+        try:
+            for _ in codecs.iterdecode(iter(partial(file.read, CHUNK), b""), "utf-8"):
+                pass
+        except UnicodeDecodeError:
+            return "cp1252"
+    return "utf-8"
+
+
+def _plain(text: str) -> str:
     """A program's output, without the colours that some print even into a file."""
-    return re.sub(r"\x1b\[[0-9;]*[A-Za-z]", "", decode_text(data))
+    return _COLOUR.sub("", text) if "\x1b" in text else text
 
 
 def naturally(path: Path) -> list[tuple[float, str]]:

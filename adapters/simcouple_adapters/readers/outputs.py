@@ -1,33 +1,26 @@
 """Where an output is found after a run, and how many numbers become one."""
 
-import math
 import re
-import statistics
-from collections.abc import Callable, Iterator
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from pathlib import PurePath
+from functools import partial
+from itertools import chain, islice
+from pathlib import Path, PurePath
 from typing import Literal, Self
 from xml.etree import ElementTree
 
 from pydantic import Field, model_validator
 
 import simcouple as sc
-from simcouple.toolkit import parse_numbers
+from simcouple.toolkit import decimal_mark, parse_numbers
 from simcouple_adapters.readers import documents
-from simcouple_adapters.readers.files import naturally, read_text
+from simcouple_adapters.readers.files import naturally, read_last_line, read_text
+from simcouple_adapters.readers.matches import find_all
+from simcouple_adapters.readers.reductions import reduce_numbers
 from simcouple_adapters.readers.tables import read_columns
 
-_REDUCTIONS: dict[str, Callable[[list[float]], float]] = {
-    "last": lambda values: values[-1],
-    "first": lambda values: values[0],
-    "mean": statistics.fmean,
-    "median": statistics.median,
-    "min": min,
-    "max": max,
-    "sum": math.fsum,
-    "rms": lambda values: math.sqrt(statistics.fmean(value * value for value in values)),
-    "std": statistics.pstdev,
-}
+_BATCH = 50_000
 
 
 class Output(sc.Options):
@@ -88,54 +81,81 @@ class Output(sc.Options):
 
     def read(self, name: str, run: sc.Run) -> float | sc.Series:
         with naming_output(name, self.file or "what was printed"):
-            return self.from_text(name, self._text(run))
+            if self.file is None:
+                return self.from_file(name, run.stdout, run.stderr)
+            return self.from_file(name, self._written(self.file, run))
 
-    def _text(self, run: sc.Run) -> str:
-        if self.file is None:
-            printed = read_text(run.stdout)
-            unmatched = self.regex is not None and not re.search(self.regex, printed, re.MULTILINE)
-            return read_text(run.stderr) if unmatched else printed
-        path = run.workdir / self.file
-        matches = [path] if path.exists() else sorted(run.workdir.glob(self.file), key=naturally)
+    def _written(self, file: str, run: sc.Run) -> Path:
+        path = run.workdir / file
+        matches = [path] if path.exists() else sorted(run.workdir.glob(file), key=naturally)
         if not matches:
             raise sc.SimulationError("the run did not write this file")
         before = run.prepared / matches[-1].relative_to(run.workdir)
         if before.exists() and before.stat().st_mtime_ns == matches[-1].stat().st_mtime_ns:
             raise sc.SimulationError("the run did not write this file; it is the copied one")
-        return read_text(matches[-1])
+        return matches[-1]
 
-    def from_text(self, name: str, text: str) -> float | sc.Series:
+    def from_file(self, name: str, path: Path, *others: Path) -> float | sc.Series:
+        """A `regex` that has no match there is looked for in the `others`."""
+        if self.regex is not None:
+            return self._from_matches(partial(_matches, self.regex, [path, *others]))
         if self.column is not None and self.time is not None:
-            cells = read_columns(text, [self.time, self.column], self.decimal)
+            cells = read_columns(read_text(path), [self.time, self.column], self.decimal)
             return sc.Series(*(self._numbers(column) for column in cells))
-        return self.reduced(self._numbers(self._find(name, text)))
+        return self.reduced(self._numbers(self._find(name, path)))
 
-    def reduced(self, values: list[float]) -> float:
-        # A NaN in the middle of a column must not vanish in a minimum or a median.
-        used = {"last": values[-1:], "first": values[:1]}.get(self.reduce, values)
-        return next((v for v in used if not math.isfinite(v)), None) or _REDUCTIONS[self.reduce](
-            used
-        )
+    def reduced(self, values: Iterable[float]) -> float:
+        return reduce_numbers(self.reduce, values)
 
     def _numbers(self, texts: list[str]) -> list[float]:
         if not texts:
-            raise sc.SimulationError(f"nothing matches '{self.regex or self.json_}'")
+            raise sc.SimulationError(f"nothing matches '{self.json_}'")
         return parse_numbers(texts, self.decimal)[-(self.tail or 0) :]
 
-    def _find(self, name: str, text: str) -> list[str]:
-        if self.regex is not None:
-            return [found.rstrip(".,;") for found in re.findall(self.regex, text, re.MULTILINE)]
+    def _from_matches(self, search: Callable[[], Iterator[str]]) -> float:
+        """A log may have more matches than fit in memory, so none are kept."""
+
+        def reduced(decimal: str | None) -> float:
+            values = _parsed(search(), decimal)
+            return self.reduced(deque(values, self.tail) if self.tail else values)
+
+        try:
+            return reduced(self.decimal)
+        except _CommaFound:  # Any other match may settle what it means.
+            return reduced(decimal_mark(search()))
+
+    def _find(self, name: str, path: Path) -> list[str]:
         if self.column is not None:
-            return read_columns(text, [self.column], self.decimal)[0]
+            return read_columns(read_text(path), [self.column], self.decimal)[0]
         if self.json_ is not None:
-            return documents.json_values(text, self.json_)
+            return documents.json_values(documents.read_json_text(path), self.json_)
         if self.xml is not None:
-            return documents.xml_values(text, *self._xml_target)
-        found = documents.parse_result_line(documents.last_line(text), self.decimal)
+            return documents.xml_values(read_text(path), *self._xml_target)
+        found = documents.parse_result_line(read_last_line(path), self.decimal)
         value = found.get(name, found.get("value") if len(found) == 1 else None)
         if value is None:
             raise sc.SimulationError(f"its last line has only {', '.join(found)}")
         return [str(getattr(value, "value", value)).replace(".", self.decimal or ".")]
+
+
+class _CommaFound(Exception):
+    """The numbers cannot be parsed until their decimal mark is known."""
+
+
+def _matches(regex: str, paths: list[Path]) -> Iterator[str]:
+    """Those in the first file that has any."""
+    for path in paths:
+        found = (text.rstrip(".,;") for text in find_all(regex, path))
+        if (first := next(found, None)) is not None:
+            return chain([first], found)
+    raise sc.SimulationError(f"nothing matches '{regex}'")
+
+
+def _parsed(texts: Iterator[str], decimal: str | None) -> Iterator[float]:
+    while batch := list(islice(texts, _BATCH)):
+        if decimal is None and "," in "".join(batch):
+            raise _CommaFound
+        yield from parse_numbers(batch, decimal or ".")
 
 
 @contextmanager

@@ -17,10 +17,13 @@ import psutil
 
 import simcouple as sc
 from simcouple_adapters.launching.steps import environment
+from simcouple_adapters.readers.files import read_end
+from simcouple_adapters.readers.matches import find_all
 
 Backend = Literal["auto", "libsumo", "traci"]
 
 _ATTEMPTS = 10
+_ERROR = r"^Error: (.*(?:\n .*){0,100})"
 _LAST_WORDS = 5
 """Seconds for a failing SUMO to write its error, which it does after it has hung up."""
 _INSTALL = "Install it with: pip install 'simcouple[sumo]'"
@@ -60,9 +63,8 @@ def running(options: Mapping[str, str], folder: Path, backend: Backend) -> Itera
         with connect(arguments, folder) as connection:
             yield connection
     except Exception as error:
-        text = log.read_text(errors="replace") if log.exists() else ""
-        if found := re.search(r"^Error: (.*(?:\n .*)*)", text, re.M):
-            words = " ".join(found[1].split()).replace(f"{folder}/", "")
+        if log.exists() and (found := next(find_all(_ERROR, log), None)):
+            words = " ".join(found.split()).replace(f"{folder}/", "")
             raise sc.SimulationError(f"SUMO: {words.rstrip('.')}") from None
         if str(error).startswith("Could not parse commandline"):
             raise sc.SimulationError("SUMO: one of `arguments` is wrong; see the log") from None
@@ -108,7 +110,7 @@ def _over_a_socket(arguments: list[str], folder: Path) -> Iterator[Any]:
         finally:
             process.kill()
             process.wait()
-        if "already in use" not in (printed := errors.read_text(errors="replace")):
+        if "already in use" not in (printed := read_end(errors)[-2000:]):
             raise sc.SimulationError(f"SUMO: {' '.join(printed.split()).removeprefix('Error: ')}")
     raise sc.SimulationError("SUMO found no free port")
 
