@@ -117,14 +117,16 @@ def test_a_time_out_ends_the_process_tree_there(far, project):
 
 
 @pytest.mark.parametrize("signal", [2, 9])
-def test_simulations_end_with_their_coordinator(far, project, tmp_path, signal):
-    project.write("solve.sh", f"#!/bin/sh\necho $$ >> {tmp_path}/pids\nexec sleep 100")
-    project.command_study('command = "./solve.sh {{ x }}"', more=far.executor())
+def test_simulations_end_with_their_coordinator_after_the_grace(far, project, tmp_path, signal):
+    trap = f"trap 'sleep 3 && echo saved >> {tmp_path}/events; exit' TERM"
+    project.write("solve.sh", f"#!/bin/sh\n{trap}\necho $$ >> {tmp_path}/pids\nsleep 100")
+    project.command_study('command = "./solve.sh {{ x }}"', more=far.executor() + "grace = 600")
     process, pids = project.start(), tmp_path / "pids"
     wait_for(lambda: pids.exists() and len(pids.read_text().split()) == 2)
     os.kill(process.pid, signal)
     assert "Traceback" not in process.communicate()[1]
     wait_for(lambda: not any(map(is_alive, pids.read_text().split())), 20)
+    assert (tmp_path / "events").read_text().split() == ["saved"] * 2
     wait_for(lambda: not scratch_folders(far), 20)
 
 
