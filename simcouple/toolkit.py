@@ -12,11 +12,12 @@ from simcouple.contracts.simulator import Files
 from simcouple.contracts.trial import point_key
 from simcouple.errors import in_file, suggest, under_key
 from simcouple.execution.logs import log_file
+from simcouple.execution.mpi import mpi_defaults
 from simcouple.execution.processes import describe_exit
 from simcouple.execution.sandbox import Sandbox
 from simcouple.model.files import copy_files, make_once, place_of, walk_files
 from simcouple.model.loading import load_object
-from simcouple.numerals import is_number, parse_numbers
+from simcouple.numerals import decimal_mark, is_number, parse_numbers
 from simcouple.problem.expression import Expression
 from simcouple.problem.fronts import most_balanced
 from simcouple.problem.space import Params
@@ -50,6 +51,7 @@ __all__ = [
     "as_spec",
     "build_plugin",
     "copy_files",
+    "decimal_mark",
     "decode_text",
     "describe_exit",
     "detect_encoding",
@@ -60,6 +62,7 @@ __all__ = [
     "make_once",
     "missing_packages",
     "most_balanced",
+    "mpi_defaults",
     "parse_numbers",
     "place_of",
     "point_key",

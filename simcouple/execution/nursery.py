@@ -17,6 +17,7 @@ from functools import partial
 from pathlib import Path
 
 from simcouple.execution.channel import Channel
+from simcouple.execution.mpi import mpi_defaults
 from simcouple.execution.processes import fork
 
 _THREAD_VARIABLES = (
@@ -27,10 +28,11 @@ _THREAD_VARIABLES = (
     "VECLIB_MAXIMUM_THREADS",
     "NUMEXPR_NUM_THREADS",
 )
-_BOOT = (
+BOOT = (
     "import sys; sys.path.append(sys.argv.pop()); "
     "from simcouple.execution.nursery import serve; serve(*sys.argv[1:])"
 )
+"""The nursery's program. It is on the command line of its keepers too."""
 
 
 class Nursery:
@@ -69,11 +71,12 @@ class Nursery:
         theirs.setblocking(True)
         # The libraries all fall back on OMP_NUM_THREADS, so a user who set it has set them all.
         capped = () if "OMP_NUM_THREADS" in os.environ else _THREAD_VARIABLES
+        defaults = dict.fromkeys(capped, str(self._threads)) | mpi_defaults(os.environ)
         arguments = [str(theirs.fileno()), *self._preload, str(Path(__file__).parents[2])]
         with theirs:
             process = subprocess.Popen(
-                [sys.executable, "-P", "-c", _BOOT, *arguments],
-                env=dict.fromkeys(capped, str(self._threads)) | dict(os.environ),
+                [sys.executable, "-P", "-c", BOOT, *arguments],
+                env=defaults | dict(os.environ),
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,
                 pass_fds=[theirs.fileno()],

@@ -85,6 +85,14 @@ def test_modules_and_data_travel_once_and_logs_and_folders_come_back(far, projec
     assert not project.json("eval", "--set", "x=1", status=1)["folder"]
 
 
+def test_a_long_log_is_read_there_and_its_end_comes_back(far, project):
+    command = 'command = "yes residuals | head -c 40000000; echo drag = {{ x }}"'
+    project.command_study(f"{command}\noutputs.y.regex = 'drag = (.+)'", more=far.executor())
+    assert project.json("eval", "--set", "x=0.25")["outputs"] == {"y": 0.25}
+    log = project.lines("study.runs/eval.log")
+    assert (log[-1], len(log) < 200_000) == ("drag = 0.25", True)
+
+
 def test_a_script_that_is_named_by_its_whole_path_travels(far, project):
     script = project.write("../tools/solve.sh", "#!/bin/sh\necho $1")
     project.command_study(f"command = \"'{script}' {{{{ x }}}}\"", more=far.executor())
@@ -109,14 +117,16 @@ def test_a_time_out_ends_the_process_tree_there(far, project):
 
 
 @pytest.mark.parametrize("signal", [2, 9])
-def test_simulations_end_with_their_coordinator(far, project, tmp_path, signal):
-    project.write("solve.sh", f"#!/bin/sh\necho $$ >> {tmp_path}/pids\nexec sleep 100")
-    project.command_study('command = "./solve.sh {{ x }}"', more=far.executor())
+def test_simulations_end_with_their_coordinator_after_the_grace(far, project, tmp_path, signal):
+    trap = f"trap 'sleep 3 && echo saved >> {tmp_path}/events; exit' TERM"
+    project.write("solve.sh", f"#!/bin/sh\n{trap}\necho $$ >> {tmp_path}/pids\nsleep 100")
+    project.command_study('command = "./solve.sh {{ x }}"', more=far.executor() + "grace = 600")
     process, pids = project.start(), tmp_path / "pids"
     wait_for(lambda: pids.exists() and len(pids.read_text().split()) == 2)
     os.kill(process.pid, signal)
     assert "Traceback" not in process.communicate()[1]
     wait_for(lambda: not any(map(is_alive, pids.read_text().split())), 20)
+    assert (tmp_path / "events").read_text().split() == ["saved"] * 2
     wait_for(lambda: not scratch_folders(far), 20)
 
 
