@@ -67,10 +67,10 @@ def test_a_round_may_be_larger_than_the_machine_and_differ_by_optimizer(project)
 
 def test_more_seeds_or_budget_pay_only_for_what_is_new(project):
     project.write("model.py", "def simulate(x): return x")
-    assert compare(project, MODEL, seeds=1).simulated == 8
-    assert compare(project, MODEL, seeds=2).simulated == 8
-    assert compare(project, MODEL, seeds=1, evaluations=5).simulated == 2
-    smaller = compare(project, MODEL, seeds=2, evaluations=2)
+    assert compare(project, MODEL).simulated == 24
+    assert compare(project, MODEL, seeds=4).simulated == 8
+    assert compare(project, MODEL, evaluations=5).simulated == 6
+    smaller = compare(project, MODEL, evaluations=2)
     assert (smaller.simulated, smaller.problems["model"].optimizers["sobol"].evaluations) == (0, 2)
 
 

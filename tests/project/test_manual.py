@@ -161,7 +161,7 @@ def test_the_gds_example_runs_and_draws(examples):
 
 def test_the_precipitators_examples(examples):
     need_openfoam()
-    assert sc.run(examples.folder / "esp/pareto.toml", evaluations=2).hypervolume > 0
+    assert sc.run(examples.folder / "esp/pareto.toml", evaluations=3).hypervolume > 0
     examples.edit("esp/compare.toml", "evaluations = 200", "evaluations = 1")
     assert len(sc.compare(examples.folder / "esp/compare.toml", seeds=1).overall) == 5
 

@@ -7,6 +7,8 @@ import sys
 import sysconfig
 import zipfile
 
+import pytest
+
 from support import ROOT, need
 
 SOURCES = [
@@ -61,13 +63,14 @@ def installed(tmp_path, source):
     return output
 
 
-def test_a_copy_from_git_runs_the_templates_that_need_no_tool(tmp_path):
-    output = installed(tmp_path, from_git)
+@pytest.mark.parametrize("source", [from_wheel, from_git])
+def test_an_installed_copy_runs_the_templates_that_need_no_tool(tmp_path, source):
+    output = installed(tmp_path, source)
     for template in ("python", "command", "benchmark", "petri", "production-line"):
         output("simcouple", "init", template, template)
-        run = ["run", f"{template}/study.toml", "--evaluations", "2", "--json"]
+        run = ["run", f"{template}/study.toml", "--evaluations", "6", "--json"]
         result = json.loads(output("simcouple", *run))
-        assert (result["simulated"], result["failed"]) == (2, 0)
+        assert (result["simulated"], result["failed"]) == (6, 0)
 
 
 def test_a_wheel_writes_plugin_packages_that_install_and_pass_their_tests(tmp_path):

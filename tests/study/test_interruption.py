@@ -8,6 +8,7 @@ from collections import Counter
 import psutil
 import pytest
 
+from simcouple.registry import Registry
 from support import course, is_alive, wait_for
 
 STALLING = """
@@ -64,9 +65,8 @@ def test_no_child_survives_and_only_what_was_in_flight_runs_again(project, send,
     assert sorted(repeated) == sorted(project.lines("stalled"))
 
 
-@pytest.mark.parametrize("optimizer", ["auto", "ea", "gds", "random"])
+@pytest.mark.parametrize("optimizer", [entry.name for entry in Registry().entries("optimizer")])
 def test_a_killed_sync_study_resumes_to_the_uninterrupted_one(project, optimizer):
-    """The contract holds every optimizer to this, without the processes."""
     project.python_study(STALLING, 'mode = "sync"\nbatch = 5')
     project.edit("study.toml", '"random"', f'"{optimizer}"')
     stall(project, "--evaluations", 24).kill()

@@ -19,7 +19,6 @@ def test_the_papers_net_has_its_exact_value_at_equal_rates(paper):
 
 def test_the_demo_ends_near_the_exact_optimum(paper):
     paper.edit("study.toml", "[run]", '[run]\nmode = "sync"\nbatch = 2')
-    paper.edit("study.toml", "evaluations = 100", "evaluations = 40")
     *_, found, optimum = paper.script("exact.py").splitlines()
     assert optimum.split()[-2:] == ["0.9605", "0.7040"]
     assert float(found.split()[-1]) < 0.7317

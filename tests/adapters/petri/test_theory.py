@@ -103,9 +103,8 @@ def chain_means(moves):
     return np.linalg.lstsq(equations, np.eye(len(equations))[-1])[0] @ markings
 
 
-@pytest.mark.parametrize(
-    ("seed", "order"), [(0, None), (1, None), (2, None), (0, "fifo"), (1, "lifo"), (2, "random")]
-)
+@pytest.mark.parametrize("order", [None, "fifo", "lifo", "random"])
+@pytest.mark.parametrize("seed", range(3))
 def test_a_random_net_agrees_with_its_markov_chain(seed, order):
     """Colours that change nothing force the same net through binding and reserving."""
     moves, net = random_moves(seed), Net()
