@@ -12,7 +12,6 @@ from foam import by_hand, copy_tutorial, need_openfoam
 from simcouple.execution.local import usable_cores
 from simcouple.model.files import Content
 from simcouple.planning.studyfile import load_study
-from simcouple_adapters.openfoam import installation
 from support import SIMCOUPLE
 
 CAVITY = "incompressible/icoFoam/cavity/cavity"
@@ -302,9 +301,10 @@ def test_a_bashrc_and_a_launcher_lead_to_the_same_results(cavity):
 
 
 def test_without_openfoam_the_message_says_how_to_install_it(cavity):
-    if any(map(installation.glob.glob, installation._USUAL_BASHRCS)):
-        pytest.skip("another OpenFOAM lies in a usual place")
-    done = cavity.cli("run", "study.toml", status=2, env={"PATH": str(Path(SIMCOUPLE).parent)})
+    hiding = "from simcouple_adapters.openfoam import installation as i\ni._USUAL_BASHRCS = ()"
+    bare = cavity.write("bare/sitecustomize.py", hiding).parent
+    env = {"PATH": str(Path(SIMCOUPLE).parent), "PYTHONPATH": str(bare)}
+    done = cavity.cli("run", "study.toml", status=2, env=env)
     assert "apt-get install openfoam" in done.stderr
 
 
