@@ -105,7 +105,7 @@ def test_shaped_noise_has_the_thesis_range_of_variance(shape):
 def test_a_study_may_replace_single_parameters():
     result = sc.optimize({"name": "benchmark", "function": "matyas"}, {"x2": 0}, evaluations=40)
     assert {trial.params["x2"] for trial in result.trials} == {0}
-    assert result.best.outputs["value"] < 0.5
+    assert result.best.outputs["value"] < 1e-4
 
 
 @pytest.mark.parametrize(

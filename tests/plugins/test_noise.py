@@ -59,8 +59,11 @@ def test_a_strategy_wraps_any_optimizer_and_fills_every_round(strategy, inner):
         trials = study.ask(6)
         assert len(trials) == 6
         for trial in trials:
-            study.tell(trial, None if trial.params["x"] > 0.8 else bowl(trial, rng))
-    assert abs(study.best.params["x"]) < 0.6
+            x = trial.params["x"]
+            study.tell(trial, None if x > 0.8 else x**2 + rng.gauss(0, 0.01))
+    # How near a dozen designs get is up to the optimizer. The strategy must pick a good one.
+    tried = [x**2 for x in runs(study.result, "x")]
+    assert study.best.params["x"] ** 2 < np.quantile(tried, 0.25) + 0.01
     assert study.best.replications > 1
 
 
@@ -130,9 +133,21 @@ def test_inc_plus_gives_earlier_points_another_chance():
 
 @pytest.mark.parametrize("preset", ["sko", "spo-ocba", "spo+", "smac"])
 def test_a_preset_of_the_thesis_finds_the_bowl(preset):
-    result = drive(bowl, LINE, {"name": "smbo", "preset": preset}, 60, batch=2)
-    assert abs(result.best.params["x"]) < 0.3
-    assert (max(runs(result, "x").values()) > 1) == (preset != "sko")
+    def miss(x, y):
+        return math.hypot(x - 0.6, y + 0.5)
+
+    def aside(trial, rng):
+        return miss(**trial.params) ** 2 + rng.gauss(0, 0.02)
+
+    square = dict.fromkeys("xy", sc.Real(-1, 1))
+    optimizer = {"name": "smbo", "preset": preset, "initial": 10}
+    result = drive(aside, square, optimizer, 60 if preset == "sko" else 120, batch=2)
+    counts = Counter(miss(**trial.params) for trial in result.trials)
+    initial, proposed = np.split(list(counts), [10])
+    # Random designs miss by 1 in the median. A forest is coarser than Kriging.
+    assert np.median(proposed) < (0.6 if preset == "smac" else 0.2)
+    assert miss(**result.best.params) < min(initial)
+    assert (max(counts.values()) > 1) == (preset != "sko")
 
 
 @pytest.mark.parametrize("name", [*STRATEGIES, "identify"])

@@ -70,6 +70,7 @@ def test_at_rest_a_store_is_one_file_of_plain_data(project):
         """
         import contextlib
         def simulate(x, workdir):
+            print(x, file=open('calls', 'a'))
             with contextlib.suppress(OSError):
                 (workdir / "field").write_bytes(bytes(700_000))
             return x if (workdir / "field").stat().st_size == 700_000 else -1
@@ -102,7 +103,7 @@ def test_a_full_disk_stops_the_study_and_it_resumes_whole(project, model):
     assert 0 < stopped["evaluations"] < 400
     assert resumed["simulated"] == 400 - stopped["evaluations"]
     assert (resumed["failed"], resumed["best"]["outputs"]["value"] >= 0) == (0, True)
-    assert len(project.lines("calls")) <= 402  # Only the two in flight may run twice.
+    assert 400 <= len(project.lines("calls")) <= 402  # Only the two in flight may run twice.
 
 
 @pytest.mark.parametrize(
