@@ -23,6 +23,7 @@ class Options(BaseModel):
         arbitrary_types_allowed=True,
         use_attribute_docstrings=True,
         defer_build=True,
+        protected_namespaces=("model_validate", "model_dump"),  # Before pydantic 2.10, all model_*.
     )
 
     @classmethod
