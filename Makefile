@@ -1,11 +1,12 @@
 PYTHON ?= python3
+NEWEST_PYTHON ?= python3.13
 VENV ?= .venv
 BIN = $(VENV)/bin
 
 # Tests and benchmarks start Python thousands of times, and must not compile everything each time.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint docs benchmarks
+.PHONY: demo test test-oldest test-newest lint docs benchmarks
 
 demo: $(VENV)/.product
 	test -f demo/study.toml || $(BIN)/simcouple init petri demo
@@ -13,7 +14,13 @@ demo: $(VENV)/.product
 	@$(BIN)/python demo/exact.py
 
 test: $(VENV)/.tools
-	$(BIN)/pytest -n 3 --dist worksteal
+	$(BIN)/pytest -n 3 --dist worksteal $(FLAGS)
+
+test-oldest:
+	$(MAKE) test VENV=.venv-oldest PINS=.venv-oldest/pins.txt
+
+test-newest:
+	$(MAKE) test VENV=.venv-newest PYTHON=$(NEWEST_PYTHON)
 
 lint: $(VENV)/.tools
 	$(BIN)/ruff check .
@@ -39,6 +46,10 @@ $(VENV)/.product: pyproject.toml | $(BIN)/python
 	touch $@
 
 # Python compiles what it imports, which is a small part of these packages.
-$(VENV)/.tools: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --no-compile --editable '.[dev,openfoam,sumo,optuna,dask,fmu]'
+$(VENV)/.tools: pyproject.toml $(PINS) | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --no-compile $(PINS:%=--constraint %) --editable '.[dev,openfoam,sumo,optuna,dask,fmu]'
 	touch $@
+
+# Each lower bound as an exact version. A resolver that only prefers old versions would pass over a false bound in silence.
+$(VENV)/pins.txt: pyproject.toml | $(BIN)/python
+	grep -oE '[[:alnum:]_.-]+>=[[:alnum:].]+' $< | sed 's/>=/==/' > $@
