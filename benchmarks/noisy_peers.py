@@ -4,8 +4,8 @@ Each tool runs its own loop, one run at a time, with the same number of runs: 15
 dimensions. Optuna reports its best trial. SMAC is told that the function is noisy, replicates, and
 reports its incumbent. The figure is the geometric mean over the seeds.
 
-Needs `pip install torch smac 'simcouple[optuna]'`. With --keep, finished runs are kept in a file,
-and the peers' are not run again.
+Needs `pip install torch smac '.[optuna]'` in the clone. With --keep, finished runs are kept in a
+file, and the peers' are not run again.
 """
 
 import tempfile

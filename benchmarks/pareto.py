@@ -4,8 +4,8 @@ All are asked for four points at a time. The figure is the median share of the t
 hypervolume that a study lacks. Optuna's NSGA-II gets a population of 16, which suits this budget
 better than its default of 50.
 
-Needs `pip install torch 'simcouple[optuna]'`. With --keep, finished runs are kept in a file, and
-the peers' are not run again.
+Needs `pip install torch '.[optuna]'` in the clone. With --keep, finished runs are kept in a file,
+and the peers' are not run again.
 """
 
 import time

@@ -6,8 +6,8 @@ usual settings: a multivariate TPE with a constant liar, a GP that knows that th
 CMA-ES with a margin for integers, and SMAC's random forest. A crash is told to them as the worst
 value so far, and so is a violated constraint, plus the violation, to those that take none.
 
-Needs `pip install torch smac 'simcouple[optuna]'`. With --keep, finished runs are kept in a file,
-and the peers' are not run again.
+Needs `pip install torch smac '.[optuna]'` in the clone. With --keep, finished runs are kept in a
+file, and the peers' are not run again.
 """
 
 import math

@@ -7,7 +7,7 @@ from simcouple.contracts.averages import stated_variances
 from simcouple.contracts.ending import Ending
 from simcouple.contracts.executor import Shipment
 from simcouple.contracts.outcome import Outputs
-from simcouple.contracts.plugin import missing_packages
+from simcouple.contracts.plugin import install_command, missing_packages
 from simcouple.contracts.simulator import Files
 from simcouple.contracts.trial import point_key
 from simcouple.errors import in_file, suggest, under_key
@@ -54,6 +54,7 @@ __all__ = [
     "describe_exit",
     "detect_encoding",
     "in_file",
+    "install_command",
     "is_number",
     "load_object",
     "log_file",

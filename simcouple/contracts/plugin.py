@@ -1,5 +1,7 @@
 """What every plugin has: options that one model validates and documents."""
 
+import shlex
+import sys
 from abc import ABC
 from collections.abc import Mapping
 from contextlib import chdir
@@ -99,7 +101,25 @@ class Plugin(ABC):
 def missing_packages(*modules: str, extra: str) -> list[str]:
     """For `Plugin.missing`: those of these modules, from an extra of simcouple, that are absent."""
     absent = " and ".join(module for module in modules if find_spec(module) is None)
-    return [f"Python lacks {absent}: pip install 'simcouple[{extra}]'"] if absent else []
+    return [f"Python lacks {absent}: {install_command(extra)}"] if absent else []
+
+
+def install_command(extra: str) -> str:
+    """The shell command that adds an extra of simcouple to the environment that is running.
+
+    It names the extra's own requirements, because simcouple is not on PyPI.
+    """
+    from importlib import metadata  # Slow to import, and workers seldom need it.
+
+    try:
+        declared = metadata.requires("simcouple") or []
+    except metadata.PackageNotFoundError:
+        declared = []
+    parts = (line.replace('"', "'").partition(";") for line in declared)
+    wanted = [name.strip() for name, _, marker in parts if f"extra == '{extra}'" in marker]
+    if not wanted:
+        return f"pip install '.[{extra}]'  # in a clone of simcouple"
+    return shlex.join([sys.executable, "-m", "pip", "install", *wanted])
 
 
 def _explain(errors: list[ErrorDetails], table: Any) -> InputError:

@@ -8,6 +8,7 @@ from contextlib import suppress
 
 import pytest
 
+from simcouple.toolkit import install_command
 from support import SIMCOUPLE
 
 CHATTY = """
@@ -150,13 +151,16 @@ def test_plugins_shows_parameters_and_outputs_as_a_study_would_spell_them(projec
     assert "x2 = { low = 0.0, high = 15.0 }" in project.cli("plugins", "s.toml").stdout
 
 
-def test_plugins_says_what_is_missing_and_how_to_install_it(project):
+@pytest.mark.parametrize("extra", ["optuna", "openfoam", "sumo", "dask", "fmu"])
+def test_plugins_says_what_is_missing_and_how_to_install_it(project, extra):
     # Python takes a module that is None in sys.modules to be absent.
-    hiding = "import sys\nsys.modules |= dict.fromkeys(['optuna', 'PyFoam', 'libsumo', 'traci'])"
-    project.write("bare/sitecustomize.py", hiding)
-    for name in ("optuna", "openfoam", "sumo"):
-        shown = project.cli("plugins", name, env={"PYTHONPATH": "bare"}).stdout
-        assert f"pip install 'simcouple[{name}]'" in shown.partition("Missing on this machine")[2]
+    modules = ["optuna", "PyFoam", "libsumo", "traci", "distributed", "fmpy"]
+    project.write("bare/sitecustomize.py", f"import sys\nsys.modules |= dict.fromkeys({modules})")
+    shown = project.cli("plugins", extra, env={"PYTHONPATH": "bare"}).stdout
+    assert install_command(extra) in shown.partition("Missing on this machine")[2]
+
+
+def test_plugins_misses_nothing_that_is_installed(project):
     assert "Missing" not in project.cli("plugins", "optuna").stdout
 
 

@@ -7,11 +7,10 @@ from contextlib import redirect_stdout
 from typing import Any
 
 import simcouple as sc
+from simcouple.toolkit import install_command
 from simcouple_adapters.openfoam.syntax import outline, tokens
 
 Keys = tuple[str, ...]
-
-NO_PYFOAM = "PyFoam, which reads the case, is not installed: pip install 'simcouple[openfoam]'"
 
 _LONGEST = 300_000
 """Characters without comments and lists of values. PyFoam takes seconds for so many."""
@@ -22,7 +21,8 @@ def read_dictionary(text: str) -> dict[Keys, str] | None:
     try:
         from PyFoam.RunDictionary.ParsedParameterFile import FoamStringParser, PyFoamParserError
     except ImportError:
-        raise sc.InputError(NO_PYFOAM) from None
+        command = install_command("openfoam")
+        raise sc.InputError(f"PyFoam, which reads the case, is not installed: {command}") from None
     if len(plain := _simplified(text)) > _LONGEST:
         return None
     try:

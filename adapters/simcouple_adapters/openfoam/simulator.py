@@ -3,14 +3,13 @@
 import logging
 import os
 import re
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, Literal
 
 from pydantic import Field
 
 import simcouple as sc
-from simcouple.toolkit import Outputs, Params, copy_files, under_key
+from simcouple.toolkit import Outputs, Params, copy_files, missing_packages, under_key
 from simcouple_adapters.launching.placeholders import mentions, values_of
 from simcouple_adapters.launching.recipe import Recipe
 from simcouple_adapters.launching.steps import Lines, Step, needs_shell, split
@@ -21,7 +20,6 @@ from simcouple_adapters.openfoam.entries import Entry
 from simcouple_adapters.openfoam.foam import Foam
 from simcouple_adapters.openfoam.log import has_converged
 from simcouple_adapters.openfoam.outputs import FoamOutput
-from simcouple_adapters.openfoam.reading import NO_PYFOAM
 from simcouple_adapters.openfoam.steps import is_parallel, name_of, plan_steps, reads, unread
 
 _log = logging.getLogger("simcouple")
@@ -99,7 +97,7 @@ class OpenFoam(Foam):
 
     @classmethod
     def missing(cls) -> list[str]:
-        return super().missing() + [NO_PYFOAM] * (find_spec("PyFoam") is None)
+        return super().missing() + missing_packages("PyFoam", extra="openfoam")
 
     def version(self) -> str:
         installation = self.installation()

@@ -16,6 +16,7 @@ from typing import Any, Literal
 import psutil
 
 import simcouple as sc
+from simcouple.toolkit import install_command
 from simcouple_adapters.launching.steps import environment
 
 Backend = Literal["auto", "libsumo", "traci"]
@@ -23,7 +24,6 @@ Backend = Literal["auto", "libsumo", "traci"]
 _ATTEMPTS = 10
 _LAST_WORDS = 5
 """Seconds for a failing SUMO to write its error, which it does after it has hung up."""
-_INSTALL = "Install it with: pip install 'simcouple[sumo]'"
 _LIBRARIES = "On Debian or Ubuntu: sudo apt-get install libatomic1 libgl1 libxext6 libxrender1"
 
 
@@ -35,7 +35,7 @@ def sumo_version(backend: Backend) -> str:
     """The same for both back ends, whose results are the same."""
     module = "libsumo" if uses_libsumo(backend) else "traci"
     if find_spec(module) is None:
-        raise sc.InputError(f"SUMO's Python package {module} was not found. {_INSTALL}")
+        raise _not_found(f"SUMO's Python package {module}")
     if module == "libsumo":
         try:
             printed = str(import_module("libsumo").getVersion())
@@ -138,5 +138,9 @@ def program(name: str) -> str:
     ]
     folders = [*(f"{home}/bin" for home in homes if home), environment({})["PATH"]]
     if (found := shutil.which(name, path=os.pathsep.join(folders))) is None:
-        raise sc.InputError(f"the program {name} was not found. {_INSTALL}")
+        raise _not_found(f"the program {name}")
     return found
+
+
+def _not_found(what: str) -> sc.InputError:
+    return sc.InputError(f"{what} was not found. Install it with: {install_command('sumo')}")
