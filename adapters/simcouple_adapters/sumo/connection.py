@@ -16,6 +16,7 @@ from typing import Any, Literal
 import psutil
 
 import simcouple as sc
+from simcouple.toolkit import install_command
 from simcouple_adapters.launching.steps import environment
 from simcouple_adapters.readers.files import read_end
 from simcouple_adapters.readers.matches import find_all
@@ -26,7 +27,6 @@ _ATTEMPTS = 10
 _ERROR = r"^Error: (.*(?:\n .*){0,100})"
 _LAST_WORDS = 5
 """Seconds for a failing SUMO to write its error, which it does after it has hung up."""
-_INSTALL = "Install it with: pip install 'simcouple[sumo]'"
 _LIBRARIES = "On Debian or Ubuntu: sudo apt-get install libatomic1 libgl1 libxext6 libxrender1"
 
 
@@ -38,7 +38,7 @@ def sumo_version(backend: Backend) -> str:
     """The same for both back ends, whose results are the same."""
     module = "libsumo" if uses_libsumo(backend) else "traci"
     if find_spec(module) is None:
-        raise sc.InputError(f"SUMO's Python package {module} was not found. {_INSTALL}")
+        raise _not_found(f"SUMO's Python package {module}")
     if module == "libsumo":
         try:
             printed = str(import_module("libsumo").getVersion())
@@ -140,5 +140,9 @@ def program(name: str) -> str:
     ]
     folders = [*(f"{home}/bin" for home in homes if home), environment({})["PATH"]]
     if (found := shutil.which(name, path=os.pathsep.join(folders))) is None:
-        raise sc.InputError(f"the program {name} was not found. {_INSTALL}")
+        raise _not_found(f"the program {name}")
     return found
+
+
+def _not_found(what: str) -> sc.InputError:
+    return sc.InputError(f"{what} was not found. Install it with: {install_command('sumo')}")
