@@ -2,7 +2,6 @@
 where it is false."""
 
 import itertools
-import math
 import random
 import re
 from dataclasses import replace
@@ -227,15 +226,15 @@ def test_logs_and_folders_are_named_only_if_they_exist(project, printed):
     summary = project.cli("run", "study.toml").stdout
     assert ("logs in" in summary) == bool(printed)
     assert (project.folder / re.search("Its folder: (.*)", summary)[1]).is_dir()
-    assert (
-        "Its folder" not in project.cli("run", "study.toml", "--seed", 1, "--evaluations", 1).stdout
-    )
+    project.cli("run", "study.toml", "--evaluations", 60)
+    other = project.cli("run", "study.toml", "--seed", 4, "--evaluations", 1).stdout
+    assert "before this study began" in other
+    assert "Its folder" not in other
 
 
-def weierstrass(x, y):
-    """Deterministic, and rough at every scale."""
-    waves = (0.7**k * math.cos(3**k * math.pi * v) for k in range(20) for v in (x, y))
-    return sum(waves) + x * x + y * y
+def scatter(x, y):
+    """Deterministic, and no different from noise at any scale."""
+    return random.Random(f"{x} {y}").gauss(0, 0.05)
 
 
 @pytest.mark.parametrize("is_noisy", [False, True])
@@ -243,7 +242,7 @@ def test_only_a_run_that_does_not_repeat_is_called_not_deterministic(tmp_path, c
     def simulate(x, y):
         with open(tmp_path / "calls", "a") as calls:
             print(x, y, file=calls)
-        return abs(x) + y * y + random.gauss(0, 0.05) if is_noisy else weierstrass(x, y)
+        return abs(x) + y * y + (random.gauss(0, 0.05) if is_noisy else scatter(x, y))
 
     space, how = dict.fromkeys("xy", sc.Real(-1, 1)), {"workers": 1, "store": tmp_path / "s.db"}
     sc.optimize(simulate, space, evaluations=120, **how)
