@@ -14,7 +14,7 @@ from simcouple.planning.coupling import Coupling, make_coupling
 from simcouple.planning.settings import parse_settings
 from simcouple.planning.studyfile import load_study
 from simcouple.registry import Registry
-from simcouple.study.running import check_result, run_study
+from simcouple.study.running import check_result, run_study, warn_of_no_effect
 
 if TYPE_CHECKING:
     from simcouple.comparison.standings import Comparison
@@ -110,6 +110,7 @@ def report(
 def _run(coupling: Coupling, progress: bool, retry_failed: bool) -> Result:
     result = run_study(coupling, Progress if progress else None, retry_failed)
     check_result(result, coupling.plan.settings.store)
+    warn_of_no_effect(result)
     return result
 
 

@@ -93,6 +93,20 @@ def run(
         run_command(study, settings, retry_failed, as_json)
 
 
+@app.command()
+def check(
+    study: StudyFile,
+    workers: Annotated[int | None, Option(min=1, metavar="N", help="Runs at once.")] = None,
+    store: StoreFile = None,
+    as_json: AsJson = False,
+) -> None:
+    """Test a coupling in a few runs: does it run, repeat, and respond to each parameter?"""
+    with guarded():
+        from simcouple.cli.checking import check_command
+
+        check_command(study, workers, store, as_json)
+
+
 @app.command("eval")
 def evaluate(
     study: StudyFile,

@@ -22,7 +22,7 @@ from simcouple.planning.plan import label_of
 from simcouple.planning.studyfile import load_study
 from simcouple.problem.parameters import Choice, Fixed
 from simcouple.problem.space import Params, Space
-from simcouple.study.running import check_result, run_study
+from simcouple.study.running import check_result, run_study, warn_of_no_effect
 from simcouple.study.seeds import Seeds
 from simcouple.study.single import evaluate
 
@@ -64,6 +64,7 @@ def run_command(
 
 def _print_result(result: Result, store: Path, as_json: bool) -> None:
     if as_json:
+        warn_of_no_effect(result)
         print(json.dumps(result.to_dict()))
         return
     stored = result.evaluations - result.simulated

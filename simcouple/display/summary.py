@@ -38,6 +38,7 @@ def summarize(result: Result, store: Path) -> list[str]:
         lines += [wording.misses(result.problem, result.closest)]
     else:
         lines += [nothing_line(result)]
+    lines += result.no_effect.values()
     if result.stop_reason == Stop.REVISED:
         lines += [REVISED]
     causes = Counter(trial.failure for trial in result.trials if not trial.ok)

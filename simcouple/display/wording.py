@@ -51,6 +51,13 @@ def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'s' * (count != 1)}"
 
 
+def listed(words: Sequence[str], most: int | None = None) -> str:
+    """As in "a, b and c", or "a, b and 7 more"."""
+    if most and len(words) > most:
+        words = [*words[: most - 1], f"{len(words) - most + 1} more"]
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
 def objective_names(problem: Problem, candidate: Candidate) -> list[str]:
     return [objective.name for objective in problem.objectives] or list(candidate.outputs)
 

@@ -3,12 +3,14 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from simcouple.contracts.candidate import Candidate
 from simcouple.contracts.trial import Trial
 from simcouple.contracts.verdict import Verdict
 from simcouple.errors import InputError
+from simcouple.findings.inert import inert_parameters
 from simcouple.problem.fronts import beyond, hypervolume
 from simcouple.problem.problem import Problem
 
@@ -45,6 +47,12 @@ class Result:
     earlier: list[Trial] = field(default_factory=list, repr=False)
     is_choice_outdated: bool = field(default=False, repr=False)
     """Whether results have arrived since the optimizer chose `best`."""
+
+    @cached_property
+    def no_effect(self) -> dict[str, str]:
+        """The parameters that have shown no effect, each with a sentence on the evidence."""
+        found = inert_parameters(self.problem, [*self.earlier, *self.trials])
+        return {inert.name: inert.describe() for inert in found}
 
     @property
     def virtual_time(self) -> float | None:
@@ -102,6 +110,7 @@ class Result:
             "stop_reason": self.stop_reason,
             "best": best,
             "pareto": [self._point(point) for point in self.pareto],
+            **({"no_effect": list(self.no_effect)} if self.no_effect else {}),
             **{key: getattr(self, key) for key in ("hypervolume", "reference") if self.pareto},
             **{key: getattr(self, key) for key in offline if self.offline},
         }

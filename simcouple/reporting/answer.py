@@ -46,6 +46,7 @@ def answer(runs: Runs, start: Params | None) -> Section:
     if best:
         facts["How sure"] = _how_sure(runs, best)
         facts["Against the start"] = _against_start(runs, best, start)
+    facts["No effect"] = " ".join(result.no_effect.values()).replace("`", "")
     facts["Cost"] = _cost(runs)
     facts["Would more runs help?"] = outlook(runs)[1]
     return Section("The answer", lead, {label: fact for label, fact in facts.items() if fact})

@@ -32,7 +32,8 @@ CREATE TABLE results (
     outputs  TEXT NOT NULL,     -- JSON: a number, {{value, error}} or {{times, values}} by name,
                                 -- or the reason in words why it is undefined
     duration REAL NOT NULL,
-    source   TEXT NOT NULL      -- run, eval, import, or correction: an eval that replaced another
+    source   TEXT NOT NULL      -- run, check, eval, import, or correction: an eval that
+                                -- replaced another
 );
 CREATE INDEX results_by_key ON results (key, seed);
 

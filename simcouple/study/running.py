@@ -118,6 +118,12 @@ def check_result(result: Result, store: Path | None) -> None:
         raise StudyError("\n".join(filter(None, lines)))
 
 
+def warn_of_no_effect(result: Result) -> None:
+    """For a caller that prints no summary."""
+    for sentence in result.no_effect.values():
+        _log.warning("%s", sentence)
+
+
 @contextmanager
 def _runs(store: Path | None) -> Iterator[Path]:
     if store:

@@ -10,6 +10,7 @@ from simcouple.execution.virtual import VirtualClock
 from simcouple.findings.ledger import Ledger
 from simcouple.planning.coupling import Coupling
 from simcouple.study.determinism import check_determinism
+from simcouple.study.effects import EffectWatch
 from simcouple.study.folders import Tidier, check_folder
 from simcouple.study.launcher import Launcher, Source, TimeIsUp
 from simcouple.study.outage import OutageGuard
@@ -33,6 +34,7 @@ class Scheduler:
             ledger, self.executor, source, settings.retries, folder, self._tidier.note
         )
         self.running = self._launcher.running
+        self._effects = EffectWatch(ledger)
         self._failed_before = ledger.failed
         self._outages = OutageGuard(ledger, self._launcher, settings, self._search.start_over)
 
@@ -83,6 +85,7 @@ class Scheduler:
         self._tidy()
         if must_wait and not self.settings.offline:
             self._search.keep_verdict_current()
+            self._effects.look()
         launcher.collect(patience if must_wait else 0)
         return None
 

@@ -21,8 +21,12 @@ class Seeds:
         if proposal.role == "confirm" or not self.stochastic:
             return self._derive(f"fresh {self.era} {history.count}")
         if proposal.role == "replicate":
-            return self._derive(f"common {history.repeats(params, 'replicate', proposal.fidelity)}")
+            return self.common(history.repeats(params, "replicate", proposal.fidelity))
         return self.for_search(params)
+
+    def common(self, replication: int) -> int:
+        """The seed that this replication of every design gets."""
+        return self._derive(f"common {replication}")
 
     def for_search(self, params: Params) -> int:
         """It varies with the point and not the order, so another optimizer can reuse the run."""
