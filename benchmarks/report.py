@@ -75,7 +75,7 @@ def advice(names, budgets):
             usual = statistics.median([trial.loss for trial in study.trials if trial.ok][:10])
             after = study.best.losses[0]
             tally[promising, before - after > 0.01 * (usual - after)] += 1
-    for promising, said in (True, "likely"), (False, "probably little"):
+    for promising, said in (True, "likely"), (None, "if it matters"), (False, "probably little"):
         helped, cases = tally[promising, True], tally[promising, True] + tally[promising, False]
         print(f"More budget helped in {helped} of the {cases} studies where it said: {said}")
 

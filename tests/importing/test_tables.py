@@ -50,7 +50,7 @@ def workbook(**sheets):
 
 def cache(project):
     with Store(project.folder / "study.db", write=False) as store:
-        return store.every_result(store.profiles()[0].fingerprint)
+        return store.cache.for_replay(store.profiles()[0].fingerprint)
 
 
 def load(project, content, study=STUDY, **options):

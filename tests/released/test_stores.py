@@ -107,7 +107,10 @@ def test_a_study_goes_on_and_only_its_new_trials_are_simulated(folder, release, 
 def test_a_new_study_finds_the_stored_results_in_the_cache(folder, release, case, settings):
     trials = [trial for trial in exported(release, case.name)["trials"] if trial["status"] == "ok"]
     (folder / "trials.json").write_text(json.dumps(trials))
-    new = case.run(folder, "repeat.py:Repeat", evaluations=len(trials), **settings)
+    # With a warm start, the confirming runs would rightly get other seeds than the stored ones.
+    new = case.run(
+        folder, "repeat.py:Repeat", evaluations=len(trials), warm_start=False, **settings
+    )
     assert new.study > len(record(release)["studies"])
     assert (new.simulated, new.cached) == (0, len(trials))
     assert course(new.trials) == stored_course(trials)

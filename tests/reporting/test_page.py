@@ -113,7 +113,7 @@ def test_only_failures_are_grouped_by_cause_with_their_logs(project, opened):
     project.cli("run", "study.toml", status=1)
     project.cli("report", "study.toml")
     page = opened(project.folder / "study.html")
-    assert page.locator(".lead").inner_text() == "No evaluation has succeeded."
+    assert page.locator(".lead").inner_text() == "No evaluation has succeeded yet."
     counts = [int(text.split()[0]) for text in page.locator("summary").all_inner_texts()]
     assert (len(counts), sum(counts)) == (2, 6)
     assert page.get_by_text("ValueError: diverged at …").count() == 1

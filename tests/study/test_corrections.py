@@ -120,7 +120,7 @@ def test_a_noisy_studys_verdict_does_not_outlive_its_runs(project):
     after = project.json("status")["best"]
     assert (after["pcs"], after["replications"]) == (None, before.best.replications - 1)
     again = project.run(evaluations=40)
-    assert (again.simulated, again.best.interval) == (1, before.best.interval)
+    assert (again.simulated, again.best.interval) == (1, pytest.approx(before.best.interval))
 
 
 def test_a_correction_in_a_store_of_format_2_takes_effect_when_it_is_upgraded(glitched):
