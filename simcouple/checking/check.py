@@ -20,7 +20,7 @@ _log = logging.getLogger("simcouple")
 _REPEATS_WITHIN = 1e-6
 """The relative difference up to which two runs count as the same, as under MPI's rounding."""
 _DEFAULT_RUNS, _MORE_DEFAULT_RUNS, _OTHER_RUNS = 5, 8, 4
-"""Under noise. With the last two, an effect of four standard deviations is nearly always found."""
+"""Under noise. With the last two, an effect of four standard deviations is usually found."""
 
 _STALE = (
     "The cache holds another result for the default design than the model gives now, so the "

@@ -50,7 +50,7 @@ def test_the_tutorial_finds_what_it_says(project):
     printed = subprocess.check_output(steps, cwd=project.folder, env=env, text=True)
     assert project.json("status")["best"]["outputs"]["temperature"] == pytest.approx(48, abs=0.2)
     assert (project.folder / "study.html").exists()
-    assert "on fresh seeds" in printed
+    assert "all 4 runs succeeded" in printed and "on fresh seeds" in printed
 
 
 def test_the_page_of_options_is_what_make_docs_would_write():
