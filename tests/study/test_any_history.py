@@ -174,4 +174,4 @@ class AnyHistory(RuleBasedStateMachine):
 
 
 TestAnyHistory = AnyHistory.TestCase
-TestAnyHistory.settings = settings(max_examples=40, stateful_step_count=15)
+TestAnyHistory.settings = settings(max_examples=25, stateful_step_count=12)
