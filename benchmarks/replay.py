@@ -16,8 +16,8 @@ from pathlib import Path
 
 import simcouple as sc
 from measuring import arguments, cpu_seconds, verdict
-from simcouple.replay.replay import Replay
-from simcouple.store.store import Store
+from simcouple.evaluation.replay.replay import Replay
+from simcouple.storage.store import Store
 
 NET = Path(__file__).parents[1] / "examples" / "multiphase" / "net.toml"
 SPACE = {name: sc.Real(0, 100) for name in "abc"}

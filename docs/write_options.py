@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from simcouple.display.options import option_rows
-from simcouple.planning.settings import RunSettings
-from simcouple.registry import KINDS, Registry
+from simcouple.config.registry import KINDS, Registry
+from simcouple.config.run_settings import RunSettings
+from simcouple.reporting.text.options import option_rows
 
 PAGE = Path(__file__).with_name("options.md")
 

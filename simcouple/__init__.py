@@ -9,47 +9,51 @@ if os.name != "posix":
 
 # Names load on first use, which keeps `simcouple --help` quick.
 _HOMES = {
-    "analysis": "batch_correlation batch_means find_warm_up",
     "api": "compare import_table merge_stores optimize report run",
-    "contracts.candidate": "Candidate",
-    "contracts.executor": "Executor Job",
-    "contracts.history": "History",
-    "contracts.modelling": "Aim Infill Score Searcher Surrogate",
-    "contracts.optimizer": "Optimizer",
-    "contracts.outcome": "Estimate Outcome Series",
-    "contracts.plugin": "Options",
-    "contracts.simulator": "Run Simulator",
-    "contracts.trial": "Proposal Trial",
-    "contracts.verdict": "Verdict",
-    "errors": "InputError SimcoupleError SimulationError StudyError",
-    "findings.result": "Result",
+    "config.registry": "hookimpl",
+    "interfaces.acquisition": "Aim Infill Score Searcher",
+    "interfaces.candidate": "Candidate",
+    "interfaces.executor": "Executor Job",
+    "interfaces.history": "History",
+    "interfaces.optimizer": "Optimizer",
+    "interfaces.outcome": "Outcome Series",
+    "interfaces.plugin": "Options",
+    "interfaces.simulator": "Run Simulator",
+    "interfaces.surrogate": "Surrogate",
+    "interfaces.trial": "Proposal Trial",
+    "interfaces.verdict": "Verdict",
     "problem.parameters": "Choice Fixed Integer Real",
     "problem.problem": "Problem",
     "problem.space": "Space",
-    "registry": "hookimpl",
-    "study.study": "Study",
+    "stats.batch_means": "batch_correlation batch_means find_warm_up",
+    "stats.estimate": "Estimate",
+    "study.ask_tell": "Study",
+    "study.results.result": "Result",
+    "util.errors": "InputError SimcoupleError SimulationError StudyError",
 }
 
 if TYPE_CHECKING:
-    from simcouple.analysis import batch_correlation, batch_means, find_warm_up
     from simcouple.api import compare, import_table, merge_stores, optimize, report, run
-    from simcouple.contracts.candidate import Candidate
-    from simcouple.contracts.executor import Executor, Job
-    from simcouple.contracts.history import History
-    from simcouple.contracts.modelling import Aim, Infill, Score, Searcher, Surrogate
-    from simcouple.contracts.optimizer import Optimizer
-    from simcouple.contracts.outcome import Estimate, Outcome, Series
-    from simcouple.contracts.plugin import Options
-    from simcouple.contracts.simulator import Run, Simulator
-    from simcouple.contracts.trial import Proposal, Trial
-    from simcouple.contracts.verdict import Verdict
-    from simcouple.errors import InputError, SimcoupleError, SimulationError, StudyError
-    from simcouple.findings.result import Result
+    from simcouple.config.registry import hookimpl
+    from simcouple.interfaces.acquisition import Aim, Infill, Score, Searcher
+    from simcouple.interfaces.candidate import Candidate
+    from simcouple.interfaces.executor import Executor, Job
+    from simcouple.interfaces.history import History
+    from simcouple.interfaces.optimizer import Optimizer
+    from simcouple.interfaces.outcome import Outcome, Series
+    from simcouple.interfaces.plugin import Options
+    from simcouple.interfaces.simulator import Run, Simulator
+    from simcouple.interfaces.surrogate import Surrogate
+    from simcouple.interfaces.trial import Proposal, Trial
+    from simcouple.interfaces.verdict import Verdict
     from simcouple.problem.parameters import Choice, Fixed, Integer, Real
     from simcouple.problem.problem import Problem
     from simcouple.problem.space import Space
-    from simcouple.registry import hookimpl
-    from simcouple.study.study import Study
+    from simcouple.stats.batch_means import batch_correlation, batch_means, find_warm_up
+    from simcouple.stats.estimate import Estimate
+    from simcouple.study.ask_tell import Study
+    from simcouple.study.results.result import Result
+    from simcouple.util.errors import InputError, SimcoupleError, SimulationError, StudyError
 else:
 
     def __getattr__(name: str) -> Any:

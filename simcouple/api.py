@@ -5,23 +5,23 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from simcouple.contracts.simulator import Simulator
-from simcouple.display.progress import Progress
-from simcouple.errors import in_file
-from simcouple.findings.result import Result
-from simcouple.model.loading import forget_files
-from simcouple.planning.coupling import Coupling, make_coupling
-from simcouple.planning.settings import parse_settings
-from simcouple.planning.studyfile import load_study
-from simcouple.registry import Registry
-from simcouple.study.running import check_result, run_study, warn_of_no_effect
+from simcouple.config.registry import Registry
+from simcouple.config.resolved_study import ResolvedStudy, resolve_study
+from simcouple.config.run_settings import parse_settings
+from simcouple.config.study_file import load_study
+from simcouple.execution.model.loading import forget_files
+from simcouple.interfaces.simulator import Simulator
+from simcouple.reporting.text.progress import Progress
+from simcouple.study.results.result import Result
+from simcouple.study.run_study import check_result, run_study, warn_of_no_effect
+from simcouple.util.errors import InputError, in_file
 
 if TYPE_CHECKING:
-    from simcouple.comparison.standings import Comparison
-    from simcouple.importing.importing import Imported
-    from simcouple.reporting.report import Report
-    from simcouple.store.merging import Merged
-    from simcouple.study.study import Study
+    from simcouple.comparison.results import Comparison
+    from simcouple.reporting.html.report import Report
+    from simcouple.storage.importing.table_import import Imported
+    from simcouple.storage.merging import Merged
+    from simcouple.study.ask_tell import Study
 
 
 def optimize(
@@ -51,8 +51,8 @@ def optimize(
         "start": start,
     }
     forget_files()
-    coupling = make_coupling(tables, parse_settings(settings), Registry(), Path.cwd())
-    return _run(coupling, progress, retry_failed)
+    resolved = resolve_study(tables, parse_settings(settings), Registry(), Path.cwd())
+    return _run(resolved, progress, retry_failed)
 
 
 def run(
@@ -63,9 +63,9 @@ def run(
     **settings: Any,
 ) -> Result:
     """Run a study file, or continue it. `settings` replace keys of its `[run]`."""
-    coupling = load_study(Path(study), settings)
+    resolved = load_study(Path(study), settings)
     with in_file(study):
-        return _run(coupling, progress, retry_failed)
+        return _run(resolved, progress, retry_failed)
 
 
 def import_table(
@@ -76,21 +76,26 @@ def import_table(
     **options: Any,
 ) -> "Imported":
     """Put a table's rows into a study's cache. `options` are the flags of `cache import`."""
-    from simcouple.importing.importing import ImportOptions, import_rows
+    from simcouple.storage.importing.table_import import ImportOptions, import_rows
 
-    return import_rows(Path(study), Path(table), ImportOptions.parse(options), store)
+    parsed = ImportOptions.parse(options)
+    resolved = load_study(Path(study), {"offline": True, "store": store})
+    plan = resolved.plan
+    if not plan.problem.space:
+        raise InputError("is empty. List the table's parameters.", "parameters", str(study))
+    return import_rows(Path(table), parsed, plan.problem, resolved.profile, plan.settings.store)
 
 
 def merge_stores(into: str | PathLike[str], other: str | PathLike[str]) -> "Merged":
     """Add the results and studies of `other` that the store `into` lacks."""
-    from simcouple.store.merging import merge
+    from simcouple.storage.merging import merge
 
     return merge(Path(into), Path(other))
 
 
 def compare(file: str | PathLike[str], *, progress: bool = False, **settings: Any) -> "Comparison":
     """Run a comparison file, or continue it. `settings` replace keys of its `[run]`."""
-    from simcouple.comparison.running import run_comparison
+    from simcouple.comparison.run_comparison import run_comparison
 
     return run_comparison(Path(file), settings, progress)
 
@@ -102,14 +107,14 @@ def report(
     study: int | None = None,
 ) -> "Report":
     """The page, figures and data frame of a result or a comparison, or of a file or a store."""
-    from simcouple.reporting.sources import report_of
+    from simcouple.reporting.html.sources import report_of
 
     return report_of(source, Path(store) if store else None, study)
 
 
-def _run(coupling: Coupling, progress: bool, retry_failed: bool) -> Result:
-    result = run_study(coupling, Progress if progress else None, retry_failed)
-    check_result(result, coupling.plan.settings.store)
+def _run(resolved: ResolvedStudy, progress: bool, retry_failed: bool) -> Result:
+    result = run_study(resolved, Progress if progress else None, retry_failed)
+    check_result(result, resolved.plan.settings.store)
     warn_of_no_effect(result)
     return result
 

@@ -3,33 +3,37 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from simcouple.contracts.averages import stated_variances
-from simcouple.contracts.ending import Ending
-from simcouple.contracts.executor import Shipment
-from simcouple.contracts.outcome import Outputs
-from simcouple.contracts.plugin import install_command, missing_packages
-from simcouple.contracts.simulator import Files
-from simcouple.contracts.trial import point_key
-from simcouple.errors import in_file, suggest, under_key
 from simcouple.execution.logs import log_file
+from simcouple.execution.model.files import copy_files, make_once, place_of, walk_files
+from simcouple.execution.model.loading import load_object
 from simcouple.execution.mpi import mpi_defaults
 from simcouple.execution.processes import describe_exit
 from simcouple.execution.sandbox import Sandbox
-from simcouple.model.files import copy_files, make_once, place_of, walk_files
-from simcouple.model.loading import load_object
-from simcouple.numerals import decimal_mark, is_number, parse_numbers
+from simcouple.interfaces.confirmation import Ending
+from simcouple.interfaces.executor import Shipment
+from simcouple.interfaces.outcome import Outputs
+from simcouple.interfaces.plugin import install_command, missing_packages
+from simcouple.interfaces.simulator import Files
+from simcouple.interfaces.trial import point_key
 from simcouple.problem.expression import Expression
-from simcouple.problem.fronts import most_balanced
+from simcouple.problem.pareto import most_balanced
 from simcouple.problem.space import Params
-from simcouple.text import Encoding, decode_text, detect_encoding, read_bytes, read_gzip
-from simcouple.tomlfile import read_toml
+from simcouple.stats.replications import replication_weights, stated_variances
+from simcouple.util.errors import in_file, suggest, under_key
+from simcouple.util.number_parsing import decimal_mark, is_number, parse_numbers
+from simcouple.util.text_files import Encoding, decode_text, detect_encoding, read_bytes, read_gzip
+from simcouple.util.toml_files import read_toml
 
 # These load on first use, which spares most workers the import of NumPy.
-_HOMES = {"Array": "contracts.modelling", "as_spec": "registry", "build_plugin": "registry"}
+_HOMES = {
+    "Array": "interfaces.surrogate",
+    "as_spec": "config.registry",
+    "build_plugin": "config.registry",
+}
 
 if TYPE_CHECKING:
-    from simcouple.contracts.modelling import Array
-    from simcouple.registry import as_spec, build_plugin
+    from simcouple.config.registry import as_spec, build_plugin
+    from simcouple.interfaces.surrogate import Array
 else:
 
     def __getattr__(name: str) -> Any:
@@ -70,6 +74,7 @@ __all__ = [
     "read_bytes",
     "read_gzip",
     "read_toml",
+    "replication_weights",
     "stated_variances",
     "suggest",
     "under_key",

@@ -11,8 +11,8 @@ _FORKS = multiprocessing.get_context("forkserver")
 _FORKS.set_forkserver_preload(
     [
         "simcouple.cli.app",
-        "simcouple.cli.running",
-        "simcouple.reporting.report",
+        "simcouple.cli.run",
+        "simcouple.reporting.html.report",
         "scipy.stats",
         "sklearn.ensemble",
         "pytest",  # A fork imports its parent's main module.

@@ -6,7 +6,7 @@ import tomllib
 from pathlib import Path
 
 from foam import copy_tutorial, need_openfoam
-from simcouple.registry import Registry
+from simcouple.config.registry import Registry
 from support import ROOT, need
 
 SIMULATORS = [entry.name for entry in Registry().entries("simulator")]

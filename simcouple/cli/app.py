@@ -77,7 +77,7 @@ def run(
 ) -> None:
     """Run a study, or continue it where it stopped."""
     with guarded():
-        from simcouple.cli.running import run_command
+        from simcouple.cli.run import run_command
 
         settings = {
             "evaluations": evaluations,
@@ -102,7 +102,7 @@ def check(
 ) -> None:
     """Test a coupling in a few runs: does it run, repeat, and respond to each parameter?"""
     with guarded():
-        from simcouple.cli.checking import check_command
+        from simcouple.cli.check import check_command
 
         check_command(study, workers, store, as_json)
 
@@ -122,7 +122,7 @@ def evaluate(
 ) -> None:
     """Run one evaluation, and show its folder and log."""
     with guarded():
-        from simcouple.cli.running import eval_command
+        from simcouple.cli.run import eval_command
 
         eval_command(study, assignments or [], seed, store, as_json)
 
@@ -136,7 +136,7 @@ def status(
 ) -> None:
     """Show how far a study is, also while it runs."""
     with guarded():
-        from simcouple.cli.reading import status_command
+        from simcouple.cli.status import status_command
 
         status_command(study, store, number, as_json)
 
@@ -151,7 +151,7 @@ def export(
 ) -> None:
     """Write a study's trials as CSV or JSON."""
     with guarded():
-        from simcouple.cli.reading import export_command
+        from simcouple.cli.status import export_command
 
         export_command(study, store, number, output, as_json)
 
@@ -170,7 +170,7 @@ def report(
 ) -> None:
     """Write the answer, with its charts and tables, as one HTML file."""
     with guarded():
-        from simcouple.cli.drawing import report_command
+        from simcouple.cli.report import report_command
 
         report_command(study, store, number, output)
 
@@ -186,7 +186,7 @@ def draw(
 ) -> None:
     """Write the pictures that the study's simulator and optimizer draw."""
     with guarded():
-        from simcouple.cli.drawing import draw_command
+        from simcouple.cli.report import draw_command
 
         draw_command(study, store, number, folder)
 
@@ -204,7 +204,7 @@ def compare(
 ) -> None:
     """Run optimizers on problems over several seeds, and rank them."""
     with guarded():
-        from simcouple.cli.comparing import compare_command
+        from simcouple.cli.compare import compare_command
 
         compare_command(file, {"seeds": seeds, "workers": workers, "store": store}, output, as_json)
 
@@ -249,7 +249,7 @@ def import_table(
 ) -> None:
     """Put a table's rows into the cache: all of them, or none."""
     with guarded():
-        from simcouple.cli.caching import import_command
+        from simcouple.cli.cache import import_command
 
         reading = {"header": header and header.split(","), "sheet": sheet, "encoding": encoding}
         meaning = {"decimal": decimal, "duration": duration, "failed_value": failed_value}
@@ -266,7 +266,7 @@ def merge(
 ) -> None:
     """Add another store's results and studies to this one."""
     with guarded():
-        from simcouple.cli.caching import merge_command
+        from simcouple.cli.cache import merge_command
 
         merge_command(study, other, store, as_json)
 
@@ -281,7 +281,7 @@ def forget(
 ) -> None:
     """Withdraw a wrong result from the cache and from every study that used it."""
     with guarded():
-        from simcouple.cli.caching import forget_command
+        from simcouple.cli.cache import forget_command
 
         forget_command(study, trial, number, store, as_json)
 
@@ -306,7 +306,7 @@ def init(
 ) -> None:
     """Write a working example to start from."""
     with guarded():
-        from simcouple.cli.templates import init_command
+        from simcouple.cli.init import init_command
 
         init_command(template, folder)
 

@@ -7,13 +7,13 @@ from textwrap import fill
 from typing import Any
 
 from simcouple.cli.terminal import note, stdout_reserved
-from simcouple.contracts.plugin import Plugin
-from simcouple.contracts.simulator import Simulator
-from simcouple.display.options import as_key, as_toml, option_rows
-from simcouple.display.wording import columns, listing
-from simcouple.errors import InputError, in_file, suggest, under_key
+from simcouple.config.registry import KINDS, Entry, Registry
+from simcouple.interfaces.plugin import Plugin
+from simcouple.interfaces.simulator import Simulator
 from simcouple.problem.space import Space
-from simcouple.registry import KINDS, Entry, Registry
+from simcouple.reporting.text.formatting import columns, listing
+from simcouple.reporting.text.options import as_key, as_toml, option_rows
+from simcouple.util.errors import InputError, in_file, suggest, under_key
 
 
 def plugins_command(name: str | None) -> None:
@@ -43,7 +43,7 @@ def plugins_command(name: str | None) -> None:
 
 
 def _of_a_study(path: Path) -> list[str]:
-    from simcouple.planning.studyfile import load_registry, read_tables
+    from simcouple.config.study_file import load_registry, read_tables
 
     tables, folder = read_tables(path), path.absolute().parent
     with in_file(path):

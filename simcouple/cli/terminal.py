@@ -7,7 +7,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from simcouple.errors import InputError, SimcoupleError
+from simcouple.util.errors import InputError, SimcoupleError
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
@@ -60,7 +60,7 @@ def _stop_on_signals() -> None:
         stopping.append(signal.SIGHUP)
 
     def interrupt(*_: object) -> None:
-        for number in stopping:  # A second signal leaves at once; the keepers still clean up.
+        for number in stopping:  # A second signal leaves at once; the supervisors still clean up.
             signal.signal(number, lambda *_: os._exit(INTERRUPTED))
         raise KeyboardInterrupt
 

@@ -1,8 +1,8 @@
 """Running jobs in supervised processes on this machine.
 
-main process --- nursery      imports the core once, then forks keepers
+main process --- nursery      imports the core once, then forks supervisors
       |             |
-   Sandbox ------ keeper      times each job and ends the whole tree; runs no user code
+   Sandbox ------ supervisor      times each job and ends the whole tree; runs no user code
                     |
                   worker      runs the simulator; stays warm between jobs
                     |
@@ -13,5 +13,5 @@ main process --- nursery      imports the core once, then forks keepers
 def simcouple_executors() -> dict[str, str]:
     return {
         "local": "simcouple.execution.local:LocalExecutor",
-        "virtual": "simcouple.execution.virtual:VirtualClock",
+        "virtual": "simcouple.execution.virtual_clock:VirtualClock",
     }

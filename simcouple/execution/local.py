@@ -6,10 +6,10 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 
-from simcouple.contracts.executor import Executor, Job
-from simcouple.contracts.outcome import Outcome
-from simcouple.execution.nursery import Nursery
+from simcouple.execution.fork_server import ForkServer
 from simcouple.execution.sandbox import Sandbox
+from simcouple.interfaces.executor import Executor, Job
+from simcouple.interfaces.outcome import Outcome
 
 
 class LocalExecutor(Executor):
@@ -18,8 +18,8 @@ class LocalExecutor(Executor):
     def start(self, workers: int) -> None:
         self.slots = workers
         threads = max(1, usable_cores() // workers)
-        self._nursery = Nursery(threads, preload=("numpy",) if workers > 2 else ())
-        self._sandboxes = [Sandbox(number, self._nursery) for number in range(workers)]
+        self._fork_server = ForkServer(threads, preload=("numpy",) if workers > 2 else ())
+        self._sandboxes = [Sandbox(number, self._fork_server) for number in range(workers)]
         self._free = self._sandboxes[::-1]  # A stack: a warm worker is used before a cold one.
         self._threads = ThreadPoolExecutor(workers, thread_name_prefix="simcouple")
 
@@ -32,7 +32,7 @@ class LocalExecutor(Executor):
         self._threads.shutdown(cancel_futures=True)
         for sandbox in self._sandboxes:
             sandbox.close()
-        self._nursery.close()
+        self._fork_server.close()
 
     def _run(self, job: Job) -> Outcome:
         sandbox = self._free.pop()

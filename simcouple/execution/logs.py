@@ -7,7 +7,7 @@ import sys
 from contextlib import suppress
 
 from simcouple.execution.processes import libc
-from simcouple.text import decode_text
+from simcouple.util.text_files import decode_text
 
 _TAIL_LINES = 15
 _TAIL_WIDTH = 400
@@ -70,7 +70,7 @@ class Spool:
             written = [path for path in (self.stdout, self.stderr) if os.path.getsize(path)]
             tail = "\n".join(map(_tail, written))
             if written:
-                # Not straight to the log, which the keeper may just have linked to the spool.
+                # Not straight to the log, which the supervisor may just have linked to the spool.
                 log = shutil.copyfile(self.stdout, f"{self.stdout}.copy") if stays else self.stdout
                 os.replace(log, log_file(workdir))
                 with open(self.stderr, "rb") as source, open(log_file(workdir), "ab") as target:

@@ -1,4 +1,4 @@
-"""One place to run jobs, one after another, each under a keeper."""
+"""One place to run jobs, one after another, each under a supervisor."""
 
 import socket
 import threading
@@ -6,13 +6,13 @@ from concurrent.futures import CancelledError
 from contextlib import suppress
 from typing import Self
 
-from simcouple.contracts.executor import DEFAULT_GRACE, Job
-from simcouple.contracts.outcome import Outcome
-from simcouple.errors import StudyError
 from simcouple.execution.channel import Channel
-from simcouple.execution.nursery import Nursery
-from simcouple.execution.orders import Order
+from simcouple.execution.fork_server import ForkServer
+from simcouple.execution.requests import Order
 from simcouple.execution.termination import end_tree
+from simcouple.interfaces.executor import DEFAULT_GRACE, Job
+from simcouple.interfaces.outcome import Outcome
+from simcouple.util.errors import StudyError
 
 _ATTEMPTS = 3
 
@@ -20,12 +20,12 @@ _ATTEMPTS = 3
 class Sandbox:
     """Runs jobs in a warm, supervised process. What an executor needs on each of its workers."""
 
-    def __init__(self, number: int = 0, nursery: Nursery | None = None) -> None:
+    def __init__(self, number: int = 0, fork_server: ForkServer | None = None) -> None:
         self._number = number
-        self._nursery = nursery or Nursery()
-        self._owns_nursery = nursery is None
+        self._fork_server = fork_server or ForkServer()
+        self._owns_nursery = fork_server is None
         self._lock = threading.Lock()
-        self._keeper: Channel | None = None
+        self._supervisor: Channel | None = None
         self._keeper_pid = 0
         self._shipped: set[str] = set()
         self._interrupted = False
@@ -49,19 +49,21 @@ class Sandbox:
         """From any thread: end the running job. `run` raises `CancelledError` from then on."""
         with self._lock, suppress(OSError):
             self._interrupted = True
-            if self._keeper:
-                self._keeper.socket.shutdown(socket.SHUT_WR)  # A result on its way still arrives.
+            if self._supervisor:
+                self._supervisor.socket.shutdown(
+                    socket.SHUT_WR
+                )  # A result on its way still arrives.
 
     def close(self) -> None:
         self.interrupt()
-        if self._keeper:
+        if self._supervisor:
             with suppress(OSError):
-                while True:  # The keeper hangs up when its tree is gone.
-                    self._keeper.receive_bytes()
+                while True:  # The supervisor hangs up when its tree is gone.
+                    self._supervisor.receive_bytes()
             self._keeper_pid = 0
         self._drop_keeper()
         if self._owns_nursery:
-            self._nursery.close()
+            self._fork_server.close()
 
     def __enter__(self) -> Self:
         return self
@@ -70,13 +72,13 @@ class Sandbox:
         self.close()
 
     def _exchange(self, job: Job) -> Outcome | StudyError:
-        keeper, prepared = self._keeper or self._new_keeper(), job.shipment.folder
+        supervisor, prepared = self._supervisor or self._new_keeper(), job.shipment.folder
         order = Order(
             prepared, job.params, job.seed, job.workdir, job.timeout, self._number, job.grace
         )
-        keeper.send((order, None if prepared in self._shipped else job.shipment))
+        supervisor.send((order, None if prepared in self._shipped else job.shipment))
         self._shipped.add(prepared)
-        answer: Outcome | StudyError = keeper.receive()
+        answer: Outcome | StudyError = supervisor.receive()
         return answer
 
     def _new_keeper(self) -> Channel:
@@ -84,17 +86,17 @@ class Sandbox:
             if self._interrupted:
                 raise CancelledError
             try:
-                self._keeper = self._nursery.new_keeper()
+                self._supervisor = self._fork_server.new_keeper()
             except OSError as error:
                 raise StudyError(f"Cannot start a worker: {error.strerror}. Use fewer.") from None
-        self._keeper_pid = self._keeper.receive()
-        return self._keeper
+        self._keeper_pid = self._supervisor.receive()
+        return self._supervisor
 
     def _drop_keeper(self) -> None:
         if self._keeper_pid:
-            end_tree(self._keeper_pid, self._grace)  # A keeper that was killed could not do it.
+            end_tree(self._keeper_pid, self._grace)  # A supervisor that was killed could not do it.
         with self._lock:
-            if self._keeper:
-                self._keeper.close()
-            self._keeper, self._keeper_pid = None, 0
+            if self._supervisor:
+                self._supervisor.close()
+            self._supervisor, self._keeper_pid = None, 0
         self._shipped.clear()

@@ -8,7 +8,7 @@ from contextlib import suppress
 
 import psutil
 
-from simcouple.execution.nursery import BOOT
+from simcouple.execution.fork_server import BOOT
 
 _MPI_LAUNCHER = re.compile(r"mpirun|mpiexec|orterun|orted$|prterun|prted$|hydra_pmi_proxy")
 _UNKILLABLE_AFTER = 10.0
@@ -44,7 +44,7 @@ def _sigterm_order(members: list[psutil.Process]) -> dict[psutil.Process, set[ps
                 # On SIGTERM it would kill its ranks within two seconds, whatever the grace.
                 after[process].update(process.children(recursive=True))
             elif os.getsid(process.pid) == process.pid and BOOT in process.cmdline():
-                # The keepers of a nested study, as in a comparison, signal their own trees.
+                # The supervisors of a nested study, as in a comparison, signal their own trees.
                 # A second SIGTERM would interrupt the clean-up that the first one started.
                 for descendant in after.keys() & process.children(recursive=True):
                     after[descendant].add(process)

@@ -15,30 +15,30 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from simcouple.contracts.executor import Shipment
-from simcouple.contracts.outcome import Outcome
-from simcouple.contracts.simulator import Run, Simulator
-from simcouple.errors import SimcoupleError, StudyError, describe_exception
 from simcouple.execution.channel import Channel
 from simcouple.execution.logs import Spool
-from simcouple.execution.orders import Order, conclude
+from simcouple.execution.model.child_processes import Code
+from simcouple.execution.model.files import Content, make_once
+from simcouple.execution.model.transfer import Payload, unpack
+from simcouple.execution.model.versions import tool_version
 from simcouple.execution.processes import has_children
-from simcouple.model.children import Code
-from simcouple.model.files import Content, make_once
-from simcouple.model.shipping import Cargo, unpack
-from simcouple.model.versions import tool_version
+from simcouple.execution.requests import Order, conclude
+from simcouple.interfaces.executor import Shipment
+from simcouple.interfaces.outcome import Outcome
+from simcouple.interfaces.simulator import Run, Simulator
+from simcouple.util.errors import SimcoupleError, StudyError, describe_exception
 
 
 class Worker:
     """Answers with an `Outcome` or a `StudyError`. An order with a shipment means: load that."""
 
-    def __init__(self, keeper: Channel) -> None:
-        self._keeper = keeper
-        self._loaded: dict[str, tuple[Cargo, Code]] = {}
+    def __init__(self, supervisor: Channel) -> None:
+        self._supervisor = supervisor
+        self._loaded: dict[str, tuple[Payload, Code]] = {}
         self._spool: Spool | None = None
 
     def serve(self) -> None:
-        os.setpgid(0, 0)  # A model that signals its own group must not hit the keeper.
+        os.setpgid(0, 0)  # A model that signals its own group must not hit the supervisor.
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
         signal.signal(signal.SIGINT, signal.default_int_handler)
         faulthandler.enable()
@@ -47,11 +47,11 @@ class Worker:
             sys.modules["numpy.random"].seed()  # Else all forks would draw the same numbers.
         with suppress(ConnectionError):
             while True:
-                order, shipment = self._keeper.receive()
+                order, shipment = self._supervisor.receive()
                 try:
-                    self._keeper.send(self._answer(order, shipment))
+                    self._supervisor.send(self._answer(order, shipment))
                 except StudyError as error:
-                    self._keeper.send(error)
+                    self._supervisor.send(error)
         _run_exit_handlers()
 
     def _answer(self, order: Order, shipment: Shipment | None) -> Outcome | StudyError:
@@ -62,8 +62,10 @@ class Worker:
             return replace(
                 ran, started=started, duration=time.time() - started, worker=order.worker
             )
-        if self._keeper.has_hung_up():  # The model has handled SIGTERM. The keeper files its log.
-            raise ConnectionError("the keeper hung up")
+        if (
+            self._supervisor.has_hung_up()
+        ):  # The model has handled SIGTERM. The supervisor files its log.
+            raise ConnectionError("the supervisor hung up")
         # A pool that outlives the run would go on printing to the files that it has open.
         stays = has_children()
         self._spool = spool if stays else None

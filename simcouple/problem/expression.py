@@ -8,8 +8,8 @@ from collections.abc import Callable, Mapping
 from fractions import Fraction
 from typing import Any
 
-from simcouple.errors import InputError, suggest
-from simcouple.problem import decimals
+from simcouple.problem import exact_decimals
+from simcouple.util.errors import InputError, suggest
 
 MAX_LENGTH = 10_000
 MAX_DEPTH = 200
@@ -18,17 +18,17 @@ _Compiled = Callable[[Mapping[str, Any]], Any]
 
 
 def _on_floats(function: Callable[..., Any]) -> Callable[..., Any]:
-    return lambda *operands: decimals.recognized(function(*operands))
+    return lambda *operands: exact_decimals.recognized(function(*operands))
 
 
 _ARITHMETIC: dict[type, Callable[..., Any]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
     ast.Mult: operator.mul,
-    ast.Div: decimals.divide,
-    ast.FloorDiv: decimals.floor_divide,
+    ast.Div: exact_decimals.divide,
+    ast.FloorDiv: exact_decimals.floor_divide,
     ast.Mod: operator.mod,
-    ast.Pow: decimals.power,
+    ast.Pow: exact_decimals.power,
     ast.USub: operator.neg,
     ast.UAdd: operator.pos,
 }
@@ -47,7 +47,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "abs": abs,
     "min": min,
     "max": max,
-    "round": decimals.rounded,
+    "round": exact_decimals.rounded,
     "floor": math.floor,
     "ceil": math.ceil,
     "int": int,
@@ -83,7 +83,7 @@ class Expression:
 
     def __call__(self, values: Mapping[str, Any]) -> Any:
         try:
-            return decimals.inexact(self._evaluate(values))
+            return exact_decimals.inexact(self._evaluate(values))
         except ValueError as error:
             raise ArithmeticError(str(error)) from None
         except TypeError as error:
@@ -101,7 +101,7 @@ class Expression:
 
         match node:
             case ast.Constant(value=bool() | int() | float() | str() as constant):
-                exact = decimals.exact(constant)
+                exact = exact_decimals.exact(constant)
                 return lambda values: exact
             case ast.Name() | ast.Attribute() if name := self._name_of(node):
                 return self._look_up(name)
@@ -136,9 +136,9 @@ class Expression:
 
     def _look_up(self, name: str) -> _Compiled:
         if name in _CONSTANTS:
-            return lambda values: decimals.exact(values.get(name, _CONSTANTS[name]))
+            return lambda values: exact_decimals.exact(values.get(name, _CONSTANTS[name]))
         self.names.add(name)
-        return lambda values: decimals.exact(values[name])
+        return lambda values: exact_decimals.exact(values[name])
 
 
 def _function(name: str) -> Callable[..., Any]:
@@ -156,7 +156,7 @@ def _compute(function: Callable[..., Any], arguments: list[_Compiled]) -> _Compi
         for operand in operands:
             if not isinstance(operand, (float, int, Fraction)):
                 raise TypeError(f"{operand!r} is not a number")
-        return decimals.bounded(function(*operands))
+        return exact_decimals.bounded(function(*operands))
 
     return _apply(on_numbers, arguments)
 
@@ -167,7 +167,7 @@ def _compare(ops: list[ast.cmpop], operands: list[_Compiled]) -> _Compiled:
     def compare(*sides: Any) -> bool:
         # Beside a float, a fraction is rounded too, or 1 / 3 would differ from its own float.
         if any(isinstance(side, float) for side in sides):
-            sides = decimals.inexact(sides)
+            sides = exact_decimals.inexact(sides)
         return all(map(operator.call, tests, sides, sides[1:]))
 
     return _apply(compare, operands)

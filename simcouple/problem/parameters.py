@@ -11,7 +11,7 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
-from simcouple.errors import InputError, refuse_unknown, suggest, under_key
+from simcouple.util.errors import InputError, refuse_unknown, suggest, under_key
 
 Value = float | int | str | bool | None
 

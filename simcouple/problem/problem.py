@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from simcouple.errors import InputError, suggest, under_key
-from simcouple.problem.goals import Limit, Objective, Rule
+from simcouple.problem.constraints import Limit, Rule
+from simcouple.problem.objectives import Objective
 from simcouple.problem.parameters import Real
 from simcouple.problem.space import Params, Space
+from simcouple.util.errors import InputError, suggest, under_key
 
 
 @dataclass(frozen=True)

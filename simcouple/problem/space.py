@@ -5,8 +5,8 @@ import math
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from simcouple.errors import InputError, refuse_unknown, under_key
 from simcouple.problem.parameters import Parameter, Value, parse_parameter
+from simcouple.util.errors import InputError, refuse_unknown, under_key
 
 Params = dict[str, Any]
 """One point: a value for every parameter, the fixed ones included."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simcouple.contracts.modelling import Array
+from simcouple.interfaces.surrogate import Array
 
 
 def spans_decades(values: Array) -> bool:

@@ -4,23 +4,27 @@ import logging
 from dataclasses import replace
 from typing import Any
 
-from simcouple.contracts.optimizer import Optimizer
-from simcouple.contracts.trial import canonical_json
-from simcouple.findings.ledger import Ledger
-from simcouple.model.fingerprint import Fingerprint
-from simcouple.planning.plan import Plan
-from simcouple.store.records import Profile, StudyRecord
-from simcouple.store.rekeying import rekey
-from simcouple.store.store import Store
+from simcouple.config.plan import Plan
+from simcouple.execution.model.fingerprint import Fingerprint
+from simcouple.interfaces.optimizer import Optimizer
+from simcouple.interfaces.trial import canonical_json
+from simcouple.storage.key_migration import rekey
+from simcouple.storage.records import ModelProfile, StudyRecord
+from simcouple.storage.store import Store
+from simcouple.study.results.trial_log import TrialLog
 from simcouple.study.warm_start import matching_results
 
 _log = logging.getLogger("simcouple")
 
 
 def open_study(
-    store: Store, plan: Plan, model: Profile | None, version: str = "", retry_failed: bool = False
-) -> Ledger:
-    """The ledger of the study that the plan describes. Without a model, the user evaluates."""
+    store: Store,
+    plan: Plan,
+    model: ModelProfile | None,
+    version: str = "",
+    retry_failed: bool = False,
+) -> TrialLog:
+    """The trial log of the study that the plan describes. Without a model, the user evaluates."""
     problem, settings = plan.problem, plan.settings
     rekey(store, _digest_of(plan.optimizer, portable=False), _digest_of(plan.optimizer))
     wanted = StudyRecord(
@@ -54,12 +58,12 @@ def open_study(
         record = store.create_study(wanted, matching_results(store, plan, model, version))
         if not plan.variant and (live := [study for study in studies if not study.variant]):
             _explain(record, next((study for study in live if study.name == plan.name), live[0]))
-    ledger = Ledger(store, record, replace(problem, batch=record.batch))
+    trial_log = TrialLog(store, record, replace(problem, batch=record.batch))
     store.update_study(record)  # Only now, when the study has proved readable.
-    return ledger
+    return trial_log
 
 
-def live_twin(store: Store, plan: Plan, model: Profile) -> StudyRecord | None:
+def live_twin(store: Store, plan: Plan, model: ModelProfile) -> StudyRecord | None:
     """The study that this plan ran with its simulator, under any version."""
     identity = canonical_json(_identity(replace(plan, variant={}), model))
     same = [study for study in store.studies() if canonical_json(study.identity) == identity]
@@ -71,7 +75,7 @@ def _digest_of(optimizer: Optimizer, portable: bool = True) -> str:
     return Fingerprint([type(optimizer), options], portable).digest
 
 
-def _identity(plan: Plan, model: Profile | None) -> dict[str, Any]:
+def _identity(plan: Plan, model: ModelProfile | None) -> dict[str, Any]:
     return {
         "model": model.fingerprint if model else None,
         **plan.problem.describe(),

@@ -10,11 +10,11 @@ from collections.abc import Callable, Iterable
 from itertools import cycle, islice
 from textwrap import indent
 
-from simcouple.contracts.trial import Trial
-from simcouple.errors import OutageError
-from simcouple.findings.ledger import Ledger
-from simcouple.planning.settings import RunSettings
-from simcouple.study.launcher import Launcher
+from simcouple.config.run_settings import RunSettings
+from simcouple.interfaces.trial import Trial
+from simcouple.study.results.trial_log import TrialLog
+from simcouple.study.trial_queue import TrialQueue
+from simcouple.util.errors import OutageError
 
 _log = logging.getLogger("simcouple")
 
@@ -27,20 +27,20 @@ class OutageGuard:
 
     def __init__(
         self,
-        ledger: Ledger,
-        launcher: Launcher,
+        trial_log: TrialLog,
+        queue: TrialQueue,
         settings: RunSettings,
         on_take_back: Callable[[], None],
     ) -> None:
-        self._ledger = ledger
-        self._launcher = launcher
+        self._trial_log = trial_log
+        self._queue = queue
         self._settings = settings
         self._on_take_back = on_take_back
         self._began, self._successes_then = 0.0, -1
         self._doubted: list[int] = []
-        if not settings.offline and 0 < ledger.failed == ledger.finished:
+        if not settings.offline and 0 < trial_log.failed == trial_log.finished:
             # With no success there was no control. One run shows whether the cause has passed.
-            failed = [t.number for t in ledger.trials[: ledger.record.budget] if t.outcome]
+            failed = [t.number for t in trial_log.trials[: trial_log.record.budget] if t.outcome]
             self._take_back(failed[-1:])
             self._doubted = failed[:-1]
 
@@ -52,57 +52,61 @@ class OutageGuard:
         if self._doubted and self._successes:
             self._take_back(self._doubted)
             return True
-        return self._launcher.streaks.is_suspicious(is_final) and self._examine_streak()
+        return self._queue.streaks.is_suspicious(is_final) and self._examine_streak()
 
     @property
     def _successes(self) -> int:
-        return self._ledger.finished - self._ledger.failed
+        return self._trial_log.finished - self._trial_log.failed
 
     def _examine_streak(self) -> bool:
         """Returns whether its failures were taken back."""
-        ledger, launcher = self._ledger, self._launcher
-        numbers = launcher.streaks.suspects()
-        suspects = [ledger.trials[number] for number in numbers]
-        count = _controls_needed(ledger.failed - len(numbers), self._successes)
+        trial_log, queue = self._trial_log, self._queue
+        numbers = queue.streaks.suspects()
+        suspects = [trial_log.trials[number] for number in numbers]
+        count = _controls_needed(trial_log.failed - len(numbers), self._successes)
         count += self._settings.retries
-        if controls := launcher.source.controls(suspects[-1], count):
+        if controls := queue.source.controls(suspects[-1], count):
             _log.info(
                 "Several runs in a row have failed, so one that succeeded is made again to rule "
                 "out an outage."
             )
             # Until their designs are found to be the cause, a kill must not leave them charged.
-            ledger.store.reopen_failures(ledger.record.id, numbers)
-            outcomes = map(launcher.repeat, islice(cycle(controls), count))
-            if all(o.status != "ok" or ledger.problem.lacks(o.outputs) for o in outcomes):
+            trial_log.store.reopen_failures(trial_log.record.id, numbers)
+            outcomes = map(queue.repeat, islice(cycle(controls), count))
+            if all(o.status != "ok" or trial_log.problem.lacks(o.outputs) for o in outcomes):
                 self._wait_out()
                 return True
             if self._succeeds_now(suspects[-1]):
                 _log.warning("An outage has passed. Its failed trials are run again.")
                 self._take_back(numbers)
                 return True
-            ledger.store.restore_failures(ledger.record.id, suspects)
-        launcher.streaks.explain()
+            trial_log.store.restore_failures(trial_log.record.id, suspects)
+        queue.streaks.explain()
         return False
 
     def _succeeds_now(self, failed: Trial) -> bool:
         """An outage may have ended just before the control. A success is left in the cache."""
-        outcome, address = self._launcher.repeat(failed), self._launcher.source.address(failed)
-        if outcome.status != "ok" or self._ledger.problem.lacks(outcome.outputs) or not address:
+        outcome, cache_key = self._queue.repeat(failed), self._queue.source.cache_key(failed)
+        if (
+            outcome.status != "ok"
+            or self._trial_log.problem.lacks(outcome.outputs)
+            or not cache_key
+        ):
             return False
-        self._ledger.store.cache.add(address, outcome, "run")
+        self._trial_log.store.cache.add(cache_key, outcome, "run")
         return True
 
     def _wait_out(self) -> None:
         """Take back the outage's failures. Then pause before they run again, or stop the study."""
-        launcher, now = self._launcher, self._launcher.executor.now
-        suspects, successes = set(launcher.streaks.suspects()), self._successes
-        example, had_company = self._ledger.trials[max(suspects)], bool(launcher.running)
+        queue, now = self._queue, self._queue.executor.now
+        suspects, successes = set(queue.streaks.suspects()), self._successes
+        example, had_company = self._trial_log.trials[max(suspects)], bool(queue.running)
         try:
-            while launcher.running:  # They may hold a licence, and are not to be lost.
-                launcher.collect(launcher.patience())
-                suspects.update(launcher.streaks.suspects())
+            while queue.running:  # They may hold a licence, and are not to be lost.
+                queue.collect(queue.patience())
+                suspects.update(queue.streaks.suspects())
         finally:
-            launcher.streaks.discard()
+            queue.streaks.discard()
             self._take_back(suspects)
         if had_company and self._successes > successes:  # Their licences may be free now.
             _log.warning(
@@ -118,12 +122,12 @@ class OutageGuard:
         _log.warning("There is an outage (%s). Trying again in %.0f s.", example.failure, pause)
         end = now() + pause
         while (left := end - now()) > 0:
-            launcher.collect(min(launcher.patience(), left))
+            queue.collect(min(queue.patience(), left))
 
     def _take_back(self, numbers: Iterable[int]) -> None:
-        failed = [number for number in numbers if self._ledger.trials[number].outcome]
-        self._launcher.streaks.discard()
-        self._launcher.requeue(failed)
+        failed = [number for number in numbers if self._trial_log.trials[number].outcome]
+        self._queue.streaks.discard()
+        self._queue.requeue(failed)
         self._doubted = [number for number in self._doubted if number not in failed]
         self._on_take_back()
 

@@ -3,25 +3,27 @@
 import math
 from collections.abc import Hashable
 
-from simcouple.contracts.trial import Trial, point_key
-from simcouple.errors import InputError
-from simcouple.findings.ledger import Ledger
-from simcouple.findings.ranking import Ranking
-from simcouple.planning.plan import Plan
+from simcouple.config.plan import Plan
+from simcouple.evaluation.replay.stored_runs import replications
+from simcouple.interfaces.trial import Trial, point_key
 from simcouple.problem.problem import Problem
 from simcouple.problem.space import Params
-from simcouple.replay.scan import replications
-from simcouple.store.records import Profile, Stored
-from simcouple.store.store import Store
+from simcouple.storage.records import ModelProfile, StoredRun
+from simcouple.storage.store import Store
+from simcouple.study.results.ranking import Ranking
+from simcouple.study.results.trial_log import TrialLog
+from simcouple.util.errors import InputError
 
 
-def matching_results(store: Store, plan: Plan, model: Profile | None, version: str) -> list[int]:
+def matching_results(
+    store: Store, plan: Plan, model: ModelProfile | None, version: str
+) -> list[int]:
     """The ids of the model's results that lie in the plan's space and have its outputs."""
     if plan.precedent:
         return plan.precedent.warm_start
     if not (model and plan.settings.warm_start):
         return []
-    by_point: dict[Hashable, list[Stored]] = {}
+    by_point: dict[Hashable, list[StoredRun]] = {}
     any_version = plan.settings.reuse_versions
     for result in store.cache.of_model(model.fingerprint, None if any_version else version):
         if _fits(result, plan.problem):
@@ -30,21 +32,23 @@ def matching_results(store: Store, plan: Plan, model: Profile | None, version: s
 
 
 def recall(
-    earlier: list[Trial], starts: list[Params], ledger: Ledger
+    earlier: list[Trial], starts: list[Params], trial_log: TrialLog
 ) -> tuple[list[Params], list[Trial]]:
     """The points that a study evaluates first, and the earlier results that it is only told.
 
     The best earlier points join the user's starts, so that a search goes on from them.
     """
-    leaders = sorted(Ranking(ledger.problem, earlier).leaders(), key=lambda leader: leader.losses)
-    room = max(1, ledger.record.first_budget // 4)
+    leaders = sorted(
+        Ranking(trial_log.problem, earlier).leaders(), key=lambda leader: leader.losses
+    )
+    room = max(1, trial_log.record.first_budget // 4)
     stride = max(1, math.ceil(len(leaders) / room))
     first = [*starts, *(leader.params for leader in leaders[::stride])]
     repeated = set(map(point_key, first))
     return first, [trial for trial in earlier if point_key(trial.params) not in repeated]
 
 
-def _fits(result: Stored, problem: Problem) -> bool:
+def _fits(result: StoredRun, problem: Problem) -> bool:
     if result.params.keys() != problem.space.keys() or problem.lacks(result.outcome.outputs):
         return False
     try:

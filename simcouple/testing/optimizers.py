@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from simcouple.api import optimize
-from simcouple.contracts.executor import Executor, Job
-from simcouple.contracts.outcome import Outcome
-from simcouple.contracts.trial import Trial, point_key
+from simcouple.interfaces.executor import Executor, Job
+from simcouple.interfaces.outcome import Outcome
+from simcouple.interfaces.trial import Trial, point_key
 from simcouple.problem.parameters import Choice, Integer, Real
-from simcouple.study.study import Study
+from simcouple.study.ask_tell import Study
 
 _MIXED = {
     "x": Real(-1, 1),
@@ -65,7 +65,7 @@ class OptimizerContract:
         _drive(study, failures=0.3)
         assert len({point_key(trial.params) for trial in study.trials}) == len(study.trials)
         assert len(study.trials) >= (10 if self.stops_by_itself else 30)
-        assert study._search.dropped == 0, "it proposed points that were finished or running"
+        assert study._driver.dropped == 0, "it proposed points that were finished or running"
 
     def test_goes_on_after_nothing_but_failures(self) -> None:
         study = Study(_MIXED, optimizer=self.optimizer, evaluations=30)

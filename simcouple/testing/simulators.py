@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from simcouple.api import optimize
-from simcouple.contracts.simulator import Simulator
-from simcouple.contracts.trial import Trial
-from simcouple.findings.result import Result
-from simcouple.model.model import Model
-from simcouple.registry import Registry
+from simcouple.config.registry import Registry
+from simcouple.execution.model.model import Model
+from simcouple.interfaces.simulator import Simulator
+from simcouple.interfaces.trial import Trial
+from simcouple.study.results.result import Result
 
 
 class SimulatorContract:

@@ -8,7 +8,7 @@ from typing import ClassVar
 import pytest
 
 import simcouple as sc
-from simcouple.model.model import Model
+from simcouple.execution.model.model import Model
 from simcouple.testing import SimulatorContract
 from studies import SIMULATORS, tables_of
 

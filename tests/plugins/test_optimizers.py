@@ -7,7 +7,7 @@ from scipy.spatial.distance import pdist
 from scipy.stats import qmc
 
 import simcouple as sc
-from simcouple.registry import Registry
+from simcouple.config.registry import Registry
 from simcouple.testing import OptimizerContract
 from simcouple_adapters.benchmark.simulator import Benchmark
 

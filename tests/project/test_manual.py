@@ -16,8 +16,8 @@ import pytest
 
 import simcouple as sc
 from foam import need_openfoam
-from simcouple.planning.settings import RunSettings
-from simcouple.registry import KINDS, Registry
+from simcouple.config.registry import KINDS, Registry
+from simcouple.config.run_settings import RunSettings
 from simcouple_adapters.openfoam.entries import Entry
 from simcouple_adapters.openfoam.outputs import FoamOutput
 from simcouple_adapters.sumo.settings import Signal

@@ -10,10 +10,10 @@ from pathlib import Path
 import pytest
 
 import simcouple as sc
-from simcouple.display.summary import summarize
-from simcouple.reporting.answer import answer
-from simcouple.reporting.leaders import front, leaders
-from simcouple.reporting.runs import Runs
+from simcouple.reporting.html.answer import answer
+from simcouple.reporting.html.leaders import front, leaders
+from simcouple.reporting.study_data import StudyData
+from simcouple.reporting.text.summary import summarize
 
 LINE, FEW = {"x": sc.Real(0, 1)}, {"x": sc.Integer(0, 11)}
 TWO = {"objectives": {"a": "minimize", "b": "minimize"}}
@@ -192,7 +192,7 @@ _TEXTS = {}
 
 def text_of(name):
     if name not in _TEXTS:
-        runs = Runs(result := STUDIES[name]())
+        runs = StudyData(result := STUDIES[name]())
         sections = [answer(runs, None)]
         if result.best:
             sections.append(front(runs) if result.pareto else leaders(runs, result.best))

@@ -8,9 +8,9 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 import simcouple as sc
-from simcouple.reporting.influence import Influence
-from simcouple.reporting.outlook import outlook
-from simcouple.reporting.runs import Runs
+from simcouple.reporting.budget_advice import outlook
+from simcouple.reporting.sensitivity import SensitivityAnalysis
+from simcouple.reporting.study_data import StudyData
 
 LINE = {"x": sc.Real(0, 1)}
 
@@ -28,9 +28,11 @@ def test_shares_are_the_ishigami_functions_total_indices():
         a, b, c, _ = trial.params.values()
         return math.sin(a) + 7 * math.sin(b) ** 2 + 0.1 * c**4 * math.sin(a)
 
-    runs = Runs(told({name: sc.Real(-math.pi, math.pi) for name in "abcd"}, ishigami, 200))
+    runs = StudyData(told({name: sc.Real(-math.pi, math.pi) for name in "abcd"}, ishigami, 200))
     with threadpool_limits(1):
-        influence = Influence(runs.problem.space, [*runs.points.values()], runs.objectives[0])
+        influence = SensitivityAnalysis(
+            runs.problem.space, [*runs.points.values()], runs.objectives[0]
+        )
     exact = np.array([0.558, 0.442, 0.244, 0])
     assert [influence.shares[n] for n in "abcd"] == pytest.approx(exact / exact.sum(), abs=0.05)
     values, effect = influence.effect("b")
@@ -65,7 +67,7 @@ def test_the_answer_is_measured_against_the_first_usable_result():
     ],
 )
 def test_more_budget_is_advised_while_the_best_still_improves(values, helps):
-    assert outlook(Runs(told(LINE, values)))[0] is helps
+    assert outlook(StudyData(told(LINE, values)))[0] is helps
 
 
 def test_figures_and_frame_hold_the_trials():

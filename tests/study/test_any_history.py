@@ -15,13 +15,13 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, precondition, rule
 
 import simcouple as sc
-from simcouple.contracts.trial import Trial
-from simcouple.findings.reading import read_study
-from simcouple.planning.coupling import make_coupling
-from simcouple.planning.settings import parse_settings
-from simcouple.registry import Registry
-from simcouple.study.forgetting import forget_trial
-from simcouple.study.single import evaluate
+from simcouple.config.registry import Registry
+from simcouple.config.resolved_study import resolve_study
+from simcouple.config.run_settings import parse_settings
+from simcouple.evaluation.single_run import evaluate
+from simcouple.interfaces.trial import Trial
+from simcouple.study.forget import forget_trial
+from simcouple.study.results.stored_study import read_study
 
 GOALS = [{"cost": "minimize"}, {"cost": "maximize"}, {"cost": "minimize", "delay": "minimize"}]
 
@@ -152,7 +152,7 @@ class AnyHistory(RuleBasedStateMachine):
         self.drift, tables = drift, self.tables()
         tables["parameters"] = tables.pop("space")
         how = parse_settings({"executor": Bench(self)})
-        coupling = make_coupling(tables, how, Registry(), self.folder)
+        coupling = resolve_study(tables, how, Registry(), self.folder)
         evaluate(coupling, Trial(0, {"n": n, "share": 0.1}, 1), self.store)
 
     @invariant()

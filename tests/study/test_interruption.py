@@ -8,7 +8,7 @@ from collections import Counter
 import psutil
 import pytest
 
-from simcouple.registry import Registry
+from simcouple.config.registry import Registry
 from support import course, is_alive, wait_for
 
 STALLING = """

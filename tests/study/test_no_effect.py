@@ -6,7 +6,7 @@ import random
 import pytest
 
 import simcouple as sc
-from simcouple.study import effects
+from simcouple.study.diagnostics import no_effect_warning
 
 SQUARE = dict.fromkeys("xz", sc.Real(0, 1))
 CUBE = dict.fromkeys("xyz", sc.Real(0, 1))
@@ -88,6 +88,6 @@ def test_the_summary_the_json_and_the_report_say_so(project):
 
 
 def test_a_slow_study_warns_before_its_end(monkeypatch, caplog):
-    monkeypatch.setattr(effects, "_PAUSE", 0)
+    monkeypatch.setattr(no_effect_warning, "_PAUSE", 0)
     sc.optimize(lambda x, z: x * x, SQUARE, optimizer="sobol", evaluations=40, workers=1)
     assert caplog.text.count("z has shown no effect") == 2

@@ -24,6 +24,7 @@ class AdditiveKriging(Kriging):
     """
 
     __key_name__ = "simcouple_plugins.AdditiveKriging"
+    report_points = 0
 
     def start(self) -> None:
         super().start()

@@ -12,6 +12,7 @@ class Forest(sc.Surrogate):
     """A random forest, for rough functions and many choices. Its trees' spread is its deviation."""
 
     __key_name__ = "simcouple_plugins.Forest"
+    report_points = 2000
 
     class Options(sc.Surrogate.Options):
         trees: int = Field(40, ge=2, le=10_000)

@@ -31,6 +31,7 @@ class Kriging(sc.Surrogate):
     """
 
     __key_name__ = "simcouple_plugins.Kriging"
+    report_points = 240
 
     class Options(sc.Surrogate.Options):
         kernel: Literal["matern52", "matern32", "gaussian"] = "matern52"

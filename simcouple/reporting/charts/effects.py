@@ -8,19 +8,19 @@ from matplotlib.axis import Axis
 from matplotlib.colors import LogNorm
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from simcouple.contracts.modelling import Array
-from simcouple.display.wording import setting
+from simcouple.interfaces.surrogate import Array
 from simcouple.problem.parameters import Choice, Integer, Parameter
 from simcouple.problem.space import Params
 from simcouple.reporting.charts.canvas import BLUE, GREY, ORANGE, Chart, dots, plain
-from simcouple.reporting.influence import Influence, levels
 from simcouple.reporting.scales import fences
+from simcouple.reporting.sensitivity import SensitivityAnalysis, levels
+from simcouple.reporting.text.formatting import setting
 
 _MOST_BARS, _MOST_DOTS, _MOST_TICKS = 20, 400, 12
 _COLOURS = {"maximize": "viridis", "minimize": "viridis_r", "target": "coolwarm"}
 
 
-def importance(influence: Influence) -> Chart:
+def importance(influence: SensitivityAnalysis) -> Chart:
     shares = [(plain(name), share) for name, share in influence.shares.items()]
     if rest := shares[_MOST_BARS + 1 :] and shares[_MOST_BARS:]:
         shares[_MOST_BARS:] = [(f"the other {len(rest)}", sum(share for _, share in rest))]
@@ -36,7 +36,7 @@ def importance(influence: Influence) -> Chart:
     return chart
 
 
-def effects(influence: Influence, names: Sequence[str]) -> Chart:
+def effects(influence: SensitivityAnalysis, names: Sequence[str]) -> Chart:
     """On one scale, over the settings that were run."""
     columns = min(4, max(2, len(names)))
     chart = Chart(0.3 + 2.5 * -(-len(names) // columns))
@@ -59,7 +59,7 @@ def effects(influence: Influence, names: Sequence[str]) -> Chart:
     return chart
 
 
-def surface(influence: Influence, across: str, up: str, best: Params) -> Chart:
+def surface(influence: SensitivityAnalysis, across: str, up: str, best: Params) -> Chart:
     chart, space = Chart(4.8, width=7.2), influence.space
     [axes] = chart.panels()
     x, y = (_places(space[name], levels(space[name])) for name in (across, up))

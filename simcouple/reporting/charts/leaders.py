@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from itertools import combinations
 
-from simcouple.contracts.candidate import Candidate
+from simcouple.interfaces.candidate import Candidate
 from simcouple.reporting.charts.canvas import BLUE, GREY, ORANGE, Chart, dots, plain
-from simcouple.reporting.runs import Runs
+from simcouple.reporting.study_data import StudyData
 
 _MOST_PAIRS = 6
 
@@ -26,7 +26,7 @@ def intervals(
     return chart
 
 
-def front(runs: Runs) -> Chart:
+def front(runs: StudyData) -> Chart:
     """Each pair of objectives near the front, and the growth of its hypervolume."""
     result = runs.result
     pairs = list(combinations([goal.name for goal in runs.objectives], 2))[:_MOST_PAIRS]

@@ -1,0 +1,58 @@
+"""The commands `status` and `export`."""
+
+import json
+import sys
+from pathlib import Path
+
+from simcouple.cli.terminal import note
+from simcouple.config.study_file import is_store
+from simcouple.reporting.export import exported_trials, output_file, write_csv, write_json
+from simcouple.reporting.text.formatting import columns, counted
+from simcouple.reporting.text.summary import summarize
+from simcouple.storage.records import StudyRecord
+from simcouple.study.results.stored_study import find_store, read_study
+from simcouple.util.errors import InputError
+
+
+def status_command(path: Path, store: Path | None, number: int | None, as_json: bool) -> None:
+    store = find_store(path, store)
+    reading = read_study(store, path.name, number)
+    result, record = reading.result, reading.record
+    if as_json:
+        print(json.dumps(result.to_dict() | {"running": result.stop_reason is None}))
+        return
+    state = result.stop_reason or f"running, {reading.in_flight} in flight"
+    print(
+        f"Study {record.id} ({' on '.join(reversed(record.labels.values()))}): "
+        f"{result.evaluations} of {record.budget} evaluations, {result.failed} failed; {state}."
+    )
+    print(*summarize(result, store), sep="\n")
+    if reading.others:
+        rows = [
+            [str(s.id), s.name, s.labels["optimizer"], counted(s.finished, "evaluation"), _kind(s)]
+            for s in reading.others
+        ]
+        print("Other studies in this store (--study N shows one):", *columns(rows), sep="\n")
+
+
+def _kind(study: StudyRecord) -> str:
+    return "offline" if "offline" in study.variant else ""
+
+
+def export_command(
+    path: Path, store: Path | None, number: int | None, output: Path | None, as_json: bool
+) -> None:
+    result = read_study(find_store(path, store), path.name, number).result
+    if output is None or str(output) == "-":
+        (write_json if as_json else write_csv)(result, sys.stdout)
+        return
+    write = write_json if wants_json(output) or as_json else write_csv
+    with output_file(output) as stream:
+        write(result, stream)
+    note(f"Wrote {counted(len(exported_trials(result)), 'trial')} to {output}.")
+
+
+def wants_json(output: Path) -> bool:
+    if output.suffix.lower() not in (".csv", ".json", ".txt", "") or is_store(output):
+        raise InputError("must be a .csv or .json file.", key="--output", file=str(output))
+    return output.suffix.lower() == ".json"

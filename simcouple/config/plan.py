@@ -1,0 +1,94 @@
+"""A study as the user described it, checked and with its plugins built."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from simcouple.config.registry import Registry, as_spec
+from simcouple.config.run_settings import RunSettings
+from simcouple.execution.local import usable_cores
+from simcouple.interfaces.optimizer import Optimizer
+from simcouple.interfaces.plugin import Plugin
+from simcouple.problem.problem import Problem, as_table
+from simcouple.problem.space import Params
+from simcouple.problem.stop_condition import StopCondition
+from simcouple.util.errors import InputError, under_key
+
+
+class Precedent(NamedTuple):
+    """What an offline study takes over from the live one, in order to take the same course."""
+
+    first_budget: int
+    budgets: dict[int, int]
+    """The budget at each ask, by the number of the first trial that it proposed."""
+    warm_start: list[int]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What to search and how. `labels` are the plugins' names, for display.
+
+    A `variant` tells it from the plain study of the same problem, optimizer and seed.
+    """
+
+    name: str
+    problem: Problem
+    optimizer: Optimizer
+    starts: list[Params]
+    settings: RunSettings
+    labels: dict[str, str]
+    variant: dict[str, Any] = field(default_factory=dict)
+    precedent: Precedent | None = None
+    stop_when: StopCondition | None = None
+
+    @property
+    def workers(self) -> int:
+        return self.settings.workers or usable_cores()
+
+
+def make_plan(
+    tables: Mapping[str, Any],
+    settings: RunSettings,
+    registry: Registry,
+    folder: Path,
+    *,
+    name: str = "",
+    stochastic: bool = False,
+) -> Plan:
+    """From the tables of a study file, but for its simulator."""
+    problem = Problem.parse(
+        as_table(tables.get("parameters"), "parameters"),
+        tables.get("objectives"),
+        tables.get("constraints"),
+        stochastic=stochastic,
+        evaluations=settings.evaluations,
+        batch=settings.batch or settings.workers or usable_cores(),
+        repeatable=settings.mode == "sync" or settings.offline,
+    )
+    spec = tables.get("optimizer", "auto")
+    with under_key("optimizer"):
+        optimizer = registry.build(Optimizer, spec, folder, default="auto")
+    starts = _starting_points(tables.get("start"), problem)
+    labels, text = {"optimizer": label_of(spec, optimizer)}, settings.stop_when
+    stop_when = None if text is None else StopCondition(text, problem.space)
+    return Plan(name, problem, optimizer, starts, settings, labels, stop_when=stop_when)
+
+
+def _starting_points(entries: object, problem: Problem) -> list[Params]:
+    listed = [entries] if isinstance(entries, Mapping) else entries or []
+    if not isinstance(listed, Sequence) or not all(isinstance(p, Mapping) for p in listed):
+        raise InputError("must be a table of parameter values, or a list of such tables.", "start")
+    points = []
+    for position, entry in enumerate(listed, start=1):
+        with under_key(f"start[{position}]"):
+            points.append(problem.space.coerce(entry))
+            for rule in problem.rules:
+                if not rule.holds(points[-1]):
+                    raise InputError(f"breaks the constraint {rule.describe()!r}. Move the point.")
+    return points
+
+
+def label_of(spec: object, plugin: Plugin) -> str:
+    name = as_spec(spec).get("name")
+    return name if isinstance(name, str) else type(plugin).__name__.lower()

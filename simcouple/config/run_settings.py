@@ -1,0 +1,75 @@
+"""The keys of `[run]`."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import Field, StrictInt, field_validator
+
+from simcouple.interfaces.executor import DEFAULT_GRACE
+from simcouple.interfaces.plugin import Options
+from simcouple.util.errors import InputError
+
+OnMiss = Literal["interpolate", "nearest", "error"]
+
+
+class RunSettings(Options):
+    evaluations: StrictInt = Field(100, ge=1, le=10**12)
+    """The study's total. Cache hits, failures and time-outs count."""
+    workers: StrictInt | None = Field(None, ge=1, le=100_000)
+    """Evaluations at once. Default: the usable cores, divided by those that one run takes."""
+    mode: Literal["async", "sync"] = "async"
+    """`sync` runs in rounds, and repeats exactly from the seed."""
+    batch: StrictInt | None = Field(None, ge=1, le=100_000)
+    """The size of a round. Default: `workers`."""
+    seed: StrictInt = Field(0, ge=0)
+    """Every random choice and every simulator's seed derives from it."""
+    timeout: float | None = Field(None, gt=0)
+    """Seconds for one evaluation."""
+    setup_timeout: float | None = Field(None, gt=0)
+    """Seconds for importing the model and for its setup step."""
+    time_limit: float | None = Field(None, gt=0)
+    """Seconds for this run. Evaluations still in flight are ended, and run again on resuming."""
+    grace: float = Field(DEFAULT_GRACE, ge=0)
+    """Seconds from SIGTERM to SIGKILL when an evaluation is ended."""
+    retries: StrictInt = Field(0, ge=0)
+    """Further attempts at an evaluation that fails or times out."""
+    give_up_after: StrictInt = Field(8, ge=1)
+    """Stop if this many evaluations fail before any has succeeded."""
+    outage_wait: float = Field(0, ge=0)
+    """Seconds to keep trying during an outage of a licence or a server, before the study stops."""
+    stop_when: str | None = None
+    """Stop once the best design's outputs meet this condition, such as "drag < 0.3"."""
+    store: Path | None = None
+    """The SQLite file. Default: beside the study file, with its stem."""
+    executor: Any = "local"
+    """Where evaluations run: a name, or a table of name and options."""
+    keep: Literal["best", "all", "none"] = "best"
+    """Which runs keep their folder, besides the last ten that failed. Logs are always kept."""
+    warm_start: bool = True
+    """Let a new study start from the stored results that lie in its space."""
+    reuse_versions: bool = False
+    """Accept results that another version of the tool computed."""
+    offline: bool = False
+    """Answer from the store, and never start the simulator."""
+    on_miss: OnMiss = "interpolate"
+    """Offline: what to do at a point that the store does not have."""
+
+    @field_validator(
+        "timeout", "setup_timeout", "time_limit", "grace", "outage_wait", mode="before"
+    )
+    @classmethod
+    def _refuse_units(cls, seconds: Any) -> Any:
+        if isinstance(seconds, str):
+            raise InputError(f"must be a number of seconds, such as 600, not {seconds!r}.")
+        return seconds
+
+
+def parse_settings(table: Mapping[str, Any]) -> RunSettings:
+    """Settings from Python, where None means the default and a count may be a NumPy integer."""
+
+    def plain(value: Any) -> Any:
+        return value.item() if isinstance(value, np.generic) else value
+
+    return RunSettings.parse({key: plain(v) for key, v in table.items() if v is not None})

@@ -1,0 +1,101 @@
+"""The designs that a check runs: one factor at a time, around one reference design or several."""
+
+import math
+import random
+from collections.abc import Iterator
+from itertools import chain, islice
+from typing import NamedTuple
+
+from simcouple.problem.parameters import Choice, Parameter, Real, Value
+from simcouple.problem.problem import Problem
+from simcouple.problem.space import Params
+from simcouple.util.errors import InputError
+
+_STEPS = (0.313, -0.271, 0.137, -0.119, 0.041, -0.037, 0.59, -0.61, 0.003, -0.002)
+"""Shares of a range, tried in this order. They are uneven, so as to miss a symmetry or a period."""
+_MOST_CHOICES = 12
+_MOST_DRAWS = 20_000
+
+
+class Probe(NamedTuple):
+    """A `reference` design, and the other `values` to try for each parameter, the best first."""
+
+    reference: Params
+    values: dict[str, list[Value]]
+
+    def changed(self, problem: Problem, name: str) -> Params | None:
+        """The reference with this parameter changed, or None if the conditions forbid that."""
+        others = (value for value in self.values[name] if value != self.reference[name])
+        return next(filter(problem.allows, (self.reference | {name: v} for v in others)), None)
+
+
+def default_design(problem: Problem, starts: list[Params]) -> Params:
+    """Every parameter at its default. If that breaks a condition, a start or a random design."""
+    allowed = filter(problem.allows, chain([problem.space.typical()], starts, _draws(problem, 0)))
+    if (design := next(allowed, None)) is None:
+        raise InputError(
+            "no design was found that meets them. Loosen them, or give one as [[start]].",
+            key="constraints",
+        )
+    return design
+
+
+def near(problem: Problem, design: Params) -> Probe:
+    """Moderate changes to a design."""
+    free = problem.space.free
+    return Probe(design, {name: _other_values(p, design[name]) for name, p in free.items()})
+
+
+def further_probes(problem: Problem, default: Params) -> Iterator[Probe]:
+    """Where a parameter may matter although a moderate change to the default design did nothing.
+
+    Its effect may need another parameter off the middle, as in x * y, or another choice, or it may
+    begin only near an end of its range.
+    """
+    free = problem.space.free
+    yield near(problem, elsewhere(problem, default, 0))
+    for end in (1.0, 0.0):
+        yield Probe(default, {name: [p.from_unit(end)] for name, p in free.items()})
+    choices = max((p.count for p in free.values() if isinstance(p, Choice)), default=0)
+    for index in range(1, max(2, min(choices, _MOST_CHOICES) - 1)):
+        yield near(problem, elsewhere(problem, default, index))
+
+
+def elsewhere(problem: Problem, default: Params, index: int) -> Params:
+    """A design with every parameter changed. Each `index` takes the next of a parameter's choices,
+    and the other side of a range."""
+    rng, design = random.Random(index), dict(default)
+    for name, parameter in problem.space.free.items():
+        if isinstance(parameter, Choice):
+            design[name] = _other_values(parameter, default[name])[index % (parameter.count - 1)]
+        else:
+            position = rng.uniform(0.1, 0.4) if index % 2 else rng.uniform(0.6, 0.9)
+            candidates = [_value_at(parameter, position), *_other_values(parameter, default[name])]
+            design[name] = next((value for value in candidates if value != default[name]), None)
+    others = (draw for draw in _draws(problem, index + 1) if draw != default)
+    return next(filter(problem.allows, chain([design], others)), default)
+
+
+def _other_values(parameter: Parameter, value: Value) -> list[Value]:
+    if isinstance(parameter, Choice):
+        at = parameter.choices.index(value)
+        return [*parameter.choices[at + 1 :], *parameter.choices[:at]]
+    here = parameter.to_unit(value)
+    steps = (*_STEPS, *(sign / parameter.count for sign in (1, -1) if parameter.count))
+    values = [_value_at(parameter, here + step) for step in steps if 0 <= here + step <= 1]
+    return [other for other in (*values, *parameter.extremes) if other != value]
+
+
+def _value_at(parameter: Parameter, position: float) -> Value:
+    """Rounded to a few digits, so that it is easy to read and to type."""
+    value = parameter.from_unit(position)
+    if not isinstance(parameter, Real) or parameter.step or not isinstance(value, float):
+        return value
+    width = min(parameter.high - parameter.low, value if parameter.log else math.inf)
+    return parameter.nearest(round(value, 2 - math.floor(math.log10(width))) + 0.0)
+
+
+def _draws(problem: Problem, seed: int) -> Iterator[Params]:
+    positions = iter(random.Random(seed).random, None)
+    for _ in range(_MOST_DRAWS):
+        yield problem.space.from_unit(islice(positions, problem.space.dimension))

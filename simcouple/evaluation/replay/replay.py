@@ -1,0 +1,98 @@
+"""The stand-in for a simulator in an offline run."""
+
+import random
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import cached_property, lru_cache
+
+from simcouple.config.run_settings import OnMiss
+from simcouple.evaluation.replay.stored_runs import StoredRuns, replications
+from simcouple.interfaces.outcome import Outcome
+from simcouple.interfaces.trial import Trial, canonical_json, point_key
+from simcouple.problem.problem import Problem
+from simcouple.problem.space import Params
+from simcouple.storage.cache_key import CacheKey
+from simcouple.storage.records import StoredRun
+from simcouple.storage.store import Store
+from simcouple.util.errors import InputError, StudyError
+
+
+class Replay:
+    """Answers trials from the store, which it loads only when a point is not in it.
+
+    `lived` are the trials of the same study run live. They come first, failures included.
+    """
+
+    def __init__(
+        self, store: Store, model: str, problem: Problem, on_miss: OnMiss, lived: Iterable[Trial]
+    ) -> None:
+        self._store = store
+        self._model = model
+        self._problem = problem
+        self._on_miss = on_miss
+        self._lived = {self._key(trial): trial.outcome for trial in lived if trial.outcome}
+        self._runs_under = lru_cache(4096)(self._look_up)
+        self._levels: dict[str, Replay] = {}
+
+    @cached_property
+    def scan(self) -> StoredRuns:
+        scan = StoredRuns(self._store.cache.for_replay(self._model), self._problem)
+        if not scan.points:
+            raise InputError(
+                "has results of this model, but none that fits the study. They must have its "
+                "parameters, its fixed values and its outputs.",
+                file=str(self._store.path),
+            )
+        return scan
+
+    def answer(self, trial: Trial, fingerprint_at: Callable[[Params], str | None]) -> Outcome:
+        """`fingerprint_at` gives the model's fingerprint at a fidelity, if the model is at hand."""
+        if lived := self._lived.get(self._key(trial)):
+            return replace(lived, replayed="exact")
+        level = self._level(trial.fidelity, fingerprint_at) if trial.fidelity else self
+        return level._from_store(trial)
+
+    def _level(self, fidelity: Params, fingerprint_at: Callable[[Params], str | None]) -> "Replay":
+        """The replay of the results at one fidelity. Those of another never stand in for them."""
+        if (key := canonical_json(fidelity)) not in self._levels:
+            cache = self._store.cache
+            model = cache.fingerprint_at(self._model, fidelity) or fingerprint_at(fidelity)
+            if not (model and cache.has_results(model)):
+                raise InputError(
+                    f"the store has no results at the fidelity {fidelity}, and those of another "
+                    "cannot stand in. Run the simulator with these options first, or remove them.",
+                    "optimizer.fidelity",
+                )
+            self._levels[key] = Replay(self._store, model, self._problem, self._on_miss, ())
+        return self._levels[key]
+
+    def _from_store(self, trial: Trial) -> Outcome:
+        if runs := self._runs_under(CacheKey.of(self._model, "", trial.params, None).digest):
+            return self._one_of(runs, trial)
+        index, distance = self.scan.surface.nearest(trial.params)
+        outcome = self._one_of(self.scan.runs[index], trial)
+        if self.scan.points[index] == trial.params:  # Stored as 1 and asked for as 1.0.
+            return outcome
+        if self._on_miss == "error":
+            raise StudyError(
+                f"The store has no result at {trial.params}; the nearest is at "
+                f'{self.scan.points[index]}. Set on_miss to "nearest" or "interpolate", or give '
+                "the parameters the steps of the stored points."
+            )
+        if self._on_miss == "nearest":
+            return replace(outcome, replayed="nearest", distance=distance)
+        between = self.scan.interpolated(trial.params, luck=(index, outcome))
+        return replace(between, replayed="interpolated", distance=distance)
+
+    def _one_of(self, runs: list[StoredRun], trial: Trial) -> Outcome:
+        same = [run for run in runs if not self._problem.stochastic or run.seed == trial.seed]
+        if same:
+            return replace(same[0].outcome, replayed="exact")
+        drawn = random.Random(trial.seed).choice(runs) if len(runs) > 1 else runs[0]
+        return replace(drawn.outcome, replayed="redrawn")
+
+    def _look_up(self, key: bytes) -> list[StoredRun]:
+        return replications(self._store.cache.at(key), self._problem)
+
+    def _key(self, trial: Trial) -> object:
+        return point_key(trial.params, trial.fidelity), self._problem.stochastic and trial.seed

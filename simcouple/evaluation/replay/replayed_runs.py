@@ -1,0 +1,41 @@
+"""The source of an offline study's runs."""
+
+from dataclasses import replace
+
+from simcouple.config.resolved_study import ResolvedStudy
+from simcouple.evaluation.replay.replay import Replay
+from simcouple.interfaces.executor import Job, Shipment
+from simcouple.interfaces.outcome import Outcome
+from simcouple.interfaces.trial import Trial
+from simcouple.problem.space import Params
+
+
+class ReplayedRuns:
+    """In place of `RunFactory`. On a virtual clock each answer is a job; else it comes at once."""
+
+    def __init__(self, resolved: ResolvedStudy, replay: Replay, trials: list[Trial]) -> None:
+        self._replay = replay
+        self._model = resolved.model
+        self._is_paced = resolved.executor is not None
+        self._timeout = resolved.plan.settings.timeout
+        ended = (trial.outcome for trial in trials if trial.outcome)
+        self._resumed_at = max((o.started + o.duration for o in ended), default=0.0)
+
+    def cache_key(self, trial: Trial) -> None:
+        """Nothing that it answers enters the cache."""
+
+    def find(self, trial: Trial, cache_key: object) -> tuple[Outcome, None] | None:
+        return None if self._is_paced else (self._answer(trial), None)
+
+    def controls(self, failed: Trial, count: int) -> list[Trial]:
+        return []
+
+    def job(self, trial: Trial, folder: str | None = None) -> Job:
+        recorded = replace(self._answer(trial), started=self._resumed_at)
+        return Job(Shipment("", b""), trial.params, trial.seed, "", self._timeout, recorded)
+
+    def _answer(self, trial: Trial) -> Outcome:
+        return self._replay.answer(trial, self._fingerprint_at)
+
+    def _fingerprint_at(self, fidelity: Params) -> str | None:
+        return self._model.at_fidelity(fidelity).fingerprint if self._model else None

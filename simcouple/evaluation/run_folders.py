@@ -1,0 +1,58 @@
+"""The folders and logs of a study's runs."""
+
+import os
+import shutil
+from collections.abc import Callable
+from pathlib import Path
+
+from simcouple.interfaces.candidate import Candidate
+from simcouple.interfaces.trial import Trial
+
+FAILED_FOLDERS = 10
+
+
+def runs_folder(store: Path) -> Path:
+    """Where the runs of a store live: `study.db` has `study.runs`."""
+    return store.with_suffix(".runs") if store.suffix == ".db" else Path(f"{store}.runs")
+
+
+def workdir(runs: Path | str, study: int, number: int) -> str:
+    return f"{runs}/{study}/{number:05d}"
+
+
+def check_folder(runs: Path | str, study: int) -> str:
+    """The folder of a run that repeats an earlier one, in order to check the simulator."""
+    return f"{runs}/{study}/check"
+
+
+class FolderCleaner:
+    """Removes a run's folder unless, and until, it is a leader's or one of the latest failures'."""
+
+    def __init__(
+        self, runs: Path, study: int, trials: list[Trial], leaders: Callable[[], list[Candidate]]
+    ) -> None:
+        self._runs = str(runs)
+        self._study = study
+        self._leaders = leaders
+        self._held: set[int] = set()
+        self._failed: set[int] = set()
+        found = (entry.name for entry in (runs / str(study)).glob("*") if entry.name.isdecimal())
+        for number in map(int, found):
+            if number < len(trials) and trials[number].outcome:
+                self.note(trials[number])
+
+    def note(self, trial: Trial) -> None:
+        if os.access(workdir(self._runs, self._study, trial.number), os.F_OK):
+            (self._held if trial.ok else self._failed).add(trial.number)
+
+    def tidy(self) -> None:
+        if len(self._failed) > FAILED_FOLDERS:
+            self._keep(self._failed, set(sorted(self._failed)[-FAILED_FOLDERS:]))
+        if self._held:
+            runs = ((trial.number for trial in leader.trials) for leader in self._leaders())
+            self._keep(self._held, {max(self._held.intersection(r), default=-1) for r in runs})
+
+    def _keep(self, numbers: set[int], wanted: set[int]) -> None:
+        for number in numbers - wanted:
+            shutil.rmtree(workdir(self._runs, self._study, number), ignore_errors=True)
+        numbers &= wanted

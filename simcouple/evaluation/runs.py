@@ -1,0 +1,94 @@
+"""From a trial to its place in the cache, and to the job that computes it."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Protocol
+
+from simcouple.config.plan import Plan
+from simcouple.config.run_settings import RunSettings
+from simcouple.evaluation.run_folders import workdir
+from simcouple.execution.model.model import Model
+from simcouple.interfaces.executor import Job, Shipment
+from simcouple.interfaces.outcome import Outcome
+from simcouple.interfaces.trial import Trial, canonical_json
+from simcouple.storage.cache_key import CacheKey
+from simcouple.storage.key_migration import rekey
+from simcouple.storage.store import Store
+
+
+class RunSource(Protocol):
+    """Where a trial's outcome comes from: at once if it is found, or else from a job."""
+
+    def cache_key(self, trial: Trial) -> CacheKey | None: ...
+
+    def find(
+        self, trial: Trial, cache_key: CacheKey | None
+    ) -> tuple[Outcome, int | None] | None: ...
+
+    def job(self, trial: Trial, folder: str | None = None) -> Job: ...
+
+    def controls(self, failed: Trial, count: int) -> list[Trial]: ...
+
+
+class RunFactory:
+    """Knows the model, and a variant of it for each fidelity that a trial has asked for."""
+
+    def __init__(self, model: Model, settings: RunSettings, runs: Path, study: int) -> None:
+        self._model = model
+        self._settings = settings
+        self._runs = runs
+        self._study = study
+        self._variants = {"": (model, model.shipment(runs, settings.setup_timeout))}
+
+    def cache_key(self, trial: Trial) -> CacheKey:
+        model, _ = self._variant(trial.fidelity)
+        name = f"{model.fingerprint}/{self._study}" if model.doubts else model.fingerprint
+        seed = trial.seed if model.stochastic else None
+        return CacheKey.of(name, model.version, trial.params, seed)
+
+    def job(self, trial: Trial, folder: str | None = None) -> Job:
+        model, shipment = self._variant(trial.fidelity)
+        seed = trial.seed if model.stochastic else None
+        folder = folder or workdir(self._runs, self._study, trial.number)
+        timeout, grace = self._settings.timeout, self._settings.grace
+        return Job(shipment, trial.params, seed, folder, timeout, grace=grace)
+
+    def _variant(self, fidelity: dict[str, Any] | None) -> tuple[Model, Shipment]:
+        key = canonical_json(fidelity) if fidelity else ""
+        if fidelity and key not in self._variants:
+            model = self._at_fidelity(fidelity)
+            self._variants[key] = model, model.shipment(self._runs, self._settings.setup_timeout)
+        return self._variants[key]
+
+    def _at_fidelity(self, fidelity: dict[str, Any]) -> Model:
+        return self._model.at_fidelity(fidelity)
+
+
+class LiveRuns(RunFactory):
+    """For a study, which looks in the cache first."""
+
+    def __init__(self, model: Model, plan: Plan, runs: Path, study: int, store: Store) -> None:
+        super().__init__(model, plan.settings, runs, study)
+        self._problem = plan.problem
+        self._store = store
+
+    def find(self, trial: Trial, cache_key: Any) -> tuple[Outcome, int] | None:
+        """The cached outcome and its id."""
+        hit = self._store.cache.find(cache_key, any_version=self._settings.reuse_versions)
+        if hit is None or self._problem.lacks(hit.outcome.outputs):
+            return None
+        return hit.outcome, hit.id
+
+    def controls(self, failed: Trial, count: int) -> list[Trial]:
+        """Up to `count` runs that have succeeded on this model, at a failed trial's fidelity."""
+        return [
+            replace(failed, params=run.params, seed=run.seed or failed.seed, outcome=None)
+            for run in self._store.cache.quickest(self.cache_key(failed), count)
+            if run.params.keys() == failed.params.keys()
+            and not self._problem.lacks(run.outcome.outputs)
+        ]
+
+    def _at_fidelity(self, fidelity: dict[str, Any]) -> Model:
+        model = super()._at_fidelity(fidelity)
+        rekey(self._store, model.former_fingerprint, model.fingerprint)
+        return model

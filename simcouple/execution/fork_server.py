@@ -1,0 +1,116 @@
+"""A clean process that forks supervisors.
+
+The main process has threads and the user's state, so it is not safe to fork. Starting a new
+interpreter for every worker would be slow, and would run a script without a `__main__` guard.
+"""
+
+import importlib
+import os
+import select
+import signal
+import socket
+import subprocess
+import sys
+import threading
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+
+from simcouple.execution.channel import Channel
+from simcouple.execution.mpi import mpi_defaults
+from simcouple.execution.processes import fork
+
+_THREAD_VARIABLES = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "BLIS_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+    "NUMEXPR_NUM_THREADS",
+)
+BOOT = (
+    "import sys; sys.path.append(sys.argv.pop()); "
+    "from simcouple.execution.fork_server import serve; serve(*sys.argv[1:])"
+)
+"""The nursery's program. It is on the command line of its supervisors too."""
+
+
+class ForkServer:
+    """The main process's handle. `threads` caps BLAS and OpenMP in all that is started.
+
+    The modules in `preload` are imported once, and not by every worker that wants them.
+    """
+
+    def __init__(self, threads: int = 1, preload: tuple[str, ...] = ()) -> None:
+        self._threads = threads
+        self._preload = preload
+        self._lock = threading.Lock()
+        self._running: tuple[subprocess.Popen[bytes], socket.socket] | None = None
+
+    def new_keeper(self) -> Channel:
+        ours, theirs = socket.socketpair()
+        with self._lock, theirs:
+            if self._running and self._running[0].poll() is not None:
+                self.close()
+            self._running = self._running or self._start()
+            with suppress(OSError):  # The caller sees a closed connection, and tries again.
+                socket.send_fds(self._running[1], [b"+"], [theirs.fileno()])
+        return Channel(ours)
+
+    def close(self) -> None:
+        if self._running:
+            process, channel = self._running
+            with suppress(OSError), channel:
+                channel.shutdown(socket.SHUT_RDWR)
+            process.wait()
+            self._running = None
+
+    def _start(self) -> tuple[subprocess.Popen[bytes], socket.socket]:
+        ours, theirs = socket.socketpair()
+        ours.setblocking(True)
+        theirs.setblocking(True)
+        # The libraries all fall back on OMP_NUM_THREADS, so a user who set it has set them all.
+        capped = () if "OMP_NUM_THREADS" in os.environ else _THREAD_VARIABLES
+        defaults = dict.fromkeys(capped, str(self._threads)) | mpi_defaults(os.environ)
+        arguments = [str(theirs.fileno()), *self._preload, str(Path(__file__).parents[2])]
+        with theirs:
+            process = subprocess.Popen(
+                [sys.executable, "-P", "-c", BOOT, *arguments],
+                env=defaults | dict(os.environ),
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.DEVNULL,
+                pass_fds=[theirs.fileno()],
+                start_new_session=True,  # Ctrl-C is for the main process alone.
+            )
+        return process, ours
+
+
+def serve(descriptor: str, *preload: str) -> None:
+    """Fork a supervisor for each connection that arrives, until the main process is gone."""
+    parent = os.getppid()
+    for module in preload:
+        importlib.import_module(module)
+    from simcouple.execution.supervisor import Supervisor
+
+    def keep(connection: int) -> None:
+        channel.close()
+        Supervisor(Channel(socket.socket(fileno=connection))).serve()
+
+    channel = socket.socket(fileno=int(descriptor))
+    arrivals = select.poll()
+    arrivals.register(channel, select.POLLIN)
+    supervisors: set[int] = set()
+    # A fork of the main process can hold the channel open, so the parent is watched too.
+    while os.getppid() == parent:
+        if arrivals.poll(500):
+            _, connections, _, _ = socket.recv_fds(channel, 1, 1)
+            if not connections:
+                break
+            supervisors.add(fork(partial(keep, connections[0])))
+            os.close(connections[0])
+    for pid in supervisors:  # None has been reaped, so no id can have passed to a stranger.
+        os.kill(pid, signal.SIGTERM)
+    for pid in supervisors:
+        with suppress(ChildProcessError):
+            os.waitpid(pid, 0)
+    os._exit(0)

@@ -1,0 +1,95 @@
+"""A simulator with its identity: what its results depend on, and the tool's version."""
+
+import hashlib
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+from sys import stdlib_module_names
+from typing import Any
+
+from simcouple.execution.model.files import Content, place_of
+from simcouple.execution.model.fingerprint import Fingerprint
+from simcouple.execution.model.loading import OWN_PACKAGES, sources
+from simcouple.execution.model.transfer import Payload, pack
+from simcouple.execution.model.versions import tool_version
+from simcouple.interfaces.executor import Shipment
+from simcouple.interfaces.simulator import Simulator
+from simcouple.util.errors import InputError, under_key
+
+
+class Model:
+    """`fingerprint` enters every cache key. With any `doubts`, results stay in their study.
+
+    `landmarks` are digests of its options, files and code by name, for saying what has changed.
+    Stores of release 0.1.0 know it by its `former_fingerprint`, which is mostly the same.
+    """
+
+    def __init__(self, simulator: Simulator) -> None:
+        self.simulator = simulator
+        self.stochastic, self.takes_seed = simulator.stochastic, simulator.takes_seed
+        self.cores, self.unbounded = simulator.cores, simulator.unbounded
+        self.contents: list[Content] = []
+        files = [(str(place_of(path, simulator.folder)), path) for path in simulator.options.files]
+        declared = self._resolve([simulator.fingerprint(), sorted(files)])
+        identity = [type(simulator), declared, simulator.stochastic]
+        traced = Fingerprint(identity)
+        self.fingerprint = traced.digest
+        self.former_fingerprint = Fingerprint(identity, portable=False).digest
+        parts = {**declared[0], **dict(declared[1])}
+        self.landmarks = traced.landmarks | {
+            str(name): Fingerprint([part]).digest[:8]
+            for name, part in parts.items()
+            if not callable(part)
+        }
+        self._libraries = sorted(traced.libraries - OWN_PACKAGES - stdlib_module_names)
+        payload = Payload(simulator, self.contents, self._libraries)
+        self._payload, exact = pack(payload, traced.modules, traced.reimported)
+        self.doubts = list(dict.fromkeys(traced.doubts))
+        if not exact and not self.doubts:
+            self.doubts.append("a module that cannot be copied to the workers")
+        self._paths = tuple(dict.fromkeys([*(str(c.path) for c in self.contents), *sources.texts]))
+
+    @cached_property
+    def version(self) -> str:
+        """Finding it out may start the tool, so an offline run never asks."""
+        return tool_version(self.simulator, self._libraries)
+
+    def at_fidelity(self, fidelity: Mapping[str, Any]) -> "Model":
+        """The model with these options of its simulator replaced."""
+        with under_key("optimizer.fidelity"):
+            return Model(self.simulator.with_options(**fidelity))
+
+    def shipment(self, runs: Path, setup_timeout: float | None) -> Shipment:
+        """The simulator packed for workers, to be prepared in a folder below `runs`."""
+        modes = [content.executables for content in self.contents]  # The copies keep them.
+        digest = hashlib.sha256(f"{self.fingerprint} {self.version} {modes}".encode()).hexdigest()
+        simulator = self.simulator
+        return Shipment(
+            folder=str(runs / f"setup-{digest[:12]}"),
+            payload=self._payload,
+            fresh_process=simulator.needs_fresh_process or simulator.options.fresh_process,
+            failure_spoils_process=simulator.failure_spoils_process,
+            setup_timeout=setup_timeout,
+            version=self.version,
+            paths=self._paths,
+        )
+
+    def refuse_store_inside(self, store: Path) -> None:
+        for content in self.contents:
+            if store.resolve().is_relative_to(content.path.resolve()):
+                raise InputError(
+                    f"{content.path} contains the store, so the model would change with every "
+                    "run. List the model's own files, or move the store.",
+                    key="files",
+                )
+
+    def _resolve(self, declared: Any) -> Any:
+        """The declaration with each path replaced by its content, and tables in a fixed order."""
+        if isinstance(declared, Path):
+            self.contents.append(Content(declared))
+            return self.contents[-1].digest
+        if type(declared) is dict:
+            return {key: self._resolve(declared[key]) for key in sorted(declared, key=repr)}
+        if type(declared) in (list, tuple):
+            return [self._resolve(item) for item in declared]
+        return declared

@@ -1,0 +1,98 @@
+"""What a surrogate of the results says of each parameter."""
+
+from collections.abc import Sequence
+from typing import Any, cast
+
+import numpy as np
+
+from simcouple.config.registry import Registry
+from simcouple.interfaces.candidate import Candidate
+from simcouple.interfaces.surrogate import Array, Surrogate
+from simcouple.problem.objectives import Objective
+from simcouple.problem.parameters import Parameter
+from simcouple.problem.space import Params, Space
+from simcouple.reporting.scales import fences, spans_decades
+
+_FOLDS, _SAMPLES, _BACKGROUND, _LEVELS = 4, 512, 48, 25
+
+
+class SensitivityAnalysis:
+    """By the kind of model that best predicts points left out, `explained` of their variance.
+
+    The fits are averaged, since one alone credits any one of the parameters that moved together.
+    It learns the logarithm of an objective that spans decades.
+    """
+
+    def __init__(self, space: Space, points: Sequence[Candidate], goal: Objective) -> None:
+        self.space, self.goal = space, goal
+        self._rng = rng = np.random.default_rng(0)
+        surrogates = _surrogates()
+        most = max(surrogate.report_points for surrogate in surrogates.values())
+        self.points = [points[i] for i in rng.permutation(len(points))[:most]]
+        self.values = np.array([point.outputs[goal.name] for point in self.points])
+        self.is_log = spans_decades(self.values)
+        x = np.array([space.to_unit(point.params) for point in self.points])
+        y = np.log(self.values) if self.is_log else np.clip(self.values, *fences(self.values))
+        tried = {
+            name: self._validate(kind(), x[: kind.report_points], y[: kind.report_points])
+            for name, kind in surrogates.items()
+        }
+        self.name = max(tried, key=lambda name: tried[name][0])
+        score, self._fits = tried[self.name]
+        self.explained = max(0.0, score)
+        self.shares = dict(sorted(self._total_effects().items(), key=lambda pair: -pair[1]))
+
+    def effect(self, name: str) -> tuple[list[Any], Array]:
+        """Values of a parameter, and the objective there, averaged over all other parameters."""
+        values, column = levels(self.space[name]), list(self.space.free).index(name)
+        background = np.random.default_rng(1).random((_BACKGROUND, self.space.dimension))
+        x = np.tile(background, (len(values), 1))
+        x[:, column] = np.repeat([self.space[name].to_unit(v) for v in values], _BACKGROUND)
+        return values, self._unlog(self._predict(x).reshape(len(values), -1).mean(axis=1))
+
+    def surface(self, across: str, up: str, at: Params) -> Array:
+        """Over the `levels` of two parameters, with the others as `at`. A row for each of `up`."""
+        columns, rows = levels(self.space[across]), levels(self.space[up])
+        x = [self.space.to_unit(at | {across: a, up: b}) for b in rows for a in columns]
+        return self._unlog(self._predict(np.array(x))).reshape(len(rows), -1)
+
+    def _validate(self, model: Surrogate, x: Array, y: Array) -> tuple[float, list[Surrogate]]:
+        predicted, fold, fits = np.empty(len(y)), np.arange(len(y)) % _FOLDS, []
+        for held_out in (fold == number for number in range(_FOLDS)):
+            fits.append(model.attach(self.space, self._rng))
+            fits[-1].fit(x[~held_out], y[~held_out])
+            predicted[held_out] = fits[-1].predict(x[held_out])[0]
+        unit = np.ptp(y) or 1.0
+        return float(1 - np.mean(((predicted - y) / unit) ** 2) / (np.var(y / unit) or 1.0)), fits
+
+    def _total_effects(self) -> dict[str, float]:
+        """Sobol's total indices by Jansen's estimator, scaled to add up to 1."""
+        base, other = self._rng.random((2, _SAMPLES, self.space.dimension))
+        usual, changes = self._predict(base), []
+        for column in range(self.space.dimension):
+            moved = base.copy()
+            moved[:, column] = other[:, column]
+            changes.append(np.mean(((self._predict(moved) - usual) / (np.ptp(usual) or 1)) ** 2))
+        shares = np.array(changes) / (sum(changes) or 1.0)
+        return dict(zip(self.space.free, shares.tolist(), strict=True))
+
+    def _predict(self, x: Array) -> Array:
+        return np.asarray(np.mean([fit.predict(x)[0] for fit in self._fits], axis=0))
+
+    def _unlog(self, y: Array) -> Array:
+        return np.exp(y) if self.is_log else y
+
+
+def _surrogates() -> dict[str, type[Surrogate]]:
+    """The built-in surrogates that offer themselves for the report, the smallest first."""
+    built_in = (entry for entry in Registry().entries("surrogate") if entry.source == "simcouple")
+    kinds = [(entry.name, cast(type[Surrogate], entry.load())) for entry in built_in]
+    offered = [(name, kind) for name, kind in kinds if kind.report_points]
+    return dict(sorted(offered, key=lambda pair: pair[1].report_points))
+
+
+def levels(parameter: Parameter) -> list[Any]:
+    """All its values, or some from end to end."""
+    if parameter.count and parameter.count <= _LEVELS:
+        return [parameter.level(index) for index in range(parameter.count)]
+    return list(dict.fromkeys(map(parameter.from_unit, np.linspace(0, 1, _LEVELS).tolist())))

@@ -1,0 +1,1 @@
+"""Statistics on plain numbers: means of replications, intervals, batch means and tests."""

@@ -1,0 +1,170 @@
+"""The cache: a store's results, looked up by key or by model."""
+
+import json
+from sqlite3 import Connection
+from typing import Any
+
+from simcouple.interfaces.outcome import Outcome
+from simcouple.interfaces.trial import canonical_json
+from simcouple.problem.space import Params
+from simcouple.storage.cache_key import CacheKey
+from simcouple.storage.database import Database
+from simcouple.storage.records import (
+    UNREADABLE,
+    StoredRun,
+    decode_outcome,
+    decode_table,
+    encode_outputs,
+)
+from simcouple.storage.withdrawals import IN_USE, withdraw
+
+_BEST_LAST = "ORDER BY source != 'import', id"
+_OF_MODEL = "(model = ? OR model GLOB ? || '/*')"
+_OF_VERSION = "(version = coalesce(?, version) OR source = 'import')"
+
+
+class Cache:
+    """The table `results`, without those that are withdrawn or cannot be read.
+
+    Where a method takes a tool's `version`, None stands for any.
+    """
+
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    def find(self, cache_key: CacheKey, *, any_version: bool) -> StoredRun | None:
+        found = self._select(
+            f"key = ? AND seed IS ? AND {_OF_VERSION} "
+            "ORDER BY source = 'import', version = ? DESC, id DESC LIMIT 1",
+            *(
+                cache_key.digest,
+                cache_key.seed,
+                None if any_version else cache_key.version,
+                cache_key.version,
+            ),
+        )
+        return found[0] if found else None
+
+    def add(self, cache_key: CacheKey, outcome: Outcome, source: str) -> None:
+        self._database.write(lambda db: insert_result(db, cache_key, outcome, source), durable=True)
+
+    def correct(self, cache_key: CacheKey, outcome: Outcome, *, any_version: bool) -> list[int]:
+        """Add the result of `eval`, in place of any that differ. Returns the changed studies."""
+
+        def replace(db: Connection) -> list[int]:
+            version = None if any_version else cache_key.version
+            wrong = db.execute(
+                f"SELECT id FROM results WHERE key = ? AND seed IS ? AND {_OF_VERSION} "
+                f"AND outputs != ? AND {IN_USE}",
+                (cache_key.digest, cache_key.seed, version, encode_outputs(outcome)),
+            ).fetchall()
+            new = insert_result(db, cache_key, outcome, "correction" if wrong else "eval")
+            return withdraw(db, {old: new for (old,) in wrong}, "corrected")
+
+        return self._database.write(replace, durable=True)
+
+    def forget(self, result: int) -> list[int]:
+        """Withdraw a result and its copies. Returns the changed studies."""
+
+        def mark(db: Connection) -> list[int]:
+            # Seedless runs of a noisy model may be equal by chance, and are all imported ones.
+            copies = db.execute(
+                "SELECT copy.id FROM results own JOIN results copy ON copy.key = own.key "
+                "AND copy.seed IS own.seed AND copy.outputs = own.outputs WHERE own.id = ? "
+                "AND NOT (copy.source = 'import' AND own.source = 'import')",
+                (result,),
+            )
+            return withdraw(db, dict.fromkeys([result, *(id_ for (id_,) in copies)]), "forgotten")
+
+        return self._database.write(mark, durable=True)
+
+    def of_model(self, model: str, version: str | None) -> list[StoredRun]:
+        """All that studies may share. Of two for one run, the one from a study comes last."""
+        order = "ORDER BY source != 'eval', source != 'import', id"
+        return self._select(f"model = ? AND {_OF_VERSION} {order}", model, version)
+
+    def at(self, key: bytes) -> list[StoredRun]:
+        """Of one point, for every seed and version."""
+        return self._select(f"key = ? {_BEST_LAST}", key)
+
+    def for_replay(self, model: str) -> list[StoredRun]:
+        """Of every version, and also those that a study keeps to itself."""
+        return self._select(f"{_OF_MODEL} {_BEST_LAST}", model, model)
+
+    def before(self, study: int) -> list[StoredRun]:
+        """The results in a study's space that were stored when it began."""
+        known = "id IN (SELECT result FROM warm_starts WHERE study = ?)"
+        return self._select(f"{known} ORDER BY id", study)
+
+    def quickest(self, cache_key: CacheKey, count: int) -> list[StoredRun]:
+        """The quickest of the runs that this model and version have simulated last."""
+        latest = self._select(
+            "model = ? AND version = ? AND source != 'import' ORDER BY id DESC LIMIT ?",
+            *(cache_key.model, cache_key.version, 5 * count),
+        )
+        return sorted(latest, key=lambda result: result.outcome.duration)[:count]
+
+    def has_results(self, model: str) -> bool:
+        query = f"SELECT 1 FROM results WHERE {_OF_MODEL} AND {IN_USE} LIMIT 1"
+        return bool(self._database.rows(query, model, model))
+
+    def has_repeated(self, model: str) -> bool:
+        """Whether some run of the model was made a second time, and gave the same outputs."""
+        return bool(
+            self._database.rows(
+                "SELECT 1 FROM results new JOIN results old ON old.key = new.key "
+                "WHERE new.model = ? AND new.source = 'eval' AND old.id < new.id "
+                "AND old.outputs = new.outputs LIMIT 1",
+                model,
+            )
+        )
+
+    def fingerprint_at(self, model: str, fidelity: Params) -> str | None:
+        """The fingerprint that a model had at a fidelity, if any study ran it there."""
+        rows = self._database.rows(
+            "SELECT DISTINCT fidelity, model FROM trials JOIN results ON result = results.id "
+            "WHERE fidelity NOT NULL "
+            "AND study IN (SELECT id FROM studies WHERE instr(identity, ?))",
+            model,
+        )
+        wanted = canonical_json(fidelity)
+        found = (name for text, name in rows if canonical_json(json.loads(text)) == wanted)
+        return next((name.partition("/")[0] for name in found), None)
+
+    def withdrawals(self) -> int:
+        return int(self._database.rows("SELECT count(*) FROM withdrawals")[0][0])
+
+    def revision(self) -> int:
+        """A number that grows whenever the cache changes."""
+        [(last,)] = self._database.rows("SELECT coalesce(max(id), 0) FROM results")
+        return int(last) + self.withdrawals()
+
+    def set_aside(self, result: int) -> None:
+        """Go on without a result that cannot be read. A writer also withdraws it."""
+        self._database.warn_of_damage(f"result {result}", "It is run again where it is needed.")
+        if self._database.is_writable:
+            self._database.write(lambda db: withdraw(db, {result: None}, "damaged"))
+
+    def _select(self, condition: str, *arguments: Any) -> list[StoredRun]:
+        query = f"SELECT id, params, seed, outputs, duration, source FROM results WHERE {IN_USE}"
+        found = []
+        for id_, params, seed, outputs, duration, source in self._database.rows(
+            f"{query} AND {condition}", *arguments
+        ):
+            try:
+                outcome = decode_outcome(outputs, duration=float(duration))
+                found.append(
+                    StoredRun(id_, decode_table(params), seed and int(seed), outcome, source)
+                )
+            except UNREADABLE:
+                self.set_aside(id_)
+        return found
+
+
+def insert_result(db: Connection, cache_key: CacheKey, outcome: Outcome, source: str) -> int | None:
+    if outcome.status != "ok":
+        return None
+    return db.execute(
+        "INSERT INTO results VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)",
+        (*cache_key, encode_outputs(outcome), outcome.duration, source),
+    ).lastrowid

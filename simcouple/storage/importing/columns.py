@@ -1,0 +1,116 @@
+"""Which column holds which parameter or output."""
+
+import re
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field
+
+from simcouple.problem.space import Space
+from simcouple.storage.importing.table import ImportOptions, Table, folded, without_unit
+from simcouple.util.errors import InputError, suggest
+
+
+@dataclass
+class Columns:
+    """Indices into a table's rows. `others` become outputs if they hold numbers."""
+
+    params: dict[str, int] = field(default_factory=dict)
+    outputs: dict[str, int] = field(default_factory=dict)
+    others: dict[str, int] = field(default_factory=dict)
+    seed: int | None = None
+    duration: int | None = None
+
+
+class Matcher:
+    """Hands out each column once."""
+
+    def __init__(self, table: Table, options: ImportOptions) -> None:
+        self._table = table
+        self._options = options
+        self._free = {index: name for index, name in enumerate(table.names) if name}
+
+    def match(self, space: Space, outputs: Collection[str]) -> Columns:
+        """A parameter that is searched must have a column. An output need not."""
+        mapped = {name: self._named(column, name) for name, column in self._options.map.items()}
+        listed = mapped.pop("*", None)
+        duration = self._options.duration or self._table.duration
+        columns = Columns(duration=self._named(duration, "") if duration else None)
+        found = mapped | self._find([n for n in (*space, *outputs, "seed") if n not in mapped])
+        missing = [name for name in space.free if name not in found]
+        if listed is not None:
+            found |= self._spread(listed, missing)
+        elif missing:
+            raise self._no_column(missing)
+        columns.seed = found.pop("seed", None)
+        if columns.duration is None:
+            columns.duration = self._find(["duration"]).get("duration")
+        for name, index in found.items():
+            (columns.params if name in space else columns.outputs)[name] = index
+        for index, name in self._free.items():
+            if name in columns.others or name in found:
+                raise InputError(f"two columns are called {name!r}. Rename one.")
+            if not re.fullmatch(r"Unnamed: \d+", name):  # The index of a data frame.
+                columns.others[name] = index
+        return columns
+
+    def _named(self, column: str, name: str) -> int:
+        found = self._find([column])
+        if column not in found:
+            hint = suggest(column, self._free.values())
+            if name and self._find([name]):
+                hint = f"The column comes second: --map '{column}={name}'."
+            key = f"--map {name}" if name else "--duration"
+            raise InputError(f"there is no column {column!r} left. {hint}", key)
+        return found[column]
+
+    def _find(self, names: list[str]) -> dict[str, int]:
+        """Exact names first, so that x and X can both be parameters."""
+        found: dict[str, int] = {}
+        spellings: list[Callable[[str], str]] = [str, folded, without_unit]
+        for spelling in spellings:
+            by_spelling: dict[str, list[int]] = {}
+            for index, column in self._free.items():
+                by_spelling.setdefault(spelling(column), []).append(index)
+            for name in (name for name in names if name not in found):
+                indices = by_spelling.pop(name if spelling is str else folded(name), [])
+                if len(indices) > 1:
+                    both = " and ".join(repr(self._free[index]) for index in indices[:2])
+                    raise InputError(f"{both} could both be {name}. Rename one, or use --map.")
+                if indices:
+                    found[name] = indices[0]
+                    del self._free[indices[0]]
+        return found
+
+    def _spread(self, index: int, names: list[str]) -> dict[str, int]:
+        """Give each item of a list in one cell a column of its own."""
+        table = self._table
+        width = len(table.names)
+        for row in table.rows:
+            items = _items(row.cells[index])
+            if len(items) != len(names):
+                raise InputError(
+                    f"{table.names[index]} lists {len(items)} values, but {len(names)} parameters "
+                    "have no column.",
+                    f"{table.unit} {row.number}",
+                )
+            row.cells[width:] = items
+        table.names += (f"{table.names[index]}[{n}]" for n in range(1, len(names) + 1))
+        return {name: width + position for position, name in enumerate(names)}
+
+    def _no_column(self, missing: list[str]) -> InputError:
+        first = self._table.rows[0].cells if self._table.rows else None
+        for index, column in self._free.items():
+            if first and len(_items(first[index])) == len(missing) > 1:
+                return InputError(
+                    f"{len(missing)} parameters have no column. If {column} lists them in their "
+                    f"order, add --map '*={column}'."
+                )
+        return InputError(
+            f"no column is the parameter {missing[0]}. {suggest(missing[0], self._free.values())} "
+            f"Name it with --map '{missing[0]}=COLUMN', or fix its value in the study."
+        )
+
+
+def _items(cell: object) -> list[str]:
+    text = str(cell).strip("[]() ")
+    separator = ";" if ";" in text else "," if "," in text else None
+    return [item.strip("'\" ") for item in text.split(separator)]

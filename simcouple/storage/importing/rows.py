@@ -1,0 +1,215 @@
+"""A table's rows as runs of a problem."""
+
+import re
+from collections.abc import Collection, Hashable
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+from simcouple.interfaces.outcome import Outcome, Series
+from simcouple.interfaces.trial import point_key
+from simcouple.problem.parameters import Choice, Integer, Parameter, Real
+from simcouple.problem.problem import Problem
+from simcouple.problem.space import Params
+from simcouple.storage.importing.cells import Bad, NumberColumn
+from simcouple.storage.importing.columns import Matcher
+from simcouple.storage.importing.layouts import misfit
+from simcouple.storage.importing.table import ImportOptions, Row, Table, folded
+from simcouple.util.errors import InputError, suggest
+
+_TRUTHS = {"true": True, "false": False, "yes": True, "no": False, "wahr": True, "falsch": False}
+_COUNTER = re.compile(r"(?<![a-z])(id|no|nr|number|index|run|trial|case|step|iter\w*)\W*$", re.I)
+_SECONDS = {"ms": 1e-3, "s": 1, "sec": 1, "min": 60, "h": 3600, "hours": 3600, "d": 86400}
+
+
+class TableRun(NamedTuple):
+    params: Params
+    seed: int | None
+    outcome: Outcome
+
+
+class RowReader:
+    """`known_outputs` are the simulator's. Those that the problem needs must have a column."""
+
+    def __init__(
+        self, table: Table, problem: Problem, known_outputs: Collection[str], options: ImportOptions
+    ) -> None:
+        self._table = table
+        self._problem = problem
+        self._options = options
+        self._needed = [goal.name for goal in problem.objectives]
+        self._needed += (limit.name for limit in problem.limits)
+        self._drop_misfits()
+        names = list(dict.fromkeys([*self._needed, *known_outputs]))
+        self.columns = Matcher(table, options).match(problem.space, names)
+        self._numbers = self._read_numbers()
+        self._errors = self._choose_outputs()
+        timed = self.columns.duration
+        self._time_unit = 1.0 if timed is None else _seconds_in(table.names[timed])
+
+    def runs(self) -> list[TableRun]:
+        runs: list[TableRun] = []
+        seen: dict[Hashable, tuple[Row, TableRun]] = {}
+        for position, row in enumerate(self._table.rows):
+            try:
+                if (run := self._run(position, row)) is None:
+                    self._table.skip(row, "failed, or without a result")
+                elif self._is_new(run, row, seen):
+                    runs.append(run)
+            except _BadRow as bad:
+                self._refuse(row, *bad.args)
+        return runs
+
+    def _drop_misfits(self) -> None:
+        rows, self._table.rows = self._table.rows, []
+        for row in rows:
+            if problem := misfit(row, len(self._table.names)):
+                self._refuse(row, Bad(problem))
+            else:
+                self._table.rows.append(row)
+
+    def _refuse(self, row: Row, bad: Bad, column: str = "") -> None:
+        where = f"{self._table.unit} {row.number}{f', column {column}' * bool(column)}"
+        if bad.is_ambiguous:
+            raise InputError(bad.reason, where)
+        if not self._options.skip_bad_rows:
+            raise InputError(f"{bad.reason} --skip-bad-rows imports the others.", where)
+        self._table.skip(row, "bad")
+
+    def _read_numbers(self) -> dict[int, NumberColumn]:
+        columns, table = self.columns, self._table
+        indices = [*columns.params.values(), *columns.outputs.values(), *columns.others.values()]
+        numbers = {
+            index: NumberColumn([row.cells[index] for row in table.rows], self._options.decimal)
+            for index in (*indices, columns.seed, columns.duration)
+            if index is not None
+        }
+        marks = {mark for column in numbers.values() if column.is_numeric for mark in column.marks}
+        for column in numbers.values():
+            column.settle(marks, table.separator)
+        return numbers
+
+    def _choose_outputs(self) -> dict[str, int]:
+        """Make outputs of the other numeric columns. Returns those that hold standard errors."""
+        columns = self.columns
+        others = {n: index for n, index in columns.others.items() if self._is_numeric(index)}
+        is_lone = len(others) == 1 and not _COUNTER.search(next(iter(others)))
+        if self._needed == ["value"] and not columns.outputs and is_lone:
+            columns.outputs["value"] = others.popitem()[1]  # A lone output has no name of its own.
+        for name in (name for name in self._needed if name not in columns.outputs):
+            raise InputError(
+                f"no column is the output {name}. {suggest(name, columns.others)} "
+                f"Name it with --map '{name}=COLUMN'."
+            )
+        outputs = columns.outputs | others
+        headed = {self._table.names[index]: name for name, index in outputs.items()}
+        errors = {
+            headed[stem]: outputs.pop(name)
+            for name in others
+            if (stem := name.removesuffix("_error")) != name and stem in headed
+        }
+        if not outputs:
+            raise InputError("has no column of numbers besides the parameters, so no results.")
+        columns.outputs = outputs
+        return errors
+
+    def _is_numeric(self, index: int) -> bool:
+        column = self._numbers[index]
+        return column.is_numeric or any(
+            isinstance(v, Bad) and v.is_ambiguous for v in column.values
+        )
+
+    def _run(self, position: int, row: Row) -> TableRun | None:
+        columns, params = self.columns, self._problem.space.typical()
+        for name, index in columns.params.items():
+            number = self._numbers[index].values[position]
+            params[name] = _setting(self._problem.space[name], row.cells[index], number)
+            if isinstance(params[name], Bad):
+                raise _BadRow(params[name], self._table.names[index])
+        cells = {name: self._number(index, position) for name, index in columns.outputs.items()}
+        outputs = {name: value for name, value in cells.items() if value is not None}
+        decisive = [cells[name] for name in self._needed] or [next(iter(outputs.values()), None)]
+        if None in decisive or decisive[0] == self._options.failed_value:
+            return None
+        errors = {name: self._number(index, position) for name, index in self._errors.items()}
+        series = {name: value for name, value in outputs.items() if isinstance(value, Series)}
+        outcome = Outcome(
+            "ok",
+            {n: series[n].values[-1] if n in series else float(v) for n, v in outputs.items()},
+            {n: abs(error) for n, error in errors.items() if error is not None and n in outputs},
+            series,
+            duration=max(0.0, self._number(columns.duration, position) or 0.0) * self._time_unit,
+        )
+        seed = self._number(columns.seed, position) if self._problem.stochastic else None
+        is_ours = seed is not None and seed % 1 == 0 and 0 <= seed < 2**31
+        return TableRun(params, int(seed) if seed is not None and is_ours else None, outcome)
+
+    def _number(self, index: int | None, position: int) -> Any:
+        if index is None:
+            return None
+        if isinstance(value := self._numbers[index].values[position], Bad):
+            raise _BadRow(value, self._table.names[index])
+        return value
+
+    def _is_new(self, run: TableRun, row: Row, seen: dict[Hashable, tuple[Row, TableRun]]) -> bool:
+        if self._problem.stochastic and run.seed is None:
+            return True
+        first_row, first = seen.setdefault((point_key(run.params), run.seed), (row, run))
+        if first is run:
+            return True
+        for name in self._needed or run.outcome.outputs:
+            if first.outcome.outputs.get(name) != run.outcome.outputs[name]:
+                fix = "" if self._problem.stochastic else ", or stochastic = true if it is noisy"
+                raise _BadRow(
+                    Bad(
+                        f"has the parameters of {self._table.unit} {first_row.number}, but another "
+                        f"{name}. Give the study the parameter that tells them apart{fix}."
+                    )
+                )
+        self._table.skip(row, "repeated")
+        return False
+
+
+class _BadRow(Exception):
+    """Its arguments are the `Bad` and, if it is one cell's fault, the column's name."""
+
+
+def _seconds_in(heading: str) -> float:
+    unit = re.search(r"[\[(]\s*(\w+)\s*[])]$", heading)
+    if unit and unit[1].lower() not in _SECONDS:
+        raise InputError(f"has an unknown unit. Use one of: {', '.join(_SECONDS)}.", heading)
+    return _SECONDS[unit[1].lower()] if unit else 1.0
+
+
+def _setting(parameter: Parameter, cell: Any, number: Any) -> Any:
+    """A cell as the simulator would receive it. It may lie beyond the study's bounds."""
+    if isinstance(parameter, Choice):
+        return _choice(parameter.choices, cell, number)
+    typical = parameter.typical
+    if not isinstance(parameter, Real | Integer) and type(typical) not in (int, float):
+        found = _choice((typical, True, False), cell, number)
+        return str(cell) if isinstance(found, Bad) else found
+    if not isinstance(number, int | float):
+        return number if isinstance(number, Bad) else Bad(f"{cell!r:.60} is no value. Fill it in.")
+    if type(typical) is int and number % 1 == 0:
+        return int(cell) if str(cell).isdecimal() else int(number)
+    if isinstance(parameter, Integer):
+        return Bad(f"{number} is not a whole number.")
+    if isinstance(parameter, Real) and parameter.step:
+        with suppress(InputError):
+            return parameter.coerce(float(number))
+    return float(number) + 0.0
+
+
+def _choice(choices: tuple[Any, ...], cell: Any, number: Any) -> Any:
+    if cell in choices:
+        return choices[choices.index(cell)]
+    word = folded(cell)
+    alike = [choice for choice in choices if isinstance(choice, str) and folded(choice) == word]
+    if len(alike) == 1:
+        return alike[0]
+    meant = _TRUTHS.get(word, number)
+    if meant in choices:
+        return choices[choices.index(meant)]
+    if isinstance(number, Bad) and number.is_ambiguous:
+        return number
+    return Bad(f"{cell!r:.60} is not a choice. {suggest(cell, map(str, choices))}")

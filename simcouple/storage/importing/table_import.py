@@ -1,0 +1,88 @@
+"""Importing a table into a study's store, in one transaction."""
+
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from simcouple.problem.parameters import Choice
+from simcouple.problem.problem import Problem
+from simcouple.storage.cache_key import CacheKey
+from simcouple.storage.importing.layouts import simplify
+from simcouple.storage.importing.rows import RowReader
+from simcouple.storage.importing.table import ImportOptions
+from simcouple.storage.importing.table_files import read_table
+from simcouple.storage.key_migration import rekey
+from simcouple.storage.merging import add_imports
+from simcouple.storage.records import ModelProfile
+from simcouple.storage.store import Store
+from simcouple.util.errors import InputError, in_file
+
+__all__ = ["ImportOptions", "Imported", "import_rows"]
+
+
+@dataclass(frozen=True)
+class Imported:
+    """`known` rows were in the store already, and `conflicts` contradict a simulated result.
+
+    `skipped` has line or row numbers, by reason. `parameters` and `outputs` name their columns.
+    """
+
+    imported: int
+    known: int
+    conflicts: int
+    skipped: dict[str, list[int]]
+    parameters: dict[str, str]
+    outputs: dict[str, str]
+    duration: str | None
+
+
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """The garbage collector would walk all rows again and again, and find nothing."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+@_without_collection()
+def import_rows(
+    path: Path, options: ImportOptions, problem: Problem, profile: ModelProfile, store: Path | None
+) -> Imported:
+    choices = [c for p in problem.space.values() if isinstance(p, Choice) for c in p.choices]
+    with in_file(path):
+        table = read_table(
+            path, _names(problem, profile, options), list(map(str, choices)), options
+        )
+        simplify(table)
+        if not (table.rows or table.skipped):
+            raise InputError("has no rows below its header.")
+        reader = table.rows and RowReader(table, problem, profile.outputs or (), options)
+        if not (reader and (runs := reader.runs())):
+            raise InputError(f"has no row to import: they are {'; '.join(table.skipped)}.")
+    results = [(CacheKey.of(profile.fingerprint, "", r.params, r.seed), r.outcome) for r in runs]
+    with Store(store, write=True) as opened:
+        rekey(opened, profile.former_fingerprint, profile.fingerprint)
+        added, conflicts = add_imports(opened, profile, results, options.new_runs)
+    columns = reader.columns
+    return Imported(
+        imported=added,
+        known=len(runs) - added - conflicts,
+        conflicts=conflicts,
+        skipped=table.skipped,
+        parameters={name: table.names[index] for name, index in columns.params.items()},
+        outputs={name: table.names[index] for name, index in columns.outputs.items()},
+        duration=None if columns.duration is None else table.names[columns.duration],
+    )
+
+
+def _names(problem: Problem, profile: ModelProfile, options: ImportOptions) -> list[str]:
+    names = [*problem.space, *options.map.values(), *(profile.outputs or ())]
+    names += (goal.name for goal in problem.objectives)
+    names += (limit.name for limit in problem.limits)
+    return names

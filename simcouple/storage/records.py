@@ -1,0 +1,111 @@
+"""The rows of a store, as Python values."""
+
+import json
+import math
+import sys
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from simcouple.interfaces.outcome import Outcome, Series
+from simcouple.problem.space import Params
+from simcouple.util.errors import SimulationError
+
+UNREADABLE = (ValueError, TypeError, KeyError, AttributeError, OverflowError, SimulationError)
+"""What decoding a damaged record may raise."""
+
+
+@dataclass(frozen=True)
+class StudyRecord:
+    id: int
+    name: str
+    identity: dict[str, Any]
+    labels: dict[str, str]
+    landmarks: dict[str, str]
+    version: str
+    batch: int
+    first_budget: int
+    budget: int
+    stop_reason: str | None = None
+    finished: int = 0
+
+    @property
+    def variant(self) -> dict[str, Any]:
+        """What else tells it from other studies of its problem, such as being offline."""
+        return dict(self.identity.get("run") or {})
+
+    @property
+    def about(self) -> dict[str, str]:
+        model = {"version": self.version, "fingerprint": self.identity.get("model") or ""}
+        return {"name": self.name, **self.labels, **model, "seed": str(self.identity.get("seed"))}
+
+
+@dataclass(frozen=True)
+class ModelProfile:
+    """A model as plain data. `tables` are its own parameters, objectives and constraints."""
+
+    fingerprint: str
+    declaration: str
+    label: str
+    landmarks: dict[str, str]
+    stochastic: bool
+    tables: dict[str, Any]
+    outputs: list[str] | None
+    former_fingerprint: str = ""
+
+    @property
+    def fingerprints(self) -> set[str]:
+        """The names under which a store may hold its results."""
+        return {self.fingerprint, self.former_fingerprint or self.fingerprint}
+
+
+class Ask(NamedTuple):
+    """One exchange with the optimizer: it was told these trials, then asked for more."""
+
+    told: list[int]
+    budget: int
+    first: int
+    wanted: int
+    got: int
+
+
+class StoredRun(NamedTuple):
+    """A result in the cache."""
+
+    id: int
+    params: Params
+    seed: int | None
+    outcome: Outcome
+    source: str
+
+
+def encode_outputs(outcome: Outcome) -> str:
+    outputs: dict[str, Any] = dict(outcome.outputs)
+    for name, error in outcome.errors.items():
+        outputs[name] = {"value": outputs[name], "error": error}
+    for name, series in outcome.series.items():
+        outputs[name] = {"times": series.times, "values": series.values}
+    return json.dumps(outputs | outcome.undefined)
+
+
+def decode_outcome(text: str, **details: Any) -> Outcome:
+    """A successful outcome from its encoded outputs, and the values of its other fields."""
+    outcome = Outcome("ok", **details)
+    outputs = outcome.outputs
+    for name, output in decode_table(text).items():
+        if isinstance(output, str):
+            outcome.undefined[name] = output
+        elif not isinstance(output, dict):
+            outputs[name] = float(output)
+        elif "error" in output:
+            outputs[name], outcome.errors[name] = float(output["value"]), float(output["error"])
+        else:
+            outcome.series[name] = Series(output["times"], output["values"])
+            outputs[name] = outcome.series[name].values[-1]
+    if not (outputs and all(map(math.isfinite, outputs.values()))):
+        raise ValueError("it has no finite outputs")
+    return outcome
+
+
+def decode_table(text: str) -> dict[str, Any]:
+    """A JSON object. Its keys are shared between rows, which would otherwise each hold a copy."""
+    return {sys.intern(key): value for key, value in json.loads(text).items()}

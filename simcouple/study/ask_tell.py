@@ -1,0 +1,164 @@
+"""A study whose evaluations the user carries out."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from numbers import Integral
+from os import PathLike
+from pathlib import Path
+from time import time
+from typing import Any, ClassVar, Self
+from weakref import WeakValueDictionary, finalize
+
+from simcouple.config.plan import make_plan
+from simcouple.config.registry import Registry
+from simcouple.config.run_settings import parse_settings
+from simcouple.evaluation.required_outputs import undefined_need
+from simcouple.interfaces.candidate import Candidate
+from simcouple.interfaces.outcome import Outcome, Outputs
+from simcouple.interfaces.stop_reason import StopReason
+from simcouple.interfaces.trial import Trial
+from simcouple.storage.cache_key import CacheKey
+from simcouple.storage.store import Store
+from simcouple.study.diagnostics.determinism import warn_of_roughness
+from simcouple.study.identity import open_study
+from simcouple.study.optimizer_driver import OptimizerDriver
+from simcouple.study.results.result import Result
+from simcouple.util.errors import InputError
+
+
+class Study:
+    """Ask for trials, evaluate them in your own loop or lab, and tell the results.
+
+    With a `store`, the same arguments continue the same study later, and the trials that were
+    asked for but never told are handed out again first.
+    """
+
+    # Running a notebook's cell again must take the store over from the object that it replaces.
+    _by_store: ClassVar[WeakValueDictionary[Path, "Study"]] = WeakValueDictionary()
+
+    def __init__(
+        self,
+        space: Mapping[str, object],
+        *,
+        objectives: Mapping[str, object] | None = None,
+        constraints: Mapping[str, object] | None = None,
+        optimizer: object = "auto",
+        start: Mapping[str, Any] | Sequence[Mapping[str, Any]] | None = None,
+        evaluations: int = 100,
+        seed: int = 0,
+        stochastic: bool = False,
+        batch: int | None = None,
+        store: str | PathLike[str] | None = None,
+        stop_when: str | None = None,
+    ) -> None:
+        given = {"evaluations": evaluations, "seed": seed, "batch": batch, "store": store}
+        settings = parse_settings(given | {"workers": 1, "mode": "sync", "stop_when": stop_when})
+        tables = {"parameters": space, "objectives": objectives, "constraints": constraints}
+        tables |= {"optimizer": optimizer, "start": start}  # type: ignore[dict-item]
+        plan = make_plan(tables, settings, Registry(), Path.cwd(), stochastic=stochastic)
+        if settings.store and (previous := self._by_store.get(settings.store.resolve())):
+            previous.close()
+        opened = Store(settings.store, write=True)
+        self._close = finalize(self, opened.close)
+        if settings.store:
+            self._by_store[settings.store.resolve()] = self
+        self._trial_log = open_study(opened, plan, model=None)
+        self._driver = OptimizerDriver(plan, self._trial_log)
+        self._to_hand_out = self._trial_log.unfinished()
+        self._asked_at: dict[int, float] = {}
+
+    def ask(self, n: int = 1) -> list[Trial]:
+        """Exactly n trials, while the budget and the space last and `stop_when` is not met."""
+        self._require_open()
+        if not isinstance(n, Integral) or n < 0:
+            raise InputError(f"cannot ask for {n!r} trials.")
+        self._to_hand_out = [
+            t for t in self._to_hand_out if not self._trial_log.trials[t.number].outcome
+        ]
+        trials, self._to_hand_out = self._to_hand_out[:n], self._to_hand_out[n:]
+        while wanted := min(n - len(trials), self._trial_log.remaining):
+            if not (more := self._driver.ask(wanted)):
+                if self._trial_log.finished == len(self._trial_log.trials):
+                    self._trial_log.stop(self._driver.why_none())
+                break
+            trials += more
+        self._asked_at |= dict.fromkeys((trial.number for trial in trials), time())
+        return [replace(trial, params=dict(trial.params)) for trial in trials]
+
+    def tell(self, trial: Trial, outputs: Outputs | None) -> Trial:
+        """Record a number, a dict of outputs, or None for a failure. Returns the ended trial."""
+        self._require_open()
+        asked = self._awaited(trial)
+        outcome = Outcome.of(self._named(outputs), allow_undefined=True)
+        if outputs is None:
+            outcome = Outcome("failed", failure="reported as failed")
+        elif outcome.undefined and (reason := undefined_need(self._trial_log.problem, outcome)):
+            outcome = outcome.as_failure(reason)
+        elif outcome.status == "ok" and (lack := self._trial_log.lacks(outcome)):
+            raise InputError(f"{lack} Tell the trial again, or tell None for a failure.")
+        started = self._asked_at.get(asked.number, time())
+        outcome = replace(outcome, started=started, duration=time() - started)
+        cache_key = CacheKey.of(f"/{self._trial_log.record.id}", "", asked.params, asked.seed)
+        ended = self._trial_log.end(asked, outcome, cache_key)
+        if self._trial_log.store.path:  # `status` may be reading it.
+            self._driver.keep_verdict_current()
+        if (
+            self._trial_log.finished == len(self._trial_log.trials)
+            and self._driver.has_met_condition
+        ):
+            self._trial_log.stop(StopReason.CONDITION)
+        elif self._trial_log.finished >= self._trial_log.record.budget:
+            self._trial_log.stop(StopReason.BUDGET)
+            warn_of_roughness(self.result)
+        return ended
+
+    @property
+    def result(self) -> Result:
+        if self._close.alive:
+            self._driver.conclude()
+        return self._trial_log.result()
+
+    @property
+    def best(self) -> Candidate | None:
+        return self.result.best if self._trial_log.needs_verdict else self._trial_log.best()
+
+    @property
+    def pareto(self) -> list[Candidate]:
+        return self.result.pareto
+
+    @property
+    def trials(self) -> list[Trial]:
+        """The trials that have been told."""
+        return [trial for trial in self._trial_log.trials if trial.outcome]
+
+    def close(self) -> None:
+        """Let go of the store. Every result is in it already."""
+        if self._close.alive and self._driver.is_resumed:
+            self._driver.conclude()
+        self._close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _named(self, outputs: Outputs | None) -> object:
+        """A bare number is the objective, where there is just one."""
+        objectives = self._trial_log.problem.objectives
+        if len(objectives) == 1 and not isinstance(outputs, Mapping):
+            return {objectives[0].name: outputs}
+        return outputs
+
+    def _awaited(self, trial: Trial) -> Trial:
+        trials = self._trial_log.trials
+        number = trial.number if isinstance(trial, Trial) else -1
+        if not 0 <= number < len(trials) or trials[number].seed != trial.seed:
+            raise InputError("tell() needs a trial that this study's ask() gave.")
+        if trials[number].outcome:
+            raise InputError(f"trial {number} has been told already.")
+        return trials[number]
+
+    def _require_open(self) -> None:
+        if not self._close.alive:
+            raise InputError("this Study is closed, or a newer one has taken over its store.")

@@ -1,0 +1,48 @@
+"""Noticing that an objective or a limited output is the same for every design."""
+
+import logging
+from collections.abc import Hashable, Iterable
+
+from simcouple.interfaces.trial import Trial, point_key
+from simcouple.problem.problem import Problem
+
+_log = logging.getLogger("simcouple")
+
+_FEWEST_DESIGNS, _MOST_DESIGNS = 5, 20
+"""In between, it waits until every parameter has been varied, which takes a grid some time."""
+
+
+class ConstantOutputs:
+    """Warns once, as soon as enough designs have given the same value."""
+
+    def __init__(self, problem: Problem, past: Iterable[Trial]) -> None:
+        self._problem = problem
+        self._first: Trial | None = None
+        self._constant: list[str] = []
+        self._unvaried = set(problem.space.free)
+        self._designs: set[Hashable] = set()
+        for trial in past:
+            self._note(trial)
+
+    def add(self, trial: Trial) -> None:
+        self._note(trial)
+        count = len(self._designs)
+        if trial.is_comparable and count >= (_MOST_DESIGNS if self._unvaried else _FEWEST_DESIGNS):
+            for name in self._constant:
+                _log.warning(
+                    "The output %s is constant so far: all %d designs gave the same value, %g. "
+                    "Check that the parameters reach the model and that the right number is read.",
+                    *(name, count, trial.outputs[name]),
+                )
+            self._constant = []
+
+    def _note(self, trial: Trial) -> None:
+        if not trial.is_comparable or (self._first and not self._constant):
+            return
+        if (first := self._first) is None:
+            first = self._first = trial
+            judged = [goal.name for goal in self._problem.objectives] or list(trial.outputs)
+            self._constant = [*dict.fromkeys([*judged, *(c.name for c in self._problem.limits)])]
+        self._constant = [n for n in self._constant if trial.outputs.get(n) == first.outputs[n]]
+        self._unvaried = {n for n in self._unvaried if trial.params[n] == first.params[n]}
+        self._designs.add(point_key(trial.params))

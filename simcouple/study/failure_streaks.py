@@ -1,0 +1,84 @@
+"""Streaks of failed runs, which may be the sign of an outage."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from simcouple.interfaces.trial import Trial
+
+_STREAK = 5
+"""Failures in a row that raise a suspicion. Fewer would repeat good runs after ordinary crashes."""
+_FINAL_STREAK = 3
+"""As many, when no further trial will come to end the streak."""
+
+
+class _Failure(NamedTuple):
+    """A failed trial. `start` and `end` count the trials that had been started by then."""
+
+    number: int
+    start: int
+    end: int
+
+
+class FailureStreaks:
+    """Watches for a streak of failures that is longer than this simulator's crashes explain.
+
+    Trials count in the order in which they started. During an outage, a run that already holds its
+    licence may still succeed, and that must not end the streak.
+    """
+
+    def __init__(self, past: Iterable[Trial]) -> None:
+        self._starts: dict[int, int] = {}
+        self._started = 0
+        self._last_success = -1
+        self._failures: list[_Failure] = []
+        self._longest_explained = 0
+        self._streak = 0
+        for trial in (trial for trial in past if trial.outcome and not trial.cached):
+            self.start(trial.number)
+            self.end(trial)
+        self._streak = 0  # A study that had ended is not examined again until another run fails.
+
+    def start(self, number: int) -> None:
+        if number not in self._starts:  # A retry keeps its place.
+            self._starts[number] = self._started
+            self._started += 1
+
+    def end(self, trial: Trial) -> None:
+        start = self._starts.pop(trial.number)
+        if not trial.ok:
+            self._failures.append(_Failure(trial.number, start, self._started))
+            self._streak = -1
+        elif start > self._last_success:
+            if self._failures:
+                self._longest_explained = max(self._longest_explained, self._longest(start))
+                self._failures = [failure for failure in self._failures if failure.end > start]
+                self._streak = -1
+            self._last_success = start
+
+    def is_suspicious(self, is_final: bool) -> bool:
+        if self._streak < 0:
+            self._streak = self._longest(self._started)
+        if is_final:
+            return self._streak >= max(_FINAL_STREAK, self._longest_explained + 1)
+        return self._streak >= max(_STREAK, 2 * self._longest_explained + 1)
+
+    def suspects(self) -> list[int]:
+        """The trials that have failed since the latest successful one started, in that order."""
+        return [failure.number for failure in self._failures]
+
+    def explain(self) -> None:
+        """The designs were to blame, so only a longer streak raises the next suspicion."""
+        self._longest_explained = max(self._longest_explained, self._streak)
+
+    def discard(self) -> None:
+        """An outage was to blame, so these failures say nothing of the simulator's crashes."""
+        self._failures, self._streak = [], 0
+
+    def _longest(self, before: int) -> int:
+        """The most failures that started in a row, between the latest success and `before`."""
+        starts = sorted(f.start for f in self._failures if self._last_success < f.start < before)
+        longest = length = 0
+        for index, start in enumerate(starts):
+            length = length + 1 if index and starts[index - 1] == start - 1 else 1
+            longest = max(longest, length)
+        return longest

@@ -1,0 +1,76 @@
+"""Reading a study from its store, also while a run writes it. The model is not needed."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from simcouple.config.study_file import is_store, read_tables, run_settings
+from simcouple.interfaces.stop_reason import StopReason
+from simcouple.problem.problem import Problem
+from simcouple.storage.records import StudyRecord
+from simcouple.storage.store import Store
+from simcouple.storage.writer_lock import is_locked
+from simcouple.study.results.result import Result
+from simcouple.study.results.trial_log import TrialLog
+from simcouple.util.errors import InputError
+
+
+@dataclass(frozen=True)
+class StoredStudy:
+    """`result.stop_reason` is None exactly while the study is running."""
+
+    result: Result
+    record: StudyRecord
+    others: list[StudyRecord]
+    in_flight: int
+
+
+def read_study(path: Path, name: str, number: int | None) -> StoredStudy:
+    require_store(path)
+    was_locked = is_locked(path)
+    with Store(path, write=False) as store:
+        record, studies = choose_study(store, name, number), store.studies()
+        running = record.id == studies[0].id and (was_locked or is_locked(path))
+        if record.stop_reason is None and not running:
+            record = replace(record, stop_reason=str(StopReason.INTERRUPTED))
+        trial_log = TrialLog(store, record, stored_problem(store, record))
+    others = [study for study in studies if study.id != record.id]
+    return StoredStudy(trial_log.result(), record, others, len(trial_log.unfinished()))
+
+
+def require_store(path: Path) -> None:
+    if not path.exists():
+        raise InputError("does not exist yet. `simcouple run` creates it.", file=str(path))
+
+
+def choose_study(store: Store, name: str, number: int | None) -> StudyRecord:
+    """The study with this number; or else the latest that has this name, or any name."""
+    studies, file = store.studies(), str(store.path)
+    if not studies:
+        raise InputError("holds no study yet. `simcouple run` starts one.", file=file)
+    if number is None:
+        return next((study for study in studies if study.name == name), studies[0])
+    by_number = {study.id: study for study in studies}
+    if number not in by_number:
+        known = ", ".join(map(str, sorted(by_number)))
+        raise InputError(f"has no study {number}. It has: {known}.", file=file)
+    return by_number[number]
+
+
+def stored_problem(store: Store, record: StudyRecord) -> Problem:
+    try:
+        return Problem.parse(
+            *(record.identity[table] for table in ("parameters", "objectives", "constraints")),
+            stochastic=record.identity["stochastic"],
+            evaluations=record.budget,
+            batch=record.batch,
+        )
+    except (InputError, KeyError) as error:
+        raise store.database.damaged(f"study {record.id} cannot be read: {error}") from error
+
+
+def find_store(path: Path, store: Path | None) -> Path:
+    if store:
+        return store
+    if path.suffix == ".db" or is_store(path):
+        return path
+    return run_settings(path, read_tables(path), {}).store or path

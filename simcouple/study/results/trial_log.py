@@ -1,0 +1,240 @@
+"""One study's trials, in memory and in the store at once."""
+
+import threading
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
+
+from simcouple.evaluation.required_outputs import undefined_need
+from simcouple.interfaces.candidate import Candidate
+from simcouple.interfaces.outcome import Outcome
+from simcouple.interfaces.trial import Trial, point_key
+from simcouple.interfaces.verdict import Verdict
+from simcouple.problem.problem import Problem, no_objective
+from simcouple.storage.cache_key import CacheKey
+from simcouple.storage.records import UNREADABLE, Ask, StoredRun, StudyRecord
+from simcouple.storage.store import Store
+from simcouple.study.diagnostics.constant_outputs import ConstantOutputs
+from simcouple.study.results.ranking import Ranking, is_fresh
+from simcouple.study.results.result import Result
+from simcouple.util.errors import InputError
+
+
+class Answer(NamedTuple):
+    """What a study reports so far, with the same meanings as in a `Result`."""
+
+    best: Candidate | None
+    pareto: list[Candidate]
+    closest: Candidate | None
+
+
+class TrialLog:
+    """A study's trials and its ranking. Any thread may end a trial.
+
+    A trial's number is its index in `trials`. The `earlier` ones are results that were stored
+    before the study began, and the number of each is minus its id in the store. Of those, the ones
+    `from_eval` were debugging runs.
+    """
+
+    def __init__(self, store: Store, record: StudyRecord, problem: Problem) -> None:
+        self.store = store
+        self.record = record
+        self.problem = problem
+        self.trials = store.trials(record.id, problem)
+        self.finished = sum(trial.outcome is not None for trial in self.trials)
+        self.failed = self.finished - sum(trial.ok for trial in self.trials)
+        self.approximated = sum(trial.approximated for trial in self.trials)
+        self.simulated = 0
+        self.cached = 0
+        stored = store.cache.before(record.id)
+        self.earlier = list(_as_trials(stored, problem))
+        self.from_eval = {-result.id for result in stored if result.source == "eval"}
+        self._ranking = Ranking(problem, [*self.trials, *self.earlier])
+        self._constant = ConstantOutputs(problem, [*self.earlier, *self.trials])
+        self._failed_now: set[int] = set()
+        simulated = (trial for trial in self.trials if not (trial.cached or problem.objectives))
+        self._lone_outputs = Counter(name for trial in simulated for name in trial.outputs)
+        self._news: list[int] = []
+        self._lock = threading.RLock()
+        self._verdict: Verdict | None
+        self._judged_at, self._verdict = store.verdict(record.id) or (0, None)
+        if self._judged_at != self.finished:  # Retried failures could bring the count back to it.
+            self._judged_at = -1
+
+    @property
+    def remaining(self) -> int:
+        """How many more trials the budget allows."""
+        return max(0, self.record.budget - len(self.trials))
+
+    def unfinished(self) -> list[Trial]:
+        return [trial for trial in self.trials[: self.record.budget] if trial.outcome is None]
+
+    def begin(self, trials: list[Trial], ask: Ask | None) -> None:
+        self.store.begin_trials(self.record.id, trials, ask)
+        self.trials += trials
+
+    def lacks(self, outcome: Outcome) -> str | None:
+        """Why a new result cannot be judged. With no objective, all runs must give one output."""
+        if outcome.undefined and (reason := undefined_need(self.problem, outcome)):
+            return reason
+        if self.problem.objectives or len(outcome.outputs) != 1 or outcome.replayed:
+            return self.problem.lacks(outcome.outputs)
+        [name] = outcome.outputs
+        with self._lock:
+            usual, count = next(iter(self._lone_outputs.items()), (name, 0))
+            if name == usual:
+                self._lone_outputs[name] += 1
+                return None
+        if count < 2:  # Either of the two could be the stray one.
+            raise no_objective([usual, name])
+        return f"the output {usual!r} is missing: the run gave only {name!r}."
+
+    def judge(self, outcome: Outcome, cache_key: CacheKey | None) -> Outcome:
+        """The outcome, turned into a failure if it lacks an output that the study needs.
+
+        It is cached even then: the mistake may be in the objective's name.
+        """
+        try:
+            lack = self.lacks(outcome) if outcome.status == "ok" else None
+        except InputError:  # The study names no objective, but the run itself was good.
+            if cache_key and outcome.undefined:
+                self.store.cache.add(cache_key, outcome, "run")
+            raise
+        if lack:
+            if cache_key and self.problem.objectives:
+                self.store.cache.add(cache_key, outcome, "run")
+            return outcome.as_failure(lack)
+        return (
+            replace(outcome, log_tail="")
+            if outcome.status == "ok" and outcome.log_tail
+            else outcome
+        )
+
+    def end(self, trial: Trial, outcome: Outcome, result: CacheKey | int | None) -> Trial:
+        """Commit a judged outcome. `result` is where to cache it, a hit's id, or None offline."""
+        simulated = isinstance(result, CacheKey)
+        cached = not (simulated or outcome.approximated)
+        try:
+            ended = trial.ended(outcome, self.problem, cached=cached)
+        except InputError:  # The study names no objective, but the run itself was good.
+            if isinstance(result, CacheKey):
+                self.store.cache.add(result, outcome, "run")
+            raise
+        with self._lock:
+            self.store.end_trial(self.record.id, ended, result)
+            self.trials[trial.number] = ended
+            self._ranking.add(ended)
+            self._news.append(trial.number)
+            self.finished += 1
+            self.failed += not ended.ok
+            self.cached += cached
+            self.simulated += simulated
+            self.approximated += outcome.approximated
+            if simulated and not ended.ok:
+                self._failed_now.add(trial.number)
+            self._constant.add(ended)
+        return ended
+
+    def reopen(self, numbers: Sequence[int]) -> None:
+        """Take back failures that were not their designs' fault. They count as never run."""
+        with self._lock:
+            self.store.reopen_failures(self.record.id, numbers)
+            for number in numbers:
+                self.trials[number] = replace(self.trials[number], outcome=None)
+            self.finished -= len(numbers)
+            self.failed -= len(numbers)
+            self.simulated -= len(self._failed_now.intersection(numbers))
+            self._failed_now.difference_update(numbers)
+            self._judged_at = -1
+
+    def unrepeated(self) -> list[Trial]:
+        """The earlier results that no trial of the study has taken from the cache."""
+        if not self.earlier:
+            return []
+
+        def run(trial: Trial) -> object:
+            return point_key(trial.params), self.problem.stochastic and trial.seed
+
+        own = {run(trial) for trial in self.trials if trial.is_comparable}
+        return [trial for trial in self.earlier if run(trial) not in own]
+
+    def take_news(self) -> list[int]:
+        """The numbers of the trials that have ended since the last call."""
+        with self._lock:
+            news, self._news = self._news, []
+        return news
+
+    def stop(self, reason: str) -> None:
+        self.record = replace(self.record, stop_reason=str(reason))
+        self.store.update_study(self.record)
+
+    @property
+    def needs_verdict(self) -> bool:
+        is_open = self.problem.stochastic or len(self.problem.objectives) > 1
+        return is_open and self._judged_at != self.finished
+
+    def note_verdict(self, verdict: Verdict | None, evaluations: int) -> None:
+        if verdict and not all(map(is_fresh, self.trials)):
+            verdict = verdict.choice
+        with self._lock:
+            if verdict or self._verdict:
+                self.store.set_verdict(self.record.id, evaluations, verdict)
+            self._judged_at, self._verdict = evaluations, verdict
+
+    @property
+    def verdict(self) -> Verdict | None:
+        """Of one that later results have overtaken, only the choice is left."""
+        verdict = self._verdict
+        return verdict.choice if verdict and self.needs_verdict else verdict
+
+    def leaders(self) -> list[Candidate]:
+        with self._lock:
+            return self._ranking.leaders(self.verdict)
+
+    def best(self) -> Candidate | None:
+        with self._lock:
+            return self._ranking.best(self.verdict)
+
+    def answer(self) -> Answer:
+        """The one source of the best design, for the progress, the summary and the report."""
+        with self._lock:
+            verdict, ranking = self.verdict, self._ranking
+            best = ranking.best(verdict)
+            closest = None if best else next(iter(ranking.leaders()), None)
+            return Answer(best, ranking.pareto(verdict), closest)
+
+    def result(self) -> Result:
+        with self._lock:
+            verdict, variant = self.verdict, self.record.variant
+            best, pareto, closest = self.answer()
+            is_chosen = bool(best and verdict and (verdict.front or verdict.params == best.params))
+            return Result(
+                best=best,
+                verdict=verdict if is_chosen else None,
+                evaluations=self.finished,
+                simulated=self.simulated,
+                cached=self.cached,
+                failed=self.failed,
+                stop_reason=self.record.stop_reason,
+                study=self.record.id,
+                pareto=pareto,
+                closest=closest,
+                trials=[trial for trial in self.trials if trial.outcome],
+                problem=self.problem,
+                offline="offline" in variant,
+                approximated=self.approximated,
+                virtual_workers=variant["workers"] if "virtual clock" in variant else None,
+                about=self.record.about,
+                earlier=self.unrepeated(),
+                is_choice_outdated=is_chosen and self.needs_verdict,
+            )
+
+
+def _as_trials(results: list[StoredRun], problem: Problem) -> Iterator[Trial]:
+    for result in results:
+        # A correction may lack an output that the study needs.
+        with suppress(*UNREADABLE):
+            trial = Trial(-result.id, problem.space.coerce(result.params), result.seed or 0)
+            yield trial.ended(result.outcome, problem, cached=True)

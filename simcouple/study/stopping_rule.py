@@ -1,0 +1,62 @@
+"""Deciding whether a study has met its `stop_when`, which under noise takes runs of its own."""
+
+from typing import NamedTuple
+
+from simcouple.interfaces.candidate import Candidate
+from simcouple.interfaces.confirmation import Ending
+from simcouple.interfaces.trial import Proposal
+from simcouple.problem.stop_condition import StopCondition
+from simcouple.study.results.ranking import intervals
+from simcouple.study.results.trial_log import TrialLog
+
+_FEWEST_RUNS, _MOST_RUNS = 5, 10
+"""Fresh seeds for a noisy design that seems to meet the condition."""
+
+
+class Decision(NamedTuple):
+    """Unless the study `may_search`, it only runs the `confirmations` and awaits the others."""
+
+    is_met: bool = False
+    may_search: bool = False
+    confirmations: tuple[Proposal, ...] = ()
+
+
+_MET, _GO_ON = Decision(is_met=True), Decision(may_search=True)
+
+
+def decide(condition: StopCondition, trial_log: TrialLog) -> Decision:
+    """A lucky run must not end a noisy study, so there the condition has to hold on fresh seeds,
+    over the whole 95% interval of each output."""
+    if not (best := trial_log.best()):
+        return _GO_ON
+    if trial_log.finished and not condition.holds(best.params, best.outputs):
+        _require_outputs(condition, trial_log, best)
+    if not trial_log.problem.stochastic:
+        return _MET if condition.holds(best.params, best.outputs) else _GO_ON
+    tail = Ending().tail(trial_log.trials[-50 * _MOST_RUNS :])
+    fresh = [trial for trial in tail if trial.ok]
+    judged = Candidate.of(fresh, trial_log.problem) if fresh else best
+    if not (judged.feasible and condition.holds(judged.params, judged.outputs)):
+        return _GO_ON
+    if len(fresh) >= _FEWEST_RUNS and _holds_surely(condition, judged):
+        return _MET
+    if any(trial.outcome is None for trial in tail):
+        return Decision()
+    tried = [t for t in trial_log.trials if t.role == "confirm" and t.params == judged.params]
+    if len(tried) >= _MOST_RUNS or len(tried) > len(fresh) == 0:
+        return _GO_ON
+    more = max(1, _FEWEST_RUNS - len(fresh))
+    return Decision(confirmations=(Proposal(judged.params, "confirm"),) * more)
+
+
+def _holds_surely(condition: StopCondition, design: Candidate) -> bool:
+    names = [name for name in condition.outputs if name in design.outputs]
+    return condition.holds_throughout(design.params, intervals(names, design, design, [design]))
+
+
+def _require_outputs(condition: StopCondition, trial_log: TrialLog, best: Candidate) -> None:
+    """A misspelt name shows with the first result, where the simulator declares no outputs."""
+    if not all(name in best.outputs for name in condition.outputs):
+        outcomes = [t.outcome for t in trial_log.trials if t.outcome and t.ok and not t.cached]
+        if outcomes:
+            condition.require({n for o in outcomes for n in (*o.outputs, *o.undefined)})

@@ -1,0 +1,1 @@
+"""Helpers that know nothing of studies: errors, locks, and files as people save them."""

@@ -1,0 +1,76 @@
+"""The one place where bytes that people and programs wrote become text."""
+
+import codecs
+import gzip
+import zlib
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import AfterValidator
+
+from simcouple.util.errors import InputError
+
+# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+
+
+def detect_encoding(data: bytes) -> str | None:
+    """The Unicode encoding of `data`, or None if it is in some legacy code page."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    head = data[:400]
+    for zeros, encoding in ((head[1::2], "utf-16-le"), (head[0::2], "utf-16-be")):
+        if zeros.count(0) > len(zeros) / 2:
+            return encoding
+    try:
+        data.decode("utf-8")
+    except UnicodeDecodeError:
+        return None
+    return "utf-8"
+
+
+def decode_text(data: bytes, encoding: str | None = None) -> str:
+    """Text with plain newlines and no byte-order mark. A legacy file reads as Windows-1252."""
+    text = data.decode(encoding or detect_encoding(data) or "cp1252", errors="replace")
+    return text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_bytes(path: Path, limit_mb: int) -> bytes:
+    """A file's content. One that is missing or larger than the limit is an `InputError`."""
+    try:
+        if path.stat().st_size > limit_mb * 2**20:
+            raise InputError(f"is larger than the limit of {limit_mb} MB.", file=str(path))
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}.", file=str(path)) from None
+
+
+def read_gzip(path: Path, limit_mb: int) -> bytes:
+    """The limit holds for what it unpacks to."""
+    try:
+        with gzip.open(path) as stream:
+            data = stream.read(limit_mb * 2**20 + 1)
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"cannot be unpacked: {error}.", file=str(path)) from None
+    if len(data) > limit_mb * 2**20:
+        raise InputError(f"is larger than the limit of {limit_mb} MB.", file=str(path))
+    return data
+
+
+def _known_encoding(name: str) -> str:
+    try:
+        b"a".decode(name, "replace")
+    except LookupError:
+        raise InputError(f'unknown encoding {name!r}. Try "cp1252".') from None
+    return codecs.lookup(name).name
+
+
+Encoding = Annotated[str, AfterValidator(_known_encoding)]
+"""The type of an option that names a code page."""
