@@ -1,7 +1,8 @@
 """The report's size and CPU as a study grows tenfold, and how good its advice on more budget is.
 
 The advice is judged by going on: a study of twice the budget "helped" if its second half gained
-more than 1% of the whole gain over the first ten runs.
+more than 1% of the whole gain over the first ten runs. Where the advice was "yes, if it matters",
+it is 1% of the objective's value, which is the step that this advice speaks of.
 """
 
 import json
@@ -74,7 +75,8 @@ def advice(names, budgets):
                     study.tell(trial, task.function(trial.params))
             usual = statistics.median([trial.loss for trial in study.trials if trial.ok][:10])
             after = study.best.losses[0]
-            tally[promising, before - after > 0.01 * (usual - after)] += 1
+            scale = abs(before) if promising is None else usual - after
+            tally[promising, before - after > 0.01 * scale] += 1
     for promising, said in (True, "likely"), (None, "if it matters"), (False, "probably little"):
         helped, cases = tally[promising, True], tally[promising, True] + tally[promising, False]
         print(f"More budget helped in {helped} of the {cases} studies where it said: {said}")

@@ -226,6 +226,7 @@ class Ledger:
                 virtual_workers=variant["workers"] if "virtual clock" in variant else None,
                 about=self.record.about,
                 earlier=self.unrepeated(),
+                stored_before=self.earlier,
                 is_choice_outdated=is_chosen and self.needs_verdict,
             )
 

@@ -43,6 +43,8 @@ class Result:
     virtual_workers: int | None = field(default=None, repr=False)
     about: dict[str, str] = field(default_factory=dict, repr=False)
     earlier: list[Trial] = field(default_factory=list, repr=False)
+    stored_before: list[Trial] = field(default_factory=list, repr=False)
+    """The `earlier` results, and also those that a trial of the study has taken from the cache."""
     is_choice_outdated: bool = field(default=False, repr=False)
     """Whether results have arrived since the optimizer chose `best`."""
 

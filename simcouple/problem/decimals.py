@@ -52,10 +52,16 @@ def floor_divide(dividend: Any, divisor: Any) -> Any:
     return Fraction(quotient) if isinstance(quotient, int) and not are_integers else quotient
 
 
-def power(base: Any, exponent: Any) -> Any:
+def float_power(base: Any, exponent: Any) -> Any:
+    """A float, unless both operands are integers and so is the result."""
     rough = math.pow(base, exponent)  # Through floats first, so that 9**9**9 overflows at once.
-    if isinstance(base, int) and isinstance(exponent, int) and exponent >= 0:
-        return base**exponent
+    is_whole = isinstance(base, int) and isinstance(exponent, int) and exponent >= 0
+    return base**exponent if is_whole else rough
+
+
+def power(base: Any, exponent: Any) -> Any:
+    if isinstance(rough := float_power(base, exponent), int):
+        return rough
     if isinstance(base, float) or isinstance(exponent, float) or exponent % 1:
         return recognized(rough)
     is_short = _bits(Fraction(base)) * abs(exponent) <= _MOST_BITS

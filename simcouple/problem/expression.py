@@ -53,23 +53,35 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "int": int,
     **{name: _on_floats(getattr(math, name)) for name in _MATH.split()},
 }
+_FLOAT_ARITHMETIC: dict[type, Callable[..., Any]] = {
+    ast.Div: operator.truediv,
+    ast.Pow: decimals.float_power,
+}
+_FLOAT_FUNCTIONS: dict[str, Callable[..., Any]] = {
+    "round": lambda value, digits=None: round(value if digits is None else float(value), digits),
+    **{name: getattr(math, name) for name in _FUNCTIONS if hasattr(math, name)},
+}
 _CONSTANTS = {"pi": math.pi, "true": True, "false": False}
 
 
 class Expression:
     """A formula in Python's syntax. Call it with a mapping that holds all its `names`.
 
-    Decimal numbers are computed with exactly, so that 0.1 + 0.2 <= 0.3 holds.
+    Decimal numbers are computed with exactly, so that 0.1 + 0.2 <= 0.3 holds. Unless it is `exact`,
+    it computes with floats instead, as Python does.
     A call raises `ArithmeticError` where the formula is undefined, and `InputError` where it
     computes with text. With `dotted_names`, `motor.speed` is one name.
     """
 
-    def __init__(self, text: str, dotted_names: bool = False) -> None:
+    def __init__(self, text: str, dotted_names: bool = False, exact: bool = True) -> None:
         if len(text) > MAX_LENGTH:
             raise InputError(f"the expression is longer than {MAX_LENGTH} characters.")
         self.text = " ".join(text.strip().splitlines())
         self.names: set[str] = set()
-        self._dotted_names = dotted_names
+        self._dotted_names, self._is_exact = dotted_names, exact
+        self._number = decimals.exact if exact else lambda value: value
+        self._operators = _ARITHMETIC if exact else _ARITHMETIC | _FLOAT_ARITHMETIC
+        self._functions = _FUNCTIONS if exact else _FUNCTIONS | _FLOAT_FUNCTIONS
         try:
             with warnings.catch_warnings(action="ignore"):
                 tree = ast.parse(self.text, mode="eval").body
@@ -90,7 +102,8 @@ class Expression:
             raise InputError(f"cannot compute {self.text!r}: {error}.") from None
 
     def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
-        return Expression, (self.text, True) if self._dotted_names else (self.text,)
+        options = (self._dotted_names, self._is_exact)  # The defaults stay out of a fingerprint.
+        return Expression, (self.text, *(() if options == (False, True) else options))
 
     def _compile(self, node: ast.expr, depth: int) -> _Compiled:
         if depth > MAX_DEPTH:
@@ -101,18 +114,18 @@ class Expression:
 
         match node:
             case ast.Constant(value=bool() | int() | float() | str() as constant):
-                exact = decimals.exact(constant)
-                return lambda values: exact
+                number = self._number(constant)
+                return lambda values: number
             case ast.Name() | ast.Attribute() if name := self._name_of(node):
                 return self._look_up(name)
             case ast.UnaryOp(op=ast.Not()):
                 return _apply(operator.not_, parts(node.operand))
             case ast.UnaryOp(op=op) if type(op) in _ARITHMETIC:
-                return _compute(_ARITHMETIC[type(op)], parts(node.operand))
+                return _compute(self._operators[type(op)], parts(node.operand))
             case ast.BinOp(op=op) if type(op) in _ARITHMETIC:
-                return _compute(_ARITHMETIC[type(op)], parts(node.left, node.right))
+                return _compute(self._operators[type(op)], parts(node.left, node.right))
             case ast.Call(func=ast.Name(id=called), keywords=[]):
-                return _compute(_function(called), parts(*node.args))
+                return _compute(self._function(called), parts(*node.args))
             case ast.Compare(ops=ops) if all(type(op) in _COMPARISONS for op in ops):
                 return _compare(ops, parts(node.left, *node.comparators))
             case ast.BoolOp(op=op):
@@ -136,15 +149,14 @@ class Expression:
 
     def _look_up(self, name: str) -> _Compiled:
         if name in _CONSTANTS:
-            return lambda values: decimals.exact(values.get(name, _CONSTANTS[name]))
+            return lambda values: self._number(values.get(name, _CONSTANTS[name]))
         self.names.add(name)
-        return lambda values: decimals.exact(values[name])
+        return lambda values: self._number(values[name])
 
-
-def _function(name: str) -> Callable[..., Any]:
-    if name not in _FUNCTIONS:
-        raise InputError(f"unknown function {name!r}. {suggest(name, _FUNCTIONS)}")
-    return _FUNCTIONS[name]
+    def _function(self, name: str) -> Callable[..., Any]:
+        if name not in self._functions:
+            raise InputError(f"unknown function {name!r}. {suggest(name, self._functions)}")
+        return self._functions[name]
 
 
 def _apply(function: Callable[..., Any], arguments: list[_Compiled]) -> _Compiled:

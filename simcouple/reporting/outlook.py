@@ -1,10 +1,11 @@
 """Whether more runs would help: facts where there are any, and else a rule of thumb."""
 
 import math
+from collections.abc import Hashable
 from statistics import median
 
 from simcouple.contracts.stop import Stop
-from simcouple.contracts.trial import Trial
+from simcouple.contracts.trial import Trial, point_key
 from simcouple.display.summary import is_constant
 from simcouple.display.wording import counted, figure, rounded_up, span
 from simcouple.reporting.runs import Runs
@@ -111,8 +112,11 @@ def _under_noise(runs: Runs) -> Outlook:
 
 def _searched(runs: Runs) -> list[Trial]:
     """The first run of each design, failed or not, from the oldest stored result on."""
-    trials = (*runs.result.earlier, *runs.trials)
-    return [trial for trial in trials if trial.role == "search" and not trial.fidelity]
+    firsts: dict[Hashable, Trial] = {}
+    for trial in (*runs.result.stored_before, *runs.trials):
+        if trial.role == "search" and not trial.fidelity:
+            firsts.setdefault(point_key(trial.params), trial)
+    return list(firsts.values())
 
 
 def _usual_loss(runs: Runs) -> float:

@@ -82,7 +82,7 @@ class Runs:
         """Counts of evaluations, and the hypervolume that the single runs had reached by then."""
         end = self.trials[-1].number + 1 if self.trials else 1
         counts = np.unique(np.linspace(1, end, _CHECKPOINTS).round())
-        feasible = [trial for trial in self.known if trial.feasible]
+        feasible = [t for t in (*self.result.stored_before, *self.good) if t.feasible]
         reached = ([trial for trial in feasible if trial.number < count] for count in counts)
         return counts, np.array(list(map(self.volume_of, reached)))
 

@@ -91,13 +91,12 @@ class Cache:
         known = "id IN (SELECT result FROM warm_starts WHERE study = ?)"
         return self._select(f"{known} ORDER BY id", study)
 
-    def quickest(self, address: Address, count: int) -> list[Stored]:
-        """The quickest of the runs that this model and version have simulated last."""
-        latest = self._select(
+    def latest(self, address: Address, count: int) -> list[Stored]:
+        """The runs that this model and version have simulated last."""
+        return self._select(
             "model = ? AND version = ? AND source != 'import' ORDER BY id DESC LIMIT ?",
-            *(address.model, address.version, 5 * count),
+            *(address.model, address.version, count),
         )
-        return sorted(latest, key=lambda result: result.outcome.duration)[:count]
 
     def has_results(self, model: str) -> bool:
         query = f"SELECT 1 FROM results WHERE {_OF_MODEL} AND {IN_USE} LIMIT 1"

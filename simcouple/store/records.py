@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 from simcouple.contracts.outcome import Outcome, Series
 from simcouple.contracts.trial import canonical_json
-from simcouple.errors import SimulationError
+from simcouple.errors import InputError, SimulationError
+from simcouple.problem.problem import Problem
 from simcouple.problem.space import Params
 
 UNREADABLE = (ValueError, TypeError, KeyError, AttributeError, OverflowError, SimulationError)
@@ -98,6 +99,23 @@ class Stored(NamedTuple):
     seed: int | None
     outcome: Outcome
     source: str
+
+    def fits(self, problem: Problem) -> bool:
+        """Whether its design is allowed in this problem, and it has the outputs to be ranked.
+
+        A stored 12 lies in a range of real numbers, but neither 12.000001 nor true is a step of it.
+        """
+        if self.params.keys() != problem.space.keys() or problem.lacks(self.outcome.outputs):
+            return False
+        try:
+            params = problem.space.coerce(self.params)
+            problem.losses(self.outcome.outputs)
+        except InputError:
+            return False
+        same_kinds = all(
+            isinstance(v, bool) == isinstance(self.params[n], bool) for n, v in params.items()
+        )
+        return params == self.params and same_kinds and problem.allows(params)
 
 
 def encode_outputs(outcome: Outcome) -> str:

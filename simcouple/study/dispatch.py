@@ -1,5 +1,6 @@
 """From a trial to its place in the cache, and to the job that computes it."""
 
+from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,9 +11,12 @@ from simcouple.contracts.trial import Trial, canonical_json
 from simcouple.findings.ledger import Ledger
 from simcouple.model.model import Model
 from simcouple.planning.settings import RunSettings
-from simcouple.store.records import Address
+from simcouple.store.records import Address, Stored
 from simcouple.store.rekeying import rekey
 from simcouple.study.folders import workdir
+from simcouple.study.shortcuts import shortcut_time
+
+_RECENT_RUNS = 100
 
 
 class Dispatch:
@@ -64,12 +68,26 @@ class CachedDispatch(Dispatch):
         return hit.outcome, hit.id
 
     def controls(self, failed: Trial, count: int) -> list[Trial]:
-        """Up to `count` runs that have succeeded on this model, at a failed trial's fidelity."""
+        """Up to `count` quick runs that have succeeded on this model, at a failed trial's fidelity.
+
+        Runs that may have skipped the solver come last: the instant ones, and those whose outputs
+        are another run's too, as a penalty is.
+        """
+        problem = self._ledger.problem
+        runs = self._ledger.store.cache.latest(self.address(failed), _RECENT_RUNS)
+        runs = [run for run in runs if run.fits(problem)]
+        least = shortcut_time([run.outcome.duration for run in runs])
+        counts = Counter(canonical_json(run.outcome.outputs) for run in runs)
+
+        def doubts(run: Stored) -> tuple[bool, bool, float]:
+            is_shared = counts[canonical_json(run.outcome.outputs)] > 1
+            return run.outcome.duration < least, is_shared, run.outcome.duration
+
+        runs.sort(key=doubts)
+        chosen = [run for run in runs[:count] if doubts(run)[:2] == doubts(runs[0])[:2]]
         return [
             replace(failed, params=run.params, seed=run.seed or failed.seed, outcome=None)
-            for run in self._ledger.store.cache.quickest(self.address(failed), count)
-            if run.params.keys() == failed.params.keys()
-            and not self._ledger.problem.lacks(run.outcome.outputs)
+            for run in chosen
         ]
 
     def _at_fidelity(self, fidelity: dict[str, Any]) -> Model:

@@ -19,6 +19,7 @@ from simcouple.study.launcher import Launcher
 _log = logging.getLogger("simcouple")
 
 _FALSE_ALARM, _FEWEST_CONTROLS, _MOST_CONTROLS = 0.01, 2, 8
+_TRIED_AGAIN = 3
 _FIRST_PAUSE, _LONGEST_PAUSE = 1.0, 300.0
 
 
@@ -38,21 +39,41 @@ class OutageGuard:
         self._on_take_back = on_take_back
         self._began, self._successes_then = 0.0, -1
         self._doubted: list[int] = []
+        """Trials that failed during an outage. If they still count as failed when the next run
+        succeeds, they get another try."""
         if not settings.offline and 0 < ledger.failed == ledger.finished:
-            # With no success there was no control. One run shows whether the cause has passed.
-            failed = [t.number for t in ledger.trials[: ledger.record.budget] if t.outcome]
-            self._take_back(failed[-1:])
-            self._doubted = failed[:-1]
+            # With no success there was no control. The runs that failed longest ago show whether
+            # the cause has passed, so that each call tries other designs.
+            ended = [
+                (t.outcome.started, t.number)
+                for t in ledger.trials[: ledger.record.budget]
+                if t.outcome
+            ]
+            self._doubted = [number for _, number in sorted(ended)]
+            self._take_back(self._doubted[:_TRIED_AGAIN])
 
     def intervene(self, is_final: bool) -> bool:
         """Look at the latest failures. Returns whether any are waiting to run again.
 
         `is_final` says that no further trial will come. Raises an `OutageError` if an outage lasts.
         """
-        if self._doubted and self._successes:
+        if self._doubted and self._successes > max(0, self._successes_then):
             self._take_back(self._doubted)
+            self._doubted = []
             return True
-        return self._launcher.streaks.is_suspicious(is_final) and self._examine_streak()
+        if self._launcher.streaks.is_suspicious(is_final) and self._examine_streak():
+            return True
+        return is_final and not self._successes and self._await_first_success()
+
+    def _await_first_success(self) -> bool:
+        """With no success to go by, only `outage_wait` says that failures may be an outage."""
+        suspects = self._launcher.streaks.suspects()
+        if self._settings.offline or not suspects or self._time_left() <= 0:
+            return False
+        example = self._ledger.trials[suspects[-1]]
+        self._take_back(suspects)
+        self._pause(example, suspects)
+        return True
 
     @property
     def _successes(self) -> int:
@@ -94,7 +115,7 @@ class OutageGuard:
 
     def _wait_out(self) -> None:
         """Take back the outage's failures. Then pause before they run again, or stop the study."""
-        launcher, now = self._launcher, self._launcher.executor.now
+        launcher = self._launcher
         suspects, successes = set(launcher.streaks.suspects()), self._successes
         example, had_company = self._ledger.trials[max(suspects)], bool(launcher.running)
         try:
@@ -110,18 +131,31 @@ class OutageGuard:
                 "fewer licences than workers, lower `workers`."
             )
             return
-        if self._successes != self._successes_then:
-            self._began, self._successes_then = now(), self._successes
-        if (time_left := self._began + self._settings.outage_wait - now()) <= 0:
+        if self._time_left() <= 0:
             raise OutageError(_describe(example, len(suspects)))
-        pause = min(max(_FIRST_PAUSE, now() - self._began), _LONGEST_PAUSE, time_left)
-        _log.warning("There is an outage (%s). Trying again in %.0f s.", example.failure, pause)
+        self._pause(example, suspects)
+
+    def _time_left(self) -> float:
+        """Of `outage_wait`, which begins anew after each success."""
+        now = self._launcher.executor.now()
+        if self._successes != self._successes_then:
+            self._began, self._successes_then = now, self._successes
+        return self._settings.outage_wait - (now - self._began)
+
+    def _pause(self, example: Trial, retried: Iterable[int]) -> None:
+        self._doubted = [*{*self._doubted, *retried}]
+        launcher, now = self._launcher, self._launcher.executor.now
+        pause = min(max(_FIRST_PAUSE, now() - self._began), _LONGEST_PAUSE, self._time_left())
+        _log.warning(
+            "There seems to be an outage (%s). Trying again in %.0f s.", example.failure, pause
+        )
         end = now() + pause
         while (left := end - now()) > 0:
             launcher.collect(min(launcher.patience(), left))
 
     def _take_back(self, numbers: Iterable[int]) -> None:
-        failed = [number for number in numbers if self._ledger.trials[number].outcome]
+        trials = (self._ledger.trials[number] for number in numbers)
+        failed = [trial.number for trial in trials if trial.outcome and not trial.ok]
         self._launcher.streaks.discard()
         self._launcher.requeue(failed)
         self._doubted = [number for number in self._doubted if number not in failed]

@@ -36,16 +36,17 @@ def evaluate(coupling: Coupling, trial: Trial, store: Path) -> tuple[Outcome, Pa
         outcome = future.result()
     finally:
         coupling.executor.close()
-    if outcome.status == "ok" and not coupling.model.doubts:
+    if (outcome.status == "ok" or store.exists()) and not coupling.model.doubts:
         try:
             with Store(store, write=True) as opened:
                 rekey(opened, coupling.model.former_fingerprint, coupling.model.fingerprint)
                 opened.remember(coupling.profile)
                 _keep(opened, dispatch.address(trial), outcome, coupling)
         except StoreInUse:
-            _log.warning(
-                "A run is using the store, so this result is not cached and corrects nothing."
-            )
+            if outcome.status == "ok":
+                _log.warning(
+                    "A run is using the store, so this result is not cached and corrects nothing."
+                )
         except SimcoupleError as error:
             _log.warning("This result is not cached: %s", error)
     return outcome, folder
@@ -56,11 +57,17 @@ def _keep(store: Store, address: Address, outcome: Outcome, coupling: Coupling) 
     assert coupling.model
     simulator, any_version = coupling.model.simulator, coupling.plan.settings.reuse_versions
     stored = store.cache.find(address, any_version=any_version)
+    is_usable = outcome.status == "ok" and not coupling.plan.problem.lacks(outcome.outputs)
     if stored is None:
         store.cache.add(address, outcome, "eval")
+    elif not is_usable:
+        _log.warning(
+            "The same run succeeded before, and its stored result stays in use. If that one is "
+            "wrong, withdraw it with `simcouple cache forget`."
+        )
     elif simulator.stochastic and not simulator.takes_seed:  # It is one more replication.
         store.cache.add(address._replace(seed=None), outcome, "eval")
-    elif not coupling.plan.problem.lacks(outcome.outputs):
+    else:
         studies = store.cache.correct(address, outcome, any_version=any_version)
         if how := difference(stored.outcome, outcome):
             where = f" and in study {', '.join(map(str, studies))}" if studies else ""

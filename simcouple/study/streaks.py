@@ -1,9 +1,11 @@
 """Streaks of failed runs, which may be the sign of an outage."""
 
+from collections import deque
 from collections.abc import Iterable
 from typing import NamedTuple
 
 from simcouple.contracts.trial import Trial
+from simcouple.study.shortcuts import shortcut_time
 
 _STREAK = 5
 """Failures in a row that raise a suspicion. Fewer would repeat good runs after ordinary crashes."""
@@ -23,7 +25,7 @@ class FailureStreaks:
     """Watches for a streak of failures that is longer than this simulator's crashes explain.
 
     Trials count in the order in which they started. During an outage, a run that already holds its
-    licence may still succeed, and that must not end the streak.
+    licence may still succeed, and so may one that needs none. Neither ends the streak.
     """
 
     def __init__(self, past: Iterable[Trial]) -> None:
@@ -31,8 +33,10 @@ class FailureStreaks:
         self._started = 0
         self._last_success = -1
         self._failures: list[_Failure] = []
+        self._durations: deque[float] = deque(maxlen=20)
+        self._shortcuts: set[int] = set()
         self._longest_explained = 0
-        self._streak = 0
+        self._streak = self._examined = 0
         for trial in (trial for trial in past if trial.outcome and not trial.cached):
             self.start(trial.number)
             self.end(trial)
@@ -48,18 +52,22 @@ class FailureStreaks:
         if not trial.ok:
             self._failures.append(_Failure(trial.number, start, self._started))
             self._streak = -1
+        elif self._failures and trial.duration < shortcut_time(self._durations):
+            self._shortcuts.add(start)
+            self._streak = -1
         elif start > self._last_success:
+            self._durations.append(trial.duration)
             if self._failures:
                 self._longest_explained = max(self._longest_explained, self._longest(start))
                 self._failures = [failure for failure in self._failures if failure.end > start]
-                self._streak = -1
+                self._streak, self._examined = -1, 0
             self._last_success = start
 
     def is_suspicious(self, is_final: bool) -> bool:
         if self._streak < 0:
             self._streak = self._longest(self._started)
         if is_final:
-            return self._streak >= max(_FINAL_STREAK, self._longest_explained + 1)
+            return self._streak >= max(_FINAL_STREAK, self._examined + 1)
         return self._streak >= max(_STREAK, 2 * self._longest_explained + 1)
 
     def suspects(self) -> list[int]:
@@ -69,16 +77,18 @@ class FailureStreaks:
     def explain(self) -> None:
         """The designs were to blame, so only a longer streak raises the next suspicion."""
         self._longest_explained = max(self._longest_explained, self._streak)
+        self._examined = self._streak
 
     def discard(self) -> None:
         """An outage was to blame, so these failures say nothing of the simulator's crashes."""
-        self._failures, self._streak = [], 0
+        self._failures, self._streak, self._examined = [], 0, 0
 
     def _longest(self, before: int) -> int:
         """The most failures that started in a row, between the latest success and `before`."""
         starts = sorted(f.start for f in self._failures if self._last_success < f.start < before)
         longest = length = 0
         for index, start in enumerate(starts):
-            length = length + 1 if index and starts[index - 1] == start - 1 else 1
+            is_next = index and self._shortcuts.issuperset(range(starts[index - 1] + 1, start))
+            length = length + 1 if is_next else 1
             longest = max(longest, length)
         return longest

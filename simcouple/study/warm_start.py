@@ -4,11 +4,9 @@ import math
 from collections.abc import Hashable
 
 from simcouple.contracts.trial import Trial, point_key
-from simcouple.errors import InputError
 from simcouple.findings.ledger import Ledger
 from simcouple.findings.ranking import Ranking
 from simcouple.planning.plan import Plan
-from simcouple.problem.problem import Problem
 from simcouple.problem.space import Params
 from simcouple.replay.scan import replications
 from simcouple.store.records import Profile, Stored
@@ -24,7 +22,7 @@ def matching_results(store: Store, plan: Plan, model: Profile | None, version: s
     by_point: dict[Hashable, list[Stored]] = {}
     any_version = plan.settings.reuse_versions
     for result in store.cache.of_model(model.fingerprint, None if any_version else version):
-        if _fits(result, plan.problem):
+        if result.fits(plan.problem):
             by_point.setdefault(point_key(result.params), []).append(result)
     return [run.id for runs in by_point.values() for run in replications(runs, plan.problem)]
 
@@ -42,15 +40,3 @@ def recall(
     first = [*starts, *(leader.params for leader in leaders[::stride])]
     repeated = set(map(point_key, first))
     return first, [trial for trial in earlier if point_key(trial.params) not in repeated]
-
-
-def _fits(result: Stored, problem: Problem) -> bool:
-    if result.params.keys() != problem.space.keys() or problem.lacks(result.outcome.outputs):
-        return False
-    try:
-        params = problem.space.coerce(result.params)
-        problem.losses(result.outcome.outputs)
-    except InputError:
-        return False
-    exact = all(repr(value) == repr(result.params[name]) for name, value in params.items())
-    return exact and problem.allows(params)

@@ -295,3 +295,10 @@ def test_a_labelled_row_without_its_number_fails_the_run(project):
     project.command_study(f'command = "{table}"\noutputs.y.column = "Cd"')
     with pytest.raises(sc.StudyError, match="'diverged' is not a number"):
         project.run()
+
+
+def test_a_formula_gives_the_number_that_stored_runs_were_given(project):
+    line = "echo cells={{ int(x / 0.1) }} sum={{ x - 0.1 }} root={{ sqrt(0.0049 + 0 * x) }}"
+    project.command_study(f'command = "{line}"', "x = 0.3")
+    outputs = project.json("eval")["outputs"]
+    assert outputs == {"cells": int(0.3 / 0.1), "sum": 0.3 - 0.1, "root": 0.0049**0.5}

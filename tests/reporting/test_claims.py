@@ -57,7 +57,8 @@ def with_earlier(result, count):
     moved = {t.number: replace(t, number=-1 - t.number, cached=True) for t in result.trials[:count]}
     best = replace(result.best, trials=tuple(moved.get(t.number, t) for t in result.best.trials))
     own = result.trials[count:]
-    return replace(result, best=best, earlier=[*moved.values()], trials=own, evaluations=len(own))
+    stored = {"earlier": [*moved.values()], "stored_before": [*moved.values()]}
+    return replace(result, best=best, trials=own, evaluations=len(own), **stored)
 
 
 def trade_off(x, trial):

@@ -142,3 +142,11 @@ def test_a_lab_study_hands_a_forgotten_trial_out_again(project):
     project.cli("cache", "forget", "lab.db", "--trial", 1)
     with sc.Study({"x": sc.Real(0, 1)}, **how) as study:
         assert [trial.params for trial in study.ask(3)] == [told[1].params]
+
+
+def test_an_eval_that_fails_points_to_the_stored_result(project):
+    project.python_study("def simulate(x): return float(open('answer').read())")
+    project.write("answer", "0")
+    assert "cache forget" not in project.cli("eval", "study.toml").stderr
+    project.write("answer", "nan")
+    assert "cache forget" in project.cli("eval", "study.toml", status=1).stderr

@@ -7,6 +7,8 @@ import random
 import pytest
 
 import simcouple as sc
+from simcouple.reporting.outlook import outlook
+from simcouple.reporting.runs import Runs
 
 FRONT = "def simulate(n):\n    return {'cost': n, 'delay': 100 / n}"
 
@@ -84,3 +86,24 @@ def test_a_noisy_run_that_comes_back_from_the_cache_counts_once(tmp_path):
         simulate, {"n": sc.Integer(0, 500)}, optimizer=fixed, seed=1, start={"n": 99}, **how
     )
     assert third.best.params == {"n": 0}
+
+
+@pytest.mark.parametrize("before", [12, sc.Integer(11, 13)])
+def test_a_whole_number_lies_in_a_range_of_real_ones(tmp_path, before):
+    def simulate(n):
+        return abs(n - 12)
+
+    how = {"optimizer": "random", "evaluations": 3, "store": tmp_path / "study.db"}
+    sc.optimize(simulate, {"n": before}, **how)
+    assert sc.optimize(simulate, {"n": sc.Real(5, 30)}, **how).best.outputs == {"value": 0}
+
+
+def test_a_stored_result_that_is_met_again_is_no_new_gain(tmp_path):
+    def simulate(n):
+        return abs(n - 95)
+
+    how = {"optimizer": "grid", "store": tmp_path / "study.db"}
+    sc.optimize(simulate, {"n": sc.Integer(95, 96)}, **how)
+    wider = sc.optimize(simulate, {"n": sc.Real(0, 95)}, evaluations=20, **how)
+    assert wider.trials[-1].params == {"n": 95}
+    assert "brought no improvement" in outlook(Runs(wider))[1]

@@ -75,7 +75,7 @@ def test_a_study_may_wait_for_the_end_of_an_outage(project):
     project.write("outage", "1 1000000")
     with pytest.raises(sc.StudyError, match="outage"):
         project.run(evaluations=40, outage_wait=1)
-    assert project.run(evaluations=40, time_limit=2).stop_reason == "time limit reached"
+    assert project.run(evaluations=40, workers=1, time_limit=2).stop_reason == "time limit reached"
     assert project.json("status")["failed"] < 5
 
 
@@ -154,3 +154,42 @@ def test_random_crashes_are_no_outage(seed):
 
     how = {"optimizer": "random", "evaluations": 200, "workers": 1, "give_up_after": 50}
     assert sc.optimize(simulate, UNIT, **how).stop_reason == "budget spent"
+
+
+def test_a_penalty_that_needs_no_licence_hides_no_outage(project):
+    with_outage(project, 5)
+    project.edit("model.py", "    with open(", "    if x > 0.7:\n        return 99\n    with open(")
+    project.edit("model.py", "    return (x", "    time.sleep(0.2)\n    return (x")
+    assert project.json("run", "--workers", 1, status=1)["failed"] == 0
+
+
+def test_an_outage_at_the_end_is_noticed_after_a_longer_crashing_region(project):
+    with_outage(project, 1000)
+    project.edit("study.toml", "random", "grid")
+    project.edit("model.py", "    count =", "    assert not 0.05 < x < 0.5\n    count =")
+    project.edit("model.py", "first <= count <= last", "max(map(float, open('calls'))) > 0.7")
+    with pytest.raises(sc.StudyError, match="outage") as error:
+        project.run(workers=1)
+    assert error.value.result.failed == 13
+
+
+def test_a_design_that_really_crashes_does_not_block_the_rerun(project):
+    with_outage(project, 1)
+    project.edit("study.toml", "random", "grid")
+    project.edit("model.py", "    return (x", "    assert 0 < x < 1\n    return (x")
+    project.cli("run", "study.toml", "--evaluations", 6, status=1)
+    project.write("outage", "0 0")
+    assert project.run(evaluations=6).failed == 2
+
+
+def test_a_study_may_wait_for_its_first_success(project):
+    with_outage(project, 1, 10, "outage_wait = 100")
+    assert project.run(workers=1).failed == 0
+
+
+def test_no_control_breaks_a_condition(project):
+    with_outage(project, 31)
+    project.run()
+    project.edit("study.toml", "[run]", '[constraints]\nsafe = "x > 0.9"\n[run]')
+    project.cli("run", "study.toml", "--seed", 1, status=1)
+    assert min(map(float, project.lines("calls")[30:])) > 0.9

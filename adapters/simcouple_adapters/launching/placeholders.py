@@ -119,7 +119,8 @@ def _parse(inner: str, known: Collection[str]) -> Placeholder | None:
     if formula in known:
         return Placeholder(formula, None, spec)
     try:
-        expression = Expression(formula)
+        # Stored runs were given these very numbers, and the cache key does not hold them.
+        expression = Expression(formula, exact=False)
     except sc.InputError as error:
         if any(word in known for word in _WORD.findall(inner)):
             raise sc.InputError(

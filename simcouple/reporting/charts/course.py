@@ -42,7 +42,7 @@ def progress(runs: Runs, index: int) -> Chart:
     first = panels[0]
     first.set_ylabel(plain(goal.name))
     first.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
-    shown_runs = [*records(runs.result.earlier, index)[-1:], *runs.good]
+    shown_runs = [*records(runs.result.stored_before, index)[-1:], *runs.good]
     values = np.array([trial.outputs[goal.name] for trial in shown_runs])
     if spans_decades(values):
         first.set_yscale("log")
@@ -64,7 +64,7 @@ def _draw_progress(axes: Axes, runs: Runs, index: int, clock: Callable[[Trial], 
     failed = [clock(trial) for trial in runs.trials if not trial.ok]
     on_top = {"transform": axes.get_xaxis_transform(), "marker": "|", "ms": 7, "mew": 1}
     dots(axes, failed, [0.98] * len(failed), color=RED, label="failed", **on_top)
-    earlier = records(runs.result.earlier, index)[-1:]
+    earlier = records(runs.result.stored_before, index)[-1:]
     if steps := records([*earlier, *sorted(runs.feasible, key=clock)], index):
         x = [*(clock(t) if t.number >= 0 else 0 for t in steps), max(map(clock, runs.trials))]
         y = [trial.outputs[name] for trial in (*steps, steps[-1])]

@@ -1,0 +1,14 @@
+"""Recognizing a run that succeeded without reaching the solver."""
+
+from collections.abc import Collection
+
+_SHARE = 0.2
+_MEASURABLE = 0.05
+"""Seconds. Where the usual run is quicker, its time says nothing."""
+
+
+def shortcut_time(durations: Collection[float]) -> float:
+    """The time below which a run is far quicker than usual, as when a script rejects a design with
+    a penalty. Such a success does not show that the licence or the server is there."""
+    usual = sorted(durations)[3 * (len(durations) - 1) // 4] if durations else 0.0
+    return _SHARE * usual if usual > _MEASURABLE else 0.0
