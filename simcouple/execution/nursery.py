@@ -17,7 +17,7 @@ from functools import partial
 from pathlib import Path
 
 from simcouple.execution.channel import Channel
-from simcouple.execution.mpi import mpi_defaults
+from simcouple.execution.mpi import mpi_defaults, slurm_slots
 from simcouple.execution.processes import fork
 
 _THREAD_VARIABLES = (
@@ -76,7 +76,7 @@ class Nursery:
         with theirs:
             process = subprocess.Popen(
                 [sys.executable, "-P", "-c", BOOT, *arguments],
-                env=defaults | dict(os.environ),
+                env=defaults | dict(os.environ) | slurm_slots(os.environ),
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,
                 pass_fds=[theirs.fileno()],
