@@ -77,10 +77,13 @@ def shared_files(fineness: int) -> dict[str, str]:
     }
 
 
-def layout_files(layout: Mapping[str, str]) -> dict[str, str]:
-    """Plates are faces, since a porous zone one cell thick leaks. A baffle is a zone of two."""
+def layout_files(layout: Mapping[str, str], for_foundation: bool = False) -> dict[str, str]:
+    """Plates are faces, since a porous zone one cell thick leaks. A baffle is a zone of two.
+
+    `for_foundation` writes the files for OpenFOAM.org.
+    """
     plates = (_plate(slot, kind) for slot, kind in layout.items() if kind in (*PLATES, "blocked"))
-    baffles = (_baffle(slot) for slot, kind in layout.items() if kind == "baffle")
+    baffles = (_baffle(slot, for_foundation) for slot, kind in layout.items() if kind == "baffle")
     return {
         "system/createBafflesDict": (
             f"internalFacesOnly true;\nnoFields true;\nbaffles\n{{\n{''.join(plates)}}}\n"
@@ -166,12 +169,15 @@ def _plate(slot: str, kind: str) -> str:
     return f"    {slot} {{ type faceZone; zoneName {slot}; patches {{ {patches} }} }}\n"
 
 
-def _baffle(slot: str) -> str:
+def _baffle(slot: str, for_foundation: bool) -> str:
     """It resists only the flow across its vanes, which point downwards."""
     along = f"({math.cos(BAFFLE_ANGLE):.6f} 0 {-math.sin(BAFFLE_ANGLE):.6f})"
+    axes = f"e1 {along}; e2 (0 1 0);"
+    if for_foundation:
+        axes = f"type cartesian; coordinateRotation {{ type axesRotation; {axes} }}"
     return (
         f"{slot}\n{{\n    type explicitPorositySource;\n    explicitPorositySourceCoeffs\n    {{\n"
         f"        selectionMode cellZone; cellZone {slot}Zone;\n"
         "        type DarcyForchheimer; d (0 0 0); f (0 0 20);\n"
-        f"        coordinateSystem {{ origin (0 0 0); e1 {along}; e2 (0 1 0); }}\n    }}\n}}\n"
+        f"        coordinateSystem {{ origin (0 0 0); {axes} }}\n    }}\n}}\n"
     )

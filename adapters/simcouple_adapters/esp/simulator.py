@@ -14,9 +14,10 @@ import simcouple as sc
 from simcouple.toolkit import Array, Params, copy_files, suggest
 from simcouple_adapters.esp.case import layout_files, shared_files, write_files
 from simcouple_adapters.esp.geometry import ACROSS, CHAMBER, MEASURED_LAYER, SLOTS, cells
+from simcouple_adapters.openfoam.convergence import judge_convergence
 from simcouple_adapters.openfoam.fields import read_field
 from simcouple_adapters.openfoam.foam import Foam
-from simcouple_adapters.openfoam.log import has_converged
+from simcouple_adapters.openfoam.transcripts import Transcript
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -80,14 +81,14 @@ class Esp(Foam):
 
     def simulate(self, run: sc.Run) -> dict[str, float]:
         copy_files(run.prepared, run.workdir)
-        log = self._solve(run.workdir, run.params)
+        solver = self._solve(run.workdir, run.params)
+        converged = judge_convergence(solver, run.workdir, tolerance=0).converged
         velocity, everywhere = self.cross_section(run.workdir), range(ACROSS)
         inlet = cells(0, range(1), everywhere, everywhere, self._fineness)[:: self._fineness]
         return {
             "nonuniformity": self._nonuniformity(velocity),
             "pressure_drop": read_field(run.workdir, "p")[inlet].mean(),
-            "converged": has_converged(log, tolerance=0),
-        }
+        } | ({} if converged is None else {"converged": converged})
 
     def pictures(self, before: Params, after: Params) -> Mapping[str, "Figure"]:
         from simcouple_adapters.esp.pictures import draw
@@ -112,12 +113,13 @@ class Esp(Foam):
     def _fineness(self) -> int:
         return 1 if self.options.mesh == "coarse" else 2
 
-    def _solve(self, case: Path, layout: Params) -> Path:
-        write_files(case, layout_files({name: layout[name] for name in SLOTS}))
+    def _solve(self, case: Path, layout: Params) -> Transcript | None:
+        slots = {name: layout[name] for name in SLOTS}
+        write_files(case, layout_files(slots, self.installation().is_foundations))
         applications = self.applications(case)
         applications.run("createBaffles", ["createBaffles", "-overwrite"])
         applications.run("simpleFoam", ["simpleFoam"])
-        return applications.logs["simpleFoam"]
+        return applications.solver
 
     def _flow(self, layout: Params) -> tuple[Array, float]:
         with tempfile.TemporaryDirectory(prefix="simcouple-") as folder, redirect_stdout(None):

@@ -8,19 +8,32 @@ import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import NoReturn
 
 import simcouple as sc
-from simcouple.toolkit import describe_exit, mpi_defaults
+from simcouple.toolkit import describe_exit, is_number, mpi_defaults
 from simcouple_adapters.launching.steps import cannot_start, end_groups, environment
 from simcouple_adapters.openfoam.installation import Installation
 from simcouple_adapters.openfoam.log import cause_of_failure, watching
+from simcouple_adapters.openfoam.settings import settings_in
+from simcouple_adapters.openfoam.transcripts import (
+    Transcript,
+    find_logs,
+    last_solver,
+    read_transcripts,
+)
 from simcouple_adapters.readers.files import read_end
 
 _TAIL = 30
+_END = re.compile(r"^(?:End|END|end)\b", re.M)
+_NOT_FOUND = re.compile(r".*: (\S+): (?:command )?not found\n\Z")
 
 
 class Applications:
-    """`logs` has the latest log of each application that ran."""
+    """Runs the steps of one case. `logs` has the latest log of each step, by its name.
+
+    `solver` is the transcript of the last solver that ran, whether a step or a script started it.
+    """
 
     def __init__(
         self, installation: Installation, case: Path, env: Mapping[str, str], limit: float
@@ -30,6 +43,7 @@ class Applications:
         self._case = case
         self._limit = limit
         self.logs: dict[str, Path] = {}
+        self.solver: Transcript | None = None
 
     def run(
         self,
@@ -38,7 +52,18 @@ class Applications:
         env: Mapping[str, str] | None = None,
         mpi: Sequence[str] = (),
     ) -> None:
+        before = {path: path.stat().st_mtime_ns for path in find_logs(self._case)}
         log = self.logs[name] = self._new_log(name)
+
+        def written() -> list[Path]:
+            """Return the logs that this step has written, the oldest first."""
+            times = {}
+            for path in {log, *find_logs(self._case)}:
+                with suppress(OSError):  # A script may remove it at any moment.
+                    times[path] = path.stat().st_mtime_ns
+            changed = (path for path in times if times[path] != before.get(path))
+            return sorted(changed, key=lambda path: (times[path], path))
+
         print(f"{name} > {log.name}", flush=True)
         with ExitStack() as stack:
             here = stack.enter_context(_without_spaces(self._case))
@@ -59,14 +84,44 @@ class Applications:
                     cannot_start([*mpi, *command][0], self._case, error)
                 ) from None
             stack.callback(end_groups, [process.pid])
-            with watching(log, self._limit, lambda: _stop(process.pid)) as signs:
+            with watching(written, self._limit, lambda: _stop(process.pid)) as signs:
                 code = process.wait()
-        if signs or code:
-            text = read_end(log)
-            print(*text.splitlines()[-_TAIL:], sep="\n", flush=True)
-            if signs:
-                raise sc.SimulationError(f"{name} diverged: {signs[0]}")
-            raise sc.SimulationError(f"{name}: {cause_of_failure(text) or describe_exit(code)}")
+        logs = written()
+        if signs:
+            _fail(logs[-1] if logs else log, f"{name} diverged: {signs[0]}")
+        transcripts = [transcript for path in logs for transcript in read_transcripts(path)]
+        self.solver = last_solver([*filter(None, [self.solver]), *transcripts])
+        # An Allrun carries on after an application has failed. One that follows the solver and
+        # fails leaves an output missing, if it matters.
+        for transcript in transcripts:
+            if cause := self._failure_of(transcript, bool(code)):
+                inner = f"{transcript.log.relative_to(self._case)}: " * (transcript.log != log)
+                _fail(transcript.log, f"{name}: {inner}{cause}")
+            if transcript is self.solver and not code:
+                return
+        if code:
+            cause = cause_of_failure(read_end(log)) if log.exists() else None
+            _fail(log, f"{name}: {cause or describe_exit(code)}")
+
+    def _failure_of(self, transcript: Transcript, has_failed: bool) -> str | None:
+        """Return why an application has failed, if its log shows that it has."""
+        after_end = _END.split(transcript.tail)[-1]
+        if cause := cause_of_failure(after_end):
+            return cause
+        if transcript.log not in self.logs.values() and (missing := _NOT_FOUND.match(after_end)):
+            return f"this OpenFOAM has no application {missing[1]!r}"
+        is_unfinished = transcript is self.solver and not _END.search(transcript.last_step)
+        return self._stopped_early(transcript) if is_unfinished and not has_failed else None
+
+    def _stopped_early(self, solver: Transcript) -> str | None:
+        """A solver that is killed, as for lack of memory, leaves no word of it in its log."""
+        time = solver.last_time
+        if not (solver.command and time) or "converged" in solver.last_step:
+            return None
+        control = settings_in(solver.case(self._case), "system/controlDict")
+        end = control.get("endTime", "") if control.get("stopAt", "endTime") == "endTime" else ""
+        is_early = is_number(end) and float(time) < float(end) - 1e-3 * abs(float(end))
+        return f"{solver.name} stopped at {time}, before its endTime" if is_early else None
 
     def _new_log(self, name: str) -> Path:
         log, count = self._case / f"log.{name}", 1
@@ -74,6 +129,12 @@ class Applications:
             count += 1
             log = self._case / f"log.{name}.{count}"
         return log
+
+
+def _fail(log: Path, message: str) -> NoReturn:
+    if log.exists():
+        print(*read_end(log).splitlines()[-_TAIL:], sep="\n", flush=True)
+    raise sc.SimulationError(message)
 
 
 def _passing_mpi_variables(launcher: Sequence[str], env: Mapping[str, str]) -> Sequence[str]:

@@ -1,4 +1,4 @@
-"""The files of a user's case that a run needs: its settings, but not its old results."""
+"""The files of a user's case that a run gets: all but its old results."""
 
 import glob
 import os
@@ -6,49 +6,164 @@ import re
 import shutil
 import stat
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from fnmatch import fnmatchcase
+from itertools import accumulate
 from pathlib import Path, PurePosixPath
 
 import simcouple as sc
-from simcouple.toolkit import copy_files, in_file, place_of, suggest
+from simcouple.toolkit import copy_files, in_file, is_number, place_of, suggest, walk_files
+from simcouple_adapters.launching.steps import split
 from simcouple_adapters.openfoam.fields import time_folders
 from simcouple_adapters.openfoam.includes import includes
-from simcouple_adapters.openfoam.reading import read_dictionary
+from simcouple_adapters.openfoam.scripts import named_files, names_above, without_comments
+from simcouple_adapters.openfoam.settings import read_settings
 from simcouple_adapters.openfoam.syntax import read_foam, without_mark
 
 _LARGEST_DICTIONARY = 2**20
-_DECOMPOSITION = "system/decomposeParDict"
+_LARGEST_UNNAMED = 20 * 2**20
 _BESIDE = re.compile(r"""(?:"\.\.|FOAM_CASE\}?|<case>)/(?:\.\./)*([\w.+-]+)""")
+_RELATIVE_PATH = re.compile(r'"(?:\./)?([\w+-]+[./][\w./+-]+)"')
+_RESULT = re.compile(
+    r"-?\d+(\.\d*)?(e[-+]?\d+)?|processors?\d.*|processors|postProcessing|VTK|EnSight|dynamicCode"
+    r"|logs?|log\..*|.*\.log|.*\.runs|.*\.db([-.].*)?|\.git|\.venv|__pycache__"
+)
+_ORIGINAL = re.compile(r"0\.ori?g")
+_SCRIPT_ENDINGS = (".sh", ".bash", ".py", ".m4", ".mk", "Makefile")
 
 
 class Case:
-    """`parts` has the source of each file or folder, by its place in a run's case.
+    """A case, or a folder of cases that one script runs, together with its `steps`.
 
-    Files `elsewhere` are included by their absolute path, and so are read where they lie.
+    `parts` has the source of each file or folder that results may depend on, by its place in a
+    run's case. Files `elsewhere` are included by their absolute path, and are read where they lie.
+    `scripts` has the text of each script that the steps lead to, without its comments.
     """
 
-    def __init__(self, folder: Path, study: Path, added: Iterable[Path]) -> None:
+    def __init__(
+        self, folder: Path, study: Path, added: Iterable[Path], steps: Iterable[str] = ()
+    ) -> None:
         self.folder = folder
         self._study = study
-        if not any((folder / "system").glob("controlDict*")):
-            beside = (path.name for path in sorted(folder.parent.glob("*")) if path.is_dir())
-            hint = "It has no system/controlDict." if folder.is_dir() else ""
-            raise sc.InputError(
-                f"{str(folder)!r} is no OpenFOAM case. {hint or suggest(folder.name, beside)}",
-                "case",
-            )
-        first = [*time_folders(folder)[:1], *folder.glob("0.orig"), *folder.glob("0.org")]
-        first.sort(key=lambda path: float(normal_place(path.name)))  # Old results come later.
         self.parts: dict[str, Path] = {}
-        for path in (folder / "system", folder / "constant", *first[:1], *added):
-            self.add(path)
-        self.add(folder / self.settings("system/controlDict").get("startTime", "0"))
+        self.scripts: dict[str, str] = {}
         self.elsewhere: list[Path] = []
-        for place in list(self.files()):
-            for name in _BESIDE.findall(self.text_if_small(place)):
-                if name != ".." and not re.fullmatch(r"postProcessing|[\d.]+|0\.orig", name):
-                    self.add(folder / name)
+        steps = list(steps)
+        self._require_case(steps)
+        self._unnamed = [path for path in sorted(folder.iterdir()) if _is_input(path)]
+        self._named: set[str] = set()
+        for path in self._named_by(steps):
+            self._read_scripts(path)
+        added = list(added)
+        self._add_case(folder, added)
+        for path in self._named_by(steps):
+            self.add(path)
+        self._add_named()
+        self._refuse_paths_above(steps)
         for place in list(self.files()):
             self._follow_includes(place, self.text_if_small(place))
+        self.links = dict(self._links())
+
+    def _require_case(self, steps: list[str]) -> None:
+        folder = self.folder
+        if _is_case(folder) or (steps and any(folder.glob("*/system/controlDict*"))):
+            return
+        hint = suggest(folder.name, (p.name for p in sorted(folder.parent.glob("*")) if p.is_dir()))
+        if inner := sorted(path.parents[1].name for path in folder.glob("*/system/controlDict*")):
+            hint = f'Name one of {", ".join(inner)}, or run them all with steps = ["./Allrun"].'
+        elif folder.is_dir():
+            hint = "It has no system/controlDict."
+        raise sc.InputError(f"{str(folder)!r} is no OpenFOAM case. {hint}", "case")
+
+    def _named_by(self, steps: list[str]) -> Iterator[Path]:
+        """Yield the scripts and data files among the words of the steps."""
+        self._named |= named_files("\n".join(steps))
+        for word in (w for line in steps for w in split(line)):
+            found = (base / word for base in (self.folder, self._study))
+            if not (os.path.isabs(word) or ".." in word or self.find(normal_place(word))):
+                yield from [Path(os.path.abspath(p)) for p in found if os.path.isfile(p)][:1]
+
+    def _read_scripts(self, path: Path) -> None:
+        """Note what a file names if it is a script, and go on to the scripts that it names."""
+        if self.place_of(path) in self.scripts or path.stat().st_size > _LARGEST_DICTIONARY:
+            return
+        text = read_foam(path)
+        if not (text.startswith("#!") or path.name.endswith(_SCRIPT_ENDINGS) or _runs(path, text)):
+            return
+        self.scripts[self.place_of(path)] = without_comments(text)
+        self._named |= (names := named_files(text))
+        for pattern in ("*", "*/*", "*/*/*"):
+            for other in sorted(self.folder.glob(pattern)):
+                is_named = other.name in names or (other.suffix == ".py" and other.stem in names)
+                top = self.folder / other.relative_to(self.folder).parts[0]
+                if is_named and other.is_file() and _is_input(top):
+                    self._read_scripts(other)
+
+    def _add_case(self, folder: Path, added: Iterable[Path] = ()) -> None:
+        """Add a case's dictionaries, its mesh, and the fields that it starts from."""
+        originals = [*folder.glob("0.orig"), *folder.glob("0.org")]
+        first = [*time_folders(folder)[:1], *originals]
+        first.sort(key=lambda path: float(normal_place(path.name)))  # Old results come later.
+        restored = [path for path in originals if path.name in self._named]
+        for path in (folder / "system", folder / "constant", *first[:1], *restored, *added):
+            self.add(path)
+        control = os.path.normpath(f"{folder.relative_to(self.folder)}/system/controlDict")
+        start = self.settings(control).get("startTime", "0")
+        for time in time_folders(folder) if is_number(start) else ():
+            if float(time.name) == float(start):
+                self.add(time)
+        if self._runs_decomposed():
+            for processor in sorted(folder.glob("processor*/")):
+                times = (t for t in time_folders(processor) if t.name == start)
+                for path in (processor / "constant", *time_folders(processor)[:1], *times):
+                    self.add(path)
+
+    def _runs_decomposed(self) -> bool:
+        """Whether the steps count on processor folders that they do not make themselves."""
+        is_parallel = not self._named.isdisjoint({"-parallel", "runParallel"})
+        return is_parallel and self._named.isdisjoint({"decomposePar", "redistributePar"})
+
+    def _add_named(self) -> None:
+        """Add what the scripts and the dictionaries name, until that names nothing new."""
+        if not _is_case(self.folder):
+            for inner in (path for path in self._unnamed if _is_case(path)):
+                self._add_case(inner)
+                self._unnamed = [path for path in self._unnamed if path != inner]
+                for path in (p for p in sorted(inner.iterdir()) if _is_input(p)):
+                    self.add(path)
+        for path in (path for path in self._unnamed if self._is_named(path)):
+            self.add(path)
+        seen: set[str] = set()
+        while unseen := sorted(set(self.files()) - seen):
+            seen.update(unseen)
+            for text in map(self.text_if_small, unseen):
+                for name in _BESIDE.findall(text):
+                    if name != ".." and not re.fullmatch(r"postProcessing|[\d.]+|0\.orig", name):
+                        self.add(self.folder / name)
+                for name in _RELATIVE_PATH.findall(re.sub(r"//.*", "", text)):
+                    top = self.folder / name.partition("/")[0]
+                    if top in self._unnamed and os.path.isfile(self.folder / name):
+                        self.add(top)
+
+    def _is_named(self, path: Path) -> bool:
+        names = {path.name, path.name.removesuffix(".gz")}
+        if path.suffix in (".py", ".vrt", ".cel", ".bnd", ".node", ".ele", ".face"):
+            names.add(path.stem)  # A module, or a mesh that a converter takes by its stem.
+        is_matched = any(fnmatchcase(name, pattern) for pattern in self._named for name in names)
+        return is_matched and not (path.suffix == ".toml" and path.name not in self._named)
+
+    def _refuse_paths_above(self, steps: list[str]) -> None:
+        for place, text in (*self.scripts.items(), ("a step", "\n".join(steps))):
+            for name in names_above(text):
+                target = Path(os.path.abspath(self.folder / os.path.dirname(place) / name))
+                is_outside = not target.is_relative_to(self.folder) and target.exists()
+                if is_outside and not (self.folder / target.name).exists():
+                    raise sc.InputError(
+                        f"{place} reads {name}, which a copy of the case would not find. Move "
+                        "that into the case, or make `case` the folder above and name the script "
+                        f'as in steps = ["{self.folder.name}/Allrun"].',
+                        "case",
+                    )
 
     def _follow_includes(self, place: str, text: str) -> None:
         for _, target in includes(text, place):
@@ -65,21 +180,26 @@ class Case:
                 self.elsewhere.append(path)
                 self._follow_includes(str(path), read_foam(path))
 
+    def _links(self) -> Iterator[tuple[str, str]]:
+        """Yield the places of links to other files of the case, each with its target's place."""
+        for place, top in self.parts.items():
+            for path in (path for path in top.rglob("*") if path.is_symlink()):
+                link = str(place / path.relative_to(top))
+                target = os.path.normpath(os.path.join(os.path.dirname(link), os.readlink(path)))
+                source = self.find(target)
+                is_same = source and source.exists() and path.exists() and source.samefile(path)
+                if is_same or not (path.exists() or target.startswith(("..", "/"))):
+                    yield link, target
+
     def add(self, path: Path) -> None:
         if path.exists():
             self.parts.setdefault(self.place_of(path), path)
 
-    def add_named(self, words: Iterable[str]) -> None:
-        """The scripts and data files among the words of a command."""
-        for word in (w for w in words if not os.path.isabs(w) and ".." not in w):
-            for base in (self.folder, self._study):
-                if os.path.isfile(base / word) and not self.find(normal_place(word)):
-                    self.add(Path(os.path.abspath(base / word)))
-
     def place_of(self, path: Path) -> str:
         """As in the case, or else as beside the study file."""
         base = self.folder if path.is_relative_to(self.folder) else self._study
-        return normal_place(str(place_of(path, base)))
+        place = os.path.normpath(place_of(path, base))
+        return place if place.partition("/")[0] in self._named else normal_place(place)
 
     def files(self) -> Iterator[str]:
         """The places of all files, but for the mesh."""
@@ -89,15 +209,29 @@ class Case:
                 if path.is_file() and not is_mesh:
                     yield str(place / path.relative_to(top)).removesuffix(".gz")
 
-    def find(self, place: str) -> Path | None:
-        """The source of a file, which may be gzipped or end in .orig."""
+    def find(self, place: str, endings: Iterable[str] = ("", ".orig")) -> Path | None:
+        """The source of a file, which may be gzipped or have one of the `endings`."""
         for top in sorted(self.parts, key=len, reverse=True):
             if PurePosixPath(place).is_relative_to(top):
                 path = self.parts[top] / PurePosixPath(place).relative_to(top)
-                for ending in ("", ".gz", ".orig", ".orig.gz"):
-                    if Path(f"{path}{ending}").is_file():
-                        return Path(f"{path}{ending}".removesuffix(".gz"))
+                for name in (f"{path}{ending}" for ending in endings):
+                    if os.path.isfile(name) or os.path.isfile(f"{name}.gz"):
+                        return Path(name)
         return None
+
+    def versions(self, file: str) -> list[str]:
+        """Return the places of a file and of the originals from which a run may restore it."""
+        place = os.path.normpath(file).removesuffix(".gz").removesuffix(".orig")
+        zero = re.compile(r"(?<![^/])0(?:\.ori?g)?(?=/)")
+        places = dict.fromkeys(zero.sub(name, place, 1) for name in ("0", "0.orig", "0.org"))
+        found = [p for p in places if self.find(p, ("", ".orig") if self._restores(p) else ("",))]
+        originals = (f"{p}.orig" for p in places if not self._restores(p))
+        return found + [p for p in originals if self.find(p, ("",))]
+
+    def _restores(self, place: str) -> bool:
+        """Whether we make a missing file from its .orig, because no script of the case does."""
+        name = f"{os.path.basename(place)}.orig"
+        return not any(p.endswith(".orig") and fnmatchcase(name, p) for p in self._named)
 
     def text(self, place: str) -> str:
         if (path := self.find(place)) is None:
@@ -110,28 +244,19 @@ class Case:
         return self.text(place) if found and found.stat().st_size < _LARGEST_DICTIONARY else ""
 
     def settings(self, place: str) -> dict[str, str]:
-        """The top-level values of a dictionary, as far as they can be read."""
-        text = re.sub(r"\{\{.*?\}\}", "1", self.text_if_small(place))
+        """The values of a dictionary by their paths, as far as they can be read."""
         with in_file(self.find(place) or place):
-            values = read_dictionary(text) or {}
-        return {keys[0]: value for keys, value in values.items() if len(keys) == 1}
-
-    def decomposition(self, cores: int) -> str | None:
-        """A decomposeParDict that cuts slices along x, unless the case's own is for these cores."""
-        if cores == 1 or self.settings(_DECOMPOSITION).get("numberOfSubdomains") == str(cores):
-            return None
-        header = (
-            "FoamFile { version 2.0; format ascii; class dictionary; object decomposeParDict; }"
-        )
-        cuts = f"{{ n ({cores} 1 1); delta 0.001; }}"
-        # Later entries override earlier ones, and the case's constraints stay.
-        return (
-            f"{self.text_if_small(_DECOMPOSITION) or header}\nnumberOfSubdomains {cores};\n"
-            f"method simple;\nsimpleCoeffs {cuts}\n"
-        )
+            return read_settings(place, self.text_if_small)
 
     def copy_to(self, target: Path) -> None:
-        for place, path in self.parts.items():
+        taken = set(self.parts.values())
+        unnamed = {
+            path.name: path
+            for path in self._unnamed
+            if path not in taken and not _ORIGINAL.fullmatch(path.name)
+            if not target.resolve().is_relative_to(path.resolve()) and _is_small(path)
+        }
+        for place, path in (*unnamed.items(), *self.parts.items()):
             copy_files(path, target / place)
             for copy in (target / place, *(target / place).rglob("*")):  # It may be read-only.
                 os.chmod(copy, copy.stat().st_mode | stat.S_IWUSR)
@@ -140,12 +265,33 @@ class Case:
                 data = path.read_bytes()
                 if (clean := without_mark(data)) != data:
                     path.write_bytes(clean)
-        for original in [*target.glob("0/*.orig"), *target.glob("0/*.orig.gz")]:
+        for original in [*target.glob("0/**/*.orig"), *target.glob("0/**/*.orig.gz")]:
             plain = original.with_name(original.name.partition(".orig")[0])
-            if not (plain.exists() or Path(f"{plain}.gz").exists()):
+            if self._restores(plain.name) and not (plain.exists() or Path(f"{plain}.gz").exists()):
                 shutil.copy2(original, original.with_name(original.name.replace(".orig", "")))
 
 
 def normal_place(place: str) -> str:
-    """As a run has it: 0.orig/U is 0/U."""
+    """Return the place as a run has it where no script restores 0.orig: 0.orig/U is 0/U."""
     return re.sub(r"^0\.ori?g(?=/|$)", "0", os.path.normpath(place))
+
+
+def _is_case(folder: Path) -> bool:
+    return any((folder / "system").glob("controlDict*"))
+
+
+def _is_input(path: Path) -> bool:
+    return path.exists() and not _RESULT.fullmatch(path.name)
+
+
+def _runs(path: Path, text: str) -> bool:
+    """Whether it is a script without a first line that says so."""
+    is_named_so = path.name.startswith("All") or "RunFunctions" in text
+    return (is_named_so or os.access(path, os.X_OK)) and "\0" not in text and "FoamFile" not in text
+
+
+def _is_small(path: Path) -> bool:
+    with suppress(OSError, sc.InputError):  # A cluster's worker has only what the case names.
+        sizes = accumulate(max(4096, os.path.getsize(file)) for file in walk_files(str(path)))
+        return all(size <= _LARGEST_UNNAMED for size in sizes)
+    return False

@@ -2,7 +2,9 @@
 
 import os
 import re
+import zlib
 from collections.abc import Collection, Iterator, Mapping
+from contextlib import suppress
 from itertools import accumulate
 from pathlib import Path
 
@@ -25,18 +27,22 @@ from simcouple_adapters.openfoam.syntax import Span, outline, read_foam, write_f
 
 
 class Changes:
-    """`varied` are the places of the files that differ from run to run."""
+    """`changed` are the places of the files that the study sets, and `varied` of those that
+    differ from run to run.
+    """
 
     def __init__(
         self, case: Case, entries: Mapping[str, Entry], templates: list[str], study: Path
     ) -> None:
         with under_key("templates"):
             self.templates = dict(_read_templates(case, templates, study))
+        self._originals: dict[str, tuple[int, int]] = {}
         self._edits = dict(self._plan_edits(case, entries))
         self._values = {edit.name: edit.value for edits in self._edits.values() for edit in edits}
         edited = (p for p, edits in self._edits.items() if any("{{" in e.value for e in edits))
         self.varied = [*map(str, self.templates), *edited]
-        for path in (p for p in case.elsewhere if case.place_of(p) in (*self._edits, *self.varied)):
+        self.changed = {*self._edits, *self.varied}
+        for path in (p for p in case.elsewhere if case.place_of(p) in self.changed):
             if path.is_relative_to(case.folder):
                 raise sc.InputError(
                     f"includes {path} by its absolute path, so a run would not see its own copy. "
@@ -44,6 +50,26 @@ class Changes:
                     "case",
                 )
         self.sources = [*self._values.values(), *(t.source for t in self.templates.values())]
+        self.links = dict(self._links(case))
+        self.with_units = sorted(
+            {edit.name for edits in self._edits.values() for edit in edits if edit.keeps_unit}
+        )
+
+    def _links(self, case: Case) -> Iterator[tuple[str, str]]:
+        """Yield the links that stay. One that the study sets becomes a file of its own."""
+        for link, target in case.links.items():
+            if link.removesuffix(".gz") not in self.changed:
+                is_unpacked = target.removesuffix(".gz") in self.changed
+                yield link, target.removesuffix(".gz") if is_unpacked else target
+
+    def write_links(self, case: Path, like: Path | None = None) -> None:
+        """Link the files of a copy as they are in the case, and still are in the copy `like`."""
+        for link, target in self.links.items():
+            name = link if target.endswith(".gz") else link.removesuffix(".gz")
+            if like is None or (like / name).is_symlink():
+                for path in {case / link, case / name}:
+                    path.unlink(missing_ok=True)
+                (case / name).symlink_to(os.path.relpath(target, os.path.dirname(link) or "."))
 
     def values(self, parameters: Collection[str]) -> dict[str, Text]:
         texts = {}
@@ -76,7 +102,13 @@ class Changes:
 
     def _edit(self, case: Path, place: str, values: Mapping[str, str]) -> None:
         edits, path = self._edits[place], case / place
-        write_foam(path, apply_edits(read_foam(path), edits, (values[e.name] for e in edits)))
+        text, (length, checksum) = read_foam(path), self._originals[place]
+        if _checksum(text[:length]) != checksum:
+            raise sc.SimulationError(
+                f"a step that runs only once has rewritten {place}, whose entries are to be set. "
+                "Move it from `setup` to `steps`"
+            )
+        write_foam(path, apply_edits(text, edits, (values[e.name] for e in edits)))
 
     def _plan_edits(
         self, case: Case, entries: Mapping[str, Entry]
@@ -84,12 +116,16 @@ class Changes:
         by_place: dict[str, dict[str, Entry]] = {}
         for name, entry in entries.items():
             with under_key(f"entries.{name}.file"):
-                place = _place_in(case, entry.file)
-                if Path(place) in self.templates:
+                places = _places_in(case, entry.file)
+                if any(Path(place) in self.templates for place in places):
                     raise sc.InputError("is a template too. Write {{ ... }} into it instead.")
-            by_place.setdefault(place, {})[name] = entry
+            if len(places) > 1:  # A field that setFields has filled, for one, takes no number.
+                places = [p for p in places if _takes(case.text(p), name, entry)] or places
+            for place in places:
+                by_place.setdefault(place, {})[name] = entry
         for place, named in by_place.items():
             text = case.text(place)
+            self._originals[place] = len(text), _checksum(text)
             with in_file(case.find(place) or place):
                 top = outline(text)
             edits = plan_edits(text, top, named)
@@ -97,6 +133,16 @@ class Changes:
             for name, entry in named.items():
                 _refuse_overridden(case, place, top, name, entry)
             yield place, edits
+
+
+def _checksum(text: str) -> int:
+    return zlib.crc32(text.encode("latin-1"))
+
+
+def _takes(text: str, name: str, entry: Entry) -> bool:
+    with suppress(sc.InputError):
+        return bool(plan_edits(text, outline(text), {name: entry}))
+    return False
 
 
 def _refuse_overridden(case: Case, place: str, top: Span, name: str, entry: Entry) -> None:
@@ -115,14 +161,15 @@ def _refuse_overridden(case: Case, place: str, top: Span, name: str, entry: Entr
             )
 
 
-def _place_in(case: Case, file: str) -> str:
+def _places_in(case: Case, file: str) -> list[str]:
+    """Return a file's place, and those of the originals from which a script may restore it."""
     if os.path.isabs(file) or ".." in Path(file).parts:
         raise sc.InputError('must be a place inside the case, such as "0/U".')
-    place = normal_place(file).removesuffix(".gz").removesuffix(".orig")
-    if not case.find(place):
+    if not case.versions(file):
         case.add(case.folder / Path(file).parts[0])
-    case.text(place)
-    return place
+    if not (places := case.versions(file)):
+        case.text(normal_place(file))
+    return places
 
 
 def _read_templates(case: Case, names: list[str], study: Path) -> Iterator[tuple[Path, Template]]:
@@ -130,7 +177,10 @@ def _read_templates(case: Case, names: list[str], study: Path) -> Iterator[tuple
     for name in names:
         path = Path(os.path.abspath(study / name))
         if not path.is_file():
-            path = case.find(_place_in(case, name)) or path
+            marked_first = sorted(_places_in(case, name), key=lambda p: "{{" not in case.text(p))
+            path = case.find(marked_first[0]) or path
         template = Template(path, "utf-8")
         template.source, template.encoding = template.source.removeprefix("\ufeff"), "utf-8"
-        yield Path(case.place_of(path).removesuffix(".orig")), template
+        place = case.place_of(path)
+        for version in case.versions(place) or [place.removesuffix(".orig")]:
+            yield Path(version), template

@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import Any
 
 import simcouple as sc
@@ -16,7 +16,10 @@ from simcouple_adapters.openfoam.syntax import Span, outline
 _log = logging.getLogger("simcouple")
 
 _PROBE = "simcoupleProbe"
-_BEFORE_NUMBER = re.compile(r"uniform\s+|constant\s+|(?:\S+\s+)?\[[^]]*\]\s*")
+_BEFORE_NUMBER = re.compile(
+    r"(?:(?:uniform|constant)\s+)?(?:(?:[A-Za-z_]\S*\s*)?\[[^]]*\]\s*(?=\S))?"
+)
+_UNIT = re.compile(r"(?<=[^\s\]])\s*\[[^][]*\]\Z")
 
 
 class Entry(sc.Options):
@@ -43,6 +46,7 @@ class Edit:
     value: str
     opening: str = ""
     closing: str = ""
+    keeps_unit: bool = False
 
 
 def plan_edits(text: str, top: Span, entries: Mapping[str, Entry]) -> list[Edit]:
@@ -113,16 +117,41 @@ def _plan(text: str, top: Span, name: str, entry: Entry) -> Edit:
         at = span.end - 1 if found else span.end
         opening = "\n" + " { ".join(_quoted(key) for key in missing) + " "
         return Edit(name, keys, at, at, value, opening, end + " }" * (len(missing) - 1) + "\n")
-    start, old = span.start, text[span.start : span.end]
+    _refuse_ineffective(top, found)
+    start, stop, old = span.start, span.end, text[span.start : span.end]
+    unit = _UNIT.search(old[-200:])
     if entry.value is None:
         if kept := _BEFORE_NUMBER.match(old):  # `uniform 0.3` and `[0 2 -1 0 0 0 0] 1e-5`
             start += kept.end()
-        if span.is_dictionary or text.startswith(("(", "nonuniform"), start):
+        stop -= len(unit[0]) if unit else 0  # `60 [rpm]`
+        if span.is_dictionary or text.startswith(("(", "nonuniform", "["), start):
             raise sc.InputError(
                 f"is {' '.join(old[:60].split())!r}, not one number or word. "
                 f'Say how to write it, as in value = "uniform ({value} 0 0)".'
             )
-    return Edit(name, keys, start, span.end, value, " " * (not old), end * span.is_dictionary)
+    elif unit and "[" not in value:
+        _log.warning("The value of entries.%s drops the unit %s.", name, unit[0].strip())
+    opening, closing = " " * (not old), end * span.is_dictionary
+    return Edit(name, keys, start, stop, value, opening, closing, stop != span.end)
+
+
+def _refuse_ineffective(top: Span, keys: list[str]) -> None:
+    """Refuse an entry that OpenFOAM may not use, because of an #if or of a macro after it."""
+    around = list(accumulate(keys, lambda outer, key: outer.children[key], initial=top))
+    if any(span.is_conditional for span in around):
+        raise sc.InputError(
+            "stands in several branches of an #if. Write {{ ... }} into each, and list the file "
+            "under `templates`.",
+            "key",
+        )
+    for depth in range(len(keys)):
+        later = (k for k, c in around[depth].children.items() if c.start > around[depth + 1].end)
+        for macro in (k for k in later if k.startswith("$")):
+            found = (follow(outer, macro.strip("$:!{}")) for outer in around[depth::-1])
+            merged = next((span for span, _, missing in found if not missing), None)
+            if merged and not follow(merged, "/" + "/".join(keys[depth:]))[2]:
+                message = f"is overridden by {macro}, which follows it. Set it there."
+                raise sc.InputError(message, "key")
 
 
 def follow(top: Span, path: str) -> tuple[Span, list[str], list[str]]:

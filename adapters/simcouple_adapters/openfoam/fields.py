@@ -16,15 +16,22 @@ from simcouple_adapters.openfoam.syntax import (
 )
 
 
+def is_time(name: str) -> bool:
+    return bool(re.fullmatch(r"-?\d+(\.\d*)?(e[-+]?\d+)?", name))
+
+
 def time_folders(case: Path) -> list[Path]:
     """The earliest first."""
-    named = (f for f in case.iterdir() if re.fullmatch(r"-?\d+(\.\d*)?(e[-+]?\d+)?", f.name))
-    return sorted((folder for folder in named if folder.is_dir()), key=lambda f: float(f.name))
+    named = (folder for folder in case.iterdir() if is_time(folder.name) and folder.is_dir())
+    return sorted(named, key=lambda folder: float(folder.name))
 
 
-def read_field(case: Path, name: str, patch: str | None = None) -> Array:
-    """At the last time, in the cells or on a patch. Of shape (places, components)."""
-    written = [folder for folder in time_folders(case) if float(folder.name)]
+def read_field(case: Path, name: str, patch: str | None = None, at_zero: bool = False) -> Array:
+    """At the last time, in the cells or on a patch. Of shape (places, components).
+
+    The folder 0 holds what a run starts from, so it counts only with `at_zero`.
+    """
+    written = [folder for folder in time_folders(case) if at_zero or float(folder.name)]
     if not written:
         raise sc.SimulationError("the run wrote no time folder. Check its writeInterval")
     path = written[-1] / name

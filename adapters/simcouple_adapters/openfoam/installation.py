@@ -5,9 +5,11 @@ import os
 import re
 import shutil
 import subprocess
-from collections.abc import Mapping, Sequence
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 
 import simcouple as sc
@@ -17,6 +19,7 @@ from simcouple_adapters.readers.files import naturally
 
 _PROBE = "blockMesh"
 _PATIENCE = 300
+_RUN_FUNCTIONS = "bin/tools/RunFunctions"
 _DEBIAN, _DEBIAN_TUTORIALS = "/usr/share/openfoam", "/usr/share/doc/openfoam-examples/examples"
 _USUAL_BASHRCS = (
     "/usr/lib/openfoam/openfoam*/etc/bashrc",
@@ -55,6 +58,46 @@ class Installation:
             "OpenFOAM's tutorials were not found. On Debian or Ubuntu: "
             "sudo apt-get install openfoam-examples."
         )
+
+    def tutorial(self, name: str) -> Path:
+        """Return a tutorial's folder. Versions keep one in different places, so suggest those."""
+        top = self.tutorials()
+        if not (top / name).exists():
+            alike = (path.parent for path in top.rglob(f"{glob.escape(Path(name).name)}*/system"))
+            if places := [str(path.relative_to(top)) for path in sorted(alike)][:12]:
+                raise sc.InputError(
+                    f"this OpenFOAM has no tutorial {name}, but it has {', '.join(places)}."
+                )
+        return top / name
+
+    @cached_property
+    def is_foundations(self) -> bool:
+        """Whether it is from OpenFOAM.org, and not from OpenFOAM.com."""
+        return "openfoam.org" in self._ask(_PROBE, "-help").lower()
+
+    @contextmanager
+    def script_variables(self) -> Iterator[dict[str, str]]:
+        """Yield the variables that an Allrun needs and that Debian's package does not provide.
+
+        Its RunFunctions are missing, so scripts get a copy of the installation with ours.
+        """
+        env = {**os.environ, **self.env}
+        home = Path(env.get("WM_PROJECT_DIR", ""))
+        added = {"FOAM_TUTORIALS": env.get("FOAM_TUTORIALS", _DEBIAN_TUTORIALS)}
+        if self.prefix or not (home / "etc").is_dir() or (home / _RUN_FUNCTIONS).exists():
+            yield added if self.env.get("WM_PROJECT_DIR") == _DEBIAN else {}
+            return
+        with tempfile.TemporaryDirectory(prefix="simcouple-") as folder:
+            for path in (path for path in home.iterdir() if path.name != "bin"):
+                Path(folder, path.name).symlink_to(path)
+            Path(folder, _RUN_FUNCTIONS).parent.mkdir(parents=True)
+            shutil.copy(Path(__file__).with_name("RunFunctions"), Path(folder, _RUN_FUNCTIONS))
+            yield added | {"WM_PROJECT_DIR": folder}
+
+    def lacks_tool(self, name: str) -> bool:
+        """Whether a script would find no such file in $WM_PROJECT_DIR/bin/tools."""
+        home = {**os.environ, **self.env}.get("WM_PROJECT_DIR", "")
+        return not (self.prefix or name == "RunFunctions" or Path(home, "bin/tools", name).exists())
 
     def has(self, program: str) -> bool:
         """Behind a launcher, only trying it would tell."""

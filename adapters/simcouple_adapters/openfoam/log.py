@@ -1,28 +1,28 @@
-"""What an application's log says: whether it diverges, converged, or why it stopped."""
+"""What an application's log says: whether it diverges, or why it stopped."""
 
 import re
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from simcouple_adapters.readers.files import read_end
-
 _LOOK_EVERY = 0.2
-_RESIDUAL = re.compile(r"Solving for ([^,\s]+), Initial residual = ([^,\s]+)")
+_CHUNK = 2**20
 _NOT_FINITE = re.compile(r"residual = -?(?:nan|inf)")
+_NUMBER = r"(-?(?:\d+\.?\d*(?:e[-+]?\d+)?|nan|inf))"
 _GROWING = {
-    "the continuity error": re.compile(r"sum local = ([-+.\w]+)"),
-    "the Courant number": re.compile(r"Courant Number mean: \S+ max: ([-+.\w]+)"),
+    "the continuity error": re.compile(rf"sum local = {_NUMBER}"),
+    "the Courant number": re.compile(rf"Courant Number mean: \S+ max: {_NUMBER}"),
 }
 _FATAL = re.compile(
     r"--> FOAM FATAL (?:IO )?ERROR\s*:?(?: \(.*\))?\s*((?:.+\n?)+)(?:\s*(file: .*))?"
 )
 _HINTS = {
     "attempt to run as root": "mpirun refuses to run as root. Run the study as another user",
-    "not enough slots": "the machine has fewer cores than `cores` asks for",
+    "not enough slots": "the machine or the batch job has fewer cores than the run asks for",
     "dummy scotchDecomp": "this OpenFOAM has no scotch. Set `method simple` in decomposeParDict",
     "sigFpe::sigHandler": "diverged, with a floating-point exception",
+    "sigSegv::sigHandler": "crashed, with a segmentation fault",
 }
 
 
@@ -36,19 +36,31 @@ def divergence(text: str, limit: float) -> str | None:
 
 
 @contextmanager
-def watching(log: Path, limit: float, stop: Callable[[], None]) -> Iterator[list[str]]:
-    """Calls `stop` once the growing log shows divergence. The list then has the sign of it."""
+def watching(
+    logs: Callable[[], Iterable[Path]], limit: float, stop: Callable[[], None]
+) -> Iterator[list[str]]:
+    """Calls `stop` once a growing log shows divergence. The list then has the sign of it."""
     signs: list[str] = []
     ended = threading.Event()
+    positions: dict[Path, int] = {}
+
+    def read_on(log: Path) -> None:
+        with suppress(OSError), open(log, "rb") as stream:
+            position = positions.get(log, 0)
+            stream.seek(position if position <= log.stat().st_size else 0)
+            while not signs and (chunk := stream.read(_CHUNK)):
+                lines = chunk[: chunk.rfind(b"\n") + 1] or chunk * (len(chunk) == _CHUNK)
+                positions[log] = stream.seek(len(lines) - len(chunk), 1)
+                signs.extend(filter(None, [divergence(lines.decode("latin-1"), limit)]))
+                if len(chunk) < _CHUNK:
+                    return
 
     def follow() -> None:
-        with open(log, encoding="latin-1") as stream:
-            unfinished, is_last = "", False
-            while not (signs or is_last):
-                is_last = ended.wait(_LOOK_EVERY)
-                while not signs and (chunk := stream.read(2**20)):
-                    lines, _, unfinished = (unfinished[-1000:] + chunk).rpartition("\n")
-                    signs.extend(filter(None, [divergence(lines, limit)]))
+        is_last = False
+        while not (signs or is_last):
+            is_last = ended.wait(_LOOK_EVERY)
+            for log in logs():
+                read_on(log)
         if not ended.is_set():
             stop()
 
@@ -69,18 +81,3 @@ def cause_of_failure(text: str) -> str | None:
         words = " ".join(" ".join(filter(None, fatal.groups())).split())
         return re.sub(r"/[^\s\"]*/(?=(?:system|constant|0)/)", "", words).rstrip(".")[:300]
     return None
-
-
-def has_converged(log: Path, tolerance: float) -> bool:
-    """By the case's own criteria if it has any. Only a steady run can fail to converge."""
-    with open(log, encoding="latin-1") as stream:
-        start, end = stream.read(2**20), read_end(log)
-    if "solution converged in" in end:
-        return True
-    if re.search(r"^SIMPLE: convergence criteria", start, re.M | re.I):
-        return False
-    last: dict[str, str] = {}
-    for field, residual in _RESIDUAL.findall(end.rpartition("\nTime = ")[2]):
-        last.setdefault(field, residual)  # Later ones are those of correctors.
-    is_steady = re.search(r"^SIMPLE:", start, re.M)
-    return not is_steady or all(float(residual) <= tolerance for residual in last.values())

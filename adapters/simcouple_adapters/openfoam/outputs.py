@@ -1,7 +1,7 @@
 """Where an output is found in a solved case."""
 
-import re
-from pathlib import Path
+import math
+from collections.abc import Sequence
 from typing import Literal, Self
 
 import numpy as np
@@ -9,10 +9,16 @@ from pydantic import model_validator
 
 import simcouple as sc
 from simcouple.toolkit import Array
-from simcouple_adapters.openfoam.fields import read_field, time_folders
-from simcouple_adapters.openfoam.tables import find_table, read_column
-from simcouple_adapters.readers.files import read_end, read_text
+from simcouple_adapters.openfoam.results import Results
+from simcouple_adapters.openfoam.tables import Row, is_unset, read_cell, read_table
 from simcouple_adapters.readers.outputs import Output, naming_output
+
+Component = Literal[
+    "x", "y", "z", "xx", "xy", "xz", "yx", "yy", "yz", "zx", "zy", "zz", "magnitude"
+]
+_SYMMETRIC = ["xx", "xy", "xz", "yy", "yz", "zz"]
+_COMPONENTS = {2: ["x", "y"], 3: ["x", "y", "z"], 6: _SYMMETRIC}
+_COMPONENTS[9] = [row + column for row in "xyz" for column in "xyz"]
 
 
 class FoamOutput(Output):
@@ -26,8 +32,8 @@ class FoamOutput(Output):
     """A field at the last time. `reduce` is the mean over its cells unless it is given."""
     patch: str | None = None
     """Take the field on this patch, and not in the cells."""
-    component: Literal["x", "y", "z", "magnitude"] | int | None = None
-    """Of a vector: x, y, z, magnitude, or a position from 1."""
+    component: Component | int | None = None
+    """Of a vector or tensor: x, y, z, xx to zz, magnitude, or a position from 1."""
     log: str | None = None
     """The application in whose log `regex` looks. Default: the solver."""
 
@@ -44,49 +50,75 @@ class FoamOutput(Output):
             raise sc.InputError("needs field or function beside it.", "component")
         return self
 
-    def read_case(
-        self, name: str, run: sc.Run, logs: dict[str, Path], solver: str
-    ) -> float | sc.Series:
+    def read_case(self, name: str, run: sc.Run, results: Results) -> float | sc.Series:
         if self.field:
             with naming_output(name, f"the field {self.field}"):
-                _require_written_at_end(run.workdir, logs[solver])
-                values = self._scalars(read_field(run.workdir, self.field, self.patch))
+                values = self._scalars(results.field(self.field, self.patch))[-(self.tail or 0) :]
                 is_given = "reduce" in self.model_fields_set
                 return self.reduced(values) if is_given else float(np.mean(values))
         if self.function:
             with naming_output(name, f"postProcessing/{self.function}"):
-                text = read_text(find_table(run.workdir, self.function, self.file))
-                values = self._scalars(read_column(text, self.column or -1, self.rows))
-                if self.time is None:
-                    return self.reduced(values)
-                return sc.Series(
-                    self._scalars(read_column(text, self.time, self.rows)[:, :1], 1), values
-                )
+                return self._from_table(read_table(results.case, self.function, self.file))
         if self.file:
-            return self.read(name, run)
-        application = self.log or solver
-        log = logs.get(application, run.workdir / f"log.{application}")
-        with naming_output(name, log.name):
-            return self.from_file(name, log)
+            found = self.read(name, run)
+            with naming_output(name, self.file):
+                if "postProcessing" in self.file:
+                    _refuse_unset(found.values if isinstance(found, sc.Series) else [found])
+            return found
+        logs = results.logs_of(self.log)
+        with naming_output(name, logs[0].name):
+            return self.from_file(name, *logs)
 
-    def _scalars(self, values: Array, position: int | None = None) -> list[float]:
-        width, component = values.shape[1], position or self.component
-        if component == "magnitude":
-            values, component = np.linalg.norm(values, axis=1)[:, None], 1
-        if width == 1 and component in ("x", "y", "z"):
+    def reduced(self, values: Sequence[float]) -> float:  # type: ignore[override]
+        if self.column is not None and "postProcessing" in (self.file or ""):
+            _refuse_unset({"last": values[-1:], "first": values[:1]}.get(self.reduce, values))
+        return super().reduced(values)
+
+    def _from_table(self, table: list[Row]) -> float | sc.Series:
+        """A gap is skipped, but the last value is never taken from an earlier row."""
+        rows = [row for row in table if self.rows is None or self.rows in row.line.split()]
+        if not rows:
+            having = f" with {self.rows!r}" * bool(self.rows)
+            raise sc.SimulationError(f"the table has no rows{having}")
+        width, column = max(len(row.cells()) for row in (rows[0], rows[-1])), self.column or -1
+        is_last = self.reduce == "last" and self.time is None
+        rows = rows[-1:] if is_last else rows[-(self.tail or 0) :]
+        cells = [read_cell(row, column, width, not isinstance(self.component, int)) for row in rows]
+        if cells[-1] is None and (self.reduce == "last" or not any(cells)):
+            raise sc.SimulationError(f"{column!r} has no value in the row {rows[-1].line[:100]!r}")
+        filled = [(row, cell) for row, cell in zip(rows, cells, strict=True) if cell]
+        filled = filled[:1] if self.reduce == "first" else filled
+        _refuse_unset([number for _, cell in filled for number in cell])
+        if len({len(cell) for _, cell in filled}) > 1:
+            raise sc.SimulationError("its rows hold both numbers and vectors. Pick some by `rows`")
+        values = self._scalars(np.array([cell for _, cell in filled]))
+        if self.time is None:
+            return self.reduced(values)
+        times = [(read_cell(row, self.time, width) or [math.nan])[0] for row, _ in filled]
+        return sc.Series(times, values)
+
+    def _scalars(self, values: Array) -> list[float]:
+        width, component = values.shape[1], self.component
+        names = _COMPONENTS.get(width, [])
+        if component == "magnitude":  # A symmetric tensor lists each shear component once.
+            weights = [1 + (a != b) for a, b in map(tuple, _SYMMETRIC)] if width == 6 else 1
+            return list(np.sqrt((np.square(values) * weights).sum(axis=1)).tolist())
+        if width == 1 and isinstance(component, str):
             raise sc.SimulationError("it is no vector. Give the `column` of that component")
-        if component is None and width > 1:
-            raise sc.SimulationError("it is a vector. Give a `component`: x, y, z or magnitude")
-        index = "xyz".index(component) if isinstance(component, str) else (component or 1) - 1
+        if isinstance(component, str) and width == 6:
+            component = "".join(sorted(component))  # type: ignore[assignment]
+        if width > 1 and not isinstance(component, int) and component not in names:
+            kind, choices = "tensor" if width > 3 else "vector", ", ".join(names or ["a position"])
+            raise sc.SimulationError(f"it is a {kind}. Give a `component`: {choices} or magnitude")
+        index = names.index(component) if isinstance(component, str) else (component or 1) - 1
         if not 0 <= index < width:
             raise sc.SimulationError(f"it has no component {component!r}")
-        return list(values[-(self.tail or 0) :, index].tolist())
+        return list(values[:, index].tolist())
 
 
-def _require_written_at_end(case: Path, log: Path) -> None:
-    times, folders = re.findall(r"^Time = ([\d.e+-]*\d)", read_end(log), re.M), time_folders(case)
-    if times and folders and float(folders[-1].name) < float(times[-1]) * (1 - 1e-5):
+def _refuse_unset(numbers: Sequence[float]) -> None:
+    for number in filter(is_unset, numbers):
         raise sc.SimulationError(
-            f"the run ended at {times[-1]}, but its last time folder is {folders[-1].name}. "
-            "Make endTime a multiple of writeInterval"
+            f"it is {number:g}, which OpenFOAM writes where it has no value, "
+            "as for a probe outside the mesh or an empty patch"
         )

@@ -43,7 +43,8 @@ def _simplified(text: str) -> str:
     header = outline(text).children.get("FoamFile")
     pieces = [";"]
     for token in tokens(text):
-        if token.kind == "line" or (header and token.end <= header.end):
+        is_entry = token.kind == "directive" and pieces[-1] in ";{}"
+        if is_entry or (header and token.end <= header.end):
             continue
         if token.text.startswith("$") and pieces[-1] in ";{}":  # It merges another dictionary.
             pieces.append("merged")

@@ -14,23 +14,36 @@ from simcouple_adapters.launching.placeholders import mentions, values_of
 from simcouple_adapters.launching.recipe import Recipe
 from simcouple_adapters.launching.steps import Lines, Step, needs_shell, split
 from simcouple_adapters.openfoam.applications import Applications
-from simcouple_adapters.openfoam.case import Case
+from simcouple_adapters.openfoam.case import Case, normal_place
 from simcouple_adapters.openfoam.changes import Changes
+from simcouple_adapters.openfoam.convergence import has_steady_schemes, judge_convergence
+from simcouple_adapters.openfoam.decomposition import decompose_into, has_regions
 from simcouple_adapters.openfoam.entries import Entry
+from simcouple_adapters.openfoam.fields import time_folders
 from simcouple_adapters.openfoam.foam import Foam
-from simcouple_adapters.openfoam.log import has_converged
 from simcouple_adapters.openfoam.outputs import FoamOutput
-from simcouple_adapters.openfoam.steps import is_parallel, name_of, plan_steps, reads, unread
+from simcouple_adapters.openfoam.results import Results
+from simcouple_adapters.openfoam.steps import (
+    is_parallel,
+    left_out,
+    name_of,
+    plan_steps,
+    reads,
+    unread,
+)
 
 _log = logging.getLogger("simcouple")
 
+_OWN_LOG = re.compile(r"run(?:Application|Parallel)|Foam\b[^\n|]*>")
+_TOOL = re.compile(r"WM_PROJECT_DIR[^/\s]*/bin/tools/(\w+)")
 _TUTORIALS = re.compile(r"\$\{?FOAM_TUTORIALS\}?")
 
 
 class OpenFoam(Foam):
     """An OpenFOAM case. Each run works on a copy, in which the parameters are set.
 
-    Besides its own outputs, each run gives `converged`: 1, or 0 for a steady run that did not.
+    Besides its own outputs, a run gives `converged`: 1, or 0 for a steady run that did not.
+    It is absent where the logs do not tell.
     """
 
     __key_name__ = "simcouple_adapters.OpenFoam"
@@ -66,10 +79,12 @@ class OpenFoam(Foam):
             raise sc.InputError("is a name that is taken. Choose another.", "outputs.converged")
         with under_key("mpi"):
             self._mpi = Step(chosen.mpi, ["cores"]).fill({"cores": chosen.cores})[0]
-        self._case = case = Case(self._folder_of_case(), self.folder, chosen.files)
         for key in ("setup", "steps"):
             with under_key(key):
-                case.add_named(word for line in getattr(chosen, key) for word in split(line))
+                for line in getattr(chosen, key):
+                    split(line)
+        given = [*chosen.setup, *chosen.steps]
+        self._case = case = Case(self._folder_of_case(), self.folder, chosen.files, given)
         self._changes = Changes(case, chosen.entries, chosen.templates, self.folder)
         self._steps = plan_steps(case, chosen.steps, self._changes.varied, chosen.cores)
         self._lines = [*self._steps.once, *self._steps.each_run]
@@ -77,7 +92,6 @@ class OpenFoam(Foam):
         if any("{{" in value for value in self._env.values()):  # Any dictionary may read it.
             self._steps = self._steps._replace(once=[], each_run=self._lines)
         self.copies_files = not case.elsewhere
-        self._decomposition = case.decomposition(chosen.cores)
         self.cores = chosen.cores
         self.takes_seed = any(
             mentions(t, "seed")
@@ -93,9 +107,30 @@ class OpenFoam(Foam):
 
     def fingerprint(self) -> dict[str, Any]:
         declared = {key: value for key, value in super().fingerprint().items() if key != "case"}
-        declared["templates"] = {str(p): t.source for p, t in self._changes.templates.items()}
+        parts, templates = self._case.parts, self._changes.templates
+        declared["templates"] = {
+            normal_place(str(place)).removesuffix(".orig"): template.source
+            for place, template in templates.items()
+        }
         declared["included files"] = self._case.elsewhere
-        return declared | {f"the case's {p}": path for p, path in self._case.parts.items()}
+        for place, path in parts.items():
+            declared[f"the case's {place if '0' in parts else normal_place(place)}"] = path
+        return declared | {name: value for name, value in self._corrections().items() if value}
+
+    def _corrections(self) -> dict[str, object]:
+        """Return what release 0.1.0 got wrong in this model, whose results it must not serve."""
+        case, changes = self._case, self._changes
+        schemes = (
+            [case.settings(p) for p in case.files() if p.endswith("/fvSchemes")]
+            if (has_regions(case) or any(map(_OWN_LOG.search, case.scripts.values())))
+            else []
+        )
+        return {
+            "linked files": sorted(k for k, v in changes.links.items() if v in changes.changed),
+            "restored files": sorted(p for p in changes.changed if p.endswith(".orig")),
+            "entries with units": changes.with_units,
+            "convergence from the solver's log": any(map(has_steady_schemes, schemes)),
+        }
 
     @classmethod
     def missing(cls) -> list[str]:
@@ -111,6 +146,14 @@ class OpenFoam(Foam):
                     raise sc.InputError(f"the case has no script {program!r}.", key)
                 if not ("/" in program or "{{" in program or installation.has(program)):
                     raise sc.InputError(f"this OpenFOAM has no application {program!r}.", key)
+        for place, text in self._case.scripts.items():
+            for tool in filter(installation.lacks_tool, _TOOL.findall(text)):
+                if os.path.basename(place).startswith("Allrun"):
+                    raise sc.InputError(
+                        f"{place} needs bin/tools/{tool}, which this OpenFOAM lacks. "
+                        "List the applications themselves, or name another `bashrc`.",
+                        "steps",
+                    )
         return installation.version()
 
     def check(self, space: sc.Space) -> None:
@@ -126,45 +169,67 @@ class OpenFoam(Foam):
             )
             self._changes.check(space)
         recipe.check(space, self._changes.values(space).values())
-        for place in unread(self._changes.varied, [*self.options.setup, *self._lines]):
+        self._point_out_omissions()
+
+    def _point_out_omissions(self) -> None:
+        case, chosen = self._case, self.options
+        for place in unread(case, self._changes.varied, [*chosen.setup, *self._lines]):
             _log.warning("%s has no effect: its application is not among the steps.", place)
-        if (
-            not self.options.steps
-            and self._case.find("system/blockMeshDict")
-            and len(self._lines) == 1
-        ):
+        if not chosen.steps and not chosen.setup and (names := left_out(case)):
+            _log.warning("%s is not run. If the case needs it, list the `steps`.", ", ".join(names))
+        if not chosen.steps and case.find("system/blockMeshDict") and len(self._lines) == 1:
             _log.info("The case's mesh is used as it is. To mesh anew, list the `steps`.")
+        later = [t.name for t in time_folders(case.folder) if t not in case.parts.values()]
+        if later and case.settings("system/controlDict").get("startFrom") == "latestTime":
+            _log.warning(
+                "Runs do not continue from the case's time %s. To start there, list that folder "
+                "under `files`.",
+                later[-1],
+            )
 
     def prepare(self, folder: Path) -> None:
         self._case.copy_to(folder)
         self._changes.write_fixed(folder)
-        if self._decomposition:
-            (folder / "system/decomposeParDict").write_text(self._decomposition, "latin-1")
+        self._changes.write_links(folder)
+        decompose_into(self.cores, self._case, folder)
         lines = [*self.options.setup, *self._steps.once]
-        self._run(self.applications(folder), lines, [Step(line, ()) for line in lines], {})
+        with self.installation().script_variables() as env:
+            steps = [Step(line, ()) for line in lines]
+            self._run(self.applications(folder, env | self._env), lines, steps, {})
 
     def simulate(self, run: sc.Run) -> Outputs:
-        lines, solver = self._steps.each_run, self._steps.solver
+        lines = self._steps.each_run
         recipe = Recipe(lines, self._changes.templates, self._env, run.params)
         values = values_of(run, self.takes_seed)
         copy_files(run.prepared, run.workdir)
         recipe.write_templates(values, run.workdir)
         self._changes.write_entries(run.workdir, values)
-        env = {name: text.fill(values) for name, text in recipe.env.items()}
-        applications = self.applications(run.workdir, env)
-        self._run(applications, lines, recipe.steps, values)
-        converged = has_converged(applications.logs[solver], self.options.tolerance)
-        if not converged and self.options.unconverged == "fail":
-            raise sc.SimulationError(f"{solver} did not converge")
-        outputs = self.options.outputs.items()
-        found = {name: out.read_case(name, run, applications.logs, solver) for name, out in outputs}
-        return found | {"converged": converged}
+        self._changes.write_links(run.workdir, like=run.prepared)
+        with self.installation().script_variables() as env:
+            env |= {name: text.fill(values) for name, text in recipe.env.items()}
+            applications = self.applications(run.workdir, env)
+            self._run(applications, lines, recipe.steps, values)
+            results = Results(applications, run.workdir, self._steps.solver)
+            converged = self._converged(results)
+            outputs = self.options.outputs.items()
+            return {name: out.read_case(name, run, results) for name, out in outputs} | converged
+
+    def _converged(self, results: Results) -> dict[str, float]:
+        """Return the output `converged`, or nothing where the logs do not tell."""
+        converged, reason = judge_convergence(results.solver, results.case, self.options.tolerance)
+        name = (results.solver and results.solver.name) or self._steps.solver
+        verdict = "did not converge" if converged is False else "is not known to have converged"
+        if not converged:
+            if self.options.unconverged == "fail":
+                raise sc.SimulationError(f"{name} {verdict}: {reason}")
+            print(f"{name} {verdict}: {reason}.", flush=True)
+        return {} if converged is None else {"converged": converged}
 
     def _folder_of_case(self) -> Path:
         name = str(self.options.case)
         if tutorials := _TUTORIALS.match(name):
             with under_key("case"):
-                name = f"{self.installation().tutorials()}{name[tutorials.end() :]}"
+                name = str(self.installation().tutorial(name[tutorials.end() :].lstrip("/")))
         return Path(os.path.abspath(self.folder / os.path.expanduser(name)))
 
     def _run(

@@ -9,7 +9,11 @@ from typing import NamedTuple
 import simcouple as sc
 from simcouple_adapters.launching.steps import needs_shell, split
 from simcouple_adapters.openfoam.case import Case
+from simcouple_adapters.openfoam.decomposition import has_regions, parallel_steps
 from simcouple_adapters.openfoam.includes import includes
+from simcouple_adapters.openfoam.scripts import commands_before
+from simcouple_adapters.openfoam.syntax import read_foam
+from simcouple_adapters.openfoam.transcripts import SOLVER_NAME
 
 _MESHERS = frozenset(
     """blockMesh cartesianMesh checkMesh createPatch extrudeMesh extrude2DMesh fluentMeshToFoam
@@ -18,12 +22,23 @@ _MESHERS = frozenset(
 )
 _FIELD_WRITERS = frozenset({"createBaffles", "refineMesh", "renumberMesh", "setFields"})
 """They rewrite the first time folder too. Of any other program, we do not know what it reads."""
+_INITIALIZERS = frozenset(
+    """boxTurb changeDictionary createBoxTurb createZones dsmcInitialise funkySetFields mapFields
+    mdInitialise PDRsetFields setAlphaField setExprBoundaryFields setExprFields setWaves""".split()  # noqa: SIM905
+)
+"""They prepare a case too, but may read any of its files, and so run every time."""
+_UTILITIES = _MESHERS | _FIELD_WRITERS | _INITIALIZERS
+_WITHOUT_EFFECT = re.compile(
+    r"blockMesh$|cp( -\w+)* 0\.ori?g 0$|(\.|:|\[|cd|checkMesh|decomposePar|done|echo|else|exit|fi"
+    r"|isTest|notTest|paraFoam|renumberMesh|restore0Dir|rm|set|source|touch|\./Allclean)(\s|$)"
+)
+"""The commands of an Allrun that leave the solver with what the default steps give it."""
 _WORD = re.compile(r"[\w.+-]+")
 _GEOMETRY = ("constant/polyMesh/", "constant/triSurface/", "constant/geometry/")
 
 
 class Steps(NamedTuple):
-    """Command lines. The `solver` is the application whose log is read."""
+    """Command lines. `solver` names the one that is the solver or, failing that, the last."""
 
     once: list[str]
     each_run: list[str]
@@ -32,21 +47,16 @@ class Steps(NamedTuple):
 
 def plan_steps(case: Case, given: list[str], varied: Collection[str], cores: int) -> Steps:
     """`varied` are the places of the files that parameters change."""
-    control = case.settings("system/controlDict")
-    application = control.get("application", "foamRun" if "solver" in control else None)
+    application = _application(case)
     lines = list(given) or _usual_steps(case, application, varied)
     names = [name_of(line) for line in lines]
-    solvers = [name for name in names if re.search(r"(?<!To)Foam$|^foam(Multi)?Run$", name)]
+    solvers = list(filter(SOLVER_NAME.search, names))
     solver = application if application in names else (solvers or names)[-1]
     if cores > 1 and not any(map(is_parallel, lines)):
-        at = len(names) - 1 - names[::-1].index(solver)
+        solving = [n for n, name in enumerate(names) if name == solver]
+        at = next((n for n in reversed(solving) if "-postProcess" not in lines[n]), solving[-1])
         if not needs_shell(lines[at]) and "/" not in split(lines[at])[0]:
-            parallel = [
-                "decomposePar -force",
-                f"{lines[at]} -parallel",
-                "reconstructPar -latestTime",
-            ]
-            lines[at : at + 1] = parallel
+            lines[at : at + 1] = parallel_steps(case, lines[at])
     shared = next((n for n, line in enumerate(lines) if _is_affected(line, case, varied)), 0)
     return Steps(lines[:shared], lines[shared:], solver)
 
@@ -59,13 +69,38 @@ def is_parallel(line: str) -> bool:
     return "-parallel" in split(line) and not needs_shell(line) and not line.startswith("mpi")
 
 
-def unread(varied: Collection[str], lines: list[str]) -> list[str]:
-    """Varied dictionaries of applications that no step runs."""
-    names = {name_of(line) for line in lines}
-    if any("/" in split(line)[0] or needs_shell(line) for line in lines):
+def unread(case: Case, varied: Collection[str], lines: list[str]) -> list[str]:
+    """Return the varied dictionaries of utilities that neither a step nor a script names."""
+    programs = (split(line)[0] for line in lines)
+    if any("/" in name and os.path.normpath(name) not in case.scripts for name in programs):
         return []
-    idle = {f"{name}Dict" for name in (_MESHERS | _FIELD_WRITERS) - names}
+    words = set(_WORD.findall("\n".join([*lines, *case.scripts.values()])))
+    idle = {f"{name}Dict" for name in _UTILITIES - words} - words
     return [place for place in varied if os.path.basename(place) in idle]
+
+
+def left_out(case: Case) -> list[str]:
+    """Return what the case seems to need before its solver, and the default steps do not run."""
+    own = [name for name in sorted(_INITIALIZERS) if case.find(f"system/{name}Dict")]
+    return list(dict.fromkeys([*(name_of(line) for line in _preparation(case)), *own]))
+
+
+def _application(case: Case) -> str | None:
+    control = case.settings("system/controlDict")
+    if "application" in control:
+        return control["application"]
+    if any(key.startswith("regionSolvers/") for key in control):
+        return "foamMultiRun"
+    return "foamRun" if "solver" in control else None
+
+
+def _preparation(case: Case) -> list[str]:
+    """Return the commands with which the case's Allrun prepares it, other than blockMesh."""
+    script = case.folder / "Allrun"
+    commands = (
+        commands_before(_application(case) or "", read_foam(script)) if script.is_file() else ()
+    )
+    return [re.sub("[\"']", "", line) for line in commands if not _WITHOUT_EFFECT.match(line)]
 
 
 def _usual_steps(case: Case, application: str | None, varied: Collection[str]) -> list[str]:
@@ -73,18 +108,23 @@ def _usual_steps(case: Case, application: str | None, varied: Collection[str]) -
     meshes = not has_mesh or reads("blockMesh", case, varied)
     others = sorted(_FIELD_WRITERS | (_MESHERS - {"blockMesh"} if meshes else set()))
     further = [name for name in others if case.find(f"system/{name}Dict")]
-    if further or not application:
-        guess = ", ".join(f'"{name}"' for name in ("blockMesh", *further, application or "..."))
-        raise sc.InputError(
-            f"is missing. List the applications that this case needs, in their order: [{guess}]?",
-            "steps",
-        )
-    return ["blockMesh", application] if meshes else [application]
+    further += [name for name in sorted(_INITIALIZERS) if reads(name, case, varied)]
+    # A first guess from potentialFoam changes only the way to the solution.
+    prepared = [line for line in _preparation(case) if meshes and name_of(line) != "potentialFoam"]
+    lacks_mesh = meshes and not any(p.endswith("/blockMeshDict") for p in case.files())
+    if not (further or prepared or lacks_mesh or (meshes and has_regions(case))) and application:
+        return ["blockMesh", application] if meshes else [application]
+    guess = ", ".join(f'"{name}"' for name in ("blockMesh", *further, application or "..."))
+    advice = f"List the applications that this case needs, in their order: [{guess}]?"
+    if (case.folder / "Allrun").is_file():
+        more = f", which also runs {name_of(prepared[0])}" if prepared else ""
+        advice = f'Write steps = ["./Allrun"] for the case\'s own script{more}. Or l{advice[1:]}'
+    raise sc.InputError(f"is missing. {advice}", "steps")
 
 
 def reads(line: str, case: Case, varied: Collection[str]) -> bool:
     """Whether a known utility's dictionary varies, or a file that it names, however indirectly."""
-    if (name := name_of(line)) not in _MESHERS | _FIELD_WRITERS:
+    if (name := name_of(line)) not in _UTILITIES:
         return False
     unseen, words = {*case.files(), *varied}, {f"{name}Dict", "meshDict", *_WORD.findall(line)}
     patterns: list[str] = []
@@ -104,7 +144,7 @@ def _is_affected(line: str, case: Case, varied: Collection[str]) -> bool:
     name = name_of(line)
     if "{{" in line or needs_shell(line) or name not in _MESHERS | _FIELD_WRITERS:
         return True
-    rewrites_varied = name in _FIELD_WRITERS and any(re.match(r"[\d.]+/", p) for p in varied)
+    rewrites_varied = name in _FIELD_WRITERS and any(re.match(r"-?\d[^/]*/", p) for p in varied)
     moves_geometry = any(place.startswith(_GEOMETRY) for place in varied)
     return rewrites_varied or moves_geometry or reads(line, case, varied)
 

@@ -13,10 +13,13 @@ MAX_FILE_MB, MAX_DEPTH = 2048, 100
 COMPONENTS = {"scalar": 1, "vector": 3, "sphericalTensor": 1, "symmTensor": 6, "tensor": 9}
 
 LONG_LIST = re.compile(r"List<(\w+)>\s*(\d+)\s*\(")
+_ARGUMENTS = re.compile(r"\s*\(")
+_BRACKET = re.compile(r'[()]|"[^"\n]*"|//[^\n]*')
 _TOKEN = re.compile(
     rf"""(?P<skip>\s+|//[^\n]*|/\*.*?(?:\*/|\Z))
     |(?P<list>{LONG_LIST.pattern})
-    |(?P<line>\#(?:s?include\w*|remove|inputMode|if\w*|elif|else|endif)\b[^\n]*)
+    |(?P<directive>\#(?:s?include\w*|remove|inputMode)\b\s*(?:"[^"\n]*"|[^\s(){{}};"]*)
+        |\#(?:if\w*|elif)\b[^\n]*|\#(?:else|endif|default|merge|overwrite|warn|error)\b)
     |(?P<code>\#\{{.*?\#\}}|\#eval\s*\d*\s*\{{(?:[^{{}}]|\{{[^{{}}]*\}})*\}}|\$\{{[^}}]*\}}+)
     |(?P<mark>[(){{}}\[\];])
     |(?P<word>"(?:\\.|[^"\\])*"|(?:(?!//|/\*)[^\s(){{}}\[\];"])+|")""",
@@ -38,6 +41,7 @@ class Span:
 
     `children` are a dictionary's entries, or a list's items by their position from 0. In a list
     with dictionaries only those count, and each has the word before it as its `name`.
+    An entry `is_conditional` if it is one of several with its key that an #if chooses from.
     """
 
     start: int
@@ -45,6 +49,7 @@ class Span:
     is_dictionary: bool
     children: dict[str, "Span"] = field(default_factory=dict)
     name: str = ""
+    is_conditional: bool = False
 
 
 def read_foam(path: Path) -> str:
@@ -66,6 +71,7 @@ def without_mark(data: bytes) -> bytes:
 
 def write_foam(path: Path, text: str) -> None:
     path.with_name(f"{path.name}.gz").unlink(missing_ok=True)
+    path.unlink(missing_ok=True)  # A link's target is another file.
     path.write_bytes(text.encode("latin-1"))
 
 
@@ -84,6 +90,9 @@ def tokens(text: str) -> Iterator[Token]:
         kind, position = match.lastgroup or "", match.end()
         if kind == "list":
             position = _end_of_list(text, match.start(), binary)
+        elif kind == "directive" and (opening := _ARGUMENTS.match(text, position)):
+            if match[0].startswith(("#includeFunc", "#includeModel", "#includeCon", "#remove")):
+                position = _end_of_arguments(text, opening.end() - 1)
         elif kind == "word" and text.startswith("(", position) and match[0][0].isalpha():
             position = _end_of_call(text, position)
         if kind != "skip":
@@ -99,11 +108,13 @@ def outline(text: str) -> Span:
 
 
 def _read_entries(stream: Iterator[Token], parent: Span, text: str, depth: int) -> None:
+    open_conditions = 0
     for key in stream:
+        open_conditions += key.text.startswith("#if") - (key.text == "#endif")
         if key.text == "}" and depth:
             parent.end = key.end
             return
-        if key.kind == "line" or key.text == ";":
+        if key.kind == "directive" or key.text == ";":
             continue
         if key.kind == "mark":
             raise _confusing(text, key.start)
@@ -111,6 +122,7 @@ def _read_entries(stream: Iterator[Token], parent: Span, text: str, depth: int) 
         name = key.text.strip('"')
         if (earlier := parent.children.get(name)) and earlier.is_dictionary and entry.is_dictionary:
             entry.children = earlier.children | entry.children
+        entry.is_conditional = bool(earlier and open_conditions)
         parent.children[name] = entry
         if text[entry.end : entry.end + 1] == "}" and entry.start == entry.end:
             parent.end = entry.end + 1  # As in `{ $other }`, which needs no semicolon.
@@ -180,6 +192,16 @@ def _end_of_list(text: str, start: int, binary: str | None) -> int:
         return match.end() + int(match[2]) * COMPONENTS[match[1]] * int(binary[-1]) + 1
     end = re.compile(r"\)\s*;").search(text, match.end())
     return end.start() + 1 if end else len(text)
+
+
+def _end_of_arguments(text: str, start: int) -> int:
+    """The arguments of #includeFunc may begin on the next line, and run over several."""
+    depth = 0
+    for found in _BRACKET.finditer(text, start):
+        depth += (found[0] == "(") - (found[0] == ")")
+        if not depth:
+            return found.end()
+    raise _confusing(text, start)
 
 
 def _end_of_call(text: str, position: int) -> int:

@@ -98,6 +98,6 @@ def _plain(text: str) -> str:
 
 
 def naturally(path: Path) -> list[tuple[float, str]]:
-    """Sorts time folders as numbers: 9, 10, 100."""
-    pieces = re.split(r"(\d+(?:\.\d+)?)", str(path))
+    """Sorts time folders as numbers: 5e-05, 9, 10, 100."""
+    pieces = re.split(r"((?:(?<=/)-)?\d+(?:\.\d+)?(?:e[-+]\d+)?)", str(path))
     return [(float(p), "") if index % 2 else (math.inf, p) for index, p in enumerate(pieces)]

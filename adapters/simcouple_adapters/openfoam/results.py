@@ -1,0 +1,74 @@
+"""A case after its steps have run: its solver, its logs and its last fields."""
+
+from functools import cached_property
+from pathlib import Path
+
+import simcouple as sc
+from simcouple.toolkit import Array
+from simcouple_adapters.openfoam.applications import Applications
+from simcouple_adapters.openfoam.fields import read_field, time_folders
+
+
+class Results:
+    """`step` names the step that is the solver or, failing that, the last one.
+
+    `solver` is what the solver that really ran has printed, and `case` is where it ran.
+    """
+
+    def __init__(self, applications: Applications, run: Path, step: str) -> None:
+        self._applications, self._run, self._step = applications, run, step
+        self.solver = applications.solver
+        self.case = self.solver.case(run) if self.solver else run
+
+    def logs_of(self, application: str | None) -> list[Path]:
+        """Return the logs in which to look for a pattern, in order. The default is the solver's."""
+        name = application or self._step
+        written = (folder / f"log.{name}" for folder in (self._run, self.case))
+        first = self._applications.logs.get(name) or next(filter(Path.exists, written), None)
+        logs = [first or self._run / f"log.{name}"]
+        if self.solver and (not application or application == self.solver.name):
+            logs = [*filter(Path.exists, logs), self.solver.log]
+        return logs
+
+    def field(self, name: str, patch: str | None) -> Array:
+        """Return a field at the time when the solver ended."""
+        self._reconstruct(name)
+        times = time_folders(self.case)
+        if self._ended is not None and times and not self._is_at_end(times[-1]):
+            raise sc.SimulationError(
+                f"the run ended at {self._ended:g}, but its last time folder is {times[-1].name}. "
+                "Make endTime a multiple of writeInterval"
+            )
+        # A solver without a time loop, such as potentialFoam, writes into the first folder.
+        return read_field(self.case, name, patch, bool(self.solver) and self._ended is None)
+
+    @cached_property
+    def _ended(self) -> float | None:
+        return float(time) if self.solver and (time := self.solver.last_time) else None
+
+    def _is_at_end(self, folder: Path) -> bool:
+        ended = self._ended or 0
+        return float(folder.name) >= ended - 1e-5 * abs(ended)
+
+    def _reconstruct(self, field: str) -> None:
+        """Have OpenFOAM join a field that a parallel solver has left in the processor folders."""
+        if not (self.solver and "-parallel" in self.solver.command):
+            return
+        first = next(iter(sorted(self.case.glob("processor*/"))), None)
+        if first is None or not (times := time_folders(first)):
+            return
+        joined = self.case / times[-1].name / field
+        is_there = joined.exists() or Path(f"{joined}.gz").exists()
+        if is_there and (self._ended is not None or float(times[-1].name)):
+            return
+        region = field.partition("/")[0]
+        region = region if (first / "constant" / region / "polyMesh").is_dir() else ""
+        where = ["-case", str(self.case.relative_to(self._run))] * (self.case != self._run)
+        where += ["-region", region] * bool(region)
+        # A mesh that was made in parallel does not know its place in the whole.
+        for mesh in (first / time / region / "polyMesh" for time in ("constant", times[-1].name)):
+            if any(mesh.glob("faces*")) and not any(mesh.glob("cellProcAddressing*")):
+                when = "-constant" if "constant" in mesh.relative_to(first).parts else "-latestTime"
+                self._applications.run("reconstructParMesh", ["reconstructParMesh", when, *where])
+        when = "-latestTime" if float(times[-1].name) else "-withZero"
+        self._applications.run("reconstructPar", ["reconstructPar", when, *where])

@@ -1,0 +1,52 @@
+"""What a case's scripts, such as Allrun, say: the files that they name and the programs they run.
+
+A script is always run by its own interpreter. It is only read here to find what it depends on.
+"""
+
+import os
+import re
+from collections.abc import Iterator
+
+_COMMENT = re.compile(r"(?<!\S)#[^\n]*")
+_VARIABLE = re.compile(r"\$\{[^}\n]*\}|\$\w+|\$[@*#]|\{\{.*?\}\}")
+_REMOVAL = re.compile(r"(?<![\w.-])rm\s[^\n;&|]*")
+_OVERWRITTEN = re.compile(r"(?<!>)>\s*([\w.+-]+)(?![\w./+-])")
+_LISTS_FOLDER = re.compile(r"\bin\s+(?:\./)?\*/?(?!\S)|\b(?:listdir|iterdir|scandir)\(|\(ls\)")
+_COMMAND_START = re.compile(
+    r"^(?:[\s\\({!]|(?:if|then|else|elif|do|time|exec|nice)\s"
+    r"|(?:run(?:Application|Parallel)|mpirun|mpiexec)\s+(?:-(?:s|suffix|np?)\s+\S+\s+|-\S+\s+)*)*"
+)
+
+
+def without_comments(script: str) -> str:
+    return _COMMENT.sub("", script.replace("\r", "").replace("\\\n", " "))
+
+
+def named_files(script: str) -> set[str]:
+    """Return patterns for the names of the files and folders that a script may read."""
+    script = _REMOVAL.sub("", without_comments(script))
+    words = set(re.findall(r"[\w.+*?-]+", _VARIABLE.sub("*", script)))
+    names = {word for word in words if len(word.strip("*?.-")) > 1 or word.isalpha()}
+    if "restore0Dir" in names:
+        names.add("0.orig")
+    return names - set(_OVERWRITTEN.findall(script)) | ({"*"} if _lists_folder(script) else set())
+
+
+def _lists_folder(script: str) -> bool:
+    return bool(_LISTS_FOLDER.search(script.replace(";", " ")))
+
+
+def names_above(script: str) -> list[str]:
+    """Return the paths in a script that begin with `../`, as far as their first name."""
+    return re.findall(r"(?<![\w./}])(?:\.\./)+[\w+-][\w.+-]*", without_comments(script))
+
+
+def commands_before(solver: str, script: str) -> Iterator[str]:
+    """Yield the commands that come before the solver, without `runApplication` and the like."""
+    for piece in re.split(r"[\n;]|&&|\|\|", without_comments(script)):
+        command = _COMMAND_START.sub("", re.sub(r"\d?>.*", "", piece)).strip(" \t})")
+        program = os.path.basename((command.split() or [""])[0]).strip("\"'")
+        if program == solver or re.match(r"[$`({]+(?:getApplication|application)", program):
+            return
+        if program and not re.match(r"\w+=", command):
+            yield command

@@ -1,0 +1,110 @@
+"""Finding out from a run's logs which applications ran, also inside scripts."""
+
+import mmap
+import os
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+
+SOLVER_NAME = re.compile(r"(?<!To)Foam$|^foam(Multi)?Run$")
+TIME_STEP = re.compile(r"^(?:[\w.-]+ +| +)?(?:Time =|Iteration(?::| =)) ([\d.e+-]*\d)", re.M)
+
+_HEADER = b"Exec   : "
+_HEAD_BYTES, _TAIL_BYTES = 2**20, 2**22
+_LOG_NAME = re.compile(r"log|log[._-].*|.*\.log")
+_HOLDS_NO_LOGS = re.compile(r"[-\d].*|processor.*|constant|system|postProcessing|VTK|dynamicCode")
+
+
+@dataclass(frozen=True)
+class Transcript:
+    """What one application printed: the part of a log from its header to the next one's.
+
+    Only the `head` and the `tail` are read, so that a log may be of any size.
+    """
+
+    log: Path
+    head: str
+    tail: str
+
+    @property
+    def command(self) -> list[str]:
+        """The application and its arguments. A log without OpenFOAM's header has none."""
+        return self._from_header("Exec").split()
+
+    @property
+    def name(self) -> str:
+        return os.path.basename(self.command[0]) if self.command else ""
+
+    @property
+    def last_time(self) -> str | None:
+        return next(reversed(TIME_STEP.findall(self.tail)), None)
+
+    @property
+    def last_step(self) -> str:
+        """All that was printed since the last time step began."""
+        return self.tail[max((step.start() for step in TIME_STEP.finditer(self.tail)), default=0) :]
+
+    def case(self, run: Path) -> Path:
+        """Return the case in which it ran, which is the run's folder or one inside that."""
+        parts = Path(self._from_header("Case")).parts
+        inner = (run.joinpath(*parts[start:]) for start in range(1, len(parts)))
+        found = (path for path in (*inner, self.log.parent) if (path / "system").is_dir())
+        return run if (run / "system").is_dir() and parts[-1:] == (run.name,) else next(found, run)
+
+    def _from_header(self, key: str) -> str:
+        found = re.search(rf"^{key} +: (.*)", self.head[:5000], re.M)
+        return found[1].strip() if found else ""
+
+
+def find_logs(folder: Path, depth: int = 2) -> Iterator[Path]:
+    """Yield the files that are named like logs, or that begin with an application's header."""
+    with suppress(OSError):
+        for entry in list(os.scandir(folder)):
+            if entry.is_dir(follow_symlinks=False):
+                if depth and not _HOLDS_NO_LOGS.fullmatch(entry.name):
+                    yield from find_logs(Path(entry.path), depth - 1)
+            elif entry.is_file() and (_LOG_NAME.fullmatch(entry.name) or _has_header(entry.path)):
+                yield Path(entry.path)
+
+
+def _has_header(path: str) -> bool:
+    with suppress(OSError), open(path, "rb") as file:
+        return b"\n" + _HEADER in file.read(3000)
+    return False
+
+
+def read_transcripts(log: Path) -> list[Transcript]:
+    """Return one transcript for each application that printed into this log."""
+    if not (log.is_file() and log.stat().st_size):
+        return []
+    with open(log, "rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+        starts = [0]
+        while (start := data.find(b"\n" + _HEADER, starts[-1]) + 1) > 0:
+            starts.append(start)
+        return [
+            Transcript(
+                log,
+                data[start : min(end, start + _HEAD_BYTES)].decode("latin-1"),
+                data[max(start, end - _TAIL_BYTES) : end].decode("latin-1"),
+            )
+            for start, end in pairwise([*starts, len(data)])
+        ]
+
+
+def last_solver(transcripts: Iterable[Transcript]) -> Transcript | None:
+    """Return the last application that solved in a time loop, or else the last solver."""
+    solver, has_loop = None, False
+    for one in (t for t in transcripts if "-postProcess" not in t.command):
+        if SOLVER_NAME.search(one.name) or "Solving for" in one.tail or _states_algorithm(one):
+            loops = one.last_time is not None
+            if loops or not has_loop:
+                solver, has_loop = one, loops
+    return solver
+
+
+def _states_algorithm(transcript: Transcript) -> bool:
+    stated = re.search(r"^(?:SIMPLE|PIMPLE|PISO)\b", transcript.head, re.M)
+    return bool(stated) and not transcript.command
