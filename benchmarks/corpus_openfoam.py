@@ -2,18 +2,21 @@
 
 By hand, lines are appended to controlDict that cut the run to a few steps. Here the study's
 `entries` do that. Every field and mesh that the run by hand leaves must then be equal to the byte,
-and the largest value of one field must be what foamDictionary reads there.
+and the largest value of one field must be what foamDictionary, or a plain unpacking of a binary
+file, reads there.
 
 Two variables are optional. FOAM_SOURCE names OpenFOAM's source, for an installation such as
 Debian's that lacks the scripts in bin/; without it, the runs by hand borrow simcouple's
 RunFunctions. FOAM_REFERENCES names a folder in which the results by hand are kept for next time.
 """
 
+import gzip
 import json
 import logging
 import math
 import os
 import re
+import struct
 import subprocess
 import tempfile
 from collections.abc import Iterator
@@ -52,13 +55,23 @@ def compare(quick: bool, pattern: str) -> Iterator[Comparison]:
         for part in {"resources", *(os.path.dirname(name) for name in names)} if quick else [""]:
             foam_by_hand.unpack(installed / part, top / part)
         for name in names:
-            reference = _reference(top, name, theirs | {"FOAM_TUTORIALS": str(top)})
-            if reference["failure"]:
-                yield Comparison(name, "left out", f"By hand, {reference['failure']}")
-                continue
-            with tempfile.TemporaryDirectory() as study:
-                env = ours | {"FOAM_TUTORIALS": str(top)}
-                yield Comparison(name, *judge(top / name, reference["files"], Path(study), env))
+            yield compare_one(top, name, ours, theirs)
+
+
+def compare_one(top: Path, name: str, ours: dict[str, str], theirs: dict[str, str]) -> Comparison:
+    """Compare one of the tutorials in `top`. The two tables are each side's variables."""
+    ours, theirs = (env | {"FOAM_TUTORIALS": str(top)} for env in (ours, theirs))
+    reference = _reference(top, name, theirs)
+    if reference["failure"]:
+        return Comparison(name, "left out", f"By hand, {reference['failure']}")
+    with tempfile.TemporaryDirectory() as study:
+        verdict, reason = judge(top / name, reference["files"], Path(study), ours)
+    if (
+        verdict == "different"
+        and foam_by_hand.run(top / name, theirs)["files"] != reference["files"]
+    ):
+        return Comparison(name, "left out", "Two runs by hand differ from each other.")
+    return Comparison(name, verdict, reason)
 
 
 @contextmanager
@@ -126,7 +139,8 @@ def _simulator(case: Path, field: str | None, env: dict[str, str]) -> dict:
         for key, value in cut.items()
     }
     simulator = {"name": "openfoam", "case": str(case), "entries": entries, "env": env}
-    outputs: dict = {"ended": {"regex": r"^Exec +: .*\n.*(\d)$"}}
+    simulator["diverged_above"] = 1e300  # By hand, nothing stops a run that diverges.
+    outputs: dict = {"ended": {"regex": r"^nProcs : (\d+)"}}
     if (case / "Allrun").exists():
         simulator["steps"] = ["./Allrun", "echo 1"]
         outputs["ended"] = {"log": "echo", "regex": "1"}
@@ -145,7 +159,17 @@ def _last_field(files: dict[str, str]) -> str | None:
 
 
 def _largest(field: Path, env: dict[str, str]) -> float:
-    """Return the largest magnitude in a field's cells, as OpenFOAM itself reads them."""
+    """Return the largest magnitude in a field's cells, read without simcouple."""
+    zipped = Path(f"{field}.gz")
+    data = gzip.decompress(zipped.read_bytes()) if zipped.exists() else field.read_bytes()
+    listed = re.search(rb"internalField\s+nonuniform List<(\w+)>\s*(\d+)\s*\(", data)
+    if re.search(rb"format\s+binary", data[:2000]):  # foamDictionary reads only text.
+        if not listed:
+            uniform = re.search(rb"internalField\s+uniform \(?([^);]+)", data)
+            return math.hypot(*map(float, uniform[1].split()))
+        cell = struct.Struct("3d" if listed[1] == b"vector" else "d")
+        cells = data[listed.end() :][: int(listed[2]) * cell.size]
+        return max(math.hypot(*value) for value in cell.iter_unpack(cells))
     command = ["foamDictionary", "-precision", "17", "-entry", "internalField", "-value", field]
     env = {**os.environ, **find_installation(None, None).env, **env}
     printed = subprocess.check_output(command, env=env, text=True, cwd=field.parent)

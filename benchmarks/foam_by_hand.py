@@ -136,7 +136,7 @@ def _first_error(case: Path) -> str:
         with open(log, "rb") as file:
             file.seek(max(0, log.stat().st_size - 100_000))
             lines = file.read()
-        if any(sign in lines for sign in (b"FATAL", b"not found", b"sigHandler", b"mpirun")):
-            if error := _ERROR.search(lines):
-                return f"{log.name}: {' '.join(error[0].decode('latin-1').split())[:150]}"
+        signs = (b"FATAL", b"not found", b"sigHandler", b"mpirun")  # Quicker than the pattern.
+        if any(sign in lines for sign in signs) and (error := _ERROR.search(lines)):
+            return f"{log.name}: {' '.join(error[0].decode('latin-1').split())[:150]}"
     return ""

@@ -12,7 +12,7 @@ import psutil
 import pytest
 
 from simcouple_adapters.sumo.connection import free_port
-from support import need, wait_for
+from support import need, need_open_mpi, wait_for
 
 SETTINGS = """
 ClusterName=one
@@ -85,3 +85,21 @@ def test_a_job_that_slurm_ends_is_replaced_and_no_point_is_blamed(project, slurm
     project.edit("study.toml", "cores = 2", 'cores = 2, queue = "absent"')
     told = project.cli("run", "study.toml", "--evaluations", 7, status=1).stderr
     assert "invalid partition" in told
+
+
+def test_mpi_starts_a_rank_on_each_core_of_a_job(project, slurm, monkeypatch):
+    need_open_mpi(monkeypatch)
+    project.write(
+        "study.toml",
+        """
+        [simulator]
+        name = "command"
+        command = "mpirun -np {{ ranks }} printenv SLURM_JOB_ID | wc -l"
+        [parameters]
+        ranks = 2
+        [run.executor]
+        name = "dask"
+        cluster = { name = "slurm", jobs = 1, cores = 2, memory = "1GB", walltime = "00:03:00" }
+        """,
+    )
+    assert project.json("run", "--evaluations", 1)["best"]["outputs"] == {"value": 2}

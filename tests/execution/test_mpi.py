@@ -1,12 +1,14 @@
-"""Parallel runs under MPI are not bound to the same cores."""
+"""Parallel runs under MPI are not bound to the same cores, and get those of their Slurm job."""
 
 import os
+import socket
 import subprocess
 import sys
 
 import pytest
 
 import simcouple as sc
+from simcouple.execution.mpi import slurm_slots
 from support import need_open_mpi
 
 COUNT_CORES = "import os; print(len(os.sched_getaffinity(0)))"
@@ -67,3 +69,24 @@ def test_other_libraries_are_unbound_unless_their_binding_is_set(monkeypatch, de
     assert value(is_set | {"env": {chosen: "core"}}) == 0
     monkeypatch.setenv(chosen, "core")
     assert value(is_set) == 0
+
+
+def ranks_in_a_job(monkeypatch, tasks, cores, flags):
+    job = {"JOBID": 1, "NODELIST": socket.gethostname().split(".")[0], "TASKS_PER_NODE": tasks}
+    for name, setting in (job | {"JOB_CPUS_PER_NODE": cores}).items():
+        monkeypatch.setenv(f"SLURM_{name}", str(setting))
+    return value({"name": "command", "command": f"mpirun {flags} echo rank | wc -l"})
+
+
+@pytest.mark.parametrize(
+    ("tasks", "has", "flags", "ranks"),
+    [(1, 3, "-np 3", 3), (1, 3, "", 3), (1, 2, "-np 3", 0), (2, 4, "-np 4", 4), (2, 4, "", 2)],
+)
+def test_mpi_gets_the_cores_of_its_slurm_job(cores, monkeypatch, tasks, has, flags, ranks):
+    assert ranks_in_a_job(monkeypatch, tasks, has, flags) == ranks
+
+
+def test_a_job_with_a_task_on_each_core_of_its_nodes_is_left_alone():
+    job = {"SLURM_TASKS_PER_NODE": "16(x2),8", "SLURM_JOB_CPUS_PER_NODE": "16,16,8"}
+    assert slurm_slots(job) == {}
+    assert slurm_slots(job | {"SLURM_JOB_CPUS_PER_NODE": "16(x3)"})

@@ -131,3 +131,54 @@ def test_a_gzipped_file_reads_as_its_content(tmp_path):
     (tmp_path / "U.gz").write_bytes(b"a 1;")
     with pytest.raises(sc.InputError, match="cannot be unpacked"):
         read_foam(tmp_path / "U")
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("60 [rpm]", "42 [rpm]"),
+        ("60[rpm]", "42[rpm]"),
+        ("[rpm] 60", "[rpm] 42"),
+        ("1e-05 [m^2/s]", "42 [m^2/s]"),
+        ("constant 60 [rpm]", "constant 42 [rpm]"),
+        ("uniform 20 [kg m^-3]", "uniform 42 [kg m^-3]"),
+        ("$speed [rpm]", "42 [rpm]"),
+        ("a [0 2 -1 0 0 0 0] 1e-05", "a [0 2 -1 0 0 0 0] 42"),
+    ],
+)
+def test_a_number_keeps_its_unit(old, new):
+    assert edited("a", text=f"a {old};") == f"a {new};"
+
+
+def test_a_value_that_drops_a_unit_is_pointed_out(caplog):
+    assert edited("a", "({{ x }} 0 0)", "a (1 0 0) [km/h];") == "a (42 0 0);"
+    assert "drops the unit [km/h]" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "directive",
+    [
+        "#includeFunc graphUniform\n(\n name=line, // 1)\n start=(0 0 0),\n fields=(p U)\n)\n",
+        "#includeFunc patchAverage(patch=inlet,\n fields=(p U))\n",
+        "#includeFunc mag(U)",
+        "#includeFunc residuals",
+        '#include "other"',
+        "#remove (b\n c)",
+        "#includeModel phaseLimitStabilisation(field=sigma)\n",
+    ],
+)
+def test_an_entry_after_a_directive_is_found(directive):
+    text = f"functions {{ {directive} }}\n{directive} a 1;"
+    assert edited("a", text=text) == text.replace("a 1;", "a 42;")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("d {\n#ifeq $v 1\na 1;\n#else\na 2;\n#endif\n}", "several branches of an #if"),
+        ("base { a 2; }\nd { a 1; $base; }", r"overridden by \$base"),
+    ],
+)
+def test_an_entry_that_openfoam_would_not_use_is_refused(text, message):
+    with pytest.raises(sc.InputError, match=message):
+        edited("d/a", text=text)

@@ -82,6 +82,7 @@ def unread(case: Case, varied: Collection[str], lines: list[str]) -> list[str]:
 def left_out(case: Case) -> list[str]:
     """Return what the case seems to need before its solver, and the default steps do not run."""
     own = [name for name in sorted(_INITIALIZERS) if case.find(f"system/{name}Dict")]
+    own += ["setFields"] * bool(case.find("system/setFieldsDict"))
     return list(dict.fromkeys([*(name_of(line) for line in _preparation(case)), *own]))
 
 
@@ -103,11 +104,20 @@ def _preparation(case: Case) -> list[str]:
     return [re.sub("[\"']", "", line) for line in commands if not _WITHOUT_EFFECT.match(line)]
 
 
+def _has_set_fields(case: Case) -> bool:
+    """Whether a field that setFields fills has a value for each cell already."""
+    names = set(re.findall(r"FieldValue\s+(\S+)", case.text_if_small("system/setFieldsDict")))
+    fields = (case.text(f"0/{name}") for name in names if case.find(f"0/{name}"))
+    return any(re.search(r"internalField\s+nonuniform", text) for text in fields)
+
+
 def _usual_steps(case: Case, application: str | None, varied: Collection[str]) -> list[str]:
     has_mesh = case.find("constant/polyMesh/faces")
     meshes = not has_mesh or reads("blockMesh", case, varied)
     others = sorted(_FIELD_WRITERS | (_MESHERS - {"blockMesh"} if meshes else set()))
     further = [name for name in others if case.find(f"system/{name}Dict")]
+    if "setFields" in further and _has_set_fields(case) and not reads("setFields", case, varied):
+        further.remove("setFields")
     further += [name for name in sorted(_INITIALIZERS) if reads(name, case, varied)]
     # A first guess from potentialFoam changes only the way to the solution.
     prepared = [line for line in _preparation(case) if meshes and name_of(line) != "potentialFoam"]
