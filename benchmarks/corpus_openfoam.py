@@ -12,7 +12,6 @@ RunFunctions. FOAM_REFERENCES names a folder in which the results by hand are ke
 
 import gzip
 import json
-import logging
 import math
 import os
 import re
@@ -35,6 +34,7 @@ QUICK = (
     "incompressible/porousSimpleFoam/angledDuct/explicit",
 )
 _FIELDS = ("p", "p_rgh", "T", "U", "D", "V", "h", "rhoN")
+_ZEROED_MEMORY = {"GLIBC_TUNABLES": "glibc.malloc.tcache_count=0:glibc.malloc.perturb=255"}
 _MPI = {
     "OMPI_ALLOW_RUN_AS_ROOT": "1",
     "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
@@ -64,14 +64,19 @@ def compare_one(top: Path, name: str, ours: dict[str, str], theirs: dict[str, st
     reference = _reference(top, name, theirs)
     if reference["failure"]:
         return Comparison(name, "left out", f"By hand, {reference['failure']}")
-    with tempfile.TemporaryDirectory() as study:
-        verdict, reason = judge(top / name, reference["files"], Path(study), ours)
-    if (
-        verdict == "different"
-        and foam_by_hand.run(top / name, theirs)["files"] != reference["files"]
-    ):
-        return Comparison(name, "left out", "Two runs by hand differ from each other.")
+    verdict, reason = _judge_anew(top / name, reference["files"], ours)
+    if verdict == "different":  # The cause may be the clock, or memory that a solver never set.
+        first, second = (foam_by_hand.run(top / name, theirs | _ZEROED_MEMORY) for _ in "12")
+        if first["failure"] or first["files"] != second["files"]:
+            return Comparison(name, "left out", "Two runs by hand differ from each other.")
+        verdict, reason = _judge_anew(top / name, first["files"], ours | _ZEROED_MEMORY)
+        reason += " (with new memory zeroed on both sides)"
     return Comparison(name, verdict, reason)
+
+
+def _judge_anew(case: Path, files: dict[str, str], env: dict[str, str]) -> tuple[str, str]:
+    with tempfile.TemporaryDirectory() as study:
+        return judge(case, files, Path(study), env)
 
 
 @contextmanager
@@ -103,7 +108,6 @@ def _reference(top: Path, name: str, env: dict[str, str]) -> dict:
 def judge(case: Path, files: dict[str, str], study: Path, env: dict[str, str]) -> tuple[str, str]:
     """Run a tutorial under simcouple. Return the verdict against `files`, and its reason."""
     field = _last_field(files)
-    logging.getLogger("simcouple").setLevel(logging.ERROR)
     try:
         [trial] = sc.optimize(
             _simulator(case, field, env),
@@ -116,7 +120,7 @@ def judge(case: Path, files: dict[str, str], study: Path, env: dict[str, str]) -
     except sc.InputError as error:
         return "refused", str(error)
     except sc.StudyError as error:
-        return "different", str(error)
+        return "different", " ".join(str(error).split())[:300]
     if trial.status != "ok":
         return "different", trial.failure
     [run] = study.glob("study.runs/1/*/")

@@ -6,7 +6,6 @@ one that simcouple does not see counts as refused. Equal files are compared once
 """
 
 import gzip
-import logging
 import os
 import re
 import subprocess
@@ -40,7 +39,6 @@ class Value(NamedTuple):
 
 
 def compare(quick: bool, pattern: str) -> Iterator[Comparison]:
-    logging.getLogger("simcouple").setLevel(logging.ERROR)
     top, seen = find_installation(None, None).tutorials(), set()
     for path in sorted(path for path in (top / (QUICK * quick)).rglob("*") if path.is_file()):
         name = str(path.relative_to(top))

@@ -9,6 +9,7 @@ import pytest
 
 import simcouple as sc
 from simcouple_adapters.openfoam.installation import find_installation
+from simcouple_adapters.openfoam.simulator import OpenFoam
 
 
 @cache
@@ -44,11 +45,12 @@ def write_dictionaries(case, files):
 
 
 def rod(scheme="Euler", region=""):
-    """Return the dictionaries of a rod of five cells that is heated at one end."""
+    """Return the dictionaries of a rod of five cells with a hot and a cold end."""
     return {
         f"0/{region}/T": """dimensions [0 0 0 1 0 0 0]; internalField uniform 300;
             boundaryField { hot { type fixedValue; value uniform 400; }
-                            defaultFaces { type empty; } cold { type zeroGradient; } }""",
+                            cold { type fixedValue; value uniform 300; }
+                            defaultFaces { type empty; } }""",
         "constant/transportProperties": "DT 0.1;",
         f"system/{region}/blockMeshDict": """
             vertices ((0 0 0) (1 0 0) (1 1 0) (0 1 0) (0 0 1) (1 0 1) (1 1 1) (0 1 1));
@@ -64,3 +66,23 @@ def rod(scheme="Euler", region=""):
         f"system/{region}/fvSolution": """SIMPLE {}
             solvers { "T|h" { solver PCG; preconditioner DIC; tolerance 1e-12; relTol 0; } }""",
     }
+
+
+def simulate(case, params, **options):
+    """Run the adapter once in this process, which is quick. The run's folder is beside the case."""
+    need_openfoam()
+    simulator = OpenFoam(case=str(case), **options)
+    simulator.version()
+    simulator.check(sc.Space(params))
+    prepared, workdir = case.with_name("prepared"), case.with_name("run")
+    for folder in (prepared, workdir):
+        shutil.rmtree(folder, ignore_errors=True)
+    prepared.mkdir()
+    simulator.prepare(prepared)
+    return simulator.simulate(sc.Run(params, None, str(workdir), str(prepared), "", ""))
+
+
+def write_script(path, text):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(f"#!/bin/sh\n{text}\n")
+    path.chmod(0o755)

@@ -162,6 +162,7 @@ def test_a_value_that_drops_a_unit_is_pointed_out(caplog):
         "#includeFunc patchAverage(patch=inlet,\n fields=(p U))\n",
         "#includeFunc mag(U)",
         "#includeFunc residuals",
+        "${_plane}",
         '#include "other"',
         "#remove (b\n c)",
         "#includeModel phaseLimitStabilisation(field=sigma)\n",

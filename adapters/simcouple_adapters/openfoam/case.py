@@ -53,8 +53,8 @@ class Case:
         self._unnamed = [path for path in sorted(folder.iterdir()) if _is_input(path)]
         self._named: set[str] = set()
         for path in self._named_by(steps):
-            self._read_scripts(path)
-        added = list(added)
+            shell = rf"(?<!\S)(?:\w*sh|source|\.) +\S*{re.escape(path.name)}"
+            self._read_scripts(path, bool(re.search(shell, "\n".join(steps))))
         self._add_case(folder, added)
         for path in self._named_by(steps):
             self.add(path)
@@ -83,12 +83,12 @@ class Case:
             if not (os.path.isabs(word) or ".." in word or self.find(normal_place(word))):
                 yield from [Path(os.path.abspath(p)) for p in found if os.path.isfile(p)][:1]
 
-    def _read_scripts(self, path: Path) -> None:
+    def _read_scripts(self, path: Path, is_script: bool = False) -> None:
         """Note what a file names if it is a script, and go on to the scripts that it names."""
         if self.place_of(path) in self.scripts or path.stat().st_size > _LARGEST_DICTIONARY:
             return
         text = read_foam(path)
-        if not (text.startswith("#!") or path.name.endswith(_SCRIPT_ENDINGS) or _runs(path, text)):
+        if not (is_script or _is_script(path, text)):
             return
         self.scripts[self.place_of(path)] = without_comments(text)
         self._named |= (names := named_files(text))
@@ -284,8 +284,9 @@ def _is_input(path: Path) -> bool:
     return path.exists() and not _RESULT.fullmatch(path.name)
 
 
-def _runs(path: Path, text: str) -> bool:
-    """Whether it is a script without a first line that says so."""
+def _is_script(path: Path, text: str) -> bool:
+    if text.startswith("#!") or path.name.endswith(_SCRIPT_ENDINGS):
+        return True
     is_named_so = path.name.startswith("All") or "RunFunctions" in text
     return (is_named_so or os.access(path, os.X_OK)) and "\0" not in text and "FoamFile" not in text
 

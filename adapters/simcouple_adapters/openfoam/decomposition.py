@@ -29,8 +29,9 @@ def parallel_steps(case: Case, solver: str) -> list[str]:
 
 
 def decompose_into(cores: int, case: Case, folder: Path) -> None:
-    """Make each decomposeParDict in a copy of the case cut slices along x, unless it fits."""
-    regions = (p for p in case.files() if re.fullmatch(r"system/[^/]+/decomposeParDict", p))
+    """Make a copy of the case and its regions cut slices along x, unless their own cut fits."""
+    schemes = (p for p in case.files() if re.fullmatch(r"system/[^/]+/fvSchemes", p))
+    regions = (place.replace("fvSchemes", "decomposeParDict") for place in schemes)
     for place in (_DICTIONARY, *regions) if cores > 1 else ():
         if settings_in(folder, place).get("numberOfSubdomains") == str(cores):
             continue

@@ -9,6 +9,8 @@ from collections.abc import Iterator
 
 _COMMENT = re.compile(r"(?<!\S)#[^\n]*")
 _VARIABLE = re.compile(r"\$\{[^}\n]*\}|\$\w+|\$[@*#]|\{\{.*?\}\}")
+_SUBSTITUTION = re.compile(r"\$\(+[^()]*\)+|`[^`]*`|\{\w*\}")
+_IMPLIED = {"restore0Dir": "0.orig", "make": "Makefile"}
 _REMOVAL = re.compile(r"(?<![\w.-])rm\s[^\n;&|]*")
 _OVERWRITTEN = re.compile(r"(?<!>)>\s*([\w.+-]+)(?![\w./+-])")
 _LISTS_FOLDER = re.compile(r"\bin\s+(?:\./)?\*/?(?!\S)|\b(?:listdir|iterdir|scandir)\(|\(ls\)")
@@ -25,15 +27,12 @@ def without_comments(script: str) -> str:
 def named_files(script: str) -> set[str]:
     """Return patterns for the names of the files and folders that a script may read."""
     script = _REMOVAL.sub("", without_comments(script))
-    words = set(re.findall(r"[\w.+*?-]+", _VARIABLE.sub("*", script)))
+    everything = {"*"} if _LISTS_FOLDER.search(script.replace(";", " ")) else set()
+    script = _VARIABLE.sub("*", script)
+    words = set(re.findall(r"[\w.+*?-]+", f"{script} {_SUBSTITUTION.sub('*', script)}"))
     names = {word for word in words if len(word.strip("*?.-")) > 1 or word.isalpha()}
-    if "restore0Dir" in names:
-        names.add("0.orig")
-    return names - set(_OVERWRITTEN.findall(script)) | ({"*"} if _lists_folder(script) else set())
-
-
-def _lists_folder(script: str) -> bool:
-    return bool(_LISTS_FOLDER.search(script.replace(";", " ")))
+    names |= {file for command, file in _IMPLIED.items() if command in names}
+    return names - set(_OVERWRITTEN.findall(script)) | everything
 
 
 def names_above(script: str) -> list[str]:

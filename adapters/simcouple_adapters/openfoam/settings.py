@@ -10,7 +10,7 @@ import simcouple as sc
 from simcouple_adapters.openfoam.includes import includes
 from simcouple_adapters.openfoam.syntax import Span, outline, read_foam
 
-_MOST_INCLUDES = 10
+_MOST_INCLUDES = 5
 _MACRO = re.compile(r"\$\{?[:/!.]*([\w./]+)\}?")
 
 
@@ -19,8 +19,10 @@ def read_settings(place: str, text_of: Callable[[str], str]) -> dict[str, str]:
 
     Includes are followed, and a macro that names another value is replaced by it.
     """
-    text = re.sub(r"\{\{.*?\}\}", "1", _with_includes(place, text_of, _MOST_INCLUDES))
-    values = dict(_flattened(text, outline(text), ""))
+    try:
+        values = _values(_with_includes(place, text_of, _MOST_INCLUDES))
+    except sc.InputError:  # An included file that we cannot read may still suit OpenFOAM.
+        values = _values(text_of(place))
     for key, value in values.items():
         if macro := _MACRO.fullmatch(value):
             values[key] = values.get(macro[1].replace(".", "/"), value)
@@ -47,6 +49,11 @@ def _with_includes(place: str, text_of: Callable[[str], str], depth: int) -> str
             included = _with_includes(target, text_of, depth - 1)
             text = f"{text[:position]}\n{included}\n{text[position:]}"
     return text
+
+
+def _values(text: str) -> dict[str, str]:
+    text = re.sub(r"\{\{.*?\}\}", "1", text)
+    return dict(_flattened(text, outline(text), ""))
 
 
 def _flattened(text: str, span: Span, prefix: str) -> Iterator[tuple[str, str]]:

@@ -86,7 +86,9 @@ class OpenFoam(Foam):
         given = [*chosen.setup, *chosen.steps]
         self._case = case = Case(self._folder_of_case(), self.folder, chosen.files, given)
         self._changes = Changes(case, chosen.entries, chosen.templates, self.folder)
-        self._steps = plan_steps(case, chosen.steps, self._changes.varied, chosen.cores)
+        self._steps = plan_steps(
+            case, chosen.steps, self._changes.varied, chosen.cores, bool(chosen.setup)
+        )
         self._lines = [*self._steps.once, *self._steps.each_run]
         self._env = {name: str(value) for name, value in chosen.env.items()}
         if any("{{" in value for value in self._env.values()):  # Any dictionary may read it.

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import simcouple as sc
 from simcouple_adapters.launching.steps import needs_shell, split
 from simcouple_adapters.openfoam.case import Case
-from simcouple_adapters.openfoam.decomposition import has_regions, parallel_steps
+from simcouple_adapters.openfoam.decomposition import parallel_steps
 from simcouple_adapters.openfoam.includes import includes
 from simcouple_adapters.openfoam.scripts import commands_before
 from simcouple_adapters.openfoam.syntax import read_foam
@@ -28,11 +28,13 @@ _INITIALIZERS = frozenset(
 )
 """They prepare a case too, but may read any of its files, and so run every time."""
 _UTILITIES = _MESHERS | _FIELD_WRITERS | _INITIALIZERS
-_WITHOUT_EFFECT = re.compile(
-    r"blockMesh$|cp( -\w+)* 0\.ori?g 0$|(\.|:|\[|cd|checkMesh|decomposePar|done|echo|else|exit|fi"
-    r"|isTest|notTest|paraFoam|renumberMesh|restore0Dir|rm|set|source|touch|\./Allclean)(\s|$)"
+_WITHOUT_EFFECT = frozenset(
+    """. : [ Allclean case cd checkMesh cleanCase date decomposePar do done echo else esac exit
+    export fi foamCleanCase foamCleanTutorials foamListTimes foamToVTK for isTest mkdir notTest
+    paraFoam printf renumberMesh restore0Dir rm set source test then touch trap unset""".split()  # noqa: SIM905
 )
 """The commands of an Allrun that leave the solver with what the default steps give it."""
+_AS_BY_DEFAULT = re.compile(r"blockMesh|cp( +-\w+)* +(\./)?0\.ori?g/? +(\./)?0/?")
 _WORD = re.compile(r"[\w.+-]+")
 _GEOMETRY = ("constant/polyMesh/", "constant/triSurface/", "constant/geometry/")
 
@@ -45,10 +47,12 @@ class Steps(NamedTuple):
     solver: str
 
 
-def plan_steps(case: Case, given: list[str], varied: Collection[str], cores: int) -> Steps:
+def plan_steps(
+    case: Case, given: list[str], varied: Collection[str], cores: int, has_setup: bool
+) -> Steps:
     """`varied` are the places of the files that parameters change."""
     application = _application(case)
-    lines = list(given) or _usual_steps(case, application, varied)
+    lines = list(given) or _usual_steps(case, application, varied, has_setup)
     names = [name_of(line) for line in lines]
     solvers = list(filter(SOLVER_NAME.search, names))
     solver = application if application in names else (solvers or names)[-1]
@@ -83,7 +87,7 @@ def left_out(case: Case) -> list[str]:
     """Return what the case seems to need before its solver, and the default steps do not run."""
     own = [name for name in sorted(_INITIALIZERS) if case.find(f"system/{name}Dict")]
     own += ["setFields"] * bool(case.find("system/setFieldsDict"))
-    return list(dict.fromkeys([*(name_of(line) for line in _preparation(case)), *own]))
+    return list(dict.fromkeys([*_preparation(case), *own]))
 
 
 def _application(case: Case) -> str | None:
@@ -96,12 +100,11 @@ def _application(case: Case) -> str | None:
 
 
 def _preparation(case: Case) -> list[str]:
-    """Return the commands with which the case's Allrun prepares it, other than blockMesh."""
+    """Return the programs with which the case's Allrun prepares it, other than plain blockMesh."""
     script = case.folder / "Allrun"
-    commands = (
-        commands_before(_application(case) or "", read_foam(script)) if script.is_file() else ()
-    )
-    return [re.sub("[\"']", "", line) for line in commands if not _WITHOUT_EFFECT.match(line)]
+    lines = commands_before(_application(case) or "", read_foam(script)) if script.is_file() else ()
+    others = (line.split()[0] for line in lines if not _AS_BY_DEFAULT.fullmatch(line))
+    return [name for name in map(os.path.basename, others) if name not in _WITHOUT_EFFECT]
 
 
 def _has_set_fields(case: Case) -> bool:
@@ -111,7 +114,9 @@ def _has_set_fields(case: Case) -> bool:
     return any(re.search(r"internalField\s+nonuniform", text) for text in fields)
 
 
-def _usual_steps(case: Case, application: str | None, varied: Collection[str]) -> list[str]:
+def _usual_steps(
+    case: Case, application: str | None, varied: Collection[str], has_setup: bool
+) -> list[str]:
     has_mesh = case.find("constant/polyMesh/faces")
     meshes = not has_mesh or reads("blockMesh", case, varied)
     others = sorted(_FIELD_WRITERS | (_MESHERS - {"blockMesh"} if meshes else set()))
@@ -120,14 +125,15 @@ def _usual_steps(case: Case, application: str | None, varied: Collection[str]) -
         further.remove("setFields")
     further += [name for name in sorted(_INITIALIZERS) if reads(name, case, varied)]
     # A first guess from potentialFoam changes only the way to the solution.
-    prepared = [line for line in _preparation(case) if meshes and name_of(line) != "potentialFoam"]
-    lacks_mesh = meshes and not any(p.endswith("/blockMeshDict") for p in case.files())
-    if not (further or prepared or lacks_mesh or (meshes and has_regions(case))) and application:
+    prepared = [name for name in _preparation(case) if name != "potentialFoam"]
+    has_dictionary = any(p.endswith("/blockMeshDict") for p in (*case.files(), *varied))
+    is_unprepared = meshes and not has_setup and (prepared or not has_dictionary)
+    if application and not (further or is_unprepared):
         return ["blockMesh", application] if meshes else [application]
     guess = ", ".join(f'"{name}"' for name in ("blockMesh", *further, application or "..."))
     advice = f"List the applications that this case needs, in their order: [{guess}]?"
     if (case.folder / "Allrun").is_file():
-        more = f", which also runs {name_of(prepared[0])}" if prepared else ""
+        more = f", which also runs {prepared[0]}" if prepared else ""
         advice = f'Write steps = ["./Allrun"] for the case\'s own script{more}. Or l{advice[1:]}'
     raise sc.InputError(f"is missing. {advice}", "steps")
 

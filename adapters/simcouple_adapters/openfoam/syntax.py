@@ -84,7 +84,27 @@ def number_format(text: str) -> str | None:
 
 
 def tokens(text: str) -> Iterator[Token]:
-    """Without comments. A field's list of values is one token, and so is a piece of code."""
+    """Without comments. A field's list of values is one token, and so is a piece of code.
+
+    A macro that stands for whole entries needs no semicolon, and is given one here.
+    """
+    brackets: list[str] = []
+    starts_entry, follows_macro = True, False
+    for token in _plain_tokens(text):
+        if follows_macro and token.text not in (";", "{", "}"):
+            yield Token("mark", token.start, token.start, ";")
+            starts_entry = True
+        follows_macro = starts_entry and token.text.startswith("$")
+        if token.text in ("(", "{"):
+            brackets.append(token.text)
+        elif token.text in (")", "}") and brackets:
+            brackets.pop()
+        is_border = token.text in (";", "{", "}") or (token.kind == "directive" and starts_entry)
+        starts_entry = is_border and brackets[-1:] != ["("]
+        yield token
+
+
+def _plain_tokens(text: str) -> Iterator[Token]:
     position, binary = 0, number_format(text)
     while match := _TOKEN.match(text, position):
         kind, position = match.lastgroup or "", match.end()

@@ -162,7 +162,7 @@ def read_cell(row: Row, column: str | int, width: int, summed: bool = True) -> l
     place, cells = _place(column, row.names, width), row.cells()
     text = " ".join(cells[place.cells.start : place.cells.stop])
     pieces = [_WORDS.get(piece, piece) for piece in _PIECE.findall(text)[place.part]]
-    is_cut = text.count("(") != text.count(")") or len(cells) < place.cells.stop
+    is_cut = row.line.count("(") != row.line.count(")") or len(cells) < place.cells.stop
     if is_cut or not pieces or any(piece in _GAPS for piece in pieces):
         return None
     try:
