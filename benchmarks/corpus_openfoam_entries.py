@@ -24,7 +24,8 @@ QUICK = "incompressible/simpleFoam/pitzDaily/"
 _PROBE = "987654"
 _BATCH_CHARACTERS = 5_000_000
 _TOKEN = re.compile(
-    r'#\{.*?#\}|#include\s+"[^"]*"|^ *#(?!eval|calc|codeStream)\w[^\n]*|"(?:\\.|[^"\\])*"|\$\{[^}]*\}+|[(){};]'
+    r'#\{.*?#\}|#include\s+"[^"]*"|^ *#(?!eval|calc|codeStream)\w[^\n]*'
+    r'|"(?:\\.|[^"\\])*"|\$\{[^}]*\}+|[(){};]'
     r'|[A-Za-z_$][^\s(){};"]*(?:\([^\s{};"]*\)[^\s(){};"]*)?|[^\s(){};"]+',
     re.S | re.M,
 )
@@ -120,12 +121,7 @@ def _printed(texts: list[str]) -> list[str]:
 def _values(printed: str) -> list[Value]:
     """Return all entries but the dictionaries, and the items of lists."""
     tokens = list(_TOKEN.finditer(printed))
-    closing, opened = {}, []
-    for n, token in enumerate(tokens):
-        if token[0] in ("(", "{"):
-            opened.append(n)
-        elif token[0] in (")", "}") and opened:
-            closing[opened.pop()] = n
+    closing = _closing_brackets(tokens)
 
     def items(first: int, stop: int) -> Iterator[tuple[int, int]]:
         while first < stop:
@@ -160,3 +156,14 @@ def _values(printed: str) -> list[Value]:
                 entry.append(item)
 
     return list(in_dictionary(0, len(tokens), ()))
+
+
+def _closing_brackets(tokens: list[re.Match[str]]) -> dict[int, int]:
+    """Return the position of each closing bracket, by that of its opening one."""
+    closing, opened = {}, []
+    for n, token in enumerate(tokens):
+        if token[0] in ("(", "{"):
+            opened.append(n)
+        elif token[0] in (")", "}") and opened:
+            closing[opened.pop()] = n
+    return closing

@@ -58,6 +58,13 @@ def test_a_script_restores_the_edited_original_of_one_field(case, expected):
     assert simulate(case, {"hot": 500}, **SCRIPTED)["T"] == expected
 
 
+def test_a_script_that_replaces_a_varied_file_is_pointed_out(case, caplog):
+    shutil.copytree(case / "0", case / "start")
+    write_script(case / "Allrun", f"{ALLRUN}rm -r 0; cp -r start 0\n{SOLVE}")
+    OpenFoam(case=str(case), **SCRIPTED).check(sc.Space({"hot": 500}))
+    assert "replaces 0/T by start/T" in caplog.text
+
+
 def test_a_template_is_filled_into_the_original(case, expected):
     write_dictionaries(case, {"0.orig/T": rod()["0//T"].replace("400", "{{ hot }}")})
     write_script(case / "Allrun", f"{ALLRUN}restore0Dir\n{SOLVE}")
@@ -178,5 +185,5 @@ def test_a_case_whose_allrun_does_more_is_asked_for_its_steps(case, command):
 
 def test_a_tutorial_that_lies_elsewhere_in_this_version_is_suggested():
     need_openfoam()
-    with pytest.raises(sc.InputError, match="but it has .*incompressible/simpleFoam/pitzDaily"):
+    with pytest.raises(sc.InputError, match=r"but it has .*incompressible/simpleFoam/pitzDaily"):
         OpenFoam(case="$FOAM_TUTORIALS/incompressibleFluid/pitzDaily", **STUDY)

@@ -105,10 +105,14 @@ class Applications:
 
     def _failure_of(self, transcript: Transcript, has_failed: bool) -> str | None:
         """Return why an application has failed, if its log shows that it has."""
+        is_of_step = transcript.log in self.logs.values()
+        has_ended = not transcript.command or _END.search(transcript.last_step)
+        if is_of_step and has_ended and not has_failed:
+            return None  # What a script itself prints may be an error that it has dealt with.
         after_end = _END.split(transcript.tail)[-1]
         if cause := cause_of_failure(after_end):
             return cause
-        if transcript.log not in self.logs.values() and (missing := _NOT_FOUND.match(after_end)):
+        if not is_of_step and (missing := _NOT_FOUND.match(after_end)):
             return f"this OpenFOAM has no application {missing[1]!r}"
         is_unfinished = transcript is self.solver and not _END.search(transcript.last_step)
         return self._stopped_early(transcript) if is_unfinished and not has_failed else None

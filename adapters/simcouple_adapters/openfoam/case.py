@@ -5,7 +5,7 @@ import os
 import re
 import shutil
 import stat
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
 from fnmatch import fnmatchcase
 from itertools import accumulate
@@ -37,20 +37,27 @@ class Case:
 
     `parts` has the source of each file or folder that results may depend on, by its place in a
     run's case. Files `elsewhere` are included by their absolute path, and are read where they lie.
-    `scripts` has the text of each script that the steps lead to, without its comments.
+    Files that are `produced` by a run are old results. `scripts` has the text of each script
+    that the steps lead to, without its comments.
     """
 
     def __init__(
-        self, folder: Path, study: Path, added: Iterable[Path], steps: Iterable[str] = ()
+        self,
+        folder: Path,
+        study: Path,
+        added: Iterable[Path],
+        steps: list[str],
+        produced: Collection[str],
     ) -> None:
         self.folder = folder
         self._study = study
         self.parts: dict[str, Path] = {}
         self.scripts: dict[str, str] = {}
         self.elsewhere: list[Path] = []
-        steps = list(steps)
         self._require_case(steps)
-        self._unnamed = [path for path in sorted(folder.iterdir()) if _is_input(path)]
+        self._unnamed = [
+            p for p in sorted(folder.iterdir()) if _is_input(p) and p.name not in produced
+        ]
         self._named: set[str] = set()
         for path in self._named_by(steps):
             shell = rf"(?<!\S)(?:\w*sh|source|\.) +\S*{re.escape(path.name)}"

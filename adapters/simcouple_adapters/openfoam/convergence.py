@@ -37,7 +37,7 @@ def judge_convergence(solver: Transcript | None, case: Path, tolerance: float) -
         "Stopping calculation" in last and _AVERAGE_SETTLED.search(last)
     ):
         return Convergence(True)
-    if solver.last_time is None:
+    if solver.last_time is None and "Courant Number" not in last:
         return Convergence(None, "its log has no time steps")
     steady = _is_steady(solver, case)
     if steady is None:
@@ -53,8 +53,8 @@ def judge_convergence(solver: Transcript | None, case: Path, tolerance: float) -
     return Convergence(True) if judged else Convergence(None, "its log has no residuals")
 
 
-def has_steady_schemes(schemes: Mapping[str, str]) -> bool:
-    return any(name in schemes.get("ddtSchemes/default", "") for name in _STEADY_SCHEMES)
+def is_steady_scheme(scheme: str) -> bool:
+    return any(name in scheme for name in _STEADY_SCHEMES)
 
 
 def _is_steady(solver: Transcript, case: Path) -> bool | None:
@@ -64,20 +64,15 @@ def _is_steady(solver: Transcript, case: Path) -> bool | None:
     if "simple" in solver.name.lower():
         return True
     # A case with regions has a dummy in system/fvSchemes.
-    files = [f"system/{region}/fvSchemes" for region in _regions(last=solver.last_step, case=case)]
+    regions = {region for region, *_ in _residuals(solver.last_step, case) if region}
+    files = [f"system/{region}/fvSchemes" for region in regions]
     schemes = [settings_in(case, place) for place in files or ["system/fvSchemes"]]
     key = "d2dt2Schemes/default" if "DisplacementFoam" in solver.name else "ddtSchemes/default"
     if named := [s[key] for s in schemes if s.get(key, "none") != "none" and "$" not in s[key]]:
-        return all(has_steady_schemes({"ddtSchemes/default": scheme}) for scheme in named)
+        return all(map(is_steady_scheme, named))
     if re.search(r"^SIMPLE:", solver.head, re.M):
         return True
     return False if "Courant Number" in solver.tail else None
-
-
-def _regions(last: str, case: Path) -> list[str]:
-    """Return the regions that were solved in the last step."""
-    solved = dict.fromkeys(region for region, *_ in _residuals(last, case))
-    return [region for region in solved if region]
 
 
 def _residuals(step: str, case: Path) -> Iterator[tuple[str, str, float]]:

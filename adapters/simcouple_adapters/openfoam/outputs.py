@@ -1,7 +1,7 @@
 """Where an output is found in a solved case."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Literal, Self
 
 import numpy as np
@@ -69,8 +69,10 @@ class FoamOutput(Output):
         with naming_output(name, logs[0].name):
             return self.from_file(name, *logs)
 
-    def reduced(self, values: Sequence[float]) -> float:  # type: ignore[override]
+    def reduced(self, values: Iterable[float]) -> float:
+        """Reduce the values. A table that is read as a `file` may hold unset ones too."""
         if self.column is not None and "postProcessing" in (self.file or ""):
+            values = list(values)
             _refuse_unset({"last": values[-1:], "first": values[:1]}.get(self.reduce, values))
         return super().reduced(values)
 

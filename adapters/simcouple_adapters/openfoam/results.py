@@ -39,8 +39,9 @@ class Results:
                 f"the run ended at {self._ended:g}, but its last time folder is {times[-1].name}. "
                 "Make endTime a multiple of writeInterval"
             )
-        # A solver without a time loop, such as potentialFoam, writes into the first folder.
-        return read_field(self.case, name, patch, bool(self.solver) and self._ended is None)
+        # potentialFoam has no time loop, and writes into the first folder.
+        at_zero = self.solver is not None and "potentialfoam" in self.solver.name.lower()
+        return read_field(self.case, name, patch, at_zero and self._ended is None)
 
     @cached_property
     def _ended(self) -> float | None:

@@ -11,7 +11,7 @@ _COMMENT = re.compile(r"(?<!\S)#[^\n]*")
 _VARIABLE = re.compile(r"\$\{[^}\n]*\}|\$\w+|\$[@*#]|\{\{.*?\}\}")
 _SUBSTITUTION = re.compile(r"\$\(+[^()]*\)+|`[^`]*`|\{\w*\}")
 _IMPLIED = {"restore0Dir": "0.orig", "make": "Makefile"}
-_REMOVAL = re.compile(r"(?<![\w.-])rm\s[^\n;&|]*")
+_READS_NOTHING = re.compile(r"(?<![\w.-])(?:rm\s[^\n;&|]*|(?:touch|echo)\s[^\n;&|(`>]*)")
 _OVERWRITTEN = re.compile(r"(?<!>)>\s*([\w.+-]+)(?![\w./+-])")
 _LISTS_FOLDER = re.compile(r"\bin\s+(?:\./)?\*/?(?!\S)|\b(?:listdir|iterdir|scandir)\(|\(ls\)")
 _COMMAND_START = re.compile(
@@ -26,7 +26,7 @@ def without_comments(script: str) -> str:
 
 def named_files(script: str) -> set[str]:
     """Return patterns for the names of the files and folders that a script may read."""
-    script = _REMOVAL.sub("", without_comments(script))
+    script = _READS_NOTHING.sub("", without_comments(script))
     everything = {"*"} if _LISTS_FOLDER.search(script.replace(";", " ")) else set()
     script = _VARIABLE.sub("*", script)
     words = set(re.findall(r"[\w.+*?-]+", f"{script} {_SUBSTITUTION.sub('*', script)}"))
@@ -38,6 +38,12 @@ def named_files(script: str) -> set[str]:
 def names_above(script: str) -> list[str]:
     """Return the paths in a script that begin with `../`, as far as their first name."""
     return re.findall(r"(?<![\w./}])(?:\.\./)+[\w+-][\w.+-]*", without_comments(script))
+
+
+def copies(script: str) -> Iterator[tuple[str, str]]:
+    """Yield the source and the target of each plain `cp` or `mv`."""
+    for source, target in re.findall(r"\b(?:cp|mv)(?: +-\w+)* +(\S+) +([^\s;&|]+)", script):
+        yield os.path.normpath(source), os.path.normpath(target)
 
 
 def commands_before(solver: str, script: str) -> Iterator[str]:

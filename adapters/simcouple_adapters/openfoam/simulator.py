@@ -16,7 +16,7 @@ from simcouple_adapters.launching.steps import Lines, Step, needs_shell, split
 from simcouple_adapters.openfoam.applications import Applications
 from simcouple_adapters.openfoam.case import Case, normal_place
 from simcouple_adapters.openfoam.changes import Changes
-from simcouple_adapters.openfoam.convergence import has_steady_schemes, judge_convergence
+from simcouple_adapters.openfoam.convergence import is_steady_scheme, judge_convergence
 from simcouple_adapters.openfoam.decomposition import decompose_into, has_regions
 from simcouple_adapters.openfoam.entries import Entry
 from simcouple_adapters.openfoam.fields import time_folders
@@ -27,6 +27,7 @@ from simcouple_adapters.openfoam.steps import (
     is_parallel,
     left_out,
     name_of,
+    overwritten,
     plan_steps,
     reads,
     unread,
@@ -84,7 +85,8 @@ class OpenFoam(Foam):
                 for line in getattr(chosen, key):
                     split(line)
         given = [*chosen.setup, *chosen.steps]
-        self._case = case = Case(self._folder_of_case(), self.folder, chosen.files, given)
+        produced = {output.file for output in chosen.outputs.values() if output.file}
+        self._case = case = Case(self._folder_of_case(), self.folder, chosen.files, given, produced)
         self._changes = Changes(case, chosen.entries, chosen.templates, self.folder)
         self._steps = plan_steps(
             case, chosen.steps, self._changes.varied, chosen.cores, bool(chosen.setup)
@@ -122,16 +124,14 @@ class OpenFoam(Foam):
     def _corrections(self) -> dict[str, object]:
         """Return what release 0.1.0 got wrong in this model, whose results it must not serve."""
         case, changes = self._case, self._changes
-        schemes = (
-            [case.settings(p) for p in case.files() if p.endswith("/fvSchemes")]
-            if (has_regions(case) or any(map(_OWN_LOG.search, case.scripts.values())))
-            else []
-        )
+        was_unjudged = has_regions(case) or any(map(_OWN_LOG.search, case.scripts.values()))
+        files = (place for place in case.files() if was_unjudged and place.endswith("/fvSchemes"))
+        schemes = (case.settings(place).get("ddtSchemes/default", "") for place in files)
         return {
             "linked files": sorted(k for k, v in changes.links.items() if v in changes.changed),
             "restored files": sorted(p for p in changes.changed if p.endswith(".orig")),
             "entries with units": changes.with_units,
-            "convergence from the solver's log": any(map(has_steady_schemes, schemes)),
+            "convergence from the solver's log": any(map(is_steady_scheme, schemes)),
         }
 
     @classmethod
@@ -177,6 +177,8 @@ class OpenFoam(Foam):
         case, chosen = self._case, self.options
         for place in unread(case, self._changes.varied, [*chosen.setup, *self._lines]):
             _log.warning("%s has no effect: its application is not among the steps.", place)
+        for place, original in overwritten(case, self._changes.varied):
+            _log.warning("A script replaces %s by %s, which has no parameter.", place, original)
         if not chosen.steps and not chosen.setup and (names := left_out(case)):
             _log.warning("%s is not run. If the case needs it, list the `steps`.", ", ".join(names))
         if not chosen.steps and case.find("system/blockMeshDict") and len(self._lines) == 1:

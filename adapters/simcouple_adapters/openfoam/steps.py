@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from fnmatch import fnmatch
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from simcouple_adapters.launching.steps import needs_shell, split
 from simcouple_adapters.openfoam.case import Case
 from simcouple_adapters.openfoam.decomposition import parallel_steps
 from simcouple_adapters.openfoam.includes import includes
-from simcouple_adapters.openfoam.scripts import commands_before
+from simcouple_adapters.openfoam.scripts import commands_before, copies
 from simcouple_adapters.openfoam.syntax import read_foam
 from simcouple_adapters.openfoam.transcripts import SOLVER_NAME
 
@@ -81,6 +81,15 @@ def unread(case: Case, varied: Collection[str], lines: list[str]) -> list[str]:
     words = set(_WORD.findall("\n".join([*lines, *case.scripts.values()])))
     idle = {f"{name}Dict" for name in _UTILITIES - words} - words
     return [place for place in varied if os.path.basename(place) in idle]
+
+
+def overwritten(case: Case, varied: Collection[str]) -> Iterator[tuple[str, str]]:
+    """Yield each varied file that a script replaces by one that does not vary, with that one."""
+    for source, target in copies("\n".join(case.scripts.values())):
+        for place in (p for p in varied if p == target or p.startswith(f"{target}/")):
+            original = source + place.removeprefix(target)
+            if original not in varied and case.find(original, [""]):
+                yield place, original
 
 
 def left_out(case: Case) -> list[str]:

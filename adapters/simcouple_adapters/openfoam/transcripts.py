@@ -3,15 +3,21 @@
 import mmap
 import os
 import re
+from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
 
 SOLVER_NAME = re.compile(r"(?<!To)Foam$|^foam(Multi)?Run$")
-TIME_STEP = re.compile(r"^(?:[\w.-]+ +| +)?(?:Time =|Iteration(?::| =)) ([\d.e+-]*\d)", re.M)
 
+# In the order of their trust. foamMultiRun indents its lines, and stress solvers count iterations.
+_TIME_STEPS = [
+    re.compile(rf"^{start} ([\d.e+-]*\d)", re.M)
+    for start in ("Time =", " +Time =", "Iteration(?::| =)")
+]
 _HEADER = b"Exec   : "
 _HEAD_BYTES, _TAIL_BYTES = 2**20, 2**22
 _LOG_NAME = re.compile(r"log|log[._-].*|.*\.log")
@@ -40,12 +46,17 @@ class Transcript:
 
     @property
     def last_time(self) -> str | None:
-        return next(reversed(TIME_STEP.findall(self.tail)), None)
+        return self._last_step[1] if self._last_step else None
 
     @property
     def last_step(self) -> str:
         """All that was printed since the last time step began."""
-        return self.tail[max((step.start() for step in TIME_STEP.finditer(self.tail)), default=0) :]
+        return self.tail[self._last_step.start() if self._last_step else 0 :]
+
+    @cached_property
+    def _last_step(self) -> re.Match[str] | None:
+        found = (deque(pattern.finditer(self.tail), 1) for pattern in _TIME_STEPS)
+        return next((last[0] for last in found if last), None)
 
     def case(self, run: Path) -> Path:
         """Return the case in which it ran, which is the run's folder or one inside that."""
