@@ -121,8 +121,10 @@ def _run_within(
             family = [process, *process.children(recursive=True)]
             seconds = max(seconds, sum(sum(member.cpu_times()[:4]) for member in family))
             failure = _first_error(case)
-        if seconds > limit or time.monotonic() - started > _WALL_SECONDS:
+        if seconds > limit:
             failure = f"it takes more than {limit:g} s"
+        elif time.monotonic() - started > _WALL_SECONDS:
+            failure = f"it has not ended after {_WALL_SECONDS} s by the clock"
     for member in [process, *process.children(recursive=True)] if failure else ():
         with suppress(psutil.Error):
             member.kill()

@@ -203,6 +203,10 @@ def test_a_missing_output_is_explained(cavity, output, message):
             'setup = "blockMesh"\nentries.s = { file = "system/blockMeshDict", key = "scale" }',
             "setup: blockMesh reads a parameter",
         ),
+        (
+            'entries.a = { file = "system/controlDict", key = "application", value = "pisoFoam" }',
+            "entries.a: would have no effect, since icoFoam runs",
+        ),
         ('templates = ["0/U"]', "is a template too"),
         ('bashrc = "nowhere/bashrc"', "bashrc: .*does not exist"),
         ('launcher = "no-such-container run"', "no-such-container cannot be started"),

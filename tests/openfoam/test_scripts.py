@@ -19,8 +19,8 @@ SCRIPTED = STUDY | {"steps": ["./Allrun"]}
 
 @pytest.fixture
 def case(tmp_path):
-    write_dictionaries(tmp_path / "rod", rod())
-    return tmp_path / "rod"
+    write_dictionaries(tmp_path / "my cases/rod", rod())
+    return tmp_path / "my cases/rod"
 
 
 @pytest.fixture(scope="module")

@@ -1,34 +1,28 @@
-"""The files of a user's case that a run gets: all but its old results."""
+"""A user's case, and which of its files the results of a run may depend on."""
 
 import glob
 import os
 import re
-import shutil
-import stat
 from collections.abc import Collection, Iterable, Iterator
-from contextlib import suppress
 from fnmatch import fnmatchcase
-from itertools import accumulate
 from pathlib import Path, PurePosixPath
 
 import simcouple as sc
-from simcouple.toolkit import copy_files, in_file, is_number, place_of, suggest, walk_files
+from simcouple.toolkit import in_file, is_number, place_of, suggest
 from simcouple_adapters.launching.steps import split
 from simcouple_adapters.openfoam.fields import time_folders
 from simcouple_adapters.openfoam.includes import includes
 from simcouple_adapters.openfoam.scripts import named_files, names_above, without_comments
 from simcouple_adapters.openfoam.settings import read_settings
-from simcouple_adapters.openfoam.syntax import read_foam, without_mark
+from simcouple_adapters.openfoam.syntax import read_foam
 
-_LARGEST_DICTIONARY = 2**20
-_LARGEST_UNNAMED = 20 * 2**20
+LARGEST_DICTIONARY = 2**20
 _BESIDE = re.compile(r"""(?:"\.\.|FOAM_CASE\}?|<case>)/(?:\.\./)*([\w.+-]+)""")
 _RELATIVE_PATH = re.compile(r'"(?:\./)?([\w+-]+[./][\w./+-]+)"')
 _RESULT = re.compile(
     r"-?\d+(\.\d*)?(e[-+]?\d+)?|processors?\d.*|processors|postProcessing|VTK|EnSight|dynamicCode"
     r"|logs?|log\..*|.*\.log|.*\.runs|.*\.db([-.].*)?|\.git|\.venv|__pycache__"
 )
-_ORIGINAL = re.compile(r"0\.ori?g")
 _SCRIPT_ENDINGS = (".sh", ".bash", ".py", ".m4", ".mk", "Makefile")
 
 
@@ -37,8 +31,8 @@ class Case:
 
     `parts` has the source of each file or folder that results may depend on, by its place in a
     run's case. Files `elsewhere` are included by their absolute path, and are read where they lie.
-    Files that are `produced` by a run are old results. `scripts` has the text of each script
-    that the steps lead to, without its comments.
+    `inputs` are all that lies in the case's folder, but for old results and what a run has
+    `produced`. `scripts` has the text of each script that the steps lead to, without comments.
     """
 
     def __init__(
@@ -55,7 +49,7 @@ class Case:
         self.scripts: dict[str, str] = {}
         self.elsewhere: list[Path] = []
         self._require_case(steps)
-        self._unnamed = [
+        self.inputs = [
             p for p in sorted(folder.iterdir()) if _is_input(p) and p.name not in produced
         ]
         self._named: set[str] = set()
@@ -92,7 +86,7 @@ class Case:
 
     def _read_scripts(self, path: Path, is_script: bool = False) -> None:
         """Note what a file names if it is a script, and go on to the scripts that it names."""
-        if self.place_of(path) in self.scripts or path.stat().st_size > _LARGEST_DICTIONARY:
+        if self.place_of(path) in self.scripts or path.stat().st_size > LARGEST_DICTIONARY:
             return
         text = read_foam(path)
         if not (is_script or _is_script(path, text)):
@@ -133,12 +127,12 @@ class Case:
     def _add_named(self) -> None:
         """Add what the scripts and the dictionaries name, until that names nothing new."""
         if not _is_case(self.folder):
-            for inner in (path for path in self._unnamed if _is_case(path)):
+            for inner in (path for path in self.inputs if _is_case(path)):
                 self._add_case(inner)
-                self._unnamed = [path for path in self._unnamed if path != inner]
+                self.inputs = [path for path in self.inputs if path != inner]
                 for path in (p for p in sorted(inner.iterdir()) if _is_input(p)):
                     self.add(path)
-        for path in (path for path in self._unnamed if self._is_named(path)):
+        for path in (path for path in self.inputs if self._is_named(path)):
             self.add(path)
         seen: set[str] = set()
         while unseen := sorted(set(self.files()) - seen):
@@ -149,7 +143,7 @@ class Case:
                         self.add(self.folder / name)
                 for name in _RELATIVE_PATH.findall(re.sub(r"//.*", "", text)):
                     top = self.folder / name.partition("/")[0]
-                    if top in self._unnamed and os.path.isfile(self.folder / name):
+                    if top in self.inputs and os.path.isfile(self.folder / name):
                         self.add(top)
 
     def _is_named(self, path: Path) -> bool:
@@ -231,11 +225,11 @@ class Case:
         place = os.path.normpath(file).removesuffix(".gz").removesuffix(".orig")
         zero = re.compile(r"(?<![^/])0(?:\.ori?g)?(?=/)")
         places = dict.fromkeys(zero.sub(name, place, 1) for name in ("0", "0.orig", "0.org"))
-        found = [p for p in places if self.find(p, ("", ".orig") if self._restores(p) else ("",))]
-        originals = (f"{p}.orig" for p in places if not self._restores(p))
+        found = [p for p in places if self.find(p, ("", ".orig") if self.restores(p) else ("",))]
+        originals = (f"{p}.orig" for p in places if not self.restores(p))
         return found + [p for p in originals if self.find(p, ("",))]
 
-    def _restores(self, place: str) -> bool:
+    def restores(self, place: str) -> bool:
         """Whether we make a missing file from its .orig, because no script of the case does."""
         name = f"{os.path.basename(place)}.orig"
         return not any(p.endswith(".orig") and fnmatchcase(name, p) for p in self._named)
@@ -248,34 +242,12 @@ class Case:
     def text_if_small(self, place: str) -> str:
         path = self.find(place)
         found = path and (path if path.exists() else Path(f"{path}.gz"))
-        return self.text(place) if found and found.stat().st_size < _LARGEST_DICTIONARY else ""
+        return self.text(place) if found and found.stat().st_size < LARGEST_DICTIONARY else ""
 
     def settings(self, place: str) -> dict[str, str]:
         """The values of a dictionary by their paths, as far as they can be read."""
         with in_file(self.find(place) or place):
             return read_settings(place, self.text_if_small)
-
-    def copy_to(self, target: Path) -> None:
-        taken = set(self.parts.values())
-        unnamed = {
-            path.name: path
-            for path in self._unnamed
-            if path not in taken and not _ORIGINAL.fullmatch(path.name)
-            if not target.resolve().is_relative_to(path.resolve()) and _is_small(path)
-        }
-        for place, path in (*unnamed.items(), *self.parts.items()):
-            copy_files(path, target / place)
-            for copy in (target / place, *(target / place).rglob("*")):  # It may be read-only.
-                os.chmod(copy, copy.stat().st_mode | stat.S_IWUSR)
-        for path in (target / place for place in self.files()):
-            if path.is_file() and path.stat().st_size < _LARGEST_DICTIONARY:
-                data = path.read_bytes()
-                if (clean := without_mark(data)) != data:
-                    path.write_bytes(clean)
-        for original in [*target.glob("0/**/*.orig"), *target.glob("0/**/*.orig.gz")]:
-            plain = original.with_name(original.name.partition(".orig")[0])
-            if self._restores(plain.name) and not (plain.exists() or Path(f"{plain}.gz").exists()):
-                shutil.copy2(original, original.with_name(original.name.replace(".orig", "")))
 
 
 def normal_place(place: str) -> str:
@@ -296,10 +268,3 @@ def _is_script(path: Path, text: str) -> bool:
         return True
     is_named_so = path.name.startswith("All") or "RunFunctions" in text
     return (is_named_so or os.access(path, os.X_OK)) and "\0" not in text and "FoamFile" not in text
-
-
-def _is_small(path: Path) -> bool:
-    with suppress(OSError, sc.InputError):  # A cluster's worker has only what the case names.
-        sizes = accumulate(max(4096, os.path.getsize(file)) for file in walk_files(str(path)))
-        return all(size <= _LARGEST_UNNAMED for size in sizes)
-    return False

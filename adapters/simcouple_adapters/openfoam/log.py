@@ -21,6 +21,7 @@ _HINTS = {
     "attempt to run as root": "mpirun refuses to run as root. Run the study as another user",
     "not enough slots": "the machine or the batch job has fewer cores than the run asks for",
     "dummy scotchDecomp": "this OpenFOAM has no scotch. Set `method simple` in decomposeParDict",
+    "fileName::stripInvalid": "a path has a space or a quote. Give `--store` a path without",
     "sigFpe::sigHandler": "diverged, with a floating-point exception",
     "sigSegv::sigHandler": "crashed, with a segmentation fault",
 }

@@ -17,6 +17,7 @@ from simcouple_adapters.openfoam.applications import Applications
 from simcouple_adapters.openfoam.case import Case, normal_place
 from simcouple_adapters.openfoam.changes import Changes
 from simcouple_adapters.openfoam.convergence import is_steady_scheme, judge_convergence
+from simcouple_adapters.openfoam.copying import copy_case
 from simcouple_adapters.openfoam.decomposition import decompose_into, has_regions
 from simcouple_adapters.openfoam.entries import Entry
 from simcouple_adapters.openfoam.fields import time_folders
@@ -170,13 +171,27 @@ class OpenFoam(Foam):
                 self._steps.each_run, self._changes.templates, self._env, space, "steps"
             )
             self._changes.check(space)
+            self._require_solver_as_step()
         recipe.check(space, self._changes.values(space).values())
         self._point_out_omissions()
+
+    def _require_solver_as_step(self) -> None:
+        """The default steps run the application that the case itself names."""
+        own = self._case.settings("system/controlDict").get("application")
+        for name, entry in self.options.entries.items():
+            is_solver = (entry.file, entry.key) == ("system/controlDict", "application")
+            if is_solver and entry.value != own and not self.options.steps:
+                raise sc.InputError(
+                    f"would have no effect, since {own} runs. Name the solver under `steps`.",
+                    f"entries.{name}",
+                )
 
     def _point_out_omissions(self) -> None:
         case, chosen = self._case, self.options
         for place in unread(case, self._changes.varied, [*chosen.setup, *self._lines]):
             _log.warning("%s has no effect: its application is not among the steps.", place)
+        if chosen.cores == 1 and "runParallel" in case.scripts.get("Allrun", ""):
+            _log.warning("Allrun runs in parallel. Set `cores`, so that runs do not share cores.")
         for place, original in overwritten(case, self._changes.varied):
             _log.warning("A script replaces %s by %s, which has no parameter.", place, original)
         if not chosen.steps and not chosen.setup and (names := left_out(case)):
@@ -192,7 +207,7 @@ class OpenFoam(Foam):
             )
 
     def prepare(self, folder: Path) -> None:
-        self._case.copy_to(folder)
+        copy_case(self._case, folder)
         self._changes.write_fixed(folder)
         self._changes.write_links(folder)
         decompose_into(self.cores, self._case, folder)
