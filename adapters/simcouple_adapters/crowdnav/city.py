@@ -12,7 +12,7 @@ import numpy as np
 import simcouple as sc
 from simcouple_adapters.crowdnav.router import Policy, Router
 from simcouple_adapters.crowdnav.streets import Streets
-from simcouple_adapters.sumo.scenario import read_xml, write_xml
+from simcouple_adapters.sumo.documents import read_xml, write_xml
 
 SUMO_STATE = "sumo.xml"
 _OWN_STATE = "city.json"

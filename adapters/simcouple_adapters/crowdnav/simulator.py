@@ -22,7 +22,7 @@ from simcouple_adapters.sumo.connection import (
     program,
     running,
 )
-from simcouple_adapters.sumo.scenario import read_xml, write_xml
+from simcouple_adapters.sumo.documents import read_xml, write_xml
 
 _PARAMETERS = {
     "route_randomization": sc.Real(0, 0.3, default=Policy.route_randomization),

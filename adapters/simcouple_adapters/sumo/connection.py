@@ -5,6 +5,7 @@ import re
 import shutil
 import socket
 import subprocess
+import sys
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -52,6 +53,17 @@ def sumo_version(backend: Backend) -> str:
     return f"SUMO {number[1]}"
 
 
+def run_sumo(arguments: list[str], folder: Path) -> None:
+    """Run SUMO to its end in a process of its own, through libsumo if there is no program."""
+    try:
+        command = [program("sumo")]
+    except sc.InputError:
+        command = [sys.executable, "-c", "import libsumo, sys; libsumo.start(sys.argv)"]
+    done = subprocess.run([*command, *arguments], cwd=folder, capture_output=True, text=True)
+    if done.returncode:
+        raise sc.SimulationError(f"SUMO does not start: {done.stderr[-300:].strip()}. {_LIBRARIES}")
+
+
 @contextmanager
 def running(options: Mapping[str, str], folder: Path, backend: Backend) -> Iterator[Any]:
     """A connection with TraCI's interface. SUMO's outputs are complete once this has ended."""
@@ -92,7 +104,7 @@ def _over_a_socket(arguments: list[str], folder: Path) -> Iterator[Any]:
         port = free_port()
         with open(errors, "wb") as stream:
             command = [program("sumo"), *arguments, "--remote-port", str(port)]
-            process = subprocess.Popen(command, cwd=folder, stderr=stream)
+            process = subprocess.Popen(command, cwd=folder, stderr=stream, env=_environment())
         try:
             if _listens(process, port):
                 connection = import_module("traci").connect(port, 0, "127.0.0.1")
@@ -142,6 +154,15 @@ def program(name: str) -> str:
     if (found := shutil.which(name, path=os.pathsep.join(folders))) is None:
         raise _not_found(f"the program {name}")
     return found
+
+
+def _environment() -> dict[str, str]:
+    """SUMO finds its emission models and projections by what the wheel's launcher would set."""
+    home = Path(program("sumo")).parents[1]
+    data = {"SUMO_HOME": str(home)} if (home / "data").is_dir() else {}
+    if (home / "data/proj").is_dir() and not {"PROJ_LIB", "PROJ_DATA"} & os.environ.keys():
+        data |= dict.fromkeys(("PROJ_LIB", "PROJ_DATA"), str(home / "data/proj"))
+    return data | dict(os.environ)
 
 
 def _not_found(what: str) -> sc.InputError:

@@ -1,8 +1,10 @@
 """A user's SUMO scenario as a simulator."""
 
 import inspect
+import logging
+import math
 import os
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,31 +17,22 @@ from simcouple.toolkit import Files, Params, copy_files, load_object, under_key
 from simcouple_adapters.launching.placeholders import Template, Text, names_with, values_of
 from simcouple_adapters.launching.recipe import Recipe
 from simcouple_adapters.launching.steps import Lines, Step, end_groups, environment
-from simcouple_adapters.sumo import settings
+from simcouple_adapters.sumo import configuration, survey
 from simcouple_adapters.sumo.base import OnSumo
-from simcouple_adapters.sumo.connection import (
-    running,
-)
+from simcouple_adapters.sumo.connection import running
+from simcouple_adapters.sumo.documents import write_xml
+from simcouple_adapters.sumo.inputs import Inputs, Reader, read_if_there
+from simcouple_adapters.sumo.relocation import Relocator, add_named_files
 from simcouple_adapters.sumo.scenario import Scenario
 from simcouple_adapters.sumo.settings import Signal, Value
+from simcouple_adapters.sumo.signals import check_timings, find_targets, set_timings
 from simcouple_adapters.sumo.stepping import Stepper
-from simcouple_adapters.sumo.trips import OUTPUTS, trip_statistics
+from simcouple_adapters.sumo.trips import output_names, trip_statistics
+from simcouple_adapters.sumo.vehicle_types import VehicleTypes, check_attributes
 
-_TRIPS = "simcouple.trips.xml"
-_OURS = {
-    "tripinfo-output": _TRIPS,
-    "tripinfo-output.write-unfinished": "true",
-    "tripinfo-output.write-undeparted": "true",
-    "device.tripinfo.probability": "1",
-    "device.emissions.probability": "1",
-    "output-prefix": "",
-    "human-readable-time": "false",
-    "max-depart-delay": "-1",  # It would discard the vehicles that wait longest.
-    "random": "false",
-    "threads": "1",  # With more, a seed does not repeat.
-    "device.rerouting.threads": "0",
-    "no-step-log": "true",
-}
+_log = logging.getLogger("simcouple")
+
+_ADDED_TYPES, _OPTION_LIST = "simcouple.add.xml", "simcouple.options.xml"
 
 
 class Sumo(OnSumo):
@@ -54,7 +47,7 @@ class Sumo(OnSumo):
         config: Path
         """The .sumocfg file."""
         vehicle_types: dict[str, dict[str, Value]] = {}  # noqa: RUF012
-        """Attributes to set, by the type's id."""
+        """Attributes to set, by the id of a type or of a type distribution."""
         signals: dict[str, Signal] = {}  # noqa: RUF012
         """Timings to set, by the traffic light's id."""
         arguments: dict[str, Value] = {}  # noqa: RUF012
@@ -75,25 +68,41 @@ class Sumo(OnSumo):
         super().__init__(**options)
         chosen = self.options
         self._scenario = scenario = Scenario(Path(os.path.abspath(chosen.config)))
-        for name in chosen.arguments.keys() & {*_OURS, *scenario.inputs, "seed"}:
-            raise sc.InputError(
-                "is set by simcouple or the .sumocfg. Remove it.", f"arguments.{name}"
-            )
+        self._sumo_options = dict(scenario.options)
+        for name, value in chosen.arguments.items():
+            if configuration.full_name(name) in configuration.RESERVED:
+                raise sc.InputError(
+                    "is set by simcouple or the .sumocfg. Remove it.", f"arguments.{name}"
+                )
+            self._sumo_options[configuration.full_name(name)] = str(value)
         for path in chosen.files:
             scenario.add(path)
         self._templates = {Path(scenario.add(p)): Template(p, "utf-8") for p in chosen.templates}
         for path in (p for p in scenario.sources.values() if not (p.exists() or chosen.setup)):
             raise sc.InputError(f"names {path}, which does not exist.", file=str(chosen.config))
+        inputs = Inputs(scenario, lambda _, origin: read_if_there(origin))
+        add_named_files(inputs, self._sumo_options, bool(chosen.setup))
+        self._traffic = survey.kinds_of_traffic(inputs)
+        if self._traffic and chosen.controller:  # It may add vehicles.
+            self._traffic.add("vehicle")
+        self._discards = survey.is_limited(self._sumo_options, "max-depart-delay")
+        self._has_new_key = survey.was_run_wrongly(inputs, self._sumo_options, chosen.signals)
         self._load_controller()
 
-    def outputs(self) -> list[str]:
-        return OUTPUTS
+    def outputs(self) -> list[str] | None:
+        if self._traffic is None:
+            return None
+        return [*output_names(self._traffic), "teleports", *["discarded"] * self._discards]
 
     def objectives(self) -> dict[str, object]:
-        return {"time_loss": "minimize"}
+        if self._traffic is None or "vehicle" in self._traffic:
+            return {"time_loss": "minimize"}
+        return {f"{'person' if 'person' in self._traffic else 'container'}_duration": "minimize"}
 
     def fingerprint(self) -> dict[str, Any]:
         declared = self.own_options("backend", "config")
+        if self._has_new_key:
+            declared["the adapter's revision"] = 2
         files = {place: path for place, path in self._scenario.sources.items() if path.exists()}
         filled = sorted(map(str, self._templates))
         return declared | files | {"controller": self._load_controller(), "templates": filled}
@@ -101,11 +110,17 @@ class Sumo(OnSumo):
     def check(self, space: sc.Space) -> None:
         with under_key("simulator"):
             recipe, texts = Recipe([], self._templates, {}, space), dict(self._texts(space))
-            settings.check_attributes(self.options.vehicle_types)
-            if not (self.options.setup or self._templates):  # Else the files are not there yet.
-                self._find(self._scenario.sources.__getitem__)
+            if self.options.vehicle_types:
+                check_attributes(self.options.vehicle_types)
+            if not self.options.setup:  # Else the files are not there yet.
+                self._check_settings(lambda _, origin: read_if_there(origin))
         if self.options.controller is None:
             recipe.check(space, texts.values())
+        if self._discards:
+            _log.warning(
+                "SUMO discards vehicles that wait longer than max-depart-delay, and they enter no "
+                "mean. Constrain the output `discarded`, or set arguments.max-depart-delay = -1."
+            )
 
     def prepare(self, folder: Path) -> None:
         for place, path in self._scenario.sources.items():
@@ -114,9 +129,27 @@ class Sumo(OnSumo):
         for name in self._scenario.folders_of_outputs():
             (folder / name).mkdir(parents=True, exist_ok=True)
         end_groups([Step(line, ()).run({}, folder, environment({})) for line in self.options.setup])
+        configuration.save_template(folder / _OPTION_LIST)
+        if self.options.setup:
+            with under_key("simulator"):
+                self._check_settings(lambda place, _: read_if_there(folder / place))
 
     def simulate(self, run: sc.Run) -> dict[str, float]:
-        chosen, folder = self.options, run.workdir
+        chosen = self.options
+        with running(self._write_run(run), run.workdir, chosen.backend) as sumo:
+            stepper = Stepper(sumo, self._control(sumo, run.params))
+            # Without a warm-up, trips also count that a saved state began before the run.
+            since = stepper.time + chosen.warm_up if chosen.warm_up else -math.inf
+            stepper.run(since)
+            earlier = stepper.counts(self._discards)
+            stepper.run()
+            end, counts = stepper.time, stepper.counts(self._discards)
+        trips = trip_statistics(run.workdir / configuration.TRIPS, since, end)
+        return trips | {name: count - earlier[name] for name, count in counts.items()}
+
+    def _write_run(self, run: sc.Run) -> dict[str, str]:
+        """Fill the run's folder with an edited copy of the scenario, and return SUMO's options."""
+        chosen, folder, scenario = self.options, run.workdir, self._scenario
         values = values_of(run, self.takes_seed)
         texts = dict(self._texts(run.params))
 
@@ -125,42 +158,67 @@ class Sumo(OnSumo):
 
         copy_files(run.prepared, folder)
         Recipe([], self._templates, {}, run.params).write_templates(values, folder)
-        settings.write_settings(
-            folder, *self._find(folder.joinpath), chosen.vehicle_types, chosen.signals, fill
-        )
-        with running(self._arguments(run.seed, fill), folder, chosen.backend) as sumo:
-            stepper = Stepper(sumo, self._control(sumo, run.params))
-            stepper.run(since := stepper.time + chosen.warm_up)
-            earlier = stepper.teleports
-            stepper.run()
-            end, teleports = stepper.time, stepper.teleports - earlier
-        return trip_statistics(folder / _TRIPS, since, end) | {"teleports": teleports}
+        inputs = Inputs(scenario, lambda place, _: read_if_there(folder / place))
+        set_timings(find_targets(inputs, chosen.signals), fill)
+        listed = dict(scenario.inputs)
+        if new_types := VehicleTypes(inputs, chosen.vehicle_types).set_attributes(fill):
+            added = Element("additional")
+            added.extend(new_types)
+            write_xml(added, folder / _ADDED_TYPES)
+            # A built-in type can be replaced only before its first use.
+            listed["additional-files"] = [_ADDED_TYPES, *listed["additional-files"]]
+        relocator = Relocator(inputs, folder)
+        relocator.edit_files()
+        inputs.save(folder)
+        options = self._options_in(folder, relocator, fill)
+        options |= {name: ",".join(places) for name, places in listed.items() if places}
+        return options | configuration.fixed_options(self._sumo_options, run.seed)
 
-    def _arguments(self, seed: int, fill: Callable[[Value], str]) -> dict[str, str]:
-        inputs = {**self._scenario.inputs}
-        inputs["additional-files"] = [*inputs["additional-files"], settings.ADDED]
-        given = {name: fill(value) for name, value in self.options.arguments.items()}
-        named = {name: ",".join(places) for name, places in inputs.items() if places}
-        config = {"configuration-file": self._scenario.config.name}
-        return config | named | given | _OURS | {"seed": str(seed)}
+    def _options_in(
+        self, folder: Path, relocator: Relocator, fill: Callable[[Value], str]
+    ) -> dict[str, str]:
+        """The configuration with its paths relocated, and the study's `arguments`."""
+        known, config = configuration.read_template(folder / _OPTION_LIST), self._scenario.config
+        files = configuration.take_file_options(folder / config.name, known)
+        options = {"configuration-file": config.name}
+        for name in files.keys() - configuration.RESERVED:
+            options[name] = relocator.option(name, files[name])
+        for name, value in self.options.arguments.items():
+            text, option = fill(value), known.get(name)
+            # An absolute path with a placeholder is how a study keeps an output of each run.
+            if option and option.is_file and not (os.path.isabs(text) and text != value):
+                text = relocator.option(option.name, text)
+            if not (option and option.is_for_gui):
+                options[option.name if option else name] = text
+        return {name: text for name, text in options.items() if text}
 
-    def _find(self, path_of: Callable[[str], Path]) -> tuple[Element, dict[str, str]]:
-        scenario, chosen = self._scenario, self.options
-        programs = settings.find_programs(path_of, scenario, chosen.signals)
-        return programs, settings.find_types(path_of, scenario, chosen.vehicle_types)
+    def _check_settings(self, read: Reader) -> None:
+        """Refuse types and signals that the scenario lacks, or that SUMO would ignore."""
+        chosen, inputs = self.options, Inputs(self._scenario, read)
+        templates = (d for d in inputs.documents() if Path(d.place) in self._templates)
+        if self._templates and any(document.has_open_structure for document in templates):
+            return  # Each run looks them up in its own files.
+        check_timings(inputs, chosen.signals, self._sumo_options, chosen.controller is not None)
+        VehicleTypes(inputs, chosen.vehicle_types).check()
 
     def _texts(self, parameters: Collection[str]) -> Iterator[tuple[str, Text]]:
-        chosen = self.options
-        tables: dict[str, Any] = {"arguments": chosen.arguments}
-        tables |= {f"vehicle_types.{name}": table for name, table in chosen.vehicle_types.items()}
-        tables |= {
-            f"signals.{n}": {**s.durations, "offset": s.offset} for n, s in chosen.signals.items()
-        }
-        for key, table in tables.items():
-            for name, value in (pair for pair in table.items() if isinstance(pair[1], str)):
-                with under_key(f"{key}.{name}"):
+        for key, value in self._values():
+            if isinstance(value, str):
+                with under_key(key):
                     text = Text(value, names_with(parameters))
                 yield value, text
+
+    def _values(self) -> Iterator[tuple[str, Value]]:
+        """The values that may hold placeholders, with their keys in the study."""
+        chosen = self.options
+        tables: dict[str, Mapping[str, Value]] = {"arguments": chosen.arguments}
+        tables |= {f"vehicle_types.{name}": table for name, table in chosen.vehicle_types.items()}
+        for key, table in tables.items():
+            yield from ((f"{key}.{name}", value) for name, value in table.items())
+        for name, signal in chosen.signals.items():
+            timings = {"": signal} | {f".programs.{n}": t for n, t in signal.programs.items()}
+            for path, timing in timings.items():
+                yield from ((f"signals.{name}{path}.{k}", v) for k, _, v in timing.entries())
 
     def _load_controller(self) -> Any:
         controller = self.options.controller

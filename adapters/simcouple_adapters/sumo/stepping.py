@@ -1,40 +1,67 @@
-"""Advancing a simulation to its end."""
+"""Advancing a simulation to the step at which plain `sumo` ends it."""
 
 import math
+from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
-_STRIDE, _GRIDLOCK = 60.0, 3600.0
-"""Seconds between looks at a run without a controller, and of standstill that end any run."""
+from simcouple_adapters.sumo.gridlock import GridlockDetector, riders, waits_for_trigger
+
+_STRIDE = 60.0
+"""The seconds that one call advances a run which need not be looked at after each step."""
+_ROUNDING = 1e-6
 
 
 class Stepper:
+    """Steps a simulation. Under TraCI or libsumo, SUMO leaves it to its client to stop."""
+
     def __init__(self, sumo: Any, control: Callable[[], object] | None) -> None:
         self._sumo, self._control = sumo, control
         end = sumo.simulation.getEndTime()
         self._end = end if end >= 0 else math.inf
-        self._looked_at, self._vehicles = self.time, ()
+        self._max_teleports = int(sumo.simulation.getOption("max-num-teleports"))
+        self._gridlock = GridlockDetector(sumo)
+        self._expected, self._is_over = -1, False
 
     @property
     def time(self) -> float:
         return float(self._sumo.simulation.getTime())
 
-    @property
-    def teleports(self) -> int:
-        return int(self._sumo.simulation.getParameter("", "stats.teleports.total"))
+    def counts(self, with_discarded: bool) -> Counter[str]:
+        """The teleports so far, and the vehicles that SUMO has dropped before they entered."""
+        counts = Counter(teleports=self._statistic("teleports.total"))
+        if with_discarded:
+            vehicle = self._sumo.vehicle
+            waiting = sum(vehicle.getDeparture(name) < 0 for name in vehicle.getLoadedIDList())
+            absent = self._statistic("vehicles.loaded") - self._statistic("vehicles.inserted")
+            counts["discarded"] = absent - waiting
+        return counts
 
     def run(self, until: float = math.inf) -> None:
-        """Or to the scenario's end; without one, until all vehicles have arrived or none can."""
-        until = min(until, self._end)
-        while self.time < until and (self._end < math.inf or self._has_traffic()):
+        """Advance to `until`, or to the scenario's end if that comes first."""
+        until, now = min(until, self._end), self.time
+        is_watched = self._control or self._end == math.inf or self._max_teleports >= 0
+        while now < until - _ROUNDING and not self._is_over:
             if self._control:
                 self._control()
-            self._sumo.simulationStep(0.0 if self._control else min(until, self.time + _STRIDE))
+            self._sumo.simulationStep(0.0 if is_watched else min(until, now + _STRIDE))
+            now = self.time
+            self._is_over = self._ends_early(now)
+
+    def _ends_early(self, now: float) -> bool:
+        if self._max_teleports >= 0 and self._statistic("teleports.total") > self._max_teleports:
+            return True
+        return self._end == math.inf and (not self._has_traffic() or self._gridlock.is_final(now))
 
     def _has_traffic(self) -> bool:
-        if self.time - self._looked_at >= _GRIDLOCK:
-            before, self._vehicles = self._vehicles, self._sumo.vehicle.getIDList()
-            self._looked_at = self.time
-            if before and before == self._vehicles:
-                return False
-        return bool(self._sumo.simulation.getMinExpectedNumber())
+        """SUMO expects those who sit in a vehicle that waits in vain, but ends without them."""
+        before, self._expected = self._expected, self._sumo.simulation.getMinExpectedNumber()
+        if self._expected in (0, before):
+            return bool(self._expected)
+        vehicles = self._sumo.vehicle.getIDList()
+        if not all(waits_for_trigger(self._sumo, name) for name in vehicles):
+            return True
+        return bool(self._expected > sum(riders(self._sumo, name) for name in vehicles))
+
+    def _statistic(self, name: str) -> int:
+        return int(self._sumo.simulation.getParameter("", f"stats.{name}"))

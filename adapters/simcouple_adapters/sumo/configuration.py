@@ -1,0 +1,149 @@
+"""SUMO's options: those of a .sumocfg, and those that simcouple sets."""
+
+import math
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import NamedTuple
+from urllib.parse import unquote
+from xml.etree.ElementTree import Element
+
+from simcouple_adapters.sumo.connection import run_sumo
+from simcouple_adapters.sumo.documents import read_xml, write_xml
+
+TRIPS = "simcouple.trips.xml"
+
+MAIN_INPUTS = ("net-file", "route-files", "additional-files", "weight-files", "load-state")
+OTHER_INPUTS = (
+    "astar.all-distances",
+    "astar.landmark-distances",
+    "device.fcd-replay.files",
+    "device.ssm.filter-edges.input-file",
+    "fcd-output.filter-edges.input-file",
+    "phemlight-path",
+)
+"""The options that name what SUMO reads. A model's files must be known where SUMO is missing."""
+
+_FIXED = {
+    "tripinfo-output": TRIPS,
+    "tripinfo-output.write-unfinished": "true",
+    "tripinfo-output.write-undeparted": "true",
+    "device.tripinfo.probability": "1",
+    "device.emissions.probability": "1",
+    "human-readable-time": "false",
+    "random": "false",
+    "threads": "1",  # With more, a seed does not repeat.
+    "device.rerouting.threads": "0",
+    "no-step-log": "true",
+}
+_DROPPED = {"output-prefix", "output-suffix", "output.format", "output.compression"}
+_DROPPED |= {"remote-port", "num-clients", "configuration-file"}
+RESERVED = {*_FIXED, *_DROPPED, *MAIN_INPUTS, "seed"}
+"""The options that a study's `arguments` cannot set."""
+
+_SYNONYMS = {
+    "net-file": ("net", "n"),
+    "route-files": ("routes", "r"),
+    "additional-files": ("additional", "a"),
+    "weight-files": ("weights", "w"),
+    "device.fcd-replay.files": ("device.fcd-replay.file",),
+    "configuration-file": ("configuration", "c"),
+    "device.rerouting.threads": ("routing-threads",),
+    "tripinfo-output": ("tripinfo",),
+    "end": ("e",),
+    "random": ("abs-rand",),
+    "seed": ("srand",),
+}
+_FULL_NAMES = {other: name for name, others in _SYNONYMS.items() for other in others}
+
+
+class Option(NamedTuple):
+    """What SUMO says of one of its options."""
+
+    name: str
+    is_file: bool
+    is_for_gui: bool
+
+
+def full_name(name: str) -> str:
+    """The main name of an option that simcouple reads or sets. Other names stay as they are."""
+    return _FULL_NAMES.get(name, name)
+
+
+def read_options(config: Path) -> dict[str, str]:
+    values = ((item.tag, _value_of(item)) for item in read_xml(config).iter())
+    return {full_name(name): expand(value) for name, value in values if value}
+
+
+def _value_of(item: Element) -> str:
+    return item.get("value") or item.get("v") or ("" if len(item) else item.text or "").strip()
+
+
+def expand(text: str) -> str:
+    """Fill in `${NAME}` and a leading `~`. As in SUMO, a variable that is not set is empty."""
+    text = re.sub(r"\$\{(.+?)\}", lambda name: os.environ.get(name[1], ""), text)
+    return re.sub(r"(?<![^,])~", lambda _: os.path.expanduser("~"), os.path.expandvars(text))
+
+
+def paths_in(value: str) -> list[str]:
+    return [unquote(name.strip()) for name in value.split(",") if name.strip()]
+
+
+def is_true(value: str) -> bool:
+    return value.lower() in ("1", "yes", "true", "on", "x", "t")
+
+
+def number(value: str) -> float:
+    """A number, or a time such as 1:30:00 in seconds. Anything else, like a placeholder, is NaN."""
+    try:
+        parts = [float(part) for part in reversed(value.split(":"))]
+    except ValueError:
+        return math.nan
+    return sum(part * unit for part, unit in zip(parts, (1, 60, 3600, 86400), strict=False))
+
+
+def save_template(path: Path) -> None:
+    """Have SUMO list its options, with their types and synonyms."""
+    run_sumo(["--save-template", path.name], path.parent)
+
+
+def read_template(path: Path) -> dict[str, Option]:
+    """SUMO's options by each of their names."""
+    known: dict[str, Option] = {}
+    for group in read_xml(path):
+        for item in group:
+            is_file = item.get("type") == "FILE" or item.tag.endswith(".file")
+            option = Option(item.tag, is_file, group.tag == "gui_only")
+            known |= dict.fromkeys([item.tag, *item.get("synonymes", "").split()], option)
+    return known
+
+
+def take_file_options(config: Path, known: Mapping[str, Option]) -> dict[str, str]:
+    """Blank in a run's copy the options that name files, and return those that the run needs.
+
+    The options of the GUI go too, and those that would rename or reformat the trip output.
+    """
+    root, files = read_xml(config), {}
+    for item in root.iter():
+        if (value := _value_of(item)) and (option := known.get(item.tag)):
+            is_dropped = option.is_for_gui or option.name in _DROPPED
+            if is_dropped or option.is_file:
+                item.attrib, item.text = {"value": ""}, None
+            if option.is_file and not is_dropped:
+                files[option.name] = ",".join(paths_in(expand(value)))
+    write_xml(root, config)
+    return files
+
+
+def fixed_options(options: Mapping[str, str], seed: int) -> dict[str, str]:
+    """What simcouple sets in a scenario with these `options`.
+
+    Each device with a probability takes a number from one random stream. Ours must take none
+    unless the scenario's own did, or other vehicles would be equipped for rerouting and the like.
+    """
+    fixed = _FIXED | {"seed": str(seed)}
+    for device in ("device.tripinfo", "device.emissions"):
+        if number(options.get(f"{device}.probability", "-1")) < 0:
+            fixed[f"{device}.deterministic"] = "true"
+    return fixed

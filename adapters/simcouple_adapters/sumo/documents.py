@@ -1,0 +1,171 @@
+"""SUMO's XML files: finding the elements that matter to a study, and editing them in place."""
+
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from xml.etree import ElementTree
+from xml.parsers import expat
+from xml.sax.saxutils import quoteattr
+
+from simcouple.toolkit import decode_text, detect_encoding, in_file, read_bytes, read_gzip
+from simcouple_adapters.readers.xmlfile import parse_xml
+
+MAX_XML_MB = 1024
+FILE_ATTRIBUTES = frozenset({"href", "file", "edgesFile", "dest", "output"})
+FILE_PARAMETERS = frozenset({"file", "device.ssm.file", "device.toc.file"})
+"""The attributes, and the keys of `<param>`, whose values are paths."""
+
+_TAGS = {"vType", "vTypeDistribution", "tlLogic", "phase", "WAUT", "wautSwitch", "wautJunction"}
+_PATH_HINTS = (rb"ile\s*[=\"']", rb"href\s*=", rb"dest\s*=", rb"output\s*=", rb"<!ENTITY")
+_DECLARATION = re.compile(rb"""\A<\?xml(?:[^>]*encoding\s*=\s*["']([\w.-]+))?[^>]*>""")
+_STRUCTURAL_PLACEHOLDER = re.compile(
+    rb""">\s*\{\{|\b(?:id|programID|href|startProg|vTypes)\s*=\s*["'][^"']*\{\{"""
+)
+_START_TAG = re.compile(rb"""<(?:[^>"']|"[^"]*"|'[^']*')*+>""")
+
+
+@dataclass(eq=False, slots=True)
+class Element:
+    """An element of a `Document`, which begins at the byte `offset` and lies `within` a tag."""
+
+    document: "Document"
+    tag: str
+    attrib: dict[str, str]
+    offset: int
+    within: str
+    children: list["Element"] = field(default_factory=list)
+
+    def get(self, name: str, default: str = "") -> str:
+        return self.attrib.get(name, default)
+
+    def update(self, attributes: Mapping[str, str]) -> None:
+        self.attrib.update(attributes)
+        self.document.edited.add(self)
+
+
+@dataclass
+class Outline:
+    """The `elements` that a study may need, every tag that occurs, and any syntax `error`."""
+
+    elements: list[Element] = field(default_factory=list)
+    tags: set[str] = field(default_factory=set)
+    root: Element | None = None
+    entities: list[str] = field(default_factory=list)
+    error: str = ""
+
+
+class Document:
+    """One input file of SUMO. Saving it rewrites the edited start tags and nothing else.
+
+    `place` is its path in a run's folder, and `origin` the path of the user's file.
+    """
+
+    def __init__(self, data: bytes, place: str, origin: str) -> None:
+        self.place, self.origin = place, origin
+        self.edited: set[Element] = set()
+        self._data = _as_utf8(data)
+
+    def mentions(self, *words: str) -> bool:
+        """Whether the text holds one of these words, which is far quicker to see than to parse."""
+        return any(word.encode() in self._data for word in words)
+
+    @cached_property
+    def may_name_files(self) -> bool:
+        return any(re.search(hint, self._data) for hint in _PATH_HINTS)
+
+    @property
+    def has_open_structure(self) -> bool:
+        """Whether placeholders in this template decide which elements there are."""
+        return bool(self.outline.error or _STRUCTURAL_PLACEHOLDER.search(self._data))
+
+    @cached_property
+    def outline(self) -> Outline:
+        """What precedes a syntax error is kept, since SUMO may never read that far."""
+        found, parser = Outline(), expat.ParserCreate("utf-8")
+        stack = [("", found.elements)]
+
+        def start(tag: str, attrib: dict[str, str]) -> None:
+            within, siblings = stack[-1]
+            found.tags.add(tag)
+            is_needed = _is_needed(tag, attrib, within)
+            if is_needed or not within:
+                element = Element(self, tag, attrib, parser.CurrentByteIndex, within)
+                found.root = found.root or element
+                if is_needed:
+                    siblings.append(element)
+                    siblings = element.children
+            stack.append((tag, siblings))
+
+        def declare(*parts: object) -> None:
+            if isinstance(system_id := parts[4], str):
+                found.entities.append(system_id)
+
+        parser.StartElementHandler = start
+        parser.EndElementHandler = lambda _: stack.pop()
+        parser.EntityDeclHandler = declare
+        if self.mentions("<!ENTITY"):
+            parser.DefaultHandler = lambda _: None  # With this handler, expat expands none.
+        try:
+            parser.Parse(self._data, True)
+        except expat.ExpatError as error:
+            found.error = str(error)
+        return found
+
+    def save(self, folder: Path) -> None:
+        """Write the edits, if there are any. SUMO knows gzip by content, so the name may stay."""
+        if not self.edited or (root := self.outline.root) is None:
+            return
+        # SUMO's schemas reject some ways to write a number that SUMO itself reads.
+        root.attrib = {k: v for k, v in root.attrib.items() if not k.endswith("SchemaLocation")}
+        path, position = folder / self.place, 0
+        path.unlink()  # The copy of a read-only file is read-only.
+        with open(path, "wb") as stream:
+            for element in sorted({root, *self.edited}, key=lambda element: element.offset):
+                old = _START_TAG.match(self._data, element.offset)
+                assert old is not None
+                pairs = "".join(f" {key}={quoteattr(text)}" for key, text in element.attrib.items())
+                stream.write(self._data[position : element.offset])
+                stream.write(f"<{element.tag}{pairs}{'/' * old[0].endswith(b'/>')}>".encode())
+                position = old.end()
+            stream.write(self._data[position:])
+
+
+def _is_needed(tag: str, attrib: dict[str, str], within: str) -> bool:
+    if tag == "param":
+        return within == "tlLogic" or attrib.get("key") in FILE_PARAMETERS
+    if tag == "stop":
+        return "duration" in attrib
+    if tag == "junction":
+        return attrib.get("type", "").startswith("rail_")
+    return tag in _TAGS or within == "vType" or not FILE_ATTRIBUTES.isdisjoint(attrib)
+
+
+def _as_utf8(data: bytes) -> bytes:
+    """The file in UTF-8, without a declaration that could say otherwise."""
+    declared = _DECLARATION.match(data)
+    encoding = declared[1].decode() if declared and declared[1] else "utf-8"
+    if encoding.lower() != "utf-8":
+        with suppress(LookupError):
+            data = decode_text(data, encoding).encode()
+    if detect_encoding(data) != "utf-8":
+        data = decode_text(data).encode()
+    return _DECLARATION.sub(b"", data.removeprefix(b"\xef\xbb\xbf"), count=1)
+
+
+def read_unzipped(path: Path) -> bytes:
+    data = read_bytes(path, MAX_XML_MB)
+    return read_gzip(path, MAX_XML_MB) if data.startswith(b"\x1f\x8b") else data
+
+
+def read_xml(path: Path) -> ElementTree.Element:
+    with in_file(path):
+        return parse_xml(_as_utf8(read_unzipped(path)).decode())
+
+
+def write_xml(root: ElementTree.Element, path: Path) -> None:
+    root.attrib = {key: value for key, value in root.attrib.items() if not key.startswith("{")}
+    path.unlink(missing_ok=True)
+    ElementTree.ElementTree(root).write(path, encoding="utf-8", xml_declaration=True)

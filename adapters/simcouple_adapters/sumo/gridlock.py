@@ -1,0 +1,79 @@
+"""Recognizing a run that plain `sumo` would never end."""
+
+from typing import Any
+
+import simcouple as sc
+from simcouple_adapters.sumo.configuration import number
+
+_HOUR = 3600.0
+_DAY = 24 * _HOUR
+_ENDLESS_PHASE, _ENDLESS_STOP, _ENDLESS_RUN = _DAY, 30 * _DAY, 7 * _DAY
+
+
+class GridlockDetector:
+    """Looks at a run without an `end` once in each simulated hour.
+
+    A standstill is final when no vehicle has moved for an hour and nothing that is scheduled
+    could move one: the end of a stop or of a long phase, a teleport, or a later departure.
+    """
+
+    def __init__(self, sumo: Any) -> None:
+        self._sumo = sumo
+        self._looked_at = self._changed_at = float(sumo.simulation.getTime())
+        self._distances: dict[str, float] = {}
+        self._backlog = 0
+
+    def is_final(self, now: float) -> bool:
+        if now - self._looked_at < _HOUR:
+            return False
+        vehicle, before, backlog = self._sumo.vehicle, self._distances, self._backlog
+        self._looked_at = now
+        self._distances = {name: vehicle.getDistance(name) for name in vehicle.getIDList()}
+        self._backlog = len(self._sumo.simulation.getPendingVehicles())
+        if not before or before.keys() != self._distances.keys() or self._has_timed_stop():
+            self._changed_at = now
+            return False
+        # A flow that only lengthens the queue outside is no reason to wait for its end.
+        awaits_departure = self._backlog <= backlog and self._expects_others()
+        if before == self._distances and not (awaits_departure or self._will_move(now)):
+            return True
+        if now - self._changed_at >= _ENDLESS_RUN:
+            raise sc.SimulationError(
+                "the same vehicles have been under way for a week, so the scenario does not "
+                "seem to end. Set arguments.end"
+            )
+        return False
+
+    def _has_timed_stop(self) -> bool:
+        vehicle = self._sumo.vehicle
+        stopped = filter(vehicle.isStopped, self._distances)
+        return any(0 < vehicle.getStops(name, 1)[0].duration < _ENDLESS_STOP for name in stopped)
+
+    def _expects_others(self) -> bool:
+        """Whether SUMO expects more than the vehicles that stand or queue, and their riders."""
+        sumo = self._sumo
+        present = [*self._distances, *sumo.simulation.getPendingVehicles()]
+        count = sum(riders(sumo, name) + (not waits_for_trigger(sumo, name)) for name in present)
+        return bool(sumo.simulation.getMinExpectedNumber() > count)
+
+    def _will_move(self, now: float) -> bool:
+        sumo, lights = self._sumo, self._sumo.trafficlight
+        teleports = number(sumo.simulation.getOption("time-to-teleport")) > 0
+        return (teleports and not all(map(sumo.vehicle.isStopped, self._distances))) or any(
+            lights.getPhaseDuration(name) >= _HOUR
+            and lights.getNextSwitch(name) - now < _ENDLESS_PHASE
+            for name in lights.getIDList()
+        )
+
+
+def waits_for_trigger(sumo: Any, vehicle: str) -> bool:
+    """Whether it stops until a person or a container boards."""
+    return bool(sumo.vehicle.isStoppedTriggered(vehicle))
+
+
+def riders(sumo: Any, vehicle: str) -> int:
+    """The persons and containers on board."""
+    count = int(sumo.vehicle.getPersonNumber(vehicle))
+    if sumo.vehicle.getParameter(vehicle, "has.container.device") == "true":
+        count += len(sumo.vehicle.getParameter(vehicle, "device.container.IDList").split())
+    return count

@@ -1,0 +1,56 @@
+"""What a scenario's files say about its results, before any run."""
+
+from collections.abc import Collection, Mapping
+
+from simcouple_adapters.sumo.configuration import number
+from simcouple_adapters.sumo.inputs import Inputs
+from simcouple_adapters.sumo.trips import TRAVELLERS
+
+_DEMAND_FILES = ("additional-files", "load-state", "route-files")
+_DEMAND_TAGS = {
+    "vehicle": {"vehicle", "trip", "flow"},
+    **{kind: {kind, f"{kind}Flow"} for kind in TRAVELLERS},
+}
+_LONG_STOP = 7200
+
+
+def kinds_of_traffic(inputs: Inputs) -> set[str] | None:
+    """Which of "vehicle", "person" and "container" travel. None if the files cannot tell yet."""
+    listed = sum(len(inputs.scenario.inputs[option]) for option in _DEMAND_FILES)
+    documents = list(inputs.documents(*_DEMAND_FILES))
+    if len(list(inputs.listed(*_DEMAND_FILES))) < listed or any(
+        document.outline.error or document.outline.entities for document in documents
+    ):
+        return None
+    tags = {tag for document in documents for tag in document.outline.tags}
+    return {kind for kind, names in _DEMAND_TAGS.items() if names & tags} or None
+
+
+def is_limited(options: Mapping[str, str], name: str) -> bool:
+    """Whether a limit of SUMO is set, or may be by a placeholder. A negative one is none."""
+    return not number(options.get(name, "-1")) < 0
+
+
+def was_run_wrongly(inputs: Inputs, options: Mapping[str, str], signals: Collection[str]) -> bool:
+    """Whether release 0.1.0 disagreed with SUMO here, so that its results must not be reused.
+
+    It left out the trips of a saved state, overrode or ignored two limits, took a long stop for
+    gridlock, and lost a timing to a WAUT or took it from the wrong program.
+    """
+    listed = inputs.scenario.inputs
+    limits = ("max-num-teleports", "max-depart-delay")
+    if listed["load-state"] or any(is_limited(options, name) for name in limits):
+        return True
+    has_end = is_limited(options, "end")
+    for element in inputs.elements("", *_DEMAND_FILES):
+        if element.tag == "stop":
+            is_long = number(element.get("duration")) >= _LONG_STOP
+            was_wrong = is_long and not (has_end or element.within.startswith(TRAVELLERS))
+        elif element.tag == "tlLogic":
+            is_included = element.document.place not in listed["additional-files"]
+            was_wrong = is_included and element.get("id") in signals
+        else:
+            was_wrong = element.tag == "wautJunction" and element.get("junctionID") in signals
+        if was_wrong:
+            return True
+    return False
