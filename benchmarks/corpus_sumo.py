@@ -12,7 +12,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from importlib.util import find_spec
 from pathlib import Path
@@ -28,13 +28,14 @@ QUICK = ("game/cross.sumocfg", "game/hiking/hiking.sumocfg", "game/rail.sumocfg"
 SHORTENED = {"rail_demo.sumocfg": 36000}
 """The `end` on both sides, for a demonstration that otherwise runs for two weeks."""
 EDITED_SECONDS = 180
+COUNTS = ("arrivals", "unfinished", "teleports")
 
 
 def scenarios() -> dict[str, Path]:
     found = {}
     for package in filter(None, map(find_spec, PACKAGES)):
         home = Path(package.submodule_search_locations[0])
-        for path in sorted([*home.rglob("*.sumocfg"), *home.rglob("*.sumo.cfg")]):
+        for path in sorted([*home.rglob("*.sumocfg*"), *home.rglob("*.sumo.cfg")]):
             found[str(path.relative_to(home.parent))] = path
     return found
 
@@ -61,7 +62,7 @@ def compare_scenario(name, config, end=None, edit=None) -> Comparison:
         outputs, seed, verdict, reason = {}, 1, "different", ""
         try:
             study = {"optimizer": "random", "evaluations": 1, "workers": 1}
-            [trial] = sc.optimize(simulator, {"x": sc.Integer(9, 10)}, **study).trials
+            [trial] = sc.optimize(simulator, {"x": 1}, **study).trials
             outputs, seed = trial.outputs, trial.seed
         except sc.InputError as error:
             verdict, reason = "refused", str(error)
@@ -77,22 +78,19 @@ def compare_scenario(name, config, end=None, edit=None) -> Comparison:
             return Comparison(name, verdict, reason.replace(f"{ours.parent}/", ""))
         if wrong := differences(outputs, expected):
             return Comparison(name, "different", "; ".join(wrong))
-        counts = {key: value for key, value in expected.items() if key.endswith(_COUNTS) and value}
+        counts = {key: value for key, value in expected.items() if key.endswith(COUNTS) and value}
         return Comparison(name, "equal", ", ".join(f"{n:g} {key}" for key, n in counts.items()))
-
-
-_COUNTS = ("arrivals", "unfinished", "teleports")
 
 
 def differences(outputs, expected) -> list[str]:
     """Emissions are not compared, since plain `sumo` does not measure them."""
-    names = expected.keys() | outputs.keys() - {"co2", "nox", "pmx", "fuel"}
-    pairs = {name: (outputs.get(name, math.nan), expected.get(name, math.nan)) for name in names}
-    return [
-        f"{name} is {ours}, not {theirs}"
-        for name, (ours, theirs) in sorted(pairs.items())
-        if not math.isclose(ours, theirs, rel_tol=1e-9)
-    ]
+    found = []
+    for name in sorted(expected.keys() | outputs.keys() - {"co2", "nox", "pmx", "fuel"}):
+        ours = outputs.get(name, math.nan)
+        theirs = expected.get(name, 0 if name.endswith(COUNTS) else math.nan)
+        if not math.isclose(ours, theirs, rel_tol=1e-9):
+            found.append(f"{name} is {ours}, not {theirs}")
+    return found
 
 
 def by_hand(config: Path, seed: int, *options: object) -> dict[str, float]:
@@ -106,13 +104,10 @@ def by_hand(config: Path, seed: int, *options: object) -> dict[str, float]:
         subprocess.run(words, cwd=config.parent, check=True, capture_output=True, text=True)
         summary, infos = (ElementTree.parse(path).getroot() for path in (totals, trips))
     end = float(summary.find("performance").get("end"))
-    found = {"teleports": int(summary.find("teleports").get("total"))}
-    found |= {"arrivals": 0, "unfinished": 0}
+    found = Counter(teleports=int(summary.find("teleports").get("total")))
     samples = defaultdict(list)
     for info in infos:
         prefix = {"tripinfo": "", "personinfo": "person_", "containerinfo": "container_"}[info.tag]
-        for count in ("arrivals", "unfinished"):
-            found.setdefault(prefix + count, 0)
         depart, duration = float(info.get("depart")), float(info.get("duration"))
         times = {"duration": duration, "waiting": float(info.get("waitingTime"))}
         if not prefix:
@@ -122,14 +117,14 @@ def by_hand(config: Path, seed: int, *options: object) -> dict[str, float]:
                 extra += max(0, end - depart - duration)
             times["time_loss"] = float(info.get("timeLoss"))
             times = {name: seconds + extra for name, seconds in times.items()}
-        elif depart < 0:
+        elif depart < 0 or (duration < 0 and prefix == "container_"):
             continue
         elif not (has_arrived := duration >= 0):
             times["duration"] = end - depart
         found[prefix + ("arrivals" if has_arrived else "unfinished")] += 1
         for name, seconds in times.items():
             samples[prefix + name].append(seconds)
-    return found | {name: fmean(values) for name, values in samples.items()}
+    return dict(found) | {name: fmean(values) for name, values in samples.items()}
 
 
 def compare_edited(name: str, config: Path) -> Iterator[Comparison]:

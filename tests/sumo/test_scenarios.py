@@ -11,7 +11,7 @@ import pytest
 
 import simcouple as sc
 from simcouple_adapters.sumo import connection
-from support import ROOT, need
+from support import ROOT
 
 BIN = Path(sys.executable).parent
 BACKENDS = ["libsumo", "traci"]
@@ -22,15 +22,6 @@ ROUTES = """<routes>
 </routes>"""
 CONFIG = """<configuration><input><net-file value="../nets/x.net.xml"/>
 <route-files value="x.rou.xml"/></input><summary-output value="out/summary.xml"/></configuration>"""
-
-
-@pytest.fixture(scope="module")
-def network(tmp_path_factory):
-    need([BIN / "sumo", "--version"], "SUMO and the graphics libraries that it links against")
-    path = tmp_path_factory.mktemp("net") / "x.net.xml"
-    grid = ["--grid", "--grid.number", "1", "--grid.attach-length", "200", "--tls.set", "A0"]
-    subprocess.run([BIN / "netgenerate", *grid, "--no-turnarounds", "-o", path], check=True)
-    return path
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import unquote
-from xml.etree.ElementTree import Element
+from xml.etree.ElementTree import Element, SubElement
 
 from simcouple_adapters.sumo.connection import run_sumo
 from simcouple_adapters.sumo.documents import read_xml, write_xml
@@ -120,19 +120,21 @@ def read_template(path: Path) -> dict[str, Option]:
 
 
 def take_file_options(config: Path, known: Mapping[str, Option]) -> dict[str, str]:
-    """Blank in a run's copy the options that name files, and return those that the run needs.
+    """Remove from a run's copy the options that name files, and return those that the run needs.
 
     The options of the GUI go too, and those that would rename or reformat the trip output.
     """
-    root, files = read_xml(config), {}
-    for item in root.iter():
-        if (value := _value_of(item)) and (option := known.get(item.tag)):
-            is_dropped = option.is_for_gui or option.name in _DROPPED
-            if is_dropped or option.is_file:
-                item.attrib, item.text = {"value": ""}, None
-            if option.is_file and not is_dropped:
-                files[option.name] = ",".join(paths_in(expand(value)))
-    write_xml(root, config)
+    kept, files = Element("configuration"), {}
+    SubElement(kept, "no-step-log", value="true")  # SUMO complains of an empty configuration.
+    for item in read_xml(config).iter():
+        option, value = known.get(item.tag, Option(item.tag, False, False)), _value_of(item)
+        if not value or option.is_for_gui or option.name in (*_DROPPED, *_FIXED):
+            continue
+        if option.is_file:
+            files[option.name] = ",".join(paths_in(expand(value)))
+        else:
+            SubElement(kept, item.tag, value=value)
+    write_xml(kept, config)
     return files
 
 

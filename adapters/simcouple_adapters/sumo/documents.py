@@ -20,7 +20,7 @@ FILE_PARAMETERS = frozenset({"file", "device.ssm.file", "device.toc.file"})
 
 _TAGS = {"vType", "vTypeDistribution", "tlLogic", "phase", "WAUT", "wautSwitch", "wautJunction"}
 _PATH_HINTS = (rb"ile\s*[=\"']", rb"href\s*=", rb"dest\s*=", rb"output\s*=", rb"<!ENTITY")
-_DECLARATION = re.compile(rb"""\A<\?xml(?:[^>]*encoding\s*=\s*["']([\w.-]+))?[^>]*>""")
+_DECLARATION = re.compile(rb"""\A\s*<\?xml(?:[^>]*encoding\s*=\s*["']([\w.-]+))?[^>]*>""")
 _STRUCTURAL_PLACEHOLDER = re.compile(
     rb""">\s*\{\{|\b(?:id|programID|href|startProg|vTypes)\s*=\s*["'][^"']*\{\{"""
 )
@@ -79,7 +79,9 @@ class Document:
     @property
     def has_open_structure(self) -> bool:
         """Whether placeholders in this template decide which elements there are."""
-        return bool(self.outline.error or _STRUCTURAL_PLACEHOLDER.search(self._data))
+        return self.mentions("{{") and bool(
+            self.outline.error or _STRUCTURAL_PLACEHOLDER.search(self._data)
+        )
 
     @cached_property
     def outline(self) -> Outline:
@@ -147,7 +149,7 @@ def _as_utf8(data: bytes) -> bytes:
     """The file in UTF-8, without a declaration that could say otherwise."""
     declared = _DECLARATION.match(data)
     encoding = declared[1].decode() if declared and declared[1] else "utf-8"
-    if encoding.lower() != "utf-8":
+    if not encoding.lower().startswith("utf"):
         with suppress(LookupError):
             data = decode_text(data, encoding).encode()
     if detect_encoding(data) != "utf-8":

@@ -52,7 +52,8 @@ class Scenario:
 
     def place(self, origin: str) -> str | None:
         """Where a run has this file, which `setup` may have made. None if it has no copy."""
-        return self._places.get(origin) or self._copy_of(origin) or self.below_home(origin)
+        known = self._places.get(origin) or self._places.get(os.path.normpath(origin))
+        return known or self.below_home(origin) or self._copy_of(origin)
 
     def below_home(self, origin: str) -> str | None:
         path = Path(os.path.normpath(origin))

@@ -144,7 +144,9 @@ class Sumo(OnSumo):
             earlier = stepper.counts(self._discards)
             stepper.run()
             end, counts = stepper.time, stepper.counts(self._discards)
-        trips = trip_statistics(run.workdir / configuration.TRIPS, since, end)
+        trips = trip_statistics(
+            run.workdir / configuration.TRIPS, since, end, self._traffic or set()
+        )
         return trips | {name: count - earlier[name] for name, count in counts.items()}
 
     def _write_run(self, run: sc.Run) -> dict[str, str]:
@@ -190,13 +192,12 @@ class Sumo(OnSumo):
                 text = relocator.option(option.name, text)
             if not (option and option.is_for_gui):
                 options[option.name if option else name] = text
-        return {name: text for name, text in options.items() if text}
+        return {name: text for name, text in options.items() if text or name not in files}
 
     def _check_settings(self, read: Reader) -> None:
         """Refuse types and signals that the scenario lacks, or that SUMO would ignore."""
         chosen, inputs = self.options, Inputs(self._scenario, read)
-        templates = (d for d in inputs.documents() if Path(d.place) in self._templates)
-        if self._templates and any(document.has_open_structure for document in templates):
+        if self._templates and any(document.has_open_structure for document in inputs.documents()):
             return  # Each run looks them up in its own files.
         check_timings(inputs, chosen.signals, self._sumo_options, chosen.controller is not None)
         VehicleTypes(inputs, chosen.vehicle_types).check()

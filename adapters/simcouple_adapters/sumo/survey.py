@@ -19,7 +19,8 @@ def kinds_of_traffic(inputs: Inputs) -> set[str] | None:
     listed = sum(len(inputs.scenario.inputs[option]) for option in _DEMAND_FILES)
     documents = list(inputs.documents(*_DEMAND_FILES))
     if len(list(inputs.listed(*_DEMAND_FILES))) < listed or any(
-        document.outline.error or document.outline.entities for document in documents
+        document.outline.error or document.outline.entities or document.has_open_structure
+        for document in documents
     ):
         return None
     tags = {tag for document in documents for tag in document.outline.tags}

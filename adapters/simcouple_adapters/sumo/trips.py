@@ -1,6 +1,6 @@
 """Statistics of a run's trips, in which a jam cannot hide its victims."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -8,49 +8,51 @@ import simcouple as sc
 
 EMISSIONS = {"co2": "CO2_abs", "nox": "NOx_abs", "pmx": "PMx_abs", "fuel": "fuel_abs"}
 TIMES = {"duration": "duration", "time_loss": "timeLoss", "waiting": "waitingTime"}
-COUNTS = ("arrivals", "unfinished")
+COUNTS = ("arrivals", "unfinished", "person_arrivals", "person_unfinished", "container_arrivals")
 TRAVELLERS = ("person", "container")
 
-_TRAVEL_TIMES = ("duration", "waiting")
 _ROUNDING = 1e-6
 
 
 def output_names(kinds: set[str]) -> list[str]:
     """The outputs of a scenario with these of "vehicle", "person" and "container"."""
     names = [*TIMES, *EMISSIONS] if "vehicle" in kinds else []
-    others = (kind for kind in TRAVELLERS if kind in kinds)
-    return [*names, *COUNTS, *(f"{k}_{name}" for k in others for name in (*_TRAVEL_TIMES, *COUNTS))]
+    names += ["arrivals", "unfinished"]
+    for kind in (kind for kind in TRAVELLERS if kind in kinds):
+        names += [f"{kind}_duration", f"{kind}_waiting", *(n for n in COUNTS if n.startswith(kind))]
+    return names
 
 
-def trip_statistics(path: Path, since: float, end: float) -> dict[str, float]:
+def trip_statistics(path: Path, since: float, end: float, kinds: set[str]) -> dict[str, float]:
     """Return the statistics of the trips that were due to begin from `since` on.
 
     Waiting to enter the network counts as lost time. A vehicle that has not arrived counts until
     the `end`, even if it was removed. Emissions, in grams, are shared among those that arrived.
+    The expected `kinds` of traffic get their counts even if they have no trip.
     """
-    totals: dict[str, Counter[str]] = {}
+    totals: defaultdict[str, Counter[str]] = defaultdict(Counter)
     for _, trip in ElementTree.iterparse(path):
         if trip.tag == "tripinfo":
-            totals.setdefault("", Counter()).update(_of_vehicle(trip, since, end))
+            totals["vehicle"].update(_of_vehicle(trip, since, end))
         elif (kind := trip.tag.removesuffix("info")) in TRAVELLERS:
-            totals.setdefault(f"{kind}_", Counter()).update(_of_traveller(trip, since, end))
+            totals[kind].update(_of_traveller(trip, since, end))
         else:
             continue
         trip.clear()
     if not any(totals.values()):
         raise sc.SimulationError(
             "no trip began after the warm-up. Shorten it, or add traffic"
-            if since > 0 and totals
+            if since > 0
             else "no trip began. Add traffic between the scenario's begin and end"
         )
     found: dict[str, float] = {}
-    totals.setdefault("", Counter())
-    for prefix, sums in sorted(totals.items()):
-        if count := sums["arrivals"] + sums["unfinished"]:
-            found |= {prefix + name: sums[name] / count for name in TIMES if name in sums}
-            if not prefix:
-                found |= {name: sums[name] / max(1, sums["arrivals"]) for name in EMISSIONS}
-        found |= {prefix + name: sums[name] for name in COUNTS}
+    for name in output_names(kinds | totals.keys()):
+        kind, _, measure = name.partition("_")
+        sums, measure = (totals[kind], measure) if kind in TRAVELLERS else (totals["vehicle"], name)
+        if name in COUNTS:
+            found[name] = sums[measure]
+        elif count := sums["arrivals"] + sums["unfinished"]:
+            found[name] = sums[measure] / (max(1, sums["arrivals"]) if name in EMISSIONS else count)
     return found
 
 
@@ -71,6 +73,8 @@ def _of_traveller(trip: ElementTree.Element, since: float, end: float) -> dict[s
     """SUMO writes -1 for a departure that is still to come, and for an unfinished duration."""
     depart, duration = float(trip.attrib["depart"]), float(trip.attrib["duration"])
     if depart < 0 or depart < since - _ROUNDING:
+        return {}
+    if duration < 0 and trip.tag == "containerinfo":  # SUMO lists only some of these.
         return {}
     return {
         "duration": duration if duration >= 0 else end - depart,

@@ -86,8 +86,8 @@ class VehicleTypes:
         if name in self._distributions:
             members = ", ".join(dict.fromkeys(self._members(name)))
             raise sc.InputError(f"{name} is a distribution. Set it on one of {members}.", key)
-        for other, (distribution, *_) in self._distributions.items():
-            if distribution.get("probabilities") and name in distribution.get("vTypes").split():
+        for other, elements in self._distributions.items():
+            if any(e.get("probabilities") and name in e.get("vTypes").split() for e in elements):
                 raise sc.InputError(
                     f"the distribution {other} overrides it with `probabilities`. Write a "
                     "placeholder there, and list its file under `templates`.",
