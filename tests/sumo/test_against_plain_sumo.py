@@ -211,6 +211,20 @@ def test_hours_with_the_same_vehicles_are_no_gridlock(city, demand, options):
     assert differences(ours, city.theirs()) == []
 
 
+def test_a_road_that_opens_after_hours_is_no_gridlock(city):
+    steps = '<step time="3" speed="0"/><step time="9000" speed="10"/>'
+    sign = f'<variableSpeedSign id="v" lanes="left0A0_0">{steps}</variableSpeedSign>'
+    city.write(f'<trip id="v" {MAIN} depart="0"/>', sign, NO_TELEPORTS)
+    assert differences(city.ours(), city.theirs()) == []
+
+
+def test_a_scenario_without_traffic_is_refused(city):
+    city.write(CAR)
+    city.study()
+    with pytest.raises(sc.InputError, match="has no vehicles, persons or containers"):
+        city.project.run()
+
+
 def test_a_gridlock_ends_although_a_flow_goes_on_and_riders_wait(city):
     city.write(
         f"""<vType id="bus" containerCapacity="1"/>
@@ -231,9 +245,11 @@ def test_persons_and_containers_count_and_the_run_ends_with_sumos(city):
         <person id="rides" depart="1"><ride from="left0A0" to="A0left0" lines="L"/></person>
         <person id="waits" depart="2"><ride {SIDE} lines="none"/></person>
         <container id="box" depart="3"><tranship {SIDE}/></container>
-        <personFlow id="walks" begin="4" end="50" number="3"><walk {SIDE}/></personFlow>"""
+        <personFlow id="walks" begin="4" end="50" number="3"><walk {SIDE}/></personFlow>""",
+        options='<personinfo value="persons.xml"/>',
     )
     ours = city.ours()
+    city.project.edit("city/x.sumocfg", '<personinfo value="persons.xml"/>', "")
     assert (ours["person_arrivals"], ours["container_arrivals"]) == (3, 1)
     assert differences(ours, city.theirs()) == []
     assert ours.keys() == set(Sumo(config=city.config).outputs())

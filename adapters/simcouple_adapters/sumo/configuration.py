@@ -122,13 +122,14 @@ def read_template(path: Path) -> dict[str, Option]:
 def take_file_options(config: Path, known: Mapping[str, Option]) -> dict[str, str]:
     """Remove from a run's copy the options that name files, and return those that the run needs.
 
-    The options of the GUI go too, and those that would rename or reformat the trip output.
+    The options of the GUI go too, and those that would rename, reformat or split the trip output.
     """
     kept, files = Element("configuration"), {}
+    left_out = {*_DROPPED, *_FIXED, "personinfo-output"}
     SubElement(kept, "no-step-log", value="true")  # SUMO complains of an empty configuration.
     for item in read_xml(config).iter():
         option, value = known.get(item.tag, Option(item.tag, False, False)), _value_of(item)
-        if not value or option.is_for_gui or option.name in (*_DROPPED, *_FIXED):
+        if not value or option.is_for_gui or option.name in left_out:
             continue
         if option.is_file:
             files[option.name] = ",".join(paths_in(expand(value)))

@@ -1,7 +1,7 @@
 """SUMO's XML files: finding the elements that matter to a study, and editing them in place."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -19,7 +19,8 @@ FILE_PARAMETERS = frozenset({"file", "device.ssm.file", "device.toc.file"})
 """The attributes, and the keys of `<param>`, whose values are paths."""
 
 _TAGS = {"vType", "vTypeDistribution", "tlLogic", "phase", "WAUT", "wautSwitch", "wautJunction"}
-_PATH_HINTS = (rb"ile\s*[=\"']", rb"href\s*=", rb"dest\s*=", rb"output\s*=", rb"<!ENTITY")
+_TAGS |= {"step", "interval"}
+_PATH_HINTS = (rb"ile\s*[=\"']", rb"href\s*=", rb"dest\s*=", rb"output\s*=")
 _DECLARATION = re.compile(rb"""\A\s*<\?xml(?:[^>]*encoding\s*=\s*["']([\w.-]+))?[^>]*>""")
 _STRUCTURAL_PLACEHOLDER = re.compile(
     rb""">\s*\{\{|\b(?:id|programID|href|startProg|vTypes)\s*=\s*["'][^"']*\{\{"""
@@ -53,7 +54,6 @@ class Outline:
     elements: list[Element] = field(default_factory=list)
     tags: set[str] = field(default_factory=set)
     root: Element | None = None
-    entities: list[str] = field(default_factory=list)
     error: str = ""
 
 
@@ -101,13 +101,8 @@ class Document:
                     siblings = element.children
             stack.append((tag, siblings))
 
-        def declare(*parts: object) -> None:
-            if isinstance(system_id := parts[4], str):
-                found.entities.append(system_id)
-
         parser.StartElementHandler = start
         parser.EndElementHandler = lambda _: stack.pop()
-        parser.EntityDeclHandler = declare
         if self.mentions("<!ENTITY"):
             parser.DefaultHandler = lambda _: None  # With this handler, expat expands none.
         try:
@@ -115,6 +110,13 @@ class Document:
         except expat.ExpatError as error:
             found.error = str(error)
         return found
+
+    def walk(self) -> Iterator[Element]:
+        """The outline's elements at every depth, the outer ones first."""
+        waiting = list(self.outline.elements)
+        for element in waiting:
+            waiting += element.children
+            yield element
 
     def save(self, folder: Path) -> None:
         """Write the edits, if there are any. SUMO knows gzip by content, so the name may stay."""

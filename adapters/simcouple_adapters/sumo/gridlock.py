@@ -1,5 +1,6 @@
 """Recognizing a run that plain `sumo` would never end."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import simcouple as sc
@@ -7,18 +8,20 @@ from simcouple_adapters.sumo.configuration import number
 
 _HOUR = 3600.0
 _DAY = 24 * _HOUR
-_ENDLESS_PHASE, _ENDLESS_STOP, _ENDLESS_RUN = _DAY, 30 * _DAY, 7 * _DAY
+_HORIZON, _ENDLESS_STOP, _ENDLESS_RUN = _DAY, 30 * _DAY, 7 * _DAY
+"""An event beyond the horizon is not waited for. These trade a jam's cost against cutting short."""
 
 
 class GridlockDetector:
     """Looks at a run without an `end` once in each simulated hour.
 
     A standstill is final when no vehicle has moved for an hour and nothing that is scheduled
-    could move one: the end of a stop or of a long phase, a teleport, or a later departure.
+    could move one: the end of a stop or of a long phase, a teleport, a later departure, or one
+    of the scenario's own `events`, which are times.
     """
 
-    def __init__(self, sumo: Any) -> None:
-        self._sumo = sumo
+    def __init__(self, sumo: Any, events: Sequence[float]) -> None:
+        self._sumo, self._events = sumo, events
         self._looked_at = self._changed_at = float(sumo.simulation.getTime())
         self._distances: dict[str, float] = {}
         self._backlog = 0
@@ -59,11 +62,11 @@ class GridlockDetector:
     def _will_move(self, now: float) -> bool:
         sumo, lights = self._sumo, self._sumo.trafficlight
         teleports = number(sumo.simulation.getOption("time-to-teleport")) > 0
-        return (teleports and not all(map(sumo.vehicle.isStopped, self._distances))) or any(
-            lights.getPhaseDuration(name) >= _HOUR
-            and lights.getNextSwitch(name) - now < _ENDLESS_PHASE
-            for name in lights.getIDList()
-        )
+        if teleports and not all(map(sumo.vehicle.isStopped, self._distances)):
+            return True
+        slow = (name for name in lights.getIDList() if lights.getPhaseDuration(name) >= _HOUR)
+        events = [*self._events, *map(lights.getNextSwitch, slow)]
+        return any(now - _HOUR < time < now + _HORIZON for time in events)
 
 
 def waits_for_trigger(sumo: Any, vehicle: str) -> bool:

@@ -119,9 +119,7 @@ def read_if_there(path: str | Path) -> bytes | None:
 
 
 def references(document: Document) -> Iterator[Reference]:
-    waiting = list(document.outline.elements) if document.may_name_files else []
-    for element in waiting:
-        waiting += element.children
+    for element in document.walk() if document.may_name_files else ():
         if element.tag == "param":
             key = element.get("key")
             if key in FILE_PARAMETERS and (key != "file" or element.within == "tlLogic"):

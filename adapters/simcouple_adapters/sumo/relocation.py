@@ -25,9 +25,6 @@ def add_named_files(inputs: Inputs, options: Mapping[str, str], has_setup: bool)
     for origin in filter(os.path.exists, origins):
         scenario.require(origin)
     for document in inputs.documents():
-        for name in document.outline.entities if document.mentions("<!ENTITY") else ():
-            if os.path.isfile(origin := os.path.join(os.path.dirname(document.origin), name)):
-                scenario.require(origin)
         for reference in (ref for ref in references(document) if ref.kind != "output"):
             if os.path.isfile(origin := _origin(reference, scenario)):
                 scenario.require(origin)

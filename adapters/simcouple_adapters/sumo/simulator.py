@@ -82,9 +82,7 @@ class Sumo(OnSumo):
             raise sc.InputError(f"names {path}, which does not exist.", file=str(chosen.config))
         inputs = Inputs(scenario, lambda _, origin: read_if_there(origin))
         add_named_files(inputs, self._sumo_options, bool(chosen.setup))
-        self._traffic = survey.kinds_of_traffic(inputs)
-        if self._traffic and chosen.controller:  # It may add vehicles.
-            self._traffic.add("vehicle")
+        self._traffic, self._events = self._find_traffic(inputs), survey.scheduled_times(inputs)
         self._discards = survey.is_limited(self._sumo_options, "max-depart-delay")
         self._has_new_key = survey.was_run_wrongly(inputs, self._sumo_options, chosen.signals)
         self._load_controller()
@@ -95,7 +93,7 @@ class Sumo(OnSumo):
         return [*output_names(self._traffic), "teleports", *["discarded"] * self._discards]
 
     def objectives(self) -> dict[str, object]:
-        if self._traffic is None or "vehicle" in self._traffic:
+        if not self._traffic or "vehicle" in self._traffic:
             return {"time_loss": "minimize"}
         return {f"{'person' if 'person' in self._traffic else 'container'}_duration": "minimize"}
 
@@ -108,6 +106,11 @@ class Sumo(OnSumo):
         return declared | files | {"controller": self._load_controller(), "templates": filled}
 
     def check(self, space: sc.Space) -> None:
+        if self._traffic == set():
+            raise sc.InputError(
+                "has no vehicles, persons or containers. Name their files under route-files.",
+                file=str(self.options.config),
+            )
         with under_key("simulator"):
             recipe, texts = Recipe([], self._templates, {}, space), dict(self._texts(space))
             if self.options.vehicle_types:
@@ -137,7 +140,7 @@ class Sumo(OnSumo):
     def simulate(self, run: sc.Run) -> dict[str, float]:
         chosen = self.options
         with running(self._write_run(run), run.workdir, chosen.backend) as sumo:
-            stepper = Stepper(sumo, self._control(sumo, run.params))
+            stepper = Stepper(sumo, self._control(sumo, run.params), self._events)
             # Without a warm-up, trips also count that a saved state began before the run.
             since = stepper.time + chosen.warm_up if chosen.warm_up else -math.inf
             stepper.run(since)
@@ -148,6 +151,18 @@ class Sumo(OnSumo):
             run.workdir / configuration.TRIPS, since, end, self._traffic or set()
         )
         return trips | {name: count - earlier[name] for name, count in counts.items()}
+
+    def _find_traffic(self, inputs: Inputs) -> set[str] | None:
+        """The kinds of traffic on which a run reports, or None if only a run can tell."""
+        chosen, kinds = self.options, survey.kinds_of_traffic(inputs)
+        may_add = (
+            chosen.controller or chosen.setup or "device.fcd-replay.files" in self._sumo_options
+        )
+        if kinds is None or (may_add and not kinds):
+            return None
+        if {"personinfo-output", "personinfo"} & chosen.arguments.keys():  # Not in our file, then.
+            return {"vehicle"}
+        return kinds | {"vehicle"} if chosen.controller else kinds
 
     def _write_run(self, run: sc.Run) -> dict[str, str]:
         """Fill the run's folder with an edited copy of the scenario, and return SUMO's options."""

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from simcouple_adapters.sumo.gridlock import GridlockDetector, riders, waits_for_trigger
@@ -15,12 +15,14 @@ _ROUNDING = 1e-6
 class Stepper:
     """Steps a simulation. Under TraCI or libsumo, SUMO leaves it to its client to stop."""
 
-    def __init__(self, sumo: Any, control: Callable[[], object] | None) -> None:
+    def __init__(
+        self, sumo: Any, control: Callable[[], object] | None, events: Sequence[float]
+    ) -> None:
         self._sumo, self._control = sumo, control
         end = sumo.simulation.getEndTime()
         self._end = end if end >= 0 else math.inf
         self._max_teleports = int(sumo.simulation.getOption("max-num-teleports"))
-        self._gridlock = GridlockDetector(sumo)
+        self._gridlock = GridlockDetector(sumo, events)
         self._expected, self._is_over = -1, False
 
     @property

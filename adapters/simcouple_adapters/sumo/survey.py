@@ -1,5 +1,6 @@
 """What a scenario's files say about its results, before any run."""
 
+import math
 from collections.abc import Collection, Mapping
 
 from simcouple_adapters.sumo.configuration import number
@@ -19,12 +20,26 @@ def kinds_of_traffic(inputs: Inputs) -> set[str] | None:
     listed = sum(len(inputs.scenario.inputs[option]) for option in _DEMAND_FILES)
     documents = list(inputs.documents(*_DEMAND_FILES))
     if len(list(inputs.listed(*_DEMAND_FILES))) < listed or any(
-        document.outline.error or document.outline.entities or document.has_open_structure
+        document.outline.error or document.mentions("<!ENTITY") or document.has_open_structure
         for document in documents
     ):
         return None
     tags = {tag for document in documents for tag in document.outline.tags}
-    return {kind for kind, names in _DEMAND_TAGS.items() if names & tags} or None
+    return {kind for kind, names in _DEMAND_TAGS.items() if names & tags}
+
+
+def scheduled_times(inputs: Inputs) -> list[float]:
+    """When a WAUT switches, a speed sign changes, or the interval of a rerouter ends."""
+    times = set()
+    for element in (
+        e for document in inputs.documents("additional-files") for e in document.walk()
+    ):
+        if element.tag == "WAUT":
+            start = number(element.get("refTime", "0"))
+            times |= {start + number(switch.get("time")) for switch in element.children}
+        elif element.tag in ("step", "interval"):
+            times.add(number(element.get("time") or element.get("end")))
+    return sorted(filter(math.isfinite, times))
 
 
 def is_limited(options: Mapping[str, str], name: str) -> bool:
