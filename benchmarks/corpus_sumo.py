@@ -25,8 +25,8 @@ from corpus import Comparison
 SUMO = Path(sys.executable).with_name("sumo")
 PACKAGES = ("sumo", "sumo_data", "sumolib", "traci", "libsumo")
 QUICK = ("game/cross.sumocfg", "game/hiking/hiking.sumocfg", "game/rail.sumocfg")
-SHORTENED = {"rail_demo.sumocfg": 36000}
-"""The `end` on both sides, for a demonstration that otherwise runs for two weeks."""
+SHORTENED = {"rail_demo.sumocfg": 10 * 3600, "fokr_bs_demo.sumocfg": 15 * 3600 + 20 * 60}
+"""The `end` on both sides, for two demonstrations of which one run takes ten minutes or more."""
 EDITED_SECONDS = 180
 COUNTS = ("arrivals", "unfinished", "teleports")
 

@@ -2,6 +2,11 @@
 
 import gzip
 import subprocess
+import tomllib
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import pytest
 
@@ -47,11 +52,15 @@ class City:
         self.project.write("study.toml", top + "\n".join(lines) + "\n[parameters]\nx = 12\n")
 
     def ours(self, *lines):
-        self.study(*lines)
-        before = self._files()
-        outputs = self.project.json("eval", "--seed", 7)["outputs"]
-        assert self._files() == before
-        return outputs
+        """One run without a study around it, which would take most of the time."""
+        simulator = Sumo(config=self.config, **tomllib.loads("\n".join(lines)))
+        simulator.check(sc.Space({"x": 12}))
+        simulator.version()  # This imports libsumo once, for all forks.
+        with TemporaryDirectory() as prepared, TemporaryDirectory() as workdir:
+            simulator.prepare(Path(prepared))
+            run = sc.Run({"x": 12}, 7, workdir, prepared, "", "")
+            with ProcessPoolExecutor(1, get_context("fork")) as other:
+                return other.submit(simulator.simulate, run).result()
 
     def theirs(self, *options):
         return by_hand(self.config, 7, *options)
@@ -67,7 +76,7 @@ class City:
     def key(self, **options):
         return Model(Sumo(config=self.config, **options)).fingerprint
 
-    def _files(self):
+    def files(self):
         files = (path for path in self.project.folder.rglob("*") if path.is_file())
         own = (p for p in files if "study." not in str(p.relative_to(self.project.folder)))
         return {path: path.stat().st_mtime_ns for path in own}
@@ -111,7 +120,10 @@ def test_inputs_are_found_and_outputs_stay_in_the_run(city, backend, monkeypatch
         <output-prefix value="first-"/><output-suffix value="-last"/>""",
     )
     (top / "out").mkdir()
-    ours = city.ours(f'backend = "{backend}"', f'arguments.queue-output = "{top}/out/queue.xml"')
+    city.study(f'backend = "{backend}"', f'arguments.queue-output = "{top}/out/queue.xml"')
+    before = city.files()
+    ours = project.json("eval", "--seed", 7)["outputs"]
+    assert city.files() == before
     (top / "city/results").mkdir()
     assert differences(ours, city.theirs("--output-prefix", "", "--output-suffix", "")) == []
     written = {path.name for path in (top / "out").iterdir()}
