@@ -2,6 +2,8 @@
 
 import codecs
 import gzip
+import os
+import sys
 import zlib
 from pathlib import Path
 from typing import Annotated
@@ -62,6 +64,21 @@ def read_gzip(path: Path, limit_mb: int) -> bytes:
     if len(data) > limit_mb * 2**20:
         raise InputError(f"is larger than the limit of {limit_mb} MB.", file=str(path))
     return data
+
+
+def check_os_text(text: str, key: str = "") -> None:
+    """Raise an `InputError` unless the text can be a file's name, an argument or a variable."""
+    try:
+        os.fsencode(text)
+    except UnicodeEncodeError as error:
+        raise InputError(
+            f"the locale's encoding, {sys.getfilesystemencoding()}, cannot pass "
+            f"{text[error.start : error.end]!r} to the operating system. Use a UTF-8 locale, "
+            "such as LC_ALL=C.UTF-8, or set PYTHONUTF8=1.",
+            key,
+        ) from None
+    if "\0" in text:
+        raise InputError("has a NUL character, which the operating system refuses. Remove it.", key)
 
 
 def _known_encoding(name: str) -> str:

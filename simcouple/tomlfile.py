@@ -5,12 +5,16 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
+from simcouple.archives import packing_of
 from simcouple.errors import InputError, in_file
 from simcouple.text import decode_text, detect_encoding, read_bytes
 
 MAX_MB = 4
 MAX_NESTING = 50
 
+_TEXT_OR_COMMENT = re.compile(
+    r'"""(?:\\.|[^\\])*?"{3,5}|"(?:\\.|[^"\\])*+"|' r"'''.*?'{3,5}|'[^']*+'|#[^\n]*+", re.S
+)
 _HINTS = (
     ("\N{NO-BREAK SPACE}", "This line has a non-breaking space. Type its spaces again."),
     (r"[“”‘’]", "Use straight quotes."),  # noqa: RUF001
@@ -31,6 +35,8 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 def _parse(data: bytes) -> dict[str, Any]:
+    if packing := packing_of(data):
+        raise InputError(f"is packed with {packing}. Unpack it first.")
     text = decode_text(data)
     # tomllib needs quadratic time for a long dotted key.
     if re.search(
@@ -43,14 +49,33 @@ def _parse(data: bytes) -> dict[str, Any]:
     except RecursionError:
         too_deep = True
     except ValueError as error:
-        raise InputError(f"is not valid TOML: {error}.{_point_at(str(error), text)}") from None
+        raise InputError(_explain(str(error), text, _guessed_characters(data))) from None
     if too_deep:
         raise InputError(f"nests deeper than {MAX_NESTING} levels.")
-    if detect_encoding(data) is None and not repr(tables).isascii():
-        # In a comment a wrong guess of the code page would do no harm; in a value it would.
-        word = re.findall(r"\w*[^\x00-\x7f]+\w*", repr(tables))[0]
+    # In a comment a wrong guess of the code page would do no harm; in a value it would.
+    if (guessed := _guessed_characters(data)) and (word := _word_outside_comments(text, guessed)):
         raise InputError(f"is not UTF-8, so {word!r} may be misread. Save the file as UTF-8.")
     return tables
+
+
+def _guessed_characters(data: bytes) -> str:
+    """A pattern for the characters that a file which is not Unicode throughout may not mean."""
+    encoding = detect_encoding(data)
+    if encoding is None:
+        return r"[^\x00-\x7f]"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        return "\N{REPLACEMENT CHARACTER}"
+    return r"\x1b[$(]" if re.search(r"\x1b\$[@B()]", text) else ""  # ISO 2022 is all ASCII.
+
+
+def _word_outside_comments(text: str, pattern: str) -> str | None:
+    """The first word of a valid document with such a character, if it is in a key or a value."""
+    for token in _TEXT_OR_COMMENT.finditer(text):
+        if token[0][0] != "#" and re.search(pattern, token[0]):
+            return next(w for w in token[0].strip("\"'").split(" ") if re.search(pattern, w))[:80]
+    return None
 
 
 def _depth(value: object) -> int:
@@ -60,9 +85,16 @@ def _depth(value: object) -> int:
     return 0 if items is None else 1 + max(map(_depth, items), default=0)
 
 
-def _point_at(message: str, text: str) -> str:
+def _explain(message: str, text: str, guessed: str) -> str:
+    """The parser's message with its line, and advice."""
     number = re.search(r"line (\d+)", message)
     lines = text.rstrip().split("\n")
     line = lines[min(int(number[1]), len(lines)) - 1 if number else -1][:200]
+    shown = f"\n    {line}\n".replace("\x1b", "?")
     hint = next((hint for pattern, hint in _HINTS if re.search(pattern, line)), "")
-    return f"\n    {line}\n{hint}".rstrip()
+    if guessed and re.search(guessed, line if "\x1b" in line else line.partition(" #")[0]):
+        # Only quotes around a whole value are likely to be Windows-1252's curly ones.
+        hint = hint if re.search(r"=\s*[“‘][ -~]*[”’]", line) else ""  # noqa: RUF001
+        fix = f"Save the file as UTF-8. {hint}".rstrip()
+        return f"is not UTF-8, so this line is misread:{shown}{fix}"
+    return f"is not valid TOML: {message}.{shown}{hint}".rstrip()

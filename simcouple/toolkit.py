@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from simcouple.archives import is_packed, read_unpacked
 from simcouple.contracts.averages import stated_variances
 from simcouple.contracts.ending import Ending
 from simcouple.contracts.executor import Shipment
@@ -21,7 +22,14 @@ from simcouple.numerals import decimal_mark, is_number, parse_numbers
 from simcouple.problem.expression import Expression
 from simcouple.problem.fronts import most_balanced
 from simcouple.problem.space import Params
-from simcouple.text import Encoding, decode_text, detect_encoding, read_bytes, read_gzip
+from simcouple.text import (
+    Encoding,
+    check_os_text,
+    decode_text,
+    detect_encoding,
+    read_bytes,
+    read_gzip,
+)
 from simcouple.tomlfile import read_toml
 
 # These load on first use, which spares most workers the import of NumPy.
@@ -50,6 +58,7 @@ __all__ = [
     "Shipment",
     "as_spec",
     "build_plugin",
+    "check_os_text",
     "copy_files",
     "decimal_mark",
     "decode_text",
@@ -58,6 +67,7 @@ __all__ = [
     "in_file",
     "install_command",
     "is_number",
+    "is_packed",
     "load_object",
     "log_file",
     "make_once",
@@ -70,6 +80,7 @@ __all__ = [
     "read_bytes",
     "read_gzip",
     "read_toml",
+    "read_unpacked",
     "stated_variances",
     "suggest",
     "under_key",

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from simcouple.cli.terminal import guarded
+from simcouple.cli.terminal import guarded, leave_ascii_locale
 
 app = typer.Typer(
     add_completion=False,
@@ -298,6 +298,7 @@ def init(
 
 
 def main() -> None:
+    leave_ascii_locale()
     # Under `python -m`, a model.py or random.py in the current folder must not shadow anything.
     if not sys.flags.safe_path and sys.path[0] == str(Path.cwd()):
         del sys.path[0]

@@ -12,6 +12,15 @@ from simcouple.errors import InputError, SimcoupleError
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 
+def leave_ascii_locale() -> None:
+    """Start again in Python's UTF-8 mode if the locale can pass only ASCII to the system.
+
+    ASCII text is the same there, and other text in names, arguments and variables then works.
+    """
+    if sys.getfilesystemencoding() == "ascii" and os.environ.get("PYTHONUTF8") != "1":
+        os.execve(sys.executable, sys.orig_argv, os.environ | {"PYTHONUTF8": "1"})
+
+
 @contextmanager
 def guarded() -> Iterator[None]:
     """Turn our errors and the stopping signals into a message and an exit status."""

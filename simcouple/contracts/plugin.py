@@ -13,6 +13,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError, field_validator, mo
 from pydantic_core import ErrorDetails
 
 from simcouple.errors import InputError, refuse_unknown
+from simcouple.text import check_os_text
 
 
 class Options(BaseModel):
@@ -62,6 +63,8 @@ class Options(BaseModel):
     def _anchor_paths(cls, value: Any) -> Any:
         if isinstance(value, list):
             return [cls._anchor_paths(item) for item in value]
+        if isinstance(value, Path):
+            check_os_text(str(value))
         return value.expanduser().absolute() if isinstance(value, Path) else value
 
 

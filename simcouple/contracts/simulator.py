@@ -13,6 +13,7 @@ from simcouple.contracts.outcome import Outputs
 from simcouple.contracts.plugin import Plugin
 from simcouple.errors import InputError, SimulationError, suggest
 from simcouple.problem.space import Params, Space
+from simcouple.text import check_os_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -25,6 +26,7 @@ def _as_list(value: Any) -> Any:
 def _find_files(patterns: list[Path]) -> list[Path]:
     found: list[Path] = []
     for pattern in map(Path.expanduser, patterns):
+        check_os_text(str(pattern))
         matches = [str(pattern)] if pattern.exists() else sorted(glob.glob(str(pattern)))
         if not matches:
             beside = sorted(path.name for path in pattern.parent.glob("*"))

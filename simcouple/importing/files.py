@@ -10,11 +10,12 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from simcouple.archives import read_unpacked
 from simcouple.errors import InputError, suggest
 from simcouple.importing.layouts import from_json_export
 from simcouple.importing.table import ImportOptions, Row, Table, folded, without_unit
 from simcouple.numerals import is_number
-from simcouple.text import decode_text, detect_encoding, read_bytes
+from simcouple.text import decode_text, detect_encoding
 
 MAX_MB = 256
 MAX_COLUMNS = 20_000
@@ -28,7 +29,7 @@ _CODE_PAGES = (*(f"cp{n}" for n in (1252, 1250, 1251, 1253, 1254, 1257, 850, 932
 
 def read_table(path: Path, names: list[str], choices: list[str], options: ImportOptions) -> Table:
     """The study's `names` tell which row is the header; with its `choices`, the code page too."""
-    data = read_bytes(path, MAX_MB)
+    data = read_unpacked(path, MAX_MB)
     known = {*map(folded, names), "measurename"}
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("is an old or encrypted Excel file. Save it as .xlsx or .csv.")
@@ -56,17 +57,22 @@ def _code_page(data: bytes, words: Collection[str]) -> str:
     return max(texts, key=lambda pair: sum(word in pair[1] for word in special))[0]
 
 
-def _split(text: str, separator: str) -> Iterator[Row]:
-    """The rows that are not empty."""
+def _split(text: str, separator: str, is_whole: bool = True) -> Iterator[Row]:
+    """The rows that are not empty. Only a text that is not whole may end inside quotes."""
     if separator == " ":
         for number, line in enumerate(text.split("\n"), 1):
             if cells := [quoted or word for quoted, word in re.findall(r'"([^"]*)"|(\S+)', line)]:
                 yield Row(number, cells)
         return
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    csv.field_size_limit(max(csv.field_size_limit(), len(text) + 3))
+    # The added blank line ends up in a cell if a quote is left open.
+    lines = io.StringIO(text + "\n\n")
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     number = 1
     try:
         for cells in reader:
+            if is_whole and cells and lines.tell() == len(text) + 2:
+                raise csv.Error("the file ends inside a cell")
             if cells and separator in cells[0] and not any(cells[1:]):  # A row in quotes, whole.
                 cells = next(csv.reader([cells[0].replace("\n", " ")], delimiter=separator))
             if any(cells := [cell.strip() for cell in cells]):
@@ -81,7 +87,7 @@ def _likeness(
 ) -> tuple[int, ...]:
     """How much the text looks like a table with this separator."""
     try:
-        rows = list(islice(_split(head, separator), _HEAD))
+        rows = list(islice(_split(head, separator, is_whole=False), _HEAD))
     except InputError:
         return (-1,)
     if options.header:

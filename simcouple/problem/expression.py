@@ -61,7 +61,7 @@ class Expression:
 
     Decimal numbers are computed with exactly, so that 0.1 + 0.2 <= 0.3 holds.
     A call raises `ArithmeticError` where the formula is undefined, and `InputError` where it
-    computes with text. With `dotted_names`, `motor.speed` is one name.
+    computes with text. With `dotted_names`, `motor.speed` and `gain[1,2]` are each one name.
     """
 
     def __init__(self, text: str, dotted_names: bool = False) -> None:
@@ -103,7 +103,7 @@ class Expression:
             case ast.Constant(value=bool() | int() | float() | str() as constant):
                 exact = decimals.exact(constant)
                 return lambda values: exact
-            case ast.Name() | ast.Attribute() if name := self._name_of(node):
+            case ast.Name() | ast.Attribute() | ast.Subscript() if name := self._name_of(node):
                 return self._look_up(name)
             case ast.UnaryOp(op=ast.Not()):
                 return _apply(operator.not_, parts(node.operand))
@@ -129,10 +129,16 @@ class Expression:
 
     def _name_of(self, node: ast.expr) -> str | None:
         parts: list[str] = []
-        while self._dotted_names and isinstance(node, ast.Attribute):
-            parts.append(node.attr)
+        while self._dotted_names and isinstance(node, ast.Attribute | ast.Subscript):
+            if isinstance(node, ast.Attribute):
+                parts.append(f".{node.attr}")
+            else:
+                indices = getattr(node.slice, "elts", [node.slice])
+                if not all(isinstance(i, ast.Constant) and type(i.value) is int for i in indices):
+                    return None
+                parts.append(f"[{','.join(map(ast.unparse, indices))}]")
             node = node.value
-        return ".".join([node.id, *reversed(parts)]) if isinstance(node, ast.Name) else None
+        return "".join([node.id, *reversed(parts)]) if isinstance(node, ast.Name) else None
 
     def _look_up(self, name: str) -> _Compiled:
         if name in _CONSTANTS:

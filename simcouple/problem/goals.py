@@ -101,7 +101,7 @@ class Rule:
         if bound := re.fullmatch(r"\s*([<>])=?\s*([-+.\deE]+)\s*", text):
             side = "max" if bound[1] == "<" else "min"
             raise InputError(f"write a limit on an output as {{ {side} = {bound[2]} }}.")
-        condition = Expression(text)
+        condition = Expression(text, dotted_names=True)
         for unknown in sorted(condition.names - set(space)):
             raise InputError(
                 f"{unknown!r} is not a parameter. {suggest(unknown, space)} "

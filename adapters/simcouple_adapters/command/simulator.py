@@ -1,9 +1,10 @@
 """Any executable as a simulator."""
 
+import os
 import re
 from collections.abc import Collection, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from pydantic import Field
 
@@ -13,13 +14,16 @@ from simcouple.toolkit import (
     Files,
     Outputs,
     Params,
+    check_os_text,
     copy_files,
     place_of,
     suggest,
     under_key,
     walk_files,
 )
-from simcouple_adapters.command.dakota import Driver, DriverOptions, variable_lists
+from simcouple_adapters.command.dakota.driver import Driver
+from simcouple_adapters.command.dakota.options import DriverOptions
+from simcouple_adapters.command.dakota.parameters import default_options
 from simcouple_adapters.command.programs import Programs
 from simcouple_adapters.launching.placeholders import Template, mentions, values_of
 from simcouple_adapters.launching.recipe import Recipe
@@ -71,11 +75,16 @@ class Command(sc.Simulator):
         for key in ("command", "setup"):
             with under_key(key):
                 for line in getattr(self.options, key):
+                    check_os_text(line)
                     split(line)
+        check_os_text(self.options.version or "", "version")
         self._env = {name: str(value) for name, value in self.options.env.items()}
         self._templates = dict(self._read_templates())
         lines = self.options.command
-        self._driver = Driver(self.options, lines, self.folder) if self.options.protocol else None
+        given = options.get("files")
+        listed = [given] if isinstance(given, str | os.PathLike) else given
+        self._patterns = list(map(str, listed if isinstance(listed, list) else self.options.files))
+        self._driver = self._find_driver() if self.options.protocol else None
         self._lines = self._driver.lines if self._driver else lines
         self._programs = Programs([*self.options.setup, *self._lines], self.folder)
         self._recipe: Recipe | None = None
@@ -84,9 +93,15 @@ class Command(sc.Simulator):
         self.takes_seed = any(mentions(text, "seed") for text in texts)
         self.copies_files = self._programs.all_copied
 
+    def with_options(self, **overrides: Any) -> Self:
+        # The options hold only what the patterns matched.
+        return super().with_options(**{"files": self._patterns} | overrides)
+
     def prepare(self, folder: Path) -> None:
         for path in (*self.options.files, *self._programs.copied):
             copy_files(path, folder / place_of(path, self.folder))
+        if self._driver:
+            self._driver.prepare(folder)
         steps = [Step(self._programs.located(line), ()) for line in self.options.setup]
         self._run(steps, {}, folder, self._fixed_env())
 
@@ -116,8 +131,9 @@ class Command(sc.Simulator):
 
     def options_for(self, space: sc.Space) -> dict[str, Any]:
         """A driver may read by position, so the order belongs in the fingerprint."""
-        lists = variable_lists(space) if self._driver else {}
-        return {key: names for key, names in lists.items() if not getattr(self.options, key)}
+        defaults = default_options(space) if self._driver else {}
+        given = self.options.changed()
+        return {key: value for key, value in defaults.items() if key not in given}
 
     def check(self, space: sc.Space) -> None:
         with under_key("simulator"):
@@ -133,6 +149,9 @@ class Command(sc.Simulator):
         options = self.options.changed()
         as_given = ("env", "outputs", "encoding", *DriverOptions.model_fields)
         declared: dict[str, Any] = {key: options[key] for key in as_given if key in options}
+        declared.pop("variable_types", None)  # It changes only how a value is spelled.
+        for key in declared.keys() & {"copy_files", "link_files"}:
+            declared[key] = {path.name: path for path in declared[key]}
         for key in ("command", "setup"):
             declared[key] = [self._programs.unlocated(line) for line in getattr(self.options, key)]
         templates = {str(place): template.source for place, template in self._templates.items()}
@@ -143,6 +162,11 @@ class Command(sc.Simulator):
 
     def version(self) -> str:
         return self._programs.version(self.options.version, environment(self._fixed_env()))
+
+    def _find_driver(self) -> Driver:
+        named = {Path(os.path.abspath(os.path.expanduser(path))) for path in self._patterns}
+        matched = [path for path in self.options.files if path not in named]
+        return Driver(self.options, self.options.command, self.folder, matched)
 
     def _read_templates(self) -> Iterator[tuple[Path, Template]]:
         for top in self.options.templates:
@@ -176,7 +200,7 @@ class Command(sc.Simulator):
                         raise
                     remarks.append(str(error))
         try:
-            return driver.results(run)
+            return driver.results(run, self._programs.scripts.values())
         except sc.SimulationError as error:
             raise sc.SimulationError(", and ".join([*remarks, str(error)])) from None
 
@@ -194,6 +218,11 @@ class Command(sc.Simulator):
                 is_template = is_small and any(mentions(read_end(path), n) for n in run.params)
                 key = "templates" if is_template else "files"
                 return f". If it needs {path.name}, list that under `{key}`"
+        for path in self.options.files if self._driver else ():
+            inside = [path, *(path.iterdir() if path.is_dir() else ())]
+            for name in (p.name for p in inside if p.name in words):
+                if not (run.workdir / name).exists():
+                    return f". If it needs {name} at the top of its folder, use `copy_files`"
         for word in self._programs.absent_scripts(run.workdir):
             beside = [
                 path.name for path in self.folder.iterdir() if path.suffix == Path(word).suffix

@@ -1,59 +1,31 @@
 """What an FMU says of itself."""
 
+import re
 import zipfile
-from dataclasses import dataclass
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import simcouple as sc
 from simcouple.toolkit import suggest
+from simcouple_adapters.fmu.variables import Variable, element_names, read_variable
 
 _MOST_MB, _MOST_XML_MB = 8192, 256
-_NO_BOUND = {float: 1e38, int: 2**31 - 1}
-"""Tools write their type's largest number where the modeller gave no bound."""
-_KINDS: dict[str, type] = {"Real": float, "Float": float, "Boolean": bool, "String": str}
+_MOST_ELEMENTS = 100_000
+_ELEMENT = re.compile(r"(.+)\[(\d{1,12}(?:,\d{1,12})*)\]")
 
 
-@dataclass(frozen=True)
-class Variable:
-    """A scalar. A bound may be None. `choices` are those of a boolean or an enumeration."""
+class Scalar(NamedTuple):
+    """One value of an FMU: the variable `owner`, or its element at `position` if it is an array."""
 
-    kind: type
-    causality: str
-    start: Any
-    is_settable: bool
-    low: Any
-    high: Any
-    choices: tuple[int, ...]
-
-    def parameter(self) -> object | None:
-        """All its values, if the FMU bounds them."""
-        if self.choices[1:]:
-            start = self.start if self.start in self.choices else None
-            return sc.Choice(self.choices, default=start)
-        if self.low is None or self.high is None or self.low >= self.high:
-            return None
-        start = self.start if self.low <= self.start <= self.high else None
-        return (sc.Real if self.kind is float else sc.Integer)(self.low, self.high, default=start)
-
-    def refusal(self, value: Any) -> str | None:
-        """FMPy would round the value, and few FMUs check their bounds."""
-        if self.kind is float and type(value) is int:
-            value = float(value)
-        if type(value) is not self.kind:
-            needs = {float: "numbers", bool: "true or false", str: "text"}
-            whole = 'whole numbers: a range needs type = "int"'
-            return f"the FMU takes {needs.get(self.kind, whole)}, not {value!r}."
-        if self.choices and value not in self.choices:
-            return f"the FMU takes one of {list(self.choices)}, not {value!r}."
-        if self.low is not None and value < self.low:
-            return f"the FMU takes nothing below {self.low!r}. Raise {value!r}."
-        if self.high is not None and value > self.high:
-            return f"the FMU takes nothing above {self.high!r}. Lower {value!r}."
-        return None
+    variable: Variable
+    owner: str
+    position: int | None
 
 
 class Description:
+    """An FMU's capabilities and `variables`. Text arrays, binaries and clocks are left out."""
+
     def __init__(self, path: Path) -> None:
         import fmpy
 
@@ -74,23 +46,86 @@ class Description:
             for key in ("startTime", "stopTime", "stepSize")
             if (value := getattr(found.defaultExperiment, key, None)) is not None
         }
-        scalars = (v for v in found.modelVariables if v.type not in ("Binary", "Clock"))
-        self.variables = {v.name: _variable(v) for v in scalars if not v.dimensions}
+        self._unsupported = {
+            v.name: f"an array of type {v.type}" if v.shape else f"of type {v.type}"
+            for v in found.modelVariables
+            if v.type in ("Binary", "Clock") or (v.shape and v.type == "String")
+        }
+        usable = (v for v in found.modelVariables if v.name not in self._unsupported)
+        self.variables = {v.name: read_variable(v) for v in usable}
 
     def named(self, causality: str) -> list[str]:
         return [name for name, v in self.variables.items() if v.causality == causality]
 
-    def settable(self, name: str) -> Variable:
-        known = [name for name, variable in self.variables.items() if variable.is_settable]
-        if name not in known:
-            why = "computes this itself" if name in self.variables else "has no such parameter"
-            raise sc.InputError(f"the FMU {why}: {name!r}. {suggest(name, known)}")
-        return self.variables[name]
+    def find(self, name: str) -> Scalar | None:
+        """The scalar or the element of this name, if there is one."""
+        if name in self.variables:
+            return None if self.variables[name].shape else Scalar(self.variables[name], name, None)
+        match = _ELEMENT.fullmatch(name)
+        if not (match and (array := self.variables.get(match[1]))):
+            return None
+        index, position = match[2].split(","), 0
+        if len(index) != len(array.shape):
+            return None
+        for number, length in zip(index, array.shape, strict=True):
+            if number.startswith("0") or int(number) > length:
+                return None
+            position = position * length + int(number) - 1
+        return Scalar(array.element(position), match[1], position)
 
-    def check_readable(self, name: str) -> None:
+    def elements(self, name: str) -> list[str]:
+        """The elements' names if `name` is an array, which FMI 2 has as scalars. Else none."""
+        if name not in self.variables:
+            matches = (_ELEMENT.fullmatch(n) for n in self.variables if n.startswith(f"{name}["))
+            return [match[0] for match in matches if match and match[1] == name]
+        array = self.variables[name]
+        if array.size > _MOST_ELEMENTS:
+            raise sc.InputError(
+                f"{name!r} passes the limit of {_MOST_ELEMENTS:,} elements. Name single ones."
+            )
+        return element_names(name, array.shape) if array.shape else []
+
+    def settable(self, name: str) -> Variable:
+        found = self.find(name)
+        if found and found.variable.is_settable:
+            return found.variable
+        known = [name for name, variable in self.variables.items() if variable.is_settable]
+        if found:
+            raise sc.InputError(f"the FMU computes this itself: {name!r}. {suggest(name, known)}")
+        raise sc.InputError(f"the FMU has no such parameter: {name!r}. {self.hint(name, known)}")
+
+    def readable(self, name: str) -> Scalar:
+        found = self.find(name)
+        if found and found.variable.kind is not str and name != "time":
+            return found
         known = [n for n, v in self.variables.items() if v.kind is not str and n != "time"]
-        if name not in known:
-            raise sc.InputError(f"the FMU has no single number {name!r}. {suggest(name, known)}")
+        raise sc.InputError(f"the FMU has no single number {name!r}. {self.hint(name, known)}")
+
+    def hint(self, name: str, known: list[str]) -> str:
+        """What to write in place of a name that was not found."""
+        stem = name if name in self.variables else name.rpartition("[")[0] or name
+        if stem in self._unsupported:
+            return f"{stem} is {self._unsupported[stem]}, which is not supported."
+        if (array := self.variables.get(stem)) and array.shape:
+            last = ",".join(map(str, array.shape))
+            ends = [*element_names(stem, (1,) * len(array.shape)), f"{stem}[{last}]"]
+        elif not (ends := self.elements(stem)):
+            return suggest(name, known)
+        return f'{stem} is an array. Name its elements, "{ends[0]}" to "{ends[-1]}".'
+
+    def start_values(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        """The values by variable. An array's other elements keep their own start values."""
+        found: dict[str, Any] = {}
+        for name, value in values.items():
+            _, owner, position = self.find(name) or (None, name, None)
+            if position is None:
+                found[owner] = value
+                continue
+            if owner not in found:
+                array = self.variables[owner]
+                found[owner] = list(array.start) * (array.size // len(array.start))
+            found[owner][position] = value
+        return found
 
 
 def _refuse_odd_archive(path: Path) -> None:
@@ -108,26 +143,3 @@ def _refuse_odd_archive(path: Path) -> None:
     if size > _MOST_MB * 2**20 or xml_size > _MOST_XML_MB * 2**20:
         limits = f"{_MOST_MB} MB, or {_MOST_XML_MB} MB for its description"
         raise sc.InputError(f"{path.name} unpacks to more than the limit of {limits}.")
-
-
-def _variable(found: Any) -> Variable:
-    kind, declared = _KINDS.get(found.type.rstrip("2346"), int), found.declaredType
-
-    def read(text: Any) -> Any:
-        return text in ("true", "1", True) if kind is bool else kind(text)
-
-    def bound(key: str) -> Any:
-        text = (
-            getattr(found, key) if getattr(found, key) is not None else getattr(declared, key, None)
-        )
-        return read(text) if text is not None and abs(read(text)) < _NO_BOUND[kind] else None
-
-    try:
-        start = None if found.start is None else read(found.start)
-        low, high = (bound("min"), bound("max")) if kind in _NO_BOUND else (None, None)
-        items = [int(item.value) for item in getattr(declared, "items", None) or ()]
-    except ValueError as error:
-        raise sc.InputError(f"the FMU's variable {found.name!r} is malformed: {error}.") from None
-    is_settable = start is not None and found.variability != "constant"
-    choices = (False, True) if kind is bool else tuple(items)
-    return Variable(kind, found.causality, start, is_settable, low, high, choices)

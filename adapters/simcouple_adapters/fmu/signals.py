@@ -17,7 +17,7 @@ class Signal(sc.Options):
     __key_name__ = "simcouple_adapters.Signal"
 
     variable: str | None = None
-    """The FMU's variable, which need not be one of its outputs. Default: this output's name."""
+    """Any of the FMU's variables; an array gives an output for each element. Default: its name."""
     reduce: Literal["last", "min", "max", "peak", "mean", "rms", "integral", "area"] = "last"
     """last, min, max, mean, rms or integral over time; peak and area are the max and the integral
     of the absolute value."""

@@ -1,7 +1,7 @@
 """An FMU as a simulator."""
 
+import logging
 import math
-import zipfile
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Literal
@@ -10,12 +10,19 @@ import numpy as np
 from pydantic import Field, field_validator
 
 import simcouple as sc
-from simcouple.toolkit import Outputs, missing_packages, suggest, under_key
+from simcouple.toolkit import Outputs, Params, missing_packages, under_key
 from simcouple_adapters.fmu.description import Description
 from simcouple_adapters.fmu.instance import run_fmu
 from simcouple_adapters.fmu.signals import Signal
+from simcouple_adapters.fmu.workspace import mentioned_paths, relative_paths, unpack, workspace
+
+_log = logging.getLogger("simcouple")
 
 _USUAL_STEPS, _MOST_STEPS = 1000, 10_000_000
+_MOST_ARRAY_READINGS = 100_000_000
+"""An array is read whole at every step, and the readings are held in memory."""
+_MOST_DEFAULT_ELEMENTS = 1000
+"""A larger array is an output only if the study names it."""
 
 
 class Fmu(sc.Simulator):
@@ -30,7 +37,7 @@ class Fmu(sc.Simulator):
         model: Path
         """The .fmu file."""
         vary: list[str] | None = None
-        """Which parameters take their range from the FMU. Default: the numbers with both bounds."""
+        """Which parameters take their range from the FMU. Default: the scalars with both bounds."""
         outputs: dict[str, Signal] = {}  # noqa: RUF012
         """Outputs to add to the FMU's own, or to read in another way."""
         inputs: dict[str, list[float]] = {}  # noqa: RUF012
@@ -72,14 +79,16 @@ class Fmu(sc.Simulator):
         self._start, self._stop, self._step = self._times()
         self._signals = self._find_signals()
         self._seed = self._find_seed()
-        for name in self.options.inputs.keys() - {"time", *fmu.named("input")}:
-            hint = suggest(name, fmu.named("input"))
-            raise sc.InputError(f"the FMU has no such input. {hint}", f"inputs.{name}")
+        self._read = {n: fmu.readable(s.variable or n) for n, s in self._signals.items()}
+        for name in self.options.inputs.keys() - {"time"}:
+            with under_key(f"inputs.{name}"):
+                self._check_input(name)
         with under_key("vary"):
             self._ranges = self._find_ranges()
+        self._mentioned: list[str] | None = None
         self.takes_seed = self._seed is not None
         self.needs_fresh_process = fmu.is_single_use
-        self.copies_files = not self.options.files  # The FMU would read those where they lie.
+        self.copies_files = not self.options.files  # Each run copies those from where they lie.
 
     @classmethod
     def missing(cls) -> list[str]:
@@ -101,6 +110,14 @@ class Fmu(sc.Simulator):
     def outputs(self) -> list[str]:
         return list(self._signals)
 
+    def objectives(self) -> dict[str, object]:
+        """A lone output is minimized, even beside arrays that the study does not name."""
+        named = self.options.outputs
+        if len(self._read) == 1 or named.keys() - self._read.keys():
+            return {}
+        lone = [n for n, found in self._read.items() if found.position is None or n in named]
+        return {lone[0]: "minimize"} if len(lone) == 1 else {}
+
     def check(self, space: sc.Space) -> None:
         for name, parameter in space.items():
             with under_key(f"parameters.{name}"):
@@ -109,34 +126,49 @@ class Fmu(sc.Simulator):
                 variable = self._fmu.settable(name)
                 for refusal in filter(None, map(variable.refusal, parameter.extremes)):
                     raise sc.InputError(refusal)
+                if variable.causality == "structuralParameter":
+                    self._refuse_resizing(name, space)
+                if variable.is_guess and name in space.free:
+                    _log.warning("The FMU takes %s only as the first guess of an iteration.", name)
 
     def prepare(self, folder: Path) -> None:
-        with zipfile.ZipFile(self.options.model) as archive:
-            for member in archive.infolist():
-                member.filename = member.filename.replace("\\", "/")  # As some Windows tools write.
-                Path(archive.extract(member, folder)).chmod(0o755)
+        unpack(self.options.model, folder)
 
     def simulate(self, run: sc.Run) -> Outputs:
-        variables = {name: signal.variable or name for name, signal in self._signals.items()}
-        course = run_fmu(
-            run.prepared,
-            self.options.debug,
-            start_time=self._start,
-            stop_time=self._stop,
-            output_interval=self._step,
-            relative_tolerance=self.options.tolerance,
-            start_values=run.params | self._seeding(run),
-            input=self._input_table(),
-            output=set(variables.values()),
-        )
+        values = run.params | self._seeding(run)
+        if self._mentioned is None:
+            self._mentioned = mentioned_paths(run.prepared, self.folder)
+        mentioned = relative_paths([*self._mentioned, *run.params.values()], self.folder)
+        with workspace(run, self.folder, self.options.files, mentioned) as fmu:
+            course = run_fmu(
+                fmu,
+                self.options.debug,
+                self._fmu.start_values(values),
+                self._inputs(values),
+                start_time=self._start,
+                stop_time=self._stop,
+                output_interval=self._step,
+                relative_tolerance=self.options.tolerance,
+                output={found.owner for found in self._read.values()},
+            )
         times = np.asarray(course["time"])
-        if times[-1] <= self._stop - 0.999 * self._step and not self.options.may_end_early:
+        self._refuse_early_end(times[-1])
+        outputs: dict[str, Any] = {}
+        for name, (_, owner, position) in self._read.items():
+            column = np.asarray(course[owner])
+            if position is not None:
+                column = column[:, *np.unravel_index(position, column.shape[1:])]
+            outputs[name] = self._signals[name].read(times, column.astype(float))
+        return outputs
+
+    def _refuse_early_end(self, time: float) -> None:
+        # FMPy's own test allows for rounding, and some FMUs count time in single precision.
+        is_complete = math.isclose(time, self._stop, abs_tol=1e-3 * self._step)
+        if time < self._stop and not is_complete and not self.options.may_end_early:
             raise sc.SimulationError(
-                f"the FMU ended at the time {times[-1]:g} of {self._stop:g}. "
+                f"the FMU ended at the time {time:g} of {self._stop:g}. "
                 "If it is meant to, set may_end_early = true"
             )
-        found = {name: np.asarray(course[variable], float) for name, variable in variables.items()}
-        return {name: self._signals[name].read(times, found[name]) for name in found}
 
     def _times(self) -> tuple[float, float, float]:
         own, options = self._fmu.experiment, self.options
@@ -154,19 +186,71 @@ class Fmu(sc.Simulator):
         return start, stop, min(step, stop - start)
 
     def _find_signals(self) -> dict[str, Signal]:
-        own = (n for n in self._fmu.named("output") if self._fmu.variables[n].kind is not str)
-        signals = dict.fromkeys(own, Signal()) | self.options.outputs
-        if not signals:
-            raise sc.InputError("the FMU has none. Name a variable: outputs.NAME = {}.", "outputs")
+        fmu, signals = self._fmu, {}
+        for name in fmu.named("output"):
+            variable = fmu.variables[name]
+            is_small = 0 < variable.size <= _MOST_DEFAULT_ELEMENTS and self._can_record(name)
+            if variable.kind is not str and is_small and name != "time":
+                signals |= dict.fromkeys(fmu.elements(name) or [name], Signal())
         for name, signal in self.options.outputs.items():
             with under_key(f"outputs.{name}"):
-                self._fmu.check_readable(signal.variable or name)
+                signals |= self._each_element(name, signal)
                 if signal.after is not None and signal.after >= self._stop:
                     raise sc.InputError(f"must be before the stop time, {self._stop:g}.", "after")
+        if not signals:
+            hints = (
+                fmu.hint(name, []) for name in fmu.named("output") if fmu.variables[name].shape
+            )
+            raise sc.InputError(
+                f"the FMU has none that is read by default. {next(hints, '')} "
+                "Name a variable: outputs.NAME = {}.".replace("  ", " "),
+                "outputs",
+            )
         return signals
 
+    def _each_element(self, name: str, signal: Signal) -> dict[str, Signal]:
+        """The output itself, or one for each element if it reads an array."""
+        source = signal.variable or name
+        elements = self._fmu.elements(source) or [source]
+        for owner in {self._fmu.readable(element).owner for element in elements}:
+            if not self._can_record(owner):
+                limit = f"the limit of {_MOST_ARRAY_READINGS:,} values"
+                raise sc.InputError(f"reading {owner} at every step passes {limit}. Raise `step`.")
+        return {
+            name + element.removeprefix(source): signal.model_copy(update={"variable": element})
+            for element in elements
+        }
+
+    def _can_record(self, name: str) -> bool:
+        steps = (self._stop - self._start) / self._step
+        return self._fmu.variables[name].size * steps <= _MOST_ARRAY_READINGS
+
+    def _check_input(self, name: str) -> None:
+        found = self._fmu.find(name)
+        if not found or found.variable.causality != "input":
+            hint = self._fmu.hint(name, self._fmu.named("input"))
+            raise sc.InputError(f"the FMU has no such input. {hint}")
+        if found.variable.kind is str:
+            raise sc.InputError("is text. Give it one value under [parameters].")
+        others = set(self._fmu.elements(found.owner)).difference(self.options.inputs)
+        if others and found.variable.start is None:
+            raise sc.InputError(f"its array has no start values. Give {min(others)} too.")
+
+    def _refuse_resizing(self, name: str, space: sc.Space) -> None:
+        """FMPy reads and writes arrays in the shape that they start with."""
+        fmu = self._fmu
+        if space[name].extremes == (fmu.settable(name).start,):
+            return
+        used = [*map(fmu.find, [*space, *self.options.inputs]), *self._read.values()]
+        for found in used:
+            if found and name in found.variable.sized_by:
+                raise sc.InputError(
+                    f"sets the size of the array {found.owner}, which cannot change here. "
+                    "Export the FMU with the size that you need."
+                )
+
     def _find_seed(self) -> str | None:
-        has_own = "seed" in self._fmu.named("parameter")
+        has_own = "seed" in self._fmu.named("parameter") and self._fmu.find("seed")
         named = self.options.seed_parameter
         name = "seed" if has_own and named is None else named or None
         with under_key("seed_parameter"):
@@ -178,22 +262,27 @@ class Fmu(sc.Simulator):
         """Folded into the variable's bounds."""
         if self._seed is None:
             return {}
-        variable = self._fmu.variables[self._seed]
+        variable = self._fmu.settable(self._seed)
         low, high = max(1, math.ceil(variable.low or 1)), int(variable.high or 2**31 - 1)
         return {self._seed: low + (run.seed - 1) % max(1, high - low + 1)}
 
     def _find_ranges(self) -> dict[str, object]:
+        fmu = self._fmu
         if self.options.vary is None:
-            own = ((name, self._fmu.variables[name]) for name in self._fmu.named("parameter"))
+            own = ((n, v) for n in fmu.named("parameter") if not (v := fmu.variables[n]).shape)
             numbers = {n: v for n, v in own if v.is_settable and not v.choices and n != self._seed}
             return {name: found for name, v in numbers.items() if (found := v.parameter())}
-        ranges = {name: self._fmu.settable(name).parameter() for name in self.options.vary}
+        names = (name for listed in self.options.vary for name in fmu.elements(listed) or [listed])
+        ranges = {name: fmu.settable(name).parameter() for name in names}
         for name in (name for name, found in ranges.items() if found is None):
             raise sc.InputError(f"{name!r} lacks a bound. Give its range under [parameters].")
         return ranges
 
-    def _input_table(self) -> Any:
-        inputs = self.options.inputs
-        names = sorted(inputs, key=lambda name: name != "time")
-        rows = zip(*(inputs[name] for name in names), strict=True)
-        return np.array(list(rows), [(name, float) for name in names]) if inputs else None
+    def _inputs(self, values: Params) -> dict[str, list[float]]:
+        """The study's inputs, with the other elements of their arrays held constant."""
+        inputs, fmu = dict(self.options.inputs), self._fmu
+        for owner in {found.owner for found in map(fmu.find, inputs.keys() - {"time"}) if found}:
+            for name in (name for name in fmu.elements(owner) if name not in inputs):
+                value = values[name] if name in values else fmu.settable(name).start
+                inputs[name] = [value] * len(inputs["time"])
+        return inputs

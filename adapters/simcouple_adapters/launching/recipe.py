@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from pathlib import Path
 
 import simcouple as sc
-from simcouple.toolkit import under_key
+from simcouple.toolkit import check_os_text, under_key
 from simcouple_adapters.launching.placeholders import (
     Placeholder,
     Template,
@@ -32,10 +32,15 @@ class Recipe:
         known = names_with(parameters)
         self._templates = templates
         with under_key(key):
+            for line in lines:
+                check_os_text(line)
             self.steps = [Step(line, known) for line in lines]
         self.env: dict[str, Text] = {}
         for name, text in env.items():
             with under_key(f"env.{name}"):
+                check_os_text(name + text)
+                if "=" in name or not name:
+                    raise sc.InputError("cannot name an environment variable. Rename it.")
                 self.env[name] = Text(text, known)
         self._texts: dict[Path, Text] = {}
         for place, template in templates.items():
@@ -68,6 +73,9 @@ class Recipe:
                         'Name its code page, such as "cp1252".',
                         "simulator.encoding",
                     )
+        passed: list[Step | Text] = [*self.steps, *self.env.values()]
+        for name, value in text_values([p for user in passed for p in user.placeholders], space):
+            check_os_text(value, f"parameters.{name}")
         for step in self.steps:
             for name, value in text_values(step.reinterpreted, space):
                 _refuse_shell_syntax(name, value, "a shell within a shell")

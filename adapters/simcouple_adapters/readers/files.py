@@ -4,12 +4,14 @@ import codecs
 import math
 import re
 from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import BinaryIO
 
 import simcouple as sc
-from simcouple.toolkit import decode_text, detect_encoding, read_bytes
+from simcouple.toolkit import decode_text, detect_encoding, is_packed, read_bytes, read_unpacked
 
 MAX_OUTPUT_MB = 512
 CHUNK = 2**21
@@ -21,6 +23,20 @@ _CUT_COLOUR = re.compile(r"\x1b(?:\[[0-9;]{0,100})?\Z")
 
 def fits_whole(path: Path) -> bool:
     return path.stat().st_size <= MAX_OUTPUT_MB * 2**20
+
+
+@contextmanager
+def unpacked(path: Path) -> Iterator[Path]:
+    """The file itself, or a temporary copy of its content if it is compressed or an archive."""
+    if not is_packed(path):
+        yield path
+        return
+    with TemporaryDirectory(prefix="simcouple-") as folder:
+        copy = Path(folder, "unpacked")
+        copy.write_bytes(read_unpacked(path, MAX_OUTPUT_MB))
+        if is_packed(copy):
+            raise sc.InputError("it is a workbook. Have the program write a CSV file")
+        yield copy
 
 
 def read_text(path: Path) -> str:

@@ -13,9 +13,9 @@ from xml.etree import ElementTree
 from pydantic import Field, model_validator
 
 import simcouple as sc
-from simcouple.toolkit import decimal_mark, parse_numbers
+from simcouple.toolkit import check_os_text, decimal_mark, parse_numbers
 from simcouple_adapters.readers import documents
-from simcouple_adapters.readers.files import naturally, read_last_line, read_text
+from simcouple_adapters.readers.files import naturally, read_last_line, read_text, unpacked
 from simcouple_adapters.readers.matches import find_all
 from simcouple_adapters.readers.reductions import reduce_numbers
 from simcouple_adapters.readers.tables import read_columns
@@ -62,6 +62,7 @@ class Output(sc.Options):
             raise sc.InputError("positions count from 1.", "column")
         if self.file and (PurePath(self.file).is_absolute() or ".." in PurePath(self.file).parts):
             raise sc.InputError("must lie in the run's folder, or runs would share it.", "file")
+        check_os_text(self.file or "", "file")
         self._check_patterns()
         return self
 
@@ -85,7 +86,8 @@ class Output(sc.Options):
         with naming_output(name, self.file or "what was printed"):
             if self.file is None:
                 return self.from_file(name, run.stdout, run.stderr)
-            return self.from_file(name, self._written(self.file, run))
+            with unpacked(self._written(self.file, run)) as path:
+                return self.from_file(name, path)
 
     def _written(self, file: str, run: sc.Run) -> Path:
         path = run.workdir / file

@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import simcouple as sc
 from simcouple.toolkit import is_number, suggest
+from simcouple_adapters.readers.records import COMMENT_MARKS, records
 
-_COMMENT_MARKS = "#%!"
 _SPREADSHEET_ERROR = re.compile(r"#(?:N/A|DIV/0!|(?:VALUE|REF|NUM|NULL)!|NAME\?)")
+_QUOTED = re.compile(r'"[^"]*"')
 _HEADER_ROWS = 4
 """How far above the first numbers the names may stand: units and rules can lie between."""
 
@@ -25,7 +26,7 @@ class _Layout(NamedTuple):
 
 def read_columns(text: str, wanted: Sequence[str | int], decimal: str | None) -> list[list[str]]:
     """The cells of each wanted column: by its name, or by its position counted from 1."""
-    lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip(' \t;,|"')]
+    lines = [(n, line) for n, line in records(text) if line.strip(' \t;,|"')]
     begins, sample, separator, header = _find_table([line for _, line in lines], wanted, decimal)
     indices = [_index(column, header) or 0 for column in wanted]
     starts_with_numbers = is_number(sample[0])
@@ -37,7 +38,8 @@ def read_columns(text: str, wanted: Sequence[str | int], decimal: str | None) ->
         # Where rows begin with a label, a full one is data even if a word stands for its number.
         is_labelled = not starts_with_numbers and len(cells) == len(header) and cells != header
         has_data = any(map(_is_data, cells)) or (is_labelled and separator != " " and columns[0])
-        if _is_comment(line) or is_footer or not has_data:
+        is_numbered = is_labelled and re.fullmatch(r"#\d+", cells[0])
+        if (_is_comment(line) and not is_numbered) or is_footer or not has_data:
             continue
         if len(cells) < len(header) or len(_trimmed(cells)) > len(header):
             raise sc.SimulationError(
@@ -67,17 +69,29 @@ def _layouts(lines: list[str], decimal: str | None, named: bool) -> Iterator[_La
     for row, line in enumerate(lines):
         if _is_comment(line) or not re.search(r"\d|nan|inf", line, re.IGNORECASE):
             continue
-        for separator in _separators(line, decimal):
+        separators = list(_separators(line, decimal))
+        headed = [] if named else [s for s in separators if _has_header(lines, row, s)]
+        for separator in dict.fromkeys([*headed, *separators]):
             cells = _split(line, separator)
             if named and any(map(is_number, cells)):
                 yield from _headed(lines, row, cells, separator)
-            elif not named and _is_row(_trimmed(cells), separator):
-                yield _Layout(row, cells, separator, [""] * len(_trimmed(cells)))
+            elif not named and _is_row(_trimmed(cells), separator, line):
+                width = len(cells if separator in headed else _trimmed(cells))
+                yield _Layout(row, cells, separator, [""] * width)
+
+
+def _has_header(lines: list[str], row: int, separator: str) -> bool:
+    """Whether the line above has a name for each of the row's cells."""
+    if not row or separator == " ":
+        return False
+    names = _split(lines[row - 1], separator)
+    fits = len(names) == len(_split(lines[row], separator))
+    return fits and all(name and not is_number(name) for name in names)
 
 
 def _headed(lines: list[str], row: int, cells: list[str], separator: str) -> Iterator[_Layout]:
     for above in reversed(range(max(0, row - _HEADER_ROWS), row)):
-        header = _trimmed(_split(lines[above].lstrip(" " + _COMMENT_MARKS), separator))
+        header = _trimmed(_split(lines[above].lstrip(" " + COMMENT_MARKS), separator))
         fits = len(header) == len(cells) or (separator != " " and len(header) > 1)
         if fits and not all(map(is_number, header)):
             yield _Layout(above + 1, cells, separator, header)
@@ -85,16 +99,19 @@ def _headed(lines: list[str], row: int, cells: list[str], separator: str) -> Ite
 
 def _separators(line: str, decimal: str | None) -> Iterator[str]:
     """What may separate this line's cells, the likeliest first."""
-    yield from (mark for mark in "\t;|" if mark in line.strip())
+    bare = _QUOTED.sub('""', line).strip()
+    marks = [mark for mark in "\t;|" if mark in line.strip()]
+    # A mark inside quotes is text, unless the row is quoted whole.
+    yield from (mark for mark in marks if mark in bare or not bare.strip('",'))
     if "," in line and (decimal != "," or '"' in line):
         yield ","
     yield " "
 
 
-def _is_row(cells: list[str], separator: str) -> bool:
+def _is_row(cells: list[str], separator: str, line: str) -> bool:
     """With no name to go by: tells data from "Run 3", and from "1,5 2,5" cut at its commas."""
     numbers = sum(map(is_number, cells))
-    if separator == "," and any(re.search(r"\d\s+[-+]?\d", cell) for cell in cells):
+    if separator == "," and re.search(r"\d\s+[-+]?\d", _QUOTED.sub('""', line)):
         return False
     return 2 * numbers >= len(cells) and (is_number(cells[0]) or separator != " " or numbers > 1)
 
@@ -119,7 +136,7 @@ def _index(column: str | int, header: list[str]) -> int | None:
 
 
 def _is_comment(line: str) -> bool:
-    return line.lstrip()[0] in _COMMENT_MARKS and not _SPREADSHEET_ERROR.match(line)
+    return line.lstrip()[0] in COMMENT_MARKS and not _SPREADSHEET_ERROR.match(line)
 
 
 def _split(line: str, separator: str) -> list[str]:
@@ -128,6 +145,7 @@ def _split(line: str, separator: str) -> list[str]:
         return [a or b for a, b in re.findall(r'"([^"]*)"|(\S+)', _unbracketed(line))] or [""]
     cells = line.split(separator)
     if '"' in line:
+        csv.field_size_limit(max(csv.field_size_limit(), len(line)))
         try:
             cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
         except csv.Error as error:

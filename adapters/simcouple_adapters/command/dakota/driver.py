@@ -1,0 +1,108 @@
+"""Calling an analysis driver: its command line, its work directory and its two files."""
+
+import os
+import shlex
+from collections.abc import Iterable
+from pathlib import Path
+
+import simcouple as sc
+from simcouple.toolkit import copy_files, suggest
+from simcouple_adapters.command.dakota.options import DriverOptions
+from simcouple_adapters.command.dakota.parameters import DEFAULT_RESPONSE, parameters_text
+from simcouple_adapters.command.dakota.results import read_results
+from simcouple_adapters.launching.steps import split
+from simcouple_adapters.readers.files import read_text
+
+
+class Driver:
+    """An analysis driver. Its `lines` are the commands as Dakota would call them.
+
+    `matched` are the files that patterns under `files` found, such as "templatedir/*".
+    """
+
+    def __init__(
+        self, options: DriverOptions, lines: list[str], folder: Path, matched: list[Path]
+    ) -> None:
+        self._options = options
+        self._command = " ".join(lines[0].strip().splitlines())
+        self._work_files = [*options.link_files, *options.copy_files]
+        self._matched = matched
+        self.lines = [self._called(line.strip(), folder) for line in lines]
+
+    def prepare(self, folder: Path) -> None:
+        """Fill the top of the folder as Dakota fills a work directory."""
+        for path in self._work_files:
+            copy_files(path, folder / path.name)
+        for path in self._matched:
+            if not (folder / path.name).exists():
+                copy_files(path, folder / path.name)
+
+    def check(self, space: sc.Space) -> None:
+        key, variables = "simulator.variables", self._options.variables
+        for name, parameter in space.items():
+            values = parameter.extremes
+            if name.split() != [name] or any(map(self._is_unwritable, values)):
+                raise sc.InputError(
+                    "a parameters file cannot hold blanks in a name, or an empty value or one with "
+                    "a line break or aprepro's quotes. Rename it.",
+                    f"parameters.{name}",
+                )
+        for name in (name for name in variables if name not in space):
+            raise sc.InputError(f"{name!r} is no parameter. {suggest(name, space)}", key)
+        for name in (name for name in space if name not in variables):
+            raise sc.InputError(f"must list every parameter. Add {name!r}.", key)
+
+    def begin(self, run: sc.Run, path: str) -> dict[str, str]:
+        """Write the parameters file, and return the driver's environment."""
+        options, number = self._options, run.workdir.name
+        parameters, results = (
+            run.workdir / n for n in (options.parameters_file, options.results_file)
+        )
+        for file in (parameters, results):
+            file.parent.mkdir(parents=True, exist_ok=True)
+            file.unlink(missing_ok=True)
+        eval_id = int(number) + 1 if number.isdecimal() else 1
+        text = parameters_text(options, run.params, self._command, eval_id)
+        parameters.write_text(text, encoding="utf-8")
+        return {
+            "DAKOTA_PARAMETERS_FILE": options.parameters_file,
+            "DAKOTA_RESULTS_FILE": options.results_file,
+            "PATH": f"{run.workdir}{os.pathsep}{path}",
+        }
+
+    def results(self, run: sc.Run, scripts: Iterable[Path]) -> dict[str, float]:
+        """The values in the results file. `scripts` are those that the command names."""
+        name = self._options.results_file
+        if not (run.workdir / name).is_file():
+            hint = f". If it expects another response than {DEFAULT_RESPONSE}, set `responses`"
+            hint *= not self._options.responses
+            raise sc.SimulationError(f"the driver did not write {name}{hint}")
+        try:
+            found = read_results(read_text(run.workdir / name), self._options)
+        except sc.SimulationError as error:
+            raise sc.SimulationError(f"{name}: {error}") from None
+        if len(found) == 1 and self._is_echo(next(iter(found)), scripts):
+            return {"value": found[DEFAULT_RESPONSE]}
+        return found
+
+    def _called(self, line: str, folder: Path) -> str:
+        """Dakota has the work directory and the study's folder on the PATH."""
+        program, options = split(line)[0], self._options
+        own = (path for path in (*self._work_files, *self._matched) if path.name == program)
+        is_own = any(path.is_file() for path in (folder / program, *own))
+        if "/" not in program and line.startswith(program) and is_own:
+            line = f"./{line}"
+        files = {"{PARAMETERS}": options.parameters_file, "{RESULTS}": options.results_file}
+        for token, name in files.items():
+            line = line.replace(token, shlex.quote(name))
+        return line if options.verbatim else f"{line} {shlex.join(files.values())}"
+
+    def _is_unwritable(self, value: object) -> bool:
+        is_broken = isinstance(value, str) and value.strip().splitlines() != [value]
+        return is_broken or (self._options.aprepro and '"' in str(value))
+
+    def _is_echo(self, label: str, scripts: Iterable[Path]) -> bool:
+        """Whether the driver has only copied the default descriptor, and so named nothing."""
+        if self._options.responses or label != DEFAULT_RESPONSE:
+            return False
+        return not any(label.encode() in script.read_bytes() for script in scripts)

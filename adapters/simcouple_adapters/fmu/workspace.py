@@ -1,0 +1,97 @@
+"""A run's own folder, with its own copy of the FMU and of the files that the FMU opens."""
+
+import os
+import re
+import shutil
+import sys
+import zipfile
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, chdir, contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import simcouple as sc
+from simcouple.toolkit import copy_files
+
+_NOT_NEEDED_TO_RUN = ("sources/", "documentation/")
+_LITERAL = re.compile(rb"""[^\x00-\x1f"'<>]{3,}""")
+_MOST_RESOURCE_BYTES = 2**22
+"""A larger resource is data, and is not searched for the names of files."""
+
+
+def unpack(model: Path, folder: Path) -> None:
+    """Unpack what a run needs of the FMU."""
+    with zipfile.ZipFile(model) as archive:
+        for member in archive.infolist():
+            member.filename = member.filename.replace("\\", "/")  # As some Windows tools write.
+            if not member.filename.startswith(_NOT_NEEDED_TO_RUN):
+                Path(archive.extract(member, folder)).chmod(0o755)
+
+
+def mentioned_paths(unpacked: Path, home: Path) -> list[str]:
+    """The relative paths that the FMU spells out, and that begin with something in `home`.
+
+    A table's file name, for example, is a start value or a string in the FMU's binary.
+    """
+    beside = {b".", b"..", *os.listdir(os.fsencode(home))}
+    found: set[bytes] = set()
+    for path in filter(Path.is_file, unpacked.rglob("*")):
+        if path.suffix in (".so", ".dylib", ".xml") or path.stat().st_size <= _MOST_RESOURCE_BYTES:
+            literals = (match[0] for match in _LITERAL.finditer(path.read_bytes()))
+            found.update(text for text in literals if text.partition(b"/")[0] in beside)
+    return sorted(map(os.fsdecode, found))
+
+
+def relative_paths(values: Iterable[object], home: Path) -> list[Path]:
+    """Where those of the values lead that can be paths from `home`, to read or to write."""
+    texts = (value for value in values if isinstance(value, str) and not os.path.isabs(value))
+    paths = (Path(os.path.normpath(home / text)) for text in texts if (home / text).name != "..")
+    return [path for path in paths if os.path.isdir(path.parent) and path != home]
+
+
+@contextmanager
+def workspace(run: sc.Run, home: Path, listed: list[Path], mentioned: list[Path]) -> Iterator[Path]:
+    """Work in the run's folder as if it were `home`, and yield a new copy of the unpacked FMU."""
+    copy = run.workdir / "unpacked.fmu"
+    shutil.copytree(run.prepared, copy)
+    with ExitStack() as stack:
+        if copy.as_uri() != f"file://{copy}":  # Many FMUs take the %20 in a URI literally.
+            link = Path(stack.enter_context(TemporaryDirectory(prefix="simcouple-")), "fmu")
+            link.symlink_to(copy)
+            copy = link
+        stack.enter_context(chdir(_mirror(home, listed, mentioned, run.workdir)))
+        stack.enter_context(_forgetting_imports(copy))
+        yield copy
+
+
+def _mirror(home: Path, listed: list[Path], mentioned: list[Path], workdir: Path) -> Path:
+    """Lay the files out below `workdir` as they lie around `home`. Returns the place of `home`."""
+    paths = sorted({Path(os.path.normpath(path)) for path in (*listed, *mentioned)})
+    top = os.path.commonpath([home, *(path.parent for path in paths)])
+    current = workdir / home.relative_to(top)
+    current.mkdir(parents=True, exist_ok=True)
+    for path in paths:  # A folder comes before what it holds.
+        target = workdir / path.relative_to(top)
+        target.parent.mkdir(parents=True, exist_ok=True)
+        if os.path.exists(target):
+            continue
+        if path in listed and not path.is_relative_to(home):
+            target.symlink_to(path)  # It may be large, and is mostly opened by its absolute path.
+        elif path in listed or os.path.isfile(path):
+            copy_files(path, target)
+    return current
+
+
+@contextmanager
+def _forgetting_imports(folder: Path) -> Iterator[None]:
+    """An FMU that is written in Python imports its resources, which the next run has elsewhere."""
+    search_path, before = list(sys.path), set(sys.modules)
+    try:
+        yield
+    finally:
+        sys.path[:] = search_path
+        for name in sys.modules.keys() - before:
+            attributes = getattr(sys.modules[name], "__dict__", {})
+            places = attributes.get("__file__"), getattr(attributes.get("__spec__"), "origin", None)
+            if f"{folder}{os.sep}" in str([*places, attributes.get("__path__")]):
+                del sys.modules[name]
