@@ -98,6 +98,8 @@ def studies() -> dict[str, Study]:
     shuffler = random.Random(1)
     orders = [*itertools.permutations(TYPES, 1), *itertools.permutations(TYPES, 2)]
     orders += [tuple(shuffler.sample(list(TYPES), len(TYPES))) for _ in range(10)]
+    # A study has something to vary.
+    orders = [order for order in orders if not all(name.startswith("fixed") for name in order)]
     plain = {f"variables {' '.join(order)}": Study(order) for order in orders}
     plain["default descriptor"] = Study(responses=(), results="1.5", meant=(1.5,))
     components = {"analysis_components": ["mesh a", "b"]}
@@ -133,9 +135,10 @@ def dakota_input(study: Study) -> str:
     files = " ".join(words.pop(key, "") for key in ("copy_files", "link_files"))
     fork = " ".join(words.values()).replace("labeled", "results_format standard labeled")
     descriptors = f"descriptors {' '.join(map(repr, study.responses))}" * bool(study.responses)
+    active = sum(not name.startswith("fixed") for name in study.variables)
     return f"""
         environment tabular_data output_precision 16
-        method vector_parameter_study num_steps 0 step_vector {"0 " * len(study.variables)}
+        method vector_parameter_study num_steps 0 step_vector {"0 " * active}
         variables {" ".join(blocks)}
         interface analysis_drivers 'driver{study.arguments}' {components}
             fork {fork} parameters_file 'params.in' results_file 'results.out'

@@ -91,8 +91,10 @@ def _explain(message: str, text: str, guessed: str) -> str:
     lines = text.rstrip().split("\n")
     line = lines[min(int(number[1]), len(lines)) - 1 if number else -1][:200]
     shown = f"\n    {line}\n".replace("\x1b", "?")
+    if guessed and "\x1b" not in line:  # What a comment seems to hold means nothing.
+        line = line.partition(" #")[0]
     hint = next((hint for pattern, hint in _HINTS if re.search(pattern, line)), "")
-    if guessed and re.search(guessed, line if "\x1b" in line else line.partition(" #")[0]):
+    if guessed and re.search(guessed, line):
         # Only quotes around a whole value are likely to be Windows-1252's curly ones.
         hint = hint if re.search(r"=\s*[“‘][ -~]*[”’]", line) else ""  # noqa: RUF001
         fix = f"Save the file as UTF-8. {hint}".rstrip()

@@ -69,10 +69,25 @@ def test_any_printed_float_reads_back_exactly(number, write):
         "t,Cd,note\n0,1.5,fine\n1,2.25,\n",
         "Cd\n1,5\n2,25\n",
         "t,Cd,note\n0,1.5,a;b\n1,2.25,c\n",
+        't,note,Cd\r\n0,"first\r\n\r\n# ""step""\r\n7,8,9",1.5\r\n1,steady,2.25\r\n',
+        '"time\n(s)";Cd\n0;1,5\n1;2,25\n\x1a',
+        '"Run 3\nt,Cd,note\n0,1.5,5" pipe\n# a,"\n1,2.25,6"\n',
+        "case,Cd\nbase,1.5\n#2,2.25\n",
+        pytest.param(f't,Cd,note\n0,1.5,"{"x" * 200_000}"\n1,2.25,\n', id="a long cell"),
     ],
 )
 def test_a_table_as_programs_write_it(read, table):
     assert read(table, column="Cd", reduce="sum") == 3.75
+
+
+@pytest.mark.parametrize("note", ['"1 2 3"', '"a;1;2"', "a;1;2", '"1,2\n3,4"', ""])
+def test_a_column_by_position_beside_text(read, note):
+    assert read(f"t,Cd,note\n0,1.5,{note}\n1,2.25,ok", column=2, reduce="sum") == 3.75
+
+
+def test_a_bad_cell_is_named_by_its_line_in_the_file(read):
+    with pytest.raises(sc.SimulationError, match="line 4: 'x'"):
+        read('t,note,Cd\n0,"a\nb",1\n1,c,x', column="Cd")
 
 
 @pytest.mark.parametrize(

@@ -2,8 +2,10 @@
 
 import pytest
 
+import corpus_dakota
 import simcouple as sc
-from support import shared_file
+from simcouple_adapters.command.dakota import parameters as parameters_file
+from support import need, shared_file
 
 # It reads by position and knows nothing of simcouple.
 DRIVER = """
@@ -45,6 +47,7 @@ def test_the_parameters_file_is_dakotas_to_the_byte(project, form):
     parameters = 'ddssv_1 = { choices = ["double  space", "other"] }\n'
     parameters += "".join(f'"{name}" = {value}\n' for name, value in values.items())
     options = ['responses = ["response_fn_1"]', f"aprepro = {str(form == 'aprepro').lower()}"]
+    options += [f"derivative_variables = {list(values)}"]  # They were uncertain variables there.
     real = shared_file(f"dakota/params_{form}.in").read_bytes()
     assert written(project, *options, parameters=parameters) == real
 
@@ -53,6 +56,7 @@ def test_variables_are_grouped_by_role_and_type_and_keep_every_digit(project):
     parameters = """
         count = 2
         speed = 0.30000000000000004
+        bolts = { choices = [4, 8] }
         gauge = { choices = [0.5, 1.5] }
         metal = { choices = ["tin", "lead"] }
         ribs = { low = 3, high = 3, type = "int" }
@@ -60,9 +64,54 @@ def test_variables_are_grouped_by_role_and_type_and_keep_every_digit(project):
     """
     text = written(project, 'analysis_components = ["mesh a"]', parameters=parameters).decode()
     lines = [line.strip().rpartition(" ")[::2] for line in text.splitlines()]
-    assert [tag for _, tag in lines[1:7]] == ["width", "ribs", "metal", "gauge", "speed", "count"]
-    assert float(lines[5][0]) == 0.30000000000000004
+    order = ["width", "ribs", "bolts", "metal", "gauge", "speed", "count"]
+    assert [tag for _, tag in lines[1:8]] == order
+    assert float(lines[6][0]) == 0.30000000000000004
     assert ("mesh a", "AC_1:driver") in lines
+
+
+def test_the_corpus_agrees_with_dakota_and_notices_a_wrong_order(monkeypatch):
+    need([corpus_dakota.DAKOTA, "-version"], "Dakota")
+    assert [found.verdict for found in corpus_dakota.compare(True, "")] == ["equal"] * 5
+    monkeypatch.setattr(parameters_file, "_TYPES", parameters_file._TYPES[::-1])
+    [found] = corpus_dakota.compare(False, "standard, variables integers range")
+    assert found.verdict == "different"
+
+
+@pytest.mark.parametrize(
+    ("script", "outputs"),
+    [
+        ("sed -n 's/.*ASV_1:/7 /p' $1 > $2", {"value": 7}),
+        ("grep -q ASV_1:obj_fn_1 $1 && echo 7 obj_fn_1 > $2", {"obj_fn_1": 7}),
+    ],
+)
+def test_the_default_descriptor_names_an_output_only_if_the_driver_does(project, script, outputs):
+    project.write("driver", f"#!/bin/sh\n{script}")
+    study(project)
+    assert project.json("eval")["outputs"] == outputs
+
+
+def test_a_driver_that_expects_another_descriptor_is_pointed_to_responses(project):
+    project.write("driver", "#!/bin/sh\ngrep -q ASV_1:mass $1 && echo 7 > $2")
+    study(project)
+    assert "set `responses`" in project.json("eval", status=1)["failure"]
+
+
+@pytest.mark.parametrize("key", ["files", "copy_files", "link_files"])
+def test_a_template_folder_fills_the_top_of_each_runs_own_folder(project, key):
+    project.write("templatedir/driver", "#!/bin/sh\ncat deck > $2; echo 9 >> deck")
+    project.write("templatedir/deck", "1.5")
+    study(project, f'{key} = "templatedir/*"')
+    assert [trial.outputs for trial in project.run().trials] == [{"value": 1.5}] * 2
+    project.write("templatedir/deck", "2.5")
+    assert project.run().best.outputs == {"value": 2.5}
+
+
+def test_a_file_that_is_sought_at_the_top_is_pointed_to_copy_files(project):
+    project.write("driver", "#!/bin/sh\ncat deck > $2")
+    project.write("templatedir/deck", "1.5")
+    study(project, 'files = "templatedir"')
+    assert "use `copy_files`" in project.json("eval", status=1)["failure"]
 
 
 @pytest.mark.parametrize(

@@ -6,13 +6,11 @@ import subprocess
 import sys
 import zipfile
 from math import exp
-from pathlib import Path
 
-import fmpy.fmi2
 import pytest
 
 import simcouple as sc
-from support import need
+from fmus import compile_fmu
 
 LAG = """
 import ctypes, math, random
@@ -211,16 +209,19 @@ DECAY_XML = """<fmiModelDescription fmiVersion="2.0" modelName="decay" guid="1">
 
 
 def test_a_native_fmu_for_model_exchange_keeps_no_state_even_after_an_error(tmp_path):
-    every = set(re.findall(r'"(fmi2[A-Z]\w+)"', Path(fmpy.fmi2.__file__).read_text()))
-    idle = (f"int {name}(void) {{ return 0; }}\n" for name in every if f"{name}(" not in DECAY)
-    (tmp_path / "decay.c").write_text(DECAY + "".join(idle))
-    need(["cc", "-shared", "-fPIC", "-o", tmp_path / "decay.so", tmp_path / "decay.c"], "cc")
-    with zipfile.ZipFile(tmp_path / "decay.fmu", "w") as archive:
-        archive.writestr("modelDescription.xml", DECAY_XML)
-        archive.write(tmp_path / "decay.so", f"binaries/{fmpy.platform}/decay.so")
+    compile_fmu(tmp_path / "decay.fmu", DECAY, DECAY_XML)
     trials = run(tmp_path / "decay.fmu", evaluations=3, stop_time=1, tolerance=1e-8).trials
     found = {trial.params["tank.rate"]: trial.outputs.get("y") for trial in trials}
     assert found == pytest.approx({1: exp(-1), 2: None, 3: exp(-3)}, abs=1e-5)
+
+
+def test_an_error_while_the_solver_asks_for_derivatives_fails_the_run(tmp_path):
+    source = DECAY.replace("value[1]; return 0; }\nint fmi2Exit", "value[1]; FAIL }\nint fmi2Exit")
+    failing = "#define FAIL return value[0] == 3 && value[1] < 0.5 ? 3 : 0;" + source
+    model = compile_fmu(tmp_path / "decay.fmu", failing, DECAY_XML)
+    good, bad = run(model, {"tank.rate": sc.Choice([1, 3])}, evaluations=2, stop_time=1).trials
+    assert good.ok
+    assert "fmi2GetDerivatives failed" in bad.failure
 
 
 def test_the_template_tunes_its_controller(project):

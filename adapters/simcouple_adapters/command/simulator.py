@@ -94,8 +94,12 @@ class Command(sc.Simulator):
         self.copies_files = self._programs.all_copied
 
     def with_options(self, **overrides: Any) -> Self:
-        # The options hold only what the patterns matched.
-        return super().with_options(**{"files": self._patterns} | overrides)
+        """A driver's `declarations` pass beside the options, and `files` as they were given."""
+        declarations = overrides.pop("declarations", self._driver and self._driver.declarations)
+        other = super().with_options(**{"files": self._patterns} | overrides)
+        if other._driver and declarations:
+            other._driver.declarations = declarations
+        return other
 
     def prepare(self, folder: Path) -> None:
         for path in (*self.options.files, *self._programs.copied):
@@ -131,9 +135,7 @@ class Command(sc.Simulator):
 
     def options_for(self, space: sc.Space) -> dict[str, Any]:
         """A driver may read by position, so the order belongs in the fingerprint."""
-        defaults = default_options(space) if self._driver else {}
-        given = self.options.changed()
-        return {key: value for key, value in defaults.items() if key not in given}
+        return default_options(space, self.options) if self._driver else {}
 
     def check(self, space: sc.Space) -> None:
         with under_key("simulator"):
@@ -149,7 +151,6 @@ class Command(sc.Simulator):
         options = self.options.changed()
         as_given = ("env", "outputs", "encoding", *DriverOptions.model_fields)
         declared: dict[str, Any] = {key: options[key] for key in as_given if key in options}
-        declared.pop("variable_types", None)  # It changes only how a value is spelled.
         for key in declared.keys() & {"copy_files", "link_files"}:
             declared[key] = {path.name: path for path in declared[key]}
         for key in ("command", "setup"):

@@ -5,7 +5,6 @@ from typing import Literal, Self
 
 import numpy as np
 from pydantic import model_validator
-from scipy.integrate import trapezoid
 
 import simcouple as sc
 from simcouple.toolkit import Array
@@ -48,9 +47,9 @@ class Signal(sc.Options):
             "min": values.min,
             "max": values.max,
             "peak": lambda: abs(values).max(),
-            "mean": lambda: trapezoid(values, times) / span,
-            "rms": lambda: np.sqrt(trapezoid(values**2, times) / span),
-            "integral": lambda: trapezoid(values, times),
-            "area": lambda: trapezoid(abs(values), times),
+            "mean": lambda: np.trapezoid(values, times) / span,
+            "rms": lambda: np.sqrt(np.trapezoid(values**2, times) / span),
+            "integral": lambda: np.trapezoid(values, times),
+            "area": lambda: np.trapezoid(abs(values), times),
         }
         return float(reductions[self.reduce]())

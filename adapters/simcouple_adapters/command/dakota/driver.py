@@ -8,7 +8,11 @@ from pathlib import Path
 import simcouple as sc
 from simcouple.toolkit import copy_files, suggest
 from simcouple_adapters.command.dakota.options import DriverOptions
-from simcouple_adapters.command.dakota.parameters import DEFAULT_RESPONSE, parameters_text
+from simcouple_adapters.command.dakota.parameters import (
+    DEFAULT_RESPONSE,
+    Declarations,
+    parameters_text,
+)
 from simcouple_adapters.command.dakota.results import read_results
 from simcouple_adapters.launching.steps import split
 from simcouple_adapters.readers.files import read_text
@@ -27,6 +31,7 @@ class Driver:
         self._command = " ".join(lines[0].strip().splitlines())
         self._work_files = [*options.link_files, *options.copy_files]
         self._matched = matched
+        self.declarations = Declarations({}, frozenset())
         self.lines = [self._called(line.strip(), folder) for line in lines]
 
     def prepare(self, folder: Path) -> None:
@@ -62,7 +67,7 @@ class Driver:
             file.parent.mkdir(parents=True, exist_ok=True)
             file.unlink(missing_ok=True)
         eval_id = int(number) + 1 if number.isdecimal() else 1
-        text = parameters_text(options, run.params, self._command, eval_id)
+        text = parameters_text(options, self.declarations, run.params, self._command, eval_id)
         parameters.write_text(text, encoding="utf-8")
         return {
             "DAKOTA_PARAMETERS_FILE": options.parameters_file,

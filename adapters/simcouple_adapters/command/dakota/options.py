@@ -38,9 +38,7 @@ class DriverOptions(sc.Options):
     variables: Lines = []  # noqa: RUF012
     """The order of the parameters in their file. Default: as Dakota would group them."""
     derivative_variables: Lines | None = None
-    """Those that the file lists as such. Default: all real ones that are no choice."""
-    variable_types: dict[str, Literal["real", "string"]] = {}  # noqa: RUF012
-    """How to write choices of mixed types, such as [1, 2.5]. Default: as Dakota's sets would."""
+    """Those that the file lists as such. Default: the ranges of real numbers."""
     parameters_file: str = "params.in"
     """Its name in the run's folder."""
     results_file: str = "results.out"

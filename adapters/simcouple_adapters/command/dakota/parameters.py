@@ -1,7 +1,7 @@
 """The parameters file: the order of its variables, and its two formats."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import simcouple as sc
 from simcouple.toolkit import Params
@@ -22,26 +22,39 @@ _APREPRO_TAGS = {
 }
 
 
-def default_options(space: sc.Space) -> dict[str, Any]:
-    """The options that follow from a study's parameters.
+class Declarations(NamedTuple):
+    """What Dakota's input would say of a study's parameters, and their values do not show.
+
+    `types` has each one's type. The `inactive` ones are no derivative variables after all.
+    """
+
+    types: dict[str, str]
+    inactive: frozenset[str]
+
+
+def default_options(space: sc.Space, options: DriverOptions) -> dict[str, Any]:
+    """The options that follow from a study's parameters, and their `declarations`.
 
     Free parameters are design variables, and fixed ones are state variables.
     """
     types = {name: _type_of(space, name) for name in space}
-    names = sorted(space, key=lambda n: (isinstance(space[n], sc.Fixed), _TYPES.index(types[n])))
-    mixed = (name for name in names if len(set(map(type, space[name].extremes))) > 1)
-    sets = {"string set": "string", "real set": "real"}
-    return {
-        "variables": names,
-        "derivative_variables": [name for name in names if types[name] == "continuous"],
-        "variable_types": {name: sets[types[name]] for name in mixed if types[name] in sets},
-    }
+    state = frozenset(name for name in space if isinstance(space[name], sc.Fixed))
+    names = sorted(space, key=lambda name: (name in state, _TYPES.index(types[name])))
+    found: dict[str, Any] = {} if options.variables else {"variables": names}
+    if options.derivative_variables is not None:
+        return found | {"declarations": Declarations(types, frozenset())}
+    # Cache keys have the state variables in this list, although the file leaves them out.
+    found["derivative_variables"] = [name for name in names if types[name] == "continuous"]
+    return found | {"declarations": Declarations(types, state)}
 
 
-def parameters_text(options: DriverOptions, params: Params, driver: str, number: int) -> str:
+def parameters_text(
+    options: DriverOptions, declared: Declarations, params: Params, driver: str, number: int
+) -> str:
     """The file for evaluation `number`. `driver` is the command that labels the components."""
     write = _aprepro if options.aprepro else _standard
-    return "".join(f"{write(*entry)}\n" for entry in _entries(options, params, driver, number))
+    entries = _entries(options, declared, params, driver, number)
+    return "".join(f"{write(*entry)}\n" for entry in entries)
 
 
 def _type_of(space: sc.Space, name: str) -> str:
@@ -55,13 +68,14 @@ def _type_of(space: sc.Space, name: str) -> str:
 
 
 def _entries(
-    options: DriverOptions, params: Params, driver: str, number: int
+    options: DriverOptions, declared: Declarations, params: Params, driver: str, number: int
 ) -> Iterator[tuple[str, object, bool]]:
     """Each line's tag and value, and whether it is a count."""
-    names, derivative = options.variables, set(options.derivative_variables or ())
+    names = options.variables
+    derivative = set(options.derivative_variables or ()) - declared.inactive
     continuous = [index for index, name in enumerate(names) if name in derivative]
     sections: dict[str, list[tuple[str, object]]] = {
-        "variables": [(n, _as_type(params[n], options.variable_types.get(n))) for n in names],
+        "variables": [(n, _as_type(params[n], declared.types.get(n))) for n in names],
         "functions": [
             (f"ASV_{i}:{name}", 1)
             for i, name in enumerate(options.responses or [DEFAULT_RESPONSE], 1)
@@ -81,9 +95,8 @@ def _entries(
 
 
 def _as_type(value: Any, kind: str | None) -> object:
-    if kind is None or isinstance(value, str):
-        return value
-    return float(value) if kind == "real" else str(value)
+    """All values of a set have one type, although choices such as [0.5, 2] do not."""
+    return float(value) if kind == "real set" else str(value) if kind == "string set" else value
 
 
 def _text(value: object) -> str:
