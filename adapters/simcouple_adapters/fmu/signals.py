@@ -1,7 +1,7 @@
 """From a variable's course over time to an output."""
 
 from collections.abc import Callable
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -42,7 +42,7 @@ class Signal(sc.Options):
             kept = np.unique(np.linspace(0, len(times) - 1, _SERIES_POINTS).round().astype(int))
             return sc.Series(times[kept], values[kept])
         span = times[-1] - times[0]
-        reductions: dict[str, Callable[[], float]] = {
+        reductions: dict[str, Callable[[], Any]] = {
             "last": lambda: values[-1],
             "min": values.min,
             "max": values.max,

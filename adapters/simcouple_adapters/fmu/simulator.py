@@ -79,7 +79,8 @@ class Fmu(sc.Simulator):
         self._start, self._stop, self._step = self._times()
         self._signals = self._find_signals()
         self._seed = self._find_seed()
-        self._read = {n: fmu.readable(s.variable or n) for n, s in self._signals.items()}
+        sources = {name: fmu.find(s.variable or name) for name, s in self._signals.items()}
+        self._read = {name: found for name, found in sources.items() if found}
         for name in self.options.inputs.keys() - {"time"}:
             with under_key(f"inputs.{name}"):
                 self._check_input(name)
@@ -155,7 +156,7 @@ class Fmu(sc.Simulator):
         self._refuse_early_end(times[-1])
         outputs: dict[str, Any] = {}
         for name, (_, owner, position) in self._read.items():
-            column = np.asarray(course[owner])
+            column: Any = np.asarray(course[owner])
             if position is not None:
                 column = column[:, *np.unravel_index(position, column.shape[1:])]
             outputs[name] = self._signals[name].read(times, column.astype(float))
@@ -186,11 +187,12 @@ class Fmu(sc.Simulator):
         return start, stop, min(step, stop - start)
 
     def _find_signals(self) -> dict[str, Signal]:
-        fmu, signals = self._fmu, {}
+        fmu = self._fmu
+        signals: dict[str, Signal] = {}
         for name in fmu.named("output"):
             variable = fmu.variables[name]
             is_small = 0 < variable.size <= _MOST_DEFAULT_ELEMENTS and self._can_record(name)
-            if variable.kind is not str and is_small and name != "time":
+            if variable.kind is not str and is_small:
                 signals |= dict.fromkeys(fmu.elements(name) or [name], Signal())
         for name, signal in self.options.outputs.items():
             with under_key(f"outputs.{name}"):

@@ -67,7 +67,8 @@ class Variable:
             return f"the FMU takes {needs.get(self.kind, whole)}, not {value!r}."
         if self.choices and value not in self.choices:
             return f"the FMU takes one of {list(self.choices)}, not {value!r}."
-        for low, high in (self.low, self.high), self.capacity or (None, None):
+        limits: list[Any] = [(self.low, self.high), self.capacity or (None, None)]
+        for low, high in limits:
             if low is not None and value < low:
                 return f"the FMU takes nothing below {low!r}. Raise {value!r}."
             if high is not None and value > high:
@@ -88,7 +89,7 @@ def read_variable(found: Any) -> Variable:
 
     def bound(key: str) -> Any:
         own = getattr(found, key)
-        text = getattr(declared, key, None) if own is None else own
+        text: Any = getattr(declared, key, None) if own is None else own
         is_finite = kind in _LARGEST and text is not None and abs(float(text)) < _LARGEST[kind]
         return _value(text, kind) if is_finite else None
 
