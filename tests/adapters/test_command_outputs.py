@@ -85,6 +85,10 @@ def test_a_column_by_position_beside_text(read, note):
     assert read(f"t,Cd,note\n0,1.5,{note}\n1,2.25,ok", column=2, reduce="sum") == 3.75
 
 
+def test_a_first_row_that_is_mostly_text_is_data_too(read):
+    assert read("t,note,Cd\nn/a,a,1.5\n1,b,2.25", column=3, reduce="sum") == 3.75
+
+
 def test_a_bad_cell_is_named_by_its_line_in_the_file(read):
     with pytest.raises(sc.SimulationError, match="line 4: 'x'"):
         read('t,note,Cd\n0,"a\nb",1\n1,c,x', column="Cd")

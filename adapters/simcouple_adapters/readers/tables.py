@@ -75,7 +75,10 @@ def _layouts(lines: list[str], decimal: str | None, named: bool) -> Iterator[_La
             cells = _split(line, separator)
             if named and any(map(is_number, cells)):
                 yield from _headed(lines, row, cells, separator)
-            elif not named and _is_row(_trimmed(cells), separator, line):
+            elif not named and (
+                _is_row(_trimmed(cells), separator, line)
+                or (separator in headed and _is_like_next(lines, row, separator))
+            ):
                 width = len(cells if separator in headed else _trimmed(cells))
                 yield _Layout(row, cells, separator, [""] * width)
 
@@ -87,6 +90,14 @@ def _has_header(lines: list[str], row: int, separator: str) -> bool:
     names = _split(lines[row - 1], separator)
     fits = len(names) == len(_split(lines[row], separator))
     return fits and all(name and not is_number(name) for name in names)
+
+
+def _is_like_next(lines: list[str], row: int, separator: str) -> bool:
+    """Whether the row has numbers, and the next one has them in the same columns."""
+    cells, *following = (_split(line, separator) for line in lines[row : row + 2])
+    numeric = [index for index, cell in enumerate(cells) if is_number(cell)]
+    alike = (other for other in following if numeric and len(other) == len(cells))
+    return any(all(is_number(other[index]) for index in numeric) for other in alike)
 
 
 def _headed(lines: list[str], row: int, cells: list[str], separator: str) -> Iterator[_Layout]:
