@@ -1,11 +1,10 @@
 """From a variable's course over time to an output."""
 
 from collections.abc import Callable
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
-from scipy.integrate import trapezoid
 
 import simcouple as sc
 from simcouple.toolkit import Array
@@ -17,7 +16,7 @@ class Signal(sc.Options):
     __key_name__ = "simcouple_adapters.Signal"
 
     variable: str | None = None
-    """The FMU's variable, which need not be one of its outputs. Default: this output's name."""
+    """Any of the FMU's variables; an array gives an output for each element. Default: its name."""
     reduce: Literal["last", "min", "max", "peak", "mean", "rms", "integral", "area"] = "last"
     """last, min, max, mean, rms or integral over time; peak and area are the max and the integral
     of the absolute value."""
@@ -43,14 +42,14 @@ class Signal(sc.Options):
             kept = np.unique(np.linspace(0, len(times) - 1, _SERIES_POINTS).round().astype(int))
             return sc.Series(times[kept], values[kept])
         span = times[-1] - times[0]
-        reductions: dict[str, Callable[[], float]] = {
+        reductions: dict[str, Callable[[], Any]] = {
             "last": lambda: values[-1],
             "min": values.min,
             "max": values.max,
             "peak": lambda: abs(values).max(),
-            "mean": lambda: trapezoid(values, times) / span,
-            "rms": lambda: np.sqrt(trapezoid(values**2, times) / span),
-            "integral": lambda: trapezoid(values, times),
-            "area": lambda: trapezoid(abs(values), times),
+            "mean": lambda: np.trapezoid(values, times) / span,
+            "rms": lambda: np.sqrt(np.trapezoid(values**2, times) / span),
+            "integral": lambda: np.trapezoid(values, times),
+            "area": lambda: np.trapezoid(abs(values), times),
         }
         return float(reductions[self.reduce]())
