@@ -19,9 +19,17 @@ from simcouple.problem.expression import Expression
 from simcouple.problem.pareto import most_balanced
 from simcouple.problem.space import Params
 from simcouple.stats.replications import replication_weights, stated_variances
+from simcouple.util.compressed_files import is_packed, read_unpacked
 from simcouple.util.errors import in_file, suggest, under_key
 from simcouple.util.number_parsing import decimal_mark, is_number, parse_numbers
-from simcouple.util.text_files import Encoding, decode_text, detect_encoding, read_bytes, read_gzip
+from simcouple.util.text_files import (
+    Encoding,
+    check_os_text,
+    decode_text,
+    detect_encoding,
+    read_bytes,
+    read_gzip,
+)
 from simcouple.util.toml_files import read_toml
 
 # These load on first use, which spares most workers the import of NumPy.
@@ -54,6 +62,7 @@ __all__ = [
     "Shipment",
     "as_spec",
     "build_plugin",
+    "check_os_text",
     "copy_files",
     "decimal_mark",
     "decode_text",
@@ -62,6 +71,7 @@ __all__ = [
     "in_file",
     "install_command",
     "is_number",
+    "is_packed",
     "load_object",
     "log_file",
     "make_once",
@@ -74,6 +84,7 @@ __all__ = [
     "read_bytes",
     "read_gzip",
     "read_toml",
+    "read_unpacked",
     "replication_weights",
     "stated_variances",
     "suggest",

@@ -1,11 +1,13 @@
 """From a trial to its place in the cache, and to the job that computes it."""
 
+from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Protocol
 
 from simcouple.config.plan import Plan
 from simcouple.config.run_settings import RunSettings
+from simcouple.evaluation.early_exits import early_exit_time
 from simcouple.evaluation.run_folders import workdir
 from simcouple.execution.model.model import Model
 from simcouple.interfaces.executor import Job, Shipment
@@ -13,7 +15,10 @@ from simcouple.interfaces.outcome import Outcome
 from simcouple.interfaces.trial import Trial, canonical_json
 from simcouple.storage.cache_key import CacheKey
 from simcouple.storage.key_migration import rekey
+from simcouple.storage.records import StoredRun
 from simcouple.storage.store import Store
+
+_RECENT_RUNS = 100
 
 
 class RunSource(Protocol):
@@ -80,12 +85,25 @@ class LiveRuns(RunFactory):
         return hit.outcome, hit.id
 
     def controls(self, failed: Trial, count: int) -> list[Trial]:
-        """Up to `count` runs that have succeeded on this model, at a failed trial's fidelity."""
+        """Up to `count` quick runs that have succeeded on this model, at a failed trial's fidelity.
+
+        Runs that may have skipped the solver come last: the instant ones, and those whose outputs
+        are another run's too, as a penalty is.
+        """
+        runs = self._store.cache.latest(self.cache_key(failed), _RECENT_RUNS)
+        runs = [run for run in runs if run.fits(self._problem)]
+        least = early_exit_time([run.outcome.duration for run in runs])
+        counts = Counter(canonical_json(run.outcome.outputs) for run in runs)
+
+        def doubts(run: StoredRun) -> tuple[bool, bool, float]:
+            is_shared = counts[canonical_json(run.outcome.outputs)] > 1
+            return run.outcome.duration < least, is_shared, run.outcome.duration
+
+        runs.sort(key=doubts)
+        chosen = [run for run in runs[:count] if doubts(run)[:2] == doubts(runs[0])[:2]]
         return [
             replace(failed, params=run.params, seed=run.seed or failed.seed, outcome=None)
-            for run in self._store.cache.quickest(self.cache_key(failed), count)
-            if run.params.keys() == failed.params.keys()
-            and not self._problem.lacks(run.outcome.outputs)
+            for run in chosen
         ]
 
     def _at_fidelity(self, fidelity: dict[str, Any]) -> Model:

@@ -36,16 +36,17 @@ def evaluate(resolved: ResolvedStudy, trial: Trial, store: Path) -> tuple[Outcom
         outcome = future.result()
     finally:
         resolved.executor.close()
-    if outcome.status == "ok" and not resolved.model.doubts:
+    if (outcome.status == "ok" or store.exists()) and not resolved.model.doubts:
         try:
             with Store(store, write=True) as opened:
                 rekey(opened, resolved.model.former_fingerprint, resolved.model.fingerprint)
                 opened.remember(resolved.profile)
                 _keep(opened, factory.cache_key(trial), outcome, resolved)
         except StoreInUse:
-            _log.warning(
-                "A run is using the store, so this result is not cached and corrects nothing."
-            )
+            if outcome.status == "ok":
+                _log.warning(
+                    "A study is using the store, so this result is not cached and corrects nothing."
+                )
         except SimcoupleError as error:
             _log.warning("This result is not cached: %s", error)
     return outcome, folder
@@ -56,11 +57,17 @@ def _keep(store: Store, cache_key: CacheKey, outcome: Outcome, resolved: Resolve
     assert resolved.model
     model, any_version = resolved.model, resolved.plan.settings.reuse_versions
     stored = store.cache.find(cache_key, any_version=any_version)
+    is_usable = outcome.status == "ok" and not resolved.plan.problem.lacks(outcome.outputs)
     if stored is None:
         store.cache.add(cache_key, outcome, "eval")
+    elif not is_usable:
+        _log.warning(
+            "The same run succeeded before, and its stored result stays in use. If that one is "
+            "wrong, withdraw it with `simcouple cache forget`."
+        )
     elif model.stochastic and not model.takes_seed:  # It is one more replication.
         store.cache.add(cache_key._replace(seed=None), outcome, "eval")
-    elif not resolved.plan.problem.lacks(outcome.outputs):
+    else:
         studies = store.cache.correct(cache_key, outcome, any_version=any_version)
         if how := difference(stored.outcome, outcome):
             where = f" and in study {', '.join(map(str, studies))}" if studies else ""

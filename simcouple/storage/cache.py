@@ -96,13 +96,12 @@ class Cache:
         known = "id IN (SELECT result FROM warm_starts WHERE study = ?)"
         return self._select(f"{known} ORDER BY id", study)
 
-    def quickest(self, cache_key: CacheKey, count: int) -> list[StoredRun]:
-        """The quickest of the runs that this model and version have simulated last."""
-        latest = self._select(
+    def latest(self, cache_key: CacheKey, count: int) -> list[StoredRun]:
+        """The runs that this model and version have simulated last."""
+        return self._select(
             "model = ? AND version = ? AND source != 'import' ORDER BY id DESC LIMIT ?",
-            *(cache_key.model, cache_key.version, 5 * count),
+            *(cache_key.model, cache_key.version, count),
         )
-        return sorted(latest, key=lambda result: result.outcome.duration)[:count]
 
     def has_results(self, model: str) -> bool:
         query = f"SELECT 1 FROM results WHERE {_OF_MODEL} AND {IN_USE} LIMIT 1"

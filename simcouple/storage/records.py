@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from simcouple.interfaces.outcome import Outcome, Series
+from simcouple.problem.problem import Problem
 from simcouple.problem.space import Params
-from simcouple.util.errors import SimulationError
+from simcouple.util.errors import InputError, SimulationError
 
 UNREADABLE = (ValueError, TypeError, KeyError, AttributeError, OverflowError, SimulationError)
 """What decoding a damaged record may raise."""
@@ -76,6 +77,23 @@ class StoredRun(NamedTuple):
     seed: int | None
     outcome: Outcome
     source: str
+
+    def fits(self, problem: Problem) -> bool:
+        """Whether its design is allowed in this problem, and it has the outputs to be ranked.
+
+        A stored 12 lies in a range of real numbers, but neither 12.000001 nor true is a step of it.
+        """
+        if self.params.keys() != problem.space.keys() or problem.lacks(self.outcome.outputs):
+            return False
+        try:
+            params = problem.space.coerce(self.params)
+            problem.losses(self.outcome.outputs)
+        except InputError:
+            return False
+        same_kinds = all(
+            isinstance(v, bool) == isinstance(self.params[n], bool) for n, v in params.items()
+        )
+        return params == self.params and same_kinds and problem.allows(params)
 
 
 def encode_outputs(outcome: Outcome) -> str:

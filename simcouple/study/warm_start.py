@@ -6,13 +6,11 @@ from collections.abc import Hashable
 from simcouple.config.plan import Plan
 from simcouple.evaluation.replay.stored_runs import replications
 from simcouple.interfaces.trial import Trial, point_key
-from simcouple.problem.problem import Problem
 from simcouple.problem.space import Params
 from simcouple.storage.records import ModelProfile, StoredRun
 from simcouple.storage.store import Store
 from simcouple.study.results.ranking import Ranking
 from simcouple.study.results.trial_log import TrialLog
-from simcouple.util.errors import InputError
 
 
 def matching_results(
@@ -26,7 +24,7 @@ def matching_results(
     by_point: dict[Hashable, list[StoredRun]] = {}
     any_version = plan.settings.reuse_versions
     for result in store.cache.of_model(model.fingerprint, None if any_version else version):
-        if _fits(result, plan.problem):
+        if result.fits(plan.problem):
             by_point.setdefault(point_key(result.params), []).append(result)
     return [run.id for runs in by_point.values() for run in replications(runs, plan.problem)]
 
@@ -46,15 +44,3 @@ def recall(
     first = [*starts, *(leader.params for leader in leaders[::stride])]
     repeated = set(map(point_key, first))
     return first, [trial for trial in earlier if point_key(trial.params) not in repeated]
-
-
-def _fits(result: StoredRun, problem: Problem) -> bool:
-    if result.params.keys() != problem.space.keys() or problem.lacks(result.outcome.outputs):
-        return False
-    try:
-        params = problem.space.coerce(result.params)
-        problem.losses(result.outcome.outputs)
-    except InputError:
-        return False
-    exact = all(repr(value) == repr(result.params[name]) for name, value in params.items())
-    return exact and problem.allows(params)

@@ -49,7 +49,13 @@ def json_values(text: str, path: str) -> list[str]:
     for key in [path] if whole_key else re.findall(r"[^.\[\]]+", path.removeprefix("$")):
         found = [item for value in found for item in _descend(value, key)]
     items = [item for value in found for item in (value if isinstance(value, list) else [value])]
-    return [str(int(item) if isinstance(item, bool) else item) for item in items]
+    return [_as_text(item) for item in items]
+
+
+def _as_text(item: Any) -> str:
+    if item is None:  # JSON has no NaN, so most writers put null in its place.
+        return "nan"
+    return str(int(item) if isinstance(item, bool) else item)
 
 
 def xml_values(text: str, path: str, attribute: str | None) -> list[str]:
