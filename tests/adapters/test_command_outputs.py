@@ -85,6 +85,11 @@ def test_a_column_by_position_beside_text(read, note):
     assert read(f"t,Cd,note\n0,1.5,{note}\n1,2.25,ok", column=2, reduce="sum") == 3.75
 
 
+def test_json_null_is_nan_so_that_an_unneeded_output_costs_no_run(read):
+    assert math.isnan(read('{"drag": null}', json="drag"))
+    assert math.isnan(read('{"drag": [1, null, 3]}', json="drag", reduce="min"))
+
+
 def test_a_first_row_that_is_mostly_text_is_data_too(read):
     assert read("t,note,Cd\nn/a,a,1.5\n1,b,2.25", column=3, reduce="sum") == 3.75
 
@@ -178,7 +183,7 @@ def test_an_ambiguous_comma_is_named_and_can_be_settled(read):
         ("r = high", {"regex": r"r = (\S+)"}, "'high' is not a number"),
         ("", {"regex": "r = (.)"}, "nothing matches"),
         ('{"drag": 1}', {"json": "darg"}, "Did you mean 'drag'?"),
-        ('{"drag": null}', {"json": "drag"}, "is not a number"),
+        ('{"drag": {"a": 1}}', {"json": "drag"}, "is not a number"),
         ("[" * 100_000, {"json": "a"}, "nests too deeply"),
         ("<r><e v='1'>", {"xml": "e"}, "not valid XML"),
         ("<r><e v='1'/></r>", {"xml": "e", "attribute": "w"}, "<e> has no attribute 'w'"),
