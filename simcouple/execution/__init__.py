@@ -1,6 +1,6 @@
 """Running jobs in supervised processes on this machine.
 
-main process --- nursery      imports the core once, then forks supervisors
+main process --- fork server  imports the core once, then forks supervisors
       |             |
    Sandbox ------ supervisor      times each job and ends the whole tree; runs no user code
                     |

@@ -32,7 +32,7 @@ BOOT = (
     "import sys; sys.path.append(sys.argv.pop()); "
     "from simcouple.execution.fork_server import serve; serve(*sys.argv[1:])"
 )
-"""The nursery's program. It is on the command line of its supervisors too."""
+"""The fork server's program. It is on the command line of its supervisors too."""
 
 
 class ForkServer:
@@ -47,7 +47,7 @@ class ForkServer:
         self._lock = threading.Lock()
         self._running: tuple[subprocess.Popen[bytes], socket.socket] | None = None
 
-    def new_keeper(self) -> Channel:
+    def new_supervisor(self) -> Channel:
         ours, theirs = socket.socketpair()
         with self._lock, theirs:
             if self._running and self._running[0].poll() is not None:

@@ -20,13 +20,13 @@ _ATTEMPTS = 3
 class Sandbox:
     """Runs jobs in a warm, supervised process. What an executor needs on each of its workers."""
 
-    def __init__(self, number: int = 0, fork_server: ForkServer | None = None) -> None:
+    def __init__(self, number: int = 0, nursery: ForkServer | None = None) -> None:
         self._number = number
-        self._fork_server = fork_server or ForkServer()
-        self._owns_nursery = fork_server is None
+        self._fork_server = nursery or ForkServer()
+        self._owns_fork_server = nursery is None
         self._lock = threading.Lock()
         self._supervisor: Channel | None = None
-        self._keeper_pid = 0
+        self._supervisor_pid = 0
         self._shipped: set[str] = set()
         self._interrupted = False
         self._grace = DEFAULT_GRACE
@@ -38,7 +38,7 @@ class Sandbox:
             try:
                 answer = self._exchange(job)
             except ConnectionError:
-                self._drop_keeper()
+                self._drop_supervisor()
                 continue
             if isinstance(answer, StudyError):
                 raise answer
@@ -60,9 +60,9 @@ class Sandbox:
             with suppress(OSError):
                 while True:  # The supervisor hangs up when its tree is gone.
                     self._supervisor.receive_bytes()
-            self._keeper_pid = 0
-        self._drop_keeper()
-        if self._owns_nursery:
+            self._supervisor_pid = 0
+        self._drop_supervisor()
+        if self._owns_fork_server:
             self._fork_server.close()
 
     def __enter__(self) -> Self:
@@ -72,7 +72,7 @@ class Sandbox:
         self.close()
 
     def _exchange(self, job: Job) -> Outcome | StudyError:
-        supervisor, prepared = self._supervisor or self._new_keeper(), job.shipment.folder
+        supervisor, prepared = self._supervisor or self._new_supervisor(), job.shipment.folder
         order = Order(
             prepared, job.params, job.seed, job.workdir, job.timeout, self._number, job.grace
         )
@@ -81,22 +81,24 @@ class Sandbox:
         answer: Outcome | StudyError = supervisor.receive()
         return answer
 
-    def _new_keeper(self) -> Channel:
+    def _new_supervisor(self) -> Channel:
         with self._lock:
             if self._interrupted:
                 raise CancelledError
             try:
-                self._supervisor = self._fork_server.new_keeper()
+                self._supervisor = self._fork_server.new_supervisor()
             except OSError as error:
                 raise StudyError(f"Cannot start a worker: {error.strerror}. Use fewer.") from None
-        self._keeper_pid = self._supervisor.receive()
+        self._supervisor_pid = self._supervisor.receive()
         return self._supervisor
 
-    def _drop_keeper(self) -> None:
-        if self._keeper_pid:
-            end_tree(self._keeper_pid, self._grace)  # A supervisor that was killed could not do it.
+    def _drop_supervisor(self) -> None:
+        if self._supervisor_pid:
+            end_tree(
+                self._supervisor_pid, self._grace
+            )  # A supervisor that was killed could not do it.
         with self._lock:
             if self._supervisor:
                 self._supervisor.close()
-            self._supervisor, self._keeper_pid = None, 0
+            self._supervisor, self._supervisor_pid = None, 0
         self._shipped.clear()

@@ -63,7 +63,7 @@ def test_a_point_that_kills_its_workers_fails_alone(project, cluster):
         def simulate(x):
             time.sleep(0.3 if x == 0 else 1.5)
             if x == 0:
-                psutil.Process().parents()[2].kill()  # After our keeper and nursery.
+                psutil.Process().parents()[2].kill()  # After our supervisor and fork server.
             return x
     """
     project.python_study(model, cluster.executor(", tries = 3"))

@@ -161,7 +161,7 @@ def test_failures_are_not_cached_and_can_be_retried(project):
     assert (other.failed, other.simulated) == (0, more)
 
 
-def test_a_killed_keeper_costs_no_failure_and_leaves_no_worker(project):
+def test_a_killed_supervisor_costs_no_failure_and_leaves_no_worker(project):
     project.python_study(
         """
         import os, time
@@ -174,9 +174,9 @@ def test_a_killed_keeper_costs_no_failure_and_leaves_no_worker(project):
     )
     process = project.start("--workers", 1)
     wait_for(lambda: project.lines("ids"))
-    worker, keeper = map(int, project.lines("ids")[0].split())
+    worker, supervisor = map(int, project.lines("ids")[0].split())
     project.write("go", "")
-    os.kill(keeper, signal.SIGKILL)
+    os.kill(supervisor, signal.SIGKILL)
     assert process.wait() == 0
     assert project.json("status")["failed"] == 0
     assert not is_alive(worker)
