@@ -1,4 +1,4 @@
-"""Running a study from Python."""
+"""The functions that run, import, compare and report studies from Python."""
 
 from collections.abc import Mapping, Sequence
 from os import PathLike
@@ -36,7 +36,7 @@ def optimize(
     retry_failed: bool = False,
     **settings: Any,
 ) -> Result:
-    """Find the best settings of a function or a simulator.
+    """Find the best design of a function or a simulator.
 
     `settings` are the keys of a study file's `[run]`, and the options that every simulator has:
     `files`, `stochastic` and `fresh_process`. Without `store` nothing is written.
@@ -106,7 +106,10 @@ def report(
     store: str | PathLike[str] | None = None,
     study: int | None = None,
 ) -> "Report":
-    """The page, figures and data frame of a result or a comparison, or of a file or a store."""
+    """Return the report of a result, a comparison, a study file or a store.
+
+    It has the HTML page, the figures and a data frame.
+    """
     from simcouple.reporting.html.sources import report_of
 
     return report_of(source, Path(store) if store else None, study)

@@ -1,1 +1,1 @@
-"""From a study file or a call to what will run: settings, plan, and the coupling to a model."""
+"""Turning a study file or a Python call into a checked study with its plugins built."""

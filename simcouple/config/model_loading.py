@@ -1,7 +1,7 @@
-"""From the `[simulator]` table to a model that is checked, fingerprinted and packed for workers.
+"""Loading the `[simulator]` table as a model that is checked, fingerprinted and serialized.
 
-This is the one place where the main process builds and questions the simulator. What follows
-knows it as a `Model`, and only a worker calls `simulate`.
+This is the one place where the main process builds and queries the simulator. Later steps know it
+only as a `Model`, and only a worker calls `simulate`.
 """
 
 from collections.abc import Mapping
@@ -23,7 +23,10 @@ from simcouple.util.errors import InputError, under_key
 def load_model(
     tables: Mapping[str, Any], settings: RunSettings, registry: Registry, folder: Path
 ) -> tuple[Model | None, ModelProfile]:
-    """Offline, a model that cannot be loaded here is None, and its profile is the store's."""
+    """Return the model and its profile.
+
+    Offline, a model that cannot be loaded on this machine is None, and its profile is the store's.
+    """
     spec = tables.get("simulator", {})
     with under_key("parameters"):
         parameters = Space(as_table(tables.get("parameters"), ""))
@@ -47,7 +50,7 @@ def load_model(
 def _build_simulator(
     spec: object, parameters: Space, registry: Registry, folder: Path
 ) -> Simulator:
-    """With the options that follow from the study's parameters."""
+    """Build the simulator, with the options that follow from the study's parameters."""
     simulator = registry.build(Simulator, spec, folder)
     with under_key("parameters"):
         space = Space({**simulator.parameters(), **parameters})

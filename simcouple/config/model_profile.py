@@ -1,4 +1,4 @@
-"""What is known of a model without running it, even where it cannot be loaded."""
+"""A model's description as plain data, which the store keeps for machines without the tool."""
 
 import hashlib
 import json
@@ -38,10 +38,11 @@ def profile_of(simulator: Simulator, model: Model, spec: object, label: str) -> 
 def recall_profile(
     spec: object, found: ModelProfile | InputError, path: Path | None
 ) -> ModelProfile:
-    """For a run without the simulator. `found` is the model as it is here, or why there is none.
+    """Return the profile for an offline study.
 
-    The store's model of the same `[simulator]` table stands in if parts of it are missing here,
-    but never if one has changed.
+    `found` is the profile of the model on this machine, or the reason why it cannot be loaded. The
+    stored model with the same `[simulator]` table stands in if parts of the model are missing here,
+    but never if a part has changed.
     """
     declaration, stored = _digest(spec), []
     if path and path.is_file() and path.stat().st_size:
@@ -71,7 +72,7 @@ def recall_profile(
 
 
 def _digest(spec: object) -> str:
-    """Empty if it holds Python objects."""
+    """Return a hash of a `[simulator]` table, or "" if the table holds Python objects."""
     try:
         return hashlib.sha256(json.dumps(spec, sort_keys=True).encode()).hexdigest()
     except (TypeError, ValueError):

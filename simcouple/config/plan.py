@@ -1,4 +1,4 @@
-"""A study as the user described it, checked and with its plugins built."""
+"""The plan of a study: its problem, its optimizer and its settings."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -17,7 +17,7 @@ from simcouple.util.errors import InputError, under_key
 
 
 class Precedent(NamedTuple):
-    """What an offline study takes over from the live one, in order to take the same course."""
+    """What an offline study copies from the live one, so that its optimizer chooses the same."""
 
     first_budget: int
     budgets: dict[int, int]
@@ -27,9 +27,10 @@ class Precedent(NamedTuple):
 
 @dataclass(frozen=True)
 class Plan:
-    """What to search and how. `labels` are the plugins' names, for display.
+    """A study without its simulator: the problem, the optimizer and the settings.
 
-    A `variant` tells it from the plain study of the same problem, optimizer and seed.
+    `labels` are the plugins' names, for display. A `variant`, such as being offline, tells the
+    study from the plain one with the same problem, optimizer and seed.
     """
 
     name: str
@@ -56,7 +57,7 @@ def make_plan(
     name: str = "",
     stochastic: bool = False,
 ) -> Plan:
-    """From the tables of a study file, but for its simulator."""
+    """Build the plan from all the tables of a study file except `[simulator]`."""
     problem = Problem.parse(
         as_table(tables.get("parameters"), "parameters"),
         tables.get("objectives"),
@@ -85,10 +86,13 @@ def _starting_points(entries: object, problem: Problem) -> list[Params]:
             points.append(problem.space.coerce(entry))
             for rule in problem.rules:
                 if not rule.holds(points[-1]):
-                    raise InputError(f"breaks the constraint {rule.describe()!r}. Move the point.")
+                    raise InputError(
+                        f"breaks the constraint {rule.describe()!r}. Change it."
+                    )
     return points
 
 
 def label_of(spec: object, plugin: Plugin) -> str:
+    """Return the name under which a plugin is shown."""
     name = as_spec(spec).get("name")
     return name if isinstance(name, str) else type(plugin).__name__.lower()

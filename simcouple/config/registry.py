@@ -1,4 +1,4 @@
-"""Plugins by name: found through entry points or a study's own files, loaded on first use."""
+"""The plugin registry. It finds plugins by entry points or in a study's files, and loads lazily."""
 
 import ast
 import importlib
@@ -41,7 +41,7 @@ KINDS: dict[str, type[Plugin]] = {
 
 
 class Hooks:
-    """Each but the last returns names mapped to classes or to `"module:Class"` strings."""
+    """The pluggy hooks. All but the last map names to classes or to `"module:Class"` strings."""
 
     @_hookspec
     def simcouple_simulators(self) -> Any: ...
@@ -63,12 +63,12 @@ class Hooks:
 
     @_hookspec
     def simcouple_templates(self) -> Any:
-        """Names mapped to the folders that `simcouple init` copies."""
+        """Return names mapped to the folders that `simcouple init` copies."""
 
 
 @dataclass(frozen=True)
 class Entry:
-    """One offer of a plugin. `source` is the distribution or the file that makes it."""
+    """A registered plugin, which may not be imported yet. `source` is its distribution or file."""
 
     kind: str
     name: str
@@ -86,7 +86,7 @@ class Entry:
         return _checked(found, self.kind, f"{self.name!r} from {self.source}")
 
     def summary(self) -> str:
-        """The first line of its docstring, read without importing it."""
+        """Return the first line of the plugin's docstring, without importing it."""
         doc = self.target.__doc__
         if isinstance(self.target, str):
             try:
@@ -103,6 +103,8 @@ class Entry:
 
 
 class _Manager(pluggy.PluginManager):
+    """A pluggy manager that knows a hook by its name, so that `hookimpl` is optional."""
+
     def parse_hookimpl_opts(self, plugin: Any, name: str) -> Any:
         if name.startswith("simcouple_") and inspect.isroutine(getattr(plugin, name)):
             return super().parse_hookimpl_opts(plugin, name) or {}
@@ -110,7 +112,7 @@ class _Manager(pluggy.PluginManager):
 
 
 class Registry:
-    """What is installed. `problems` holds a sentence for each plugin that had to be left out."""
+    """The installed plugins by kind and name. `problems` says which were left out, and why."""
 
     def __init__(self) -> None:
         self.problems: list[str] = []
@@ -124,7 +126,7 @@ class Registry:
                 self.problems.append(f"{source} could not be loaded: {describe_exception(error)}")
 
     def add_file(self, path: Path, folder: Path) -> None:
-        """Take the plugins of a study's own file. They replace installed ones of the same name."""
+        """Add the plugins of a study's own file. They replace installed ones of the same name."""
         offers = _offers(import_file(path, folder), str(path))
         if not offers:
             raise InputError(
@@ -150,7 +152,7 @@ class Registry:
         return offers[0]
 
     def build(self, base: type[P], spec: object, folder: Path, default: str | None = None) -> P:
-        """A plugin from a name, a table of name and options, a class or an instance."""
+        """Build a plugin from a name, a table of name and options, a class or an instance."""
         kind = next(kind for kind, contract in KINDS.items() if issubclass(base, contract))
         plugin: Any = spec
         if not isinstance(spec, base):
@@ -180,16 +182,17 @@ _building: ContextVar[Registry | None] = ContextVar("building", default=None)
 
 
 def as_spec(spec: object) -> dict[str, Any]:
-    """However a plugin is named, as a new table of its `name` and options."""
+    """Return a plugin's specification as a new table of its `name` and its options."""
     return dict(spec) if isinstance(spec, Mapping) else {"name": spec}
 
 
 def build_plugin(base: type[P], spec: object) -> P:
-    """In a plugin's `__init__`: build the one that it wraps, which may be a study's own."""
+    """Build the plugin that another one wraps, in its `__init__`. It may be a study's own."""
     return (_building.get() or Registry()).build(base, spec, Path.cwd())
 
 
 def _offers(plugin: object, source: str) -> list[Entry]:
+    """Call the hooks of one module, and return the plugins that they register."""
     # A manager for each plugin, so that a broken one cannot take the others with it.
     manager = _Manager("simcouple")
     manager.add_hookspecs(Hooks)
@@ -223,6 +226,7 @@ def _checked(found: object, kind: str, label: str) -> type[Plugin]:
 
 
 def _docstring_at(target: str) -> str | None:
+    """Return the docstring of the class at "module:Class", read from its source."""
     module, _, name = target.partition(":")
     spec = find_spec(module)
     if spec is None:

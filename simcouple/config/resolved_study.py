@@ -1,4 +1,4 @@
-"""A plan joined to its simulator and its executor."""
+"""A study that is ready to run: its plan, its model and its executor."""
 
 import logging
 from collections.abc import Mapping
@@ -23,7 +23,10 @@ _log = logging.getLogger("simcouple")
 
 @dataclass(frozen=True)
 class ResolvedStudy:
-    """Offline, the `model` may be missing, and the executor is a virtual clock or none."""
+    """A study with every name resolved and every plugin built.
+
+    Offline, the `model` may be missing, and the executor is a virtual clock or None.
+    """
 
     plan: Plan
     profile: ModelProfile
@@ -38,7 +41,7 @@ def resolve_study(
     folder: Path,
     name: str = "",
 ) -> ResolvedStudy:
-    """From all the tables of a study file."""
+    """Check all the tables of a study file, and build what they describe."""
     model, profile = load_model(tables, settings, registry, folder)
     if model and model.cores > 1:
         settings = _fit_to_cores(settings, model.cores)
@@ -71,6 +74,7 @@ def resolve_study(
 
 
 def _fit_to_cores(settings: RunSettings, cores: int) -> RunSettings:
+    """Return the settings with as many workers as fit, for a model that takes several cores."""
     usable = usable_cores()
     workers = settings.workers or max(1, usable // cores)
     if workers * cores > usable and settings.executor == "local" and not settings.offline:

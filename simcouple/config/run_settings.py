@@ -1,4 +1,4 @@
-"""The keys of `[run]`."""
+"""The settings in a study file's `[run]` table."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -15,10 +15,12 @@ OnMiss = Literal["interpolate", "nearest", "error"]
 
 
 class RunSettings(Options):
+    """The budget, the workers, the store and the other keys of `[run]`."""
+
     evaluations: StrictInt = Field(100, ge=1, le=10**12)
-    """The study's total. Cache hits, failures and time-outs count."""
+    """The study's budget, in trials. Cache hits, failures and time-outs count."""
     workers: StrictInt | None = Field(None, ge=1, le=100_000)
-    """Evaluations at once. Default: the usable cores, divided by those that one run takes."""
+    """The number of runs at once. Default: the number of cores, divided by those of one run."""
     mode: Literal["async", "sync"] = "async"
     """`sync` runs in rounds, and repeats exactly from the seed."""
     batch: StrictInt | None = Field(None, ge=1, le=100_000)
@@ -26,17 +28,17 @@ class RunSettings(Options):
     seed: StrictInt = Field(0, ge=0)
     """Every random choice and every simulator's seed derives from it."""
     timeout: float | None = Field(None, gt=0)
-    """Seconds for one evaluation."""
+    """The seconds that one run may take."""
     setup_timeout: float | None = Field(None, gt=0)
-    """Seconds for importing the model and for its setup step."""
+    """The seconds that importing the model and its setup step may take."""
     time_limit: float | None = Field(None, gt=0)
-    """Seconds for this run. Evaluations still in flight are ended, and run again on resuming."""
+    """The seconds until the study stops. Unfinished runs are ended, and repeated on resuming."""
     grace: float = Field(DEFAULT_GRACE, ge=0)
-    """Seconds from SIGTERM to SIGKILL when an evaluation is ended."""
+    """The seconds from SIGTERM to SIGKILL when a run is ended."""
     retries: StrictInt = Field(0, ge=0)
-    """Further attempts at an evaluation that fails or times out."""
+    """The number of further attempts at a run that fails or times out."""
     give_up_after: StrictInt = Field(8, ge=1)
-    """Stop if this many evaluations fail before any has succeeded."""
+    """Stop if this many trials fail before any has succeeded."""
     outage_wait: float = Field(0, ge=0)
     """Seconds to keep trying during an outage of a licence or a server, before the study stops."""
     stop_when: str | None = None
@@ -44,7 +46,7 @@ class RunSettings(Options):
     store: Path | None = None
     """The SQLite file. Default: beside the study file, with its stem."""
     executor: Any = "local"
-    """Where evaluations run: a name, or a table of name and options."""
+    """Where the runs are made: a name, or a table of name and options."""
     keep: Literal["best", "all", "none"] = "best"
     """Which runs keep their folder, besides the last ten that failed. Logs are always kept."""
     warm_start: bool = True
@@ -54,7 +56,7 @@ class RunSettings(Options):
     offline: bool = False
     """Answer from the store, and never start the simulator."""
     on_miss: OnMiss = "interpolate"
-    """Offline: what to do at a point that the store does not have."""
+    """Offline: what to do with a design that has no stored run."""
 
     @field_validator(
         "timeout", "setup_timeout", "time_limit", "grace", "outage_wait", mode="before"
@@ -67,7 +69,7 @@ class RunSettings(Options):
 
 
 def parse_settings(table: Mapping[str, Any]) -> RunSettings:
-    """Settings from Python, where None means the default and a count may be a NumPy integer."""
+    """Parse settings from Python, where None means the default and NumPy's numbers count."""
 
     def plain(value: Any) -> Any:
         return value.item() if isinstance(value, np.generic) else value

@@ -1,4 +1,4 @@
-"""Reading a study file."""
+"""Reading a study file, which is TOML."""
 
 from collections.abc import Mapping
 from contextlib import chdir, suppress
@@ -30,7 +30,7 @@ def load_study(path: Path, overrides: Mapping[str, Any]) -> ResolvedStudy:
 
 
 def load_registry(tables: Mapping[str, Any], folder: Path, lenient: bool = False) -> Registry:
-    """The installed plugins, and those in the files that the study names."""
+    """Return a registry of the installed plugins and those in the files that a study names."""
     registry = Registry()
     files = tables.get("plugins", [])
     with under_key("plugins"):
@@ -49,7 +49,10 @@ def load_registry(tables: Mapping[str, Any], folder: Path, lenient: bool = False
 def run_settings(
     path: Path, tables: Mapping[str, Any], overrides: Mapping[str, Any]
 ) -> RunSettings:
-    """The file's paths start at its folder; those of `overrides` start at the current one."""
+    """Return the file's `[run]` settings with `overrides` applied.
+
+    Paths in the file start at its folder, and those in `overrides` at the current folder.
+    """
     with in_file(path):
         table = {"store": f"{path.stem}.db", **as_table(tables.get("run"), "run")}
         with under_key("run"), chdir(path.absolute().parent):

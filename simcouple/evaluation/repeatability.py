@@ -8,7 +8,7 @@ ADVICE = "A noisy simulator should take the seed, or say stochastic = true."
 
 
 def difference(stored: Outcome, new: Outcome) -> str | None:
-    """How two runs that the cache takes for the same differ by more than rounding, if they do."""
+    """Describe how two runs with one cache key differ, or return None if only by rounding."""
     for name in (name for name in stored.outputs if name in new.outputs):
         if not math.isclose(stored.outputs[name], new.outputs[name], rel_tol=1e-6, abs_tol=1e-12):
             return (

@@ -5,7 +5,7 @@ from simcouple.problem.problem import Problem, no_objective
 
 
 def undefined_need(problem: Problem, outcome: Outcome) -> str | None:
-    """Why an output that the study needs is undefined, if one is."""
+    """Return why an output that the study needs is undefined, or None if none is."""
     if outcome.undefined and not problem.objectives:
         raise no_objective([*outcome.outputs, *outcome.undefined])
     needed = (*(goal.name for goal in problem.objectives), *(c.name for c in problem.limits))
@@ -13,6 +13,6 @@ def undefined_need(problem: Problem, outcome: Outcome) -> str | None:
 
 
 def missing_output(problem: Problem, outcome: Outcome) -> str | None:
-    """Why a successful run cannot be scored: a needed output is undefined or absent."""
+    """Return why a successful run cannot be scored: a needed output is undefined or absent."""
     undefined = undefined_need(problem, outcome) if problem.objectives else None
     return undefined or problem.lacks(outcome.outputs)

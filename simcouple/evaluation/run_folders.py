@@ -12,7 +12,7 @@ FAILED_FOLDERS = 10
 
 
 def runs_folder(store: Path) -> Path:
-    """Where the runs of a store live: `study.db` has `study.runs`."""
+    """Return the folder of a store's runs: `study.db` has `study.runs`."""
     return store.with_suffix(".runs") if store.suffix == ".db" else Path(f"{store}.runs")
 
 
@@ -21,12 +21,12 @@ def workdir(runs: Path | str, study: int, number: int) -> str:
 
 
 def check_folder(runs: Path | str, study: int) -> str:
-    """The folder of a run that repeats an earlier one, in order to check the simulator."""
+    """Return the folder of a run that repeats an earlier one, to check the simulator."""
     return f"{runs}/{study}/check"
 
 
 class FolderCleaner:
-    """Removes a run's folder unless, and until, it is a leader's or one of the latest failures'."""
+    """Deletes the folders of finished runs, except the best designs' and the latest failures'."""
 
     def __init__(
         self, runs: Path, study: int, trials: list[Trial], leaders: Callable[[], list[Candidate]]

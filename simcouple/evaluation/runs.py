@@ -22,7 +22,7 @@ _RECENT_RUNS = 100
 
 
 class RunSource(Protocol):
-    """Where a trial's outcome comes from: at once if it is found, or else from a job."""
+    """The source of a study's runs. It finds an outcome at once, or else describes a job."""
 
     def cache_key(self, trial: Trial) -> CacheKey | None: ...
 
@@ -36,7 +36,7 @@ class RunSource(Protocol):
 
 
 class RunFactory:
-    """Knows the model, and a variant of it for each fidelity that a trial has asked for."""
+    """Makes the cache key and the job of a run, for the model at any fidelity."""
 
     def __init__(self, model: Model, settings: RunSettings, runs: Path, study: int) -> None:
         self._model = model
@@ -70,7 +70,7 @@ class RunFactory:
 
 
 class LiveRuns(RunFactory):
-    """For a study, which looks in the cache first."""
+    """The source of a live study's runs, which looks in the cache first."""
 
     def __init__(self, model: Model, plan: Plan, runs: Path, study: int, store: Store) -> None:
         super().__init__(model, plan.settings, runs, study)
@@ -78,14 +78,14 @@ class LiveRuns(RunFactory):
         self._store = store
 
     def find(self, trial: Trial, cache_key: Any) -> tuple[Outcome, int] | None:
-        """The cached outcome and its id."""
+        """Return the cached outcome and its id, or None."""
         hit = self._store.cache.find(cache_key, any_version=self._settings.reuse_versions)
         if hit is None or self._problem.lacks(hit.outcome.outputs):
             return None
         return hit.outcome, hit.id
 
     def controls(self, failed: Trial, count: int) -> list[Trial]:
-        """Up to `count` quick runs that have succeeded on this model, at a failed trial's fidelity.
+        """Return up to `count` quick runs that have succeeded, at a failed trial's fidelity.
 
         Runs that may have skipped the solver come last: the instant ones, and those whose outputs
         are another run's too, as a penalty is.

@@ -1,4 +1,4 @@
-"""Simulators' seeds, derived from the study's seed."""
+"""The seeds of a study's trials, including its common random numbers."""
 
 import hashlib
 from dataclasses import dataclass
@@ -10,14 +10,17 @@ from simcouple.problem.space import Params
 
 @dataclass(frozen=True)
 class Seeds:
-    """`era` differs for a study that starts from another's results, whose seeds are not fresh."""
+    """Derives each trial's seed from the study's seed.
+
+    `era` differs for a study that starts from another's results, whose seeds are no longer fresh.
+    """
 
     study_seed: int
     stochastic: bool
     era: int = 0
 
     def for_proposal(self, params: Params, proposal: Proposal, history: History) -> int:
-        """The seed of the trial that `proposal` is about to become."""
+        """Return the seed of the trial that `proposal` is about to become."""
         if proposal.role == "confirm" or not self.stochastic:
             return self._derive(f"fresh {self.era} {history.count}")
         if proposal.role == "replicate":
@@ -25,11 +28,11 @@ class Seeds:
         return self.for_search(params)
 
     def common(self, replication: int) -> int:
-        """The seed that this replication of every design gets."""
+        """Return the seed that this replication of every design gets: common random numbers."""
         return self._derive(f"common {replication}")
 
     def for_search(self, params: Params) -> int:
-        """It varies with the point and not the order, so another optimizer can reuse the run."""
+        """Return a seed that depends on the design alone, so another optimizer can reuse the run."""
         return self._derive(f"search {canonical_json(params)}")
 
     def _derive(self, purpose: str) -> int:

@@ -1,4 +1,4 @@
-"""One evaluation, outside any study."""
+"""One trial outside any study, for `simcouple eval`."""
 
 import logging
 import os
@@ -22,7 +22,7 @@ _log = logging.getLogger("simcouple")
 
 
 def evaluate(resolved: ResolvedStudy, trial: Trial, store: Path) -> tuple[Outcome, Path]:
-    """Run one point for real, whatever the cache holds. Returns its outcome and its folder."""
+    """Run one design for real, whatever the cache holds. Return its outcome and its folder."""
     assert resolved.model and resolved.executor
     runs = runs_folder(store)
     folder = runs / "eval"

@@ -1,1 +1,1 @@
-"""The seams: what a simulator, an optimizer and an executor promise, and what they exchange."""
+"""The plugin interfaces, such as simulator, optimizer and executor, and the data they exchange."""

@@ -13,21 +13,23 @@ from simcouple.interfaces.surrogate import Array, CubePlugin, Surrogate
 
 
 class Score(ABC):
-    """What a search maximizes."""
+    """An acquisition function with its surrogate: what a `Searcher` maximizes."""
 
     @abstractmethod
     def __call__(self, x: Array) -> Array: ...
 
     def slopes(self, x: Array) -> tuple[Array, Array] | None:
-        """Its values with their gradients, if it has them."""
+        """Return the values and their gradients, or None if there are no gradients."""
         return None
 
 
 class Aim(NamedTuple):
-    """The `best` loss so far, the `running` positions, and which of a round's proposals this is.
+    """The state of the search that an acquisition function needs.
 
-    For noisy problems: the deviation of a run's `noise`, and the model's means and deviations at
-    the feasible points `visited`.
+    `best` is the lowest loss so far, and `running` holds the positions of the pending trials. The
+    proposal is number `slot` in a batch of `slots`. For noisy problems, `noise` is the standard
+    deviation of one run, and `visited` holds the surrogate's means and standard deviations at the
+    feasible points that were run.
     """
 
     best: float
@@ -39,20 +41,23 @@ class Aim(NamedTuple):
 
 
 class Infill(Plugin):
-    """How much a point is worth running. Write `worth`."""
+    """An acquisition function, or infill criterion, such as expected improvement. Write `worth`."""
 
     @abstractmethod
     def worth(self, mean: Array, deviation: Array, aim: Aim) -> Array:
-        """Elementwise; higher is better. The logarithm of the chance of feasibility is added."""
+        """Return the value of running each point, given its prediction. Higher is better.
+
+        The optimizer adds the logarithm of the probability of feasibility to it.
+        """
 
     def joint_score(self, model: Surrogate, aim: Aim, rng: np.random.Generator) -> Score | None:
-        """In place of `worth`, for a criterion that allows for the running points by itself."""
+        """Return a score to use in place of `worth`, if it allows for the pending points itself."""
         return None
 
 
 class Searcher(CubePlugin):
-    """Finds where a score is highest. Write `search`."""
+    """An inner optimizer that maximizes an acquisition function. Write `search`."""
 
     @abstractmethod
     def search(self, score: Score, starts: Array, low: Array, high: Array) -> Array:
-        """Positions between `low` and `high`, the best first. `starts` are some to begin from."""
+        """Return positions between `low` and `high`, the best first. It may begin at `starts`."""

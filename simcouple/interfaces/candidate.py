@@ -1,4 +1,4 @@
-"""A point judged by all its runs together."""
+"""A design with all its replications, and the means of their outputs."""
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Sequence
@@ -12,11 +12,12 @@ from simcouple.stats.replications import Average, Replications, average
 
 @dataclass(frozen=True, slots=True)
 class Candidate:
-    """A point with the means of its outputs, in which runs that state an error weigh by it.
+    """A design with the means of its outputs over its trials.
 
-    `intervals` are the 95% intervals of the objectives' means. Only a winner that was confirmed on
-    fresh seeds has them, because the runs that chose it flatter it. `pcs` is the probability that
-    it really is the best, where the optimizer's `Verdict` states one.
+    Trials that state a standard error are weighted by it. `intervals` are the 95% confidence
+    intervals of the objectives' means. Only a winner that was confirmed on fresh seeds has them,
+    because the runs that chose it are biased in its favour. `pcs` is the probability of correct
+    selection, where the optimizer's `Verdict` states one.
     """
 
     params: Params
@@ -29,7 +30,7 @@ class Candidate:
 
     @classmethod
     def of(cls, trials: Sequence[Trial], problem: Problem) -> "Candidate":
-        """From the successful runs of one point."""
+        """Build a candidate from the successful trials of one design."""
         first = trials[0]
         if len(trials) == 1:
             return cls(first.params, first.outputs, first.losses, first.violation, (first,))
@@ -39,7 +40,7 @@ class Candidate:
 
     @property
     def interval(self) -> tuple[float, float] | None:
-        """Of the objective, where there is just one."""
+        """The confidence interval of the objective, where there is just one objective."""
         return next(iter(self.intervals.values()), None) if len(self.losses) == 1 else None
 
     @property
@@ -56,12 +57,12 @@ class Candidate:
 
     @property
     def distance(self) -> float:
-        """From the nearest real result, if approximated."""
+        """The distance from the nearest stored design, if the outputs are approximated."""
         return max(trial.distance for trial in self.trials)
 
     @property
     def errors(self) -> dict[str, float]:
-        """Standard errors of the means: from the replications, or as the runs state them."""
+        """The standard errors of the means, from the replications or as the runs state them."""
         errors = {name: self.average(name).error for name in self.outputs}
         return {name: error for name, error in errors.items() if error is not None}
 
@@ -70,7 +71,7 @@ class Candidate:
 
 
 def candidates(trials: Iterable[Trial], problem: Problem) -> dict[Hashable, Candidate]:
-    """Each point that has a result, by its key."""
+    """Return each design that has a successful trial, by its key."""
     runs = defaultdict(list)
     for trial in (trial for trial in trials if trial.is_comparable):
         runs[point_key(trial.params)].append(trial)
@@ -78,6 +79,6 @@ def candidates(trials: Iterable[Trial], problem: Problem) -> dict[Hashable, Cand
 
 
 def replications_of(trials: Sequence[Trial], name: str) -> Replications:
-    """One output of those trials that have it."""
+    """Return the values and standard errors of one output, from the trials that have it."""
     own = [trial for trial in trials if name in trial.outputs]
     return Replications([t.outputs[name] for t in own], [t.errors.get(name) for t in own])

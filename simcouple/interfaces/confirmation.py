@@ -1,4 +1,4 @@
-"""The runs of the winner that came after all choosing was over."""
+"""The confirmation runs of the winner, which come after the selection is over."""
 
 from collections.abc import Iterable
 from itertools import takewhile
@@ -7,7 +7,7 @@ from simcouple.interfaces.trial import Trial
 
 
 class Ending:
-    """Finds the confirmations with which a study ends so far."""
+    """Collects trials, and finds the confirmation runs with which the study ends so far."""
 
     def __init__(self) -> None:
         self._confirmations: list[Trial] = []
@@ -20,6 +20,7 @@ class Ending:
             self._last_choosing = max(self._last_choosing, trial.number)
 
     def tail(self, others: Iterable[Trial] = ()) -> list[Trial]:
+        """Return the last design's confirmations that no other kind of trial has followed."""
         trials = [*self._confirmations, *others]
         last = max([self._last_choosing, *(t.number for t in trials if t.role != "confirm")])
         late = sorted((t for t in trials if t.number > last), key=lambda trial: trial.number)

@@ -1,4 +1,4 @@
-"""The executor's contract: jobs in, futures of outcomes out."""
+"""The interface of an executor, which takes jobs and returns futures of their outcomes."""
 
 import time
 from abc import abstractmethod
@@ -14,10 +14,11 @@ DEFAULT_GRACE = 2.0
 
 @dataclass(frozen=True)
 class Shipment:
-    """A simulator packed for a worker. `folder` is where it is prepared, once.
+    """A serialized simulator, ready to be sent to a worker. It is prepared once, in `folder`.
 
     An executor sets `is_remote` for another machine, which must then prove to have the same tools.
-    If that lacks the model's `paths`, it copies them to below a `root`, as if that were `/`.
+    If that machine lacks the model's `paths`, the executor copies them below a `root`, as if that
+    were `/`.
     """
 
     folder: str
@@ -33,10 +34,10 @@ class Shipment:
 
 @dataclass(frozen=True)
 class Job:
-    """One evaluation to carry out. It can be pickled, and `toolkit.Sandbox` runs it.
+    """One run for an executor to make. It can be pickled, and `toolkit.Sandbox` runs it.
 
-    Only the virtual clock gets jobs that are `recorded`: their outcome is known, and merely due.
-    When a job is ended early, its processes have `grace` seconds from SIGTERM to SIGKILL.
+    Only the virtual clock gets jobs that are `recorded`, whose outcome is known already. When a job
+    is ended early, its processes have `grace` seconds from SIGTERM to SIGKILL.
     """
 
     shipment: Shipment
@@ -49,16 +50,19 @@ class Job:
 
 
 class Executor(Plugin):
-    """Runs jobs somewhere. The scheduler never submits more at once than there are `slots`."""
+    """A plugin that runs jobs, here or on a cluster. Write `submit`.
+
+    The scheduler never submits more jobs at once than there are `slots`.
+    """
 
     slots: int = 0
     """How many jobs can run now. It may change during a study."""
 
     cores: int = 1
-    """How many one job takes. The study sets this before `start`."""
+    """How many cores one job takes. The study sets this before `start`."""
 
     def start(self, workers: int) -> None:
-        """Get ready. `workers` is what the user asked for."""
+        """Start the workers. `workers` is the number that the user asked for."""
         self.slots = workers
 
     @abstractmethod
@@ -76,5 +80,5 @@ class Executor(Plugin):
         """Called before the scheduler waits. An executor with its own clock advances it here."""
 
     def now(self) -> float:
-        """Seconds on the clock that `time_limit` is measured by."""
+        """Return the time in seconds, on the clock that measures `time_limit`."""
         return time.monotonic()

@@ -1,4 +1,4 @@
-"""What an optimizer knows of its study."""
+"""The history of trials that an optimizer sees."""
 
 import heapq
 from collections.abc import Hashable, Mapping
@@ -11,10 +11,11 @@ from simcouple.problem.space import Params
 
 
 class History:
-    """The trials so far. It does not change while the optimizer thinks, but for its proposals.
+    """The finished and running trials of a study, as its optimizer knows them.
 
-    `finished` is in the order told, and begins with any results from earlier studies, whose
-    number is negative. `count` is the part of the budget that is spent or running.
+    During an ask, only the optimizer's own proposals change it. `finished` is in the order in which
+    the trials were told. It begins with any trials from earlier studies, whose numbers are
+    negative. `count` is the part of the budget that is spent or running.
     """
 
     def __init__(self) -> None:
@@ -25,21 +26,21 @@ class History:
         self._repeats: dict[tuple[Hashable, Role], int] = {}
 
     def knows(self, params: Params, fidelity: Mapping[str, Any] | None = None) -> bool:
-        """Whether this point is finished or running."""
+        """Return whether this design is finished or running."""
         return point_key(params, fidelity) in self._points
 
     def admits(self, proposal: Proposal, problem: Problem) -> bool:
-        """Whether it would be run: it keeps the rules, and is new or a repeat under noise."""
+        """Return whether a proposal would be run: it is allowed, and new or a noisy replication."""
         params = dict(proposal.params)
         is_repeat = problem.stochastic and proposal.role != "search"
         return problem.allows(params) and (is_repeat or not self.knows(params, proposal.fidelity))
 
     def repeats(self, params: Params, role: Role, fidelity: Mapping[str, Any] | None = None) -> int:
-        """How many `replicate` or `confirm` runs of this point are finished or running."""
+        """Return how many `replicate` or `confirm` trials of a design are finished or running."""
         return self._repeats.get((point_key(params, fidelity), role), 0)
 
     def leaders(self, n: int, problem: Problem) -> list[Candidate]:
-        """The n best points by their means: feasible ones first, then by the first objective."""
+        """Return the n best designs by their means: feasible ones first, then by their losses."""
         points = candidates(self.finished, problem).values()
         return heapq.nsmallest(n, points, key=lambda point: (point.violation, point.losses))
 
@@ -53,7 +54,7 @@ class History:
         self.count += 1
 
     def finish(self, trial: Trial) -> None:
-        """Note a result, whether or not its trial began here."""
+        """Note a finished trial, whether or not it began here."""
         if self.running.pop(trial.number, None) is None:
             self._points.add(point_key(trial.params, trial.fidelity))
         self.finished.append(trial)

@@ -1,4 +1,4 @@
-"""The optimizer's contract: asked for points, told their results."""
+"""The interface of an optimizer, which is asked for designs and told their results."""
 
 from abc import abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
@@ -18,17 +18,17 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 ENUMERABLE = 1_000_000
-"""A space up to this size is searched point by point for what is left of it."""
+"""A space up to this size is enumerated to find the designs that are left."""
 
 _QUICK_DRAWS = 200
 _PATIENT_DRAWS = 200_000
 
 
 class Optimizer(Plugin):
-    """Subclass this and write `ask`; everything else has a default.
+    """A plugin that proposes designs, by ask and tell. Write `ask`; the rest has defaults.
 
-    Make all state in `start` and draw all randomness from `self.rng`. A study resumes by
-    repeating the same calls in the same order, which then rebuilds the same state.
+    Make all state in `start` and draw all randomness from `self.rng`. A study resumes by repeating
+    the same calls in the same order, which then rebuilds the same state.
     """
 
     problem: Problem
@@ -36,45 +36,46 @@ class Optimizer(Plugin):
     rng: np.random.Generator
 
     warm_start: bool = False
-    """Whether it can use any result: a new study first tells it those in the store that lie in the
-    space, and a wrapper that replicates tells it every run and not just a point's first mean."""
+    """Whether it can learn from any trial. A new study then first tells it the stored results in
+    its space, and a wrapper that replicates tells it every trial, not a design's first mean."""
 
     steering: ClassVar[tuple[str, ...]] = ()
     """The options that may be changed without starting a new study."""
 
     design_size: int = 0
-    """How many points it proposes before it looks at results. Set it in `start`, if at all."""
+    """The size of its initial design: the proposals before it looks at results. Set in `start`."""
 
     leaves_bounds: bool = False
-    """Whether it proposes points of `problem.outer`."""
+    """Whether it proposes designs in `problem.outer`."""
 
     @abstractmethod
     def ask(self, n: int) -> Iterable[Params | Proposal]:
         """Yield up to n proposals, while others may still be running.
 
-        One that is not `is_new`, and no replication, is dropped at no cost and never told.
-        Yield fewer to wait for results. Yielding none with nothing running ends the study.
+        A proposal that is neither new nor a replication is dropped at no cost, and is never told.
+        Yield fewer to wait for results. Yielding none while nothing is running ends the study.
         """
 
     def start(self) -> None:
         """Set up for `self.problem`, forgetting any earlier study."""
 
     def tell(self, trial: Trial) -> None:
-        """Learn a result: in any order, failures too, and also of points that others chose."""
+        """Learn a finished trial. They come in any order, with failures and others' designs."""
 
     def verdict(self, trials: Sequence[Trial]) -> Verdict | None:
-        """With noise or several objectives: its answer, by all these results, told or not.
+        """Return its choice among these trials, for a study with noise or several objectives.
 
-        It may be called at any time, so it must neither change the state nor draw from `rng`.
+        It may be called at any time and with trials that were not told yet, so it must neither
+        change the state nor draw from `rng`.
         """
         return None
 
     def pictures(self, problem: Problem, trials: Sequence[Trial]) -> Mapping[str, "Figure"]:
-        """Matplotlib figures by name, of a stored study. It has not been started for this."""
+        """Return Matplotlib figures of a stored study, by name. `start` is not called first."""
         return {}
 
     def extend(self, evaluations: int) -> None:
-        """The budget has changed. An optimizer that wraps another passes this on."""
+        """Note that the budget has changed. An optimizer that wraps another passes this on."""
         self.problem = replace(self.problem, evaluations=evaluations)
 
     def attach(self, problem: Problem, history: History, rng: np.random.Generator) -> None:
@@ -88,11 +89,11 @@ class Optimizer(Plugin):
         return self.problem.space
 
     def is_new(self, params: Params) -> bool:
-        """Whether a point is allowed, and is neither finished, running nor just yielded."""
+        """Return whether a design is allowed, and is neither finished, running nor just yielded."""
         return not self.history.knows(params) and self.problem.allows(params)
 
     def random_point(self) -> Params | None:
-        """A new point drawn uniformly, or None when there is none left."""
+        """Return a new design that is drawn uniformly, or None when there is none left."""
         if self._leftovers is None:
             enumerable = 0 < (self.space.size or 0) <= ENUMERABLE
             for _ in range(_QUICK_DRAWS if enumerable else _PATIENT_DRAWS):

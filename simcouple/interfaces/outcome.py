@@ -1,4 +1,4 @@
-"""What one evaluation gives: outputs, or a reason why not."""
+"""The outcome of a run or a trial: its outputs, or the reason why it has none."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -12,7 +12,7 @@ from simcouple.util.errors import SimulationError
 
 @dataclass(frozen=True, init=False)
 class Series:
-    """An output over simulation time. Objectives and constraints see its last value."""
+    """An output that is a time series. Objectives and constraints see its last value."""
 
     times: tuple[float, ...]
     values: tuple[float, ...]
@@ -31,13 +31,13 @@ Outputs = Mapping[str, Output] | Output
 
 @dataclass(frozen=True, slots=True)
 class Outcome:
-    """How an evaluation ended. `started` is a Unix time and `duration` is in seconds.
+    """How a run or a trial ended. `started` is a Unix time and `duration` is in seconds.
 
-    `undefined` says of each output that was NaN or infinite why it is not among the `outputs`.
-
-    In an offline run `replayed` says where it came from: a stored run that is `exact`, one
-    `redrawn` from the point's other seeds, the `nearest` point's, or `interpolated`. The last two
-    are approximations, at a `distance` from the nearest stored point.
+    `undefined` has the reason for each output that was NaN or infinite, and so is not among the
+    `outputs`. In an offline study, `replayed` says where the outcome came from: a stored run that
+    is `exact`, one `redrawn` from the design's other seeds, the `nearest` design's run, or values
+    that are `interpolated`. The last two are approximations, at a `distance` from the nearest
+    stored design.
     """
 
     status: Literal["ok", "failed", "timeout"]
@@ -58,17 +58,17 @@ class Outcome:
         return self.replayed in ("nearest", "interpolated")
 
     def as_failure(self, failure: str) -> "Outcome":
-        """This run as one that has failed, without its outputs."""
+        """Return this outcome as a failure, without its outputs."""
         nothing: dict[str, Any] = {key: {} for key in ("outputs", "errors", "series", "undefined")}
         return replace(self, status="failed", failure=failure, **nothing)
 
     def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
-        # One crosses two sockets for every evaluation, and the default way is slow.
+        # One crosses two sockets for every run, and the default way is slow.
         return Outcome, attrgetter(*self.__slots__)(self)
 
     @classmethod
     def of(cls, returned: object, *, allow_undefined: bool = False) -> "Outcome":
-        """The outcome of a run that returned this. No number, NaN or infinity is a failure.
+        """Return the outcome of a run that returned this. NaN, infinity or no number is a failure.
 
         With `allow_undefined`, one finite output is enough, and the study decides if it suffices.
         """

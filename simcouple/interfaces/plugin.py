@@ -1,4 +1,4 @@
-"""What every plugin has: options that one model validates and documents."""
+"""The base class of all plugins, and their options."""
 
 import shlex
 import sys
@@ -17,7 +17,10 @@ from simcouple.util.text_files import check_os_text
 
 
 class Options(BaseModel):
-    """A table of options. Each field's docstring is its help; a `Path` is made absolute."""
+    """A plugin's options, as a pydantic model.
+
+    Each field's docstring is its help text, and a `Path` is made absolute.
+    """
 
     model_config = ConfigDict(
         extra="forbid",
@@ -31,14 +34,14 @@ class Options(BaseModel):
 
     @classmethod
     def parse(cls, table: Mapping[str, Any]) -> Self:
-        """The options that `table` gives, or an `InputError` for its first mistake."""
+        """Return the options that `table` gives, or raise an `InputError` for its first mistake."""
         try:
             return cls.model_validate(table)
         except ValidationError as error:
             raise _explain(error.errors(), table) from None
 
     def changed(self) -> dict[str, Any]:
-        """The options that differ from their defaults.
+        """Return the options that differ from their defaults.
 
         Cache keys use these alone, so that a plugin can gain an option and keep its results.
         """
@@ -72,13 +75,13 @@ _Options = Options
 
 
 class Plugin(ABC):
-    """A replaceable part, built from keyword options.
+    """The base class of every replaceable part. A plugin is built from keyword options.
 
     `folder` is where its relative paths start: the study file's folder, or the current one.
     """
 
     class Options(_Options):
-        pass
+        """The plugin's options. A subclass declares them as fields."""
 
     options: Options
 
@@ -91,24 +94,24 @@ class Plugin(ABC):
 
     @classmethod
     def missing(cls) -> list[str]:
-        """For `simcouple plugins`: what this machine lacks, each with the way to install it."""
+        """Return what this machine lacks to run the plugin, each with the way to install it."""
         return []
 
     def with_options(self, **overrides: Any) -> Self:
-        """A new plugin like this one, but for `overrides`."""
+        """Return a new plugin with the same options, except for `overrides`."""
         given = {name: getattr(self.options, name) for name in self.options.model_fields_set}
         with chdir(self.folder):
             return type(self)(**(given | overrides))
 
 
 def missing_packages(*modules: str, extra: str) -> list[str]:
-    """For `Plugin.missing`: those of these modules, from an extra of simcouple, that are absent."""
+    """Return, for `Plugin.missing`, which of these modules from an extra are not installed."""
     absent = " and ".join(module for module in modules if find_spec(module) is None)
     return [f"Python lacks {absent}: {install_command(extra)}"] if absent else []
 
 
 def install_command(extra: str) -> str:
-    """The shell command that adds an extra of simcouple to the environment that is running.
+    """Return the shell command that adds an extra of simcouple to the running environment.
 
     It names the extra's own requirements, because simcouple is not on PyPI.
     """
@@ -126,6 +129,7 @@ def install_command(extra: str) -> str:
 
 
 def _explain(errors: list[ErrorDetails], table: Any) -> InputError:
+    """Turn pydantic's errors into one `InputError` that names the user's key."""
     details = errors[0]
     keys = _keys_to(details, table)
     cause = details.get("ctx", {}).get("error")
@@ -148,7 +152,7 @@ def _explain(errors: list[ErrorDetails], table: Any) -> InputError:
 
 
 def _keys_to(details: ErrorDetails, table: Any) -> list[str]:
-    """The user's keys on the way to an error, without the labels that pydantic gives unions."""
+    """Return the user's keys on the way to an error, without pydantic's labels for unions."""
     keys = []
     for part in details["loc"]:
         if isinstance(table, Mapping) and (part in table or details["type"] == "missing"):

@@ -1,4 +1,4 @@
-"""The simulator's contract: parameters, a seed and a folder in; named outputs out."""
+"""The interface of a simulator, which turns parameters and a seed into named outputs."""
 
 import glob
 import os
@@ -40,7 +40,7 @@ Files = Annotated[list[Path], BeforeValidator(_as_list), AfterValidator(_find_fi
 
 
 class Run:
-    """One evaluation, as the simulator sees it.
+    """One call of the simulator: its parameters, its seed and its folders.
 
     `prepared` is the folder that `Simulator.prepare` filled. Add to it only by `make_once`.
     `stdout` and `stderr` are the files that receive what this process and its children print.
@@ -57,7 +57,7 @@ class Run:
 
     @property
     def seed(self) -> int:
-        """From 1 to 2**31 - 1. Only a stochastic simulator has one."""
+        """The seed, from 1 to 2**31 - 1. Only a stochastic simulator has one."""
         if self._seed is None:
             raise SimulationError("a simulator that reads run.seed must set takes_seed = True")
         return self._seed
@@ -82,19 +82,21 @@ class Run:
 
 
 class Simulator(Plugin):
-    """Subclass this and write `simulate`; everything else has a default.
+    """A plugin that runs the user's model. Write `simulate`; the rest has defaults.
 
-    It is built in the main process and then copied to the workers, where `prepare` and
-    `simulate` run. So open connections and start tools there, not in `__init__`.
+    It is built in the main process and then copied to the workers, where `prepare` and `simulate`
+    run. So open connections and start tools there, not in `__init__`.
     """
 
     class Options(Plugin.Options):
+        """The options that every simulator has."""
+
         files: Files = []  # noqa: RUF012
         """Other files and folders that the model reads. Editing one starts a new study."""
         stochastic: bool | None = None
         """True for a simulator that is noisy although it takes no seed."""
         fresh_process: bool = False
-        """Start a new process for every evaluation, for a model that keeps state between runs."""
+        """Start a new process for every run, for a model that keeps state between runs."""
 
     options: Options
 
@@ -102,10 +104,10 @@ class Simulator(Plugin):
     """Whether `simulate` reads `run.seed`."""
 
     needs_fresh_process: bool = False
-    """Whether a process that has run one evaluation is unfit for another."""
+    """Whether a process that has made one run is unfit for another."""
 
     failure_spoils_process: bool = False
-    """Whether a process is unfit for another evaluation once one has failed in it."""
+    """Whether a process is unfit for another run once one has failed in it."""
 
     copies_files: bool = False
     """Whether `prepare` copies every model file, so that editing one cannot disturb a run."""
@@ -118,65 +120,65 @@ class Simulator(Plugin):
 
     @abstractmethod
     def simulate(self, run: Run) -> Outputs:
-        """Run once. An exception, a crash or a hang fails this evaluation and no other."""
+        """Run the model once. An exception, a crash or a hang fails this run and no other."""
 
     def prepare(self, folder: Path) -> None:
         """Do the work that all runs share, once, into the empty `folder`."""
 
     def parameters(self) -> Mapping[str, object]:
-        """The simulator's own parameters. A study's entries replace those of the same name."""
+        """Return the model's own parameters. A study's entries replace those of the same name."""
         return {}
 
     def objectives(self) -> Mapping[str, object]:
-        """The objectives of a study that names none."""
+        """Return the objectives for a study that names none."""
         return {}
 
     def constraints(self) -> Mapping[str, object]:
-        """The simulator's own constraints. A study's entries replace those of the same name."""
+        """Return the model's own constraints. A study's entries replace those of the same name."""
         return {}
 
     def outputs(self) -> Collection[str] | None:
-        """The names of the outputs, if they are known before a run."""
+        """Return the names of the outputs, or None if they are unknown before a run."""
         return None
 
     def check(self, space: Space) -> None:
         """Raise an `InputError` if the simulator cannot take these parameters."""
 
     def options_for(self, space: Space) -> Mapping[str, Any]:
-        """Options that follow from a study's parameters. They are set before the fingerprint."""
+        """Return options that follow from the study's parameters. They enter the fingerprint."""
         return {}
 
     def optimum(self) -> list[tuple[Params, dict[str, float]]]:
-        """For comparisons: the best points of its own problem with their outputs, if known."""
+        """Return the known optimal designs of its own problem with their outputs, to compare by."""
         return []
 
     def true_outputs(self, params: Params) -> Mapping[str, float] | None:
-        """For comparisons: the outputs without noise, if they are known."""
+        """Return the outputs without noise, if they are known. Comparisons use them."""
         return None
 
     def pictures(self, before: Params, after: Params) -> Mapping[str, "Figure"]:
-        """Matplotlib figures by name, of the study's starting point and of its best one."""
+        """Return Matplotlib figures of the study's first design and its best one, by name."""
         return {}
 
     def fingerprint(self) -> dict[str, Any]:
-        """All that results depend on, besides parameters, seed, `files` and this class's code.
+        """Return all that results depend on, besides parameters, seed, `files` and this class.
 
-        A `Path` stands for its content and a function for its code. The default is the options
-        and every attribute that `__init__` set.
+        A `Path` stands for its content and a function for its code. The default is the options and
+        every attribute that `__init__` set.
         """
         attributes = {k: v for k, v in vars(self).items() if k not in ("options", "folder")}
         return attributes | self.own_options()
 
     def own_options(self, *but: str) -> dict[str, Any]:
-        """Those that differ from their defaults, less the ones that every simulator has."""
+        """Return this simulator's own options that differ from their defaults, `but` for these."""
         left_out = {*Simulator.Options.model_fields, *but}
         return {key: value for key, value in self.options.changed().items() if key not in left_out}
 
     def version(self) -> str:
-        """The version of the tool behind the simulator. Raise an `InputError` if it is missing."""
+        """Return the version of the simulation tool. Raise an `InputError` if it is missing."""
         return ""
 
     @property
     def stochastic(self) -> bool:
-        """Whether two runs at one point may differ."""
+        """Whether two runs of one design may differ."""
         return self.takes_seed or bool(self.options.stochastic)

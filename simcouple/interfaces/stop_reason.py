@@ -1,4 +1,4 @@
-"""Why a study stopped."""
+"""The reasons for which a study stops."""
 
 from enum import StrEnum
 

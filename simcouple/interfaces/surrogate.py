@@ -17,11 +17,13 @@ Array = NDArray[np.float64]
 
 
 class CubePlugin(Plugin):
+    """The base of plugins that work in the unit cube: surrogates and acquisition optimizers."""
+
     space: Space
     rng: np.random.Generator
 
     def attach(self, space: Space, rng: np.random.Generator) -> Self:
-        """A copy for one study. Its state is made in `start`, and its randomness is `rng`."""
+        """Return a copy for one study. It makes its state in `start`, and draws from `rng`."""
         attached = copy.copy(self)
         attached.space, attached.rng = space, rng
         attached.start()
@@ -32,34 +34,35 @@ class CubePlugin(Plugin):
 
 
 class Surrogate(CubePlugin):
-    """Predicts a loss, and how sure that is. Write `fit` and `predict`."""
+    """A regression model that predicts a loss and its uncertainty. Write `fit` and `predict`."""
 
     report_points: int = 0
     """For a built-in surrogate that the report may use, the most points to fit it to."""
 
     @abstractmethod
     def fit(self, x: Array, y: Array, noise: Array | None = None) -> None:
-        """Called again as results arrive. `noise` has the variances that are known."""
+        """Fit the data, anew whenever results arrive. `noise` has the variances that are known."""
 
     @abstractmethod
     def predict(self, x: Array) -> tuple[Array, Array]:
-        """The mean and its standard deviation, without the noise of a run."""
+        """Return the posterior mean and standard deviation, without the noise of a run."""
 
     def gradients(self, x: Array) -> tuple[Array, Array, Array, Array] | None:
-        """As `predict`, followed by the gradients of both. None if it has none."""
+        """Return what `predict` does, followed by the gradients of both, or None if unknown."""
         return None
 
     def covariance(self, x: Array, other: Array) -> Array | None:
-        """Between its predictions, of shape (len(x), len(other)). None if unknown."""
+        """Return the posterior covariance, of shape (len(x), len(other)), or None if unknown."""
         return None
 
     def noise(self) -> float | None:
-        """The deviation of one run's noise. With None, that of the residuals is taken."""
+        """Return the standard deviation of one run's noise. With None, the residuals give it."""
         return None
 
     def believing(self, x: Array) -> "Surrogate | None":
-        """A model that has also seen these running points, at the values that it predicts.
+        """Return a surrogate that has also seen these pending points, at its own predictions.
 
-        With None, proposals are kept apart by their distance instead.
+        This is the Kriging believer (Ginsbourger, Le Riche and Carraro, 2010). With None, proposals
+        are kept apart by their distance instead.
         """
         return None

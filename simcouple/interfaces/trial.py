@@ -15,14 +15,14 @@ Role = Literal["search", "replicate", "confirm"]
 
 @dataclass(frozen=True, slots=True)
 class Proposal:
-    """A point to evaluate, and why.
+    """A design that an optimizer wants evaluated, and the `role` of that trial.
 
-    - `search`: a new point, on a seed of its own.
-    - `replicate`: one more run of a point. Replication k of every point has the same seed.
-    - `confirm`: a run of the chosen winner on a fresh seed. If a study ends with such runs,
+    - `search`: a new design, on a seed of its own.
+    - `replicate`: one more trial of a design. Replication k of every design has the same seed.
+    - `confirm`: a trial of the chosen winner on a fresh seed. If a study ends with such trials,
       they alone give the figure that it reports.
 
-    `fidelity` overrides options of the simulator. Such a trial informs but never wins.
+    `fidelity` overrides options of the simulator. Such a trial informs the search but never wins.
     """
 
     params: Mapping[str, Any]
@@ -31,13 +31,16 @@ class Proposal:
 
     @classmethod
     def of(cls, proposed: "Mapping[str, Any] | Proposal") -> "Proposal":
-        """Whatever an optimizer has yielded, as a proposal."""
+        """Return whatever an optimizer has yielded as a proposal."""
         return proposed if isinstance(proposed, Proposal) else cls(proposed)
 
 
 @dataclass(frozen=True, slots=True)
 class Trial:
-    """One evaluation of a study. `losses` has a number for each objective; lower is better."""
+    """One design on one seed, with its outcome once it has ended.
+
+    `losses` has a number for each objective, and lower is better.
+    """
 
     number: int
     params: Params
@@ -50,7 +53,7 @@ class Trial:
     violation: float = math.inf
 
     def ended(self, outcome: Outcome, problem: Problem, *, cached: bool = False) -> "Trial":
-        """This trial with its outcome, judged by the problem."""
+        """Return this trial with its outcome, and the losses and violation that follow from it."""
         request = (self.number, self.params, self.seed, self.role, self.fidelity)
         if outcome.status != "ok":
             return Trial(*request, outcome, cached)
@@ -108,17 +111,17 @@ class Trial:
 
     @property
     def approximated(self) -> bool:
-        """Whether an offline run made it up from results at other points."""
+        """Whether an offline study estimated the outputs from those of other designs."""
         return bool(self.outcome and self.outcome.approximated)
 
     @property
     def distance(self) -> float:
-        """From the nearest real result, if approximated. Each range has a length of 1."""
+        """The distance in the unit cube from the nearest stored design, if approximated."""
         return self.outcome.distance if self.outcome else 0.0
 
 
 def point_key(params: Params, fidelity: Mapping[str, Any] | None = None) -> Hashable:
-    """What makes two points of one space the same."""
+    """Return a hashable key that is equal for equal designs of one space."""
     values = tuple(map(params.__getitem__, sorted(params)))
     return (values, canonical_json(fidelity)) if fidelity else values
 

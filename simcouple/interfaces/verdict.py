@@ -1,4 +1,4 @@
-"""An optimizer's answer to a study that is noisy or has several objectives."""
+"""An optimizer's choice of the best design, under noise or with several objectives."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,15 +8,15 @@ from simcouple.problem.space import Params
 
 @dataclass(frozen=True)
 class Verdict:
-    """The point that it takes for the best, and how sure that is.
+    """The design that an optimizer selects as the best, and how sure that selection is.
 
-    `pcs` is the probability that it meets the constraints and that none of the `among` points that
-    were compared is better by more than `indifference`. With the probability `confidence`, none is
-    better by more than `margin`. `feasibility` is the probability of meeting the constraints
-    alone. `is_goal` says that the study was to reach that confidence.
+    `pcs` is the probability of correct selection: that the design meets the constraints, and that
+    none of the `among` designs compared is better by more than `indifference`. With the probability
+    `confidence`, none is better by more than `margin`. `feasibility` is the probability of meeting
+    the constraints alone. `is_goal` says that the study was asked to reach that confidence.
 
-    With several objectives `params` is its compromise, and `front` may give the points of the
-    Pareto front, each with the estimated means of some outputs.
+    With several objectives `params` is the suggested compromise, and `front` may give the designs
+    of the Pareto front, each with the estimated means of some outputs.
     """
 
     params: Params
@@ -31,7 +31,7 @@ class Verdict:
 
     @property
     def choice(self) -> "Verdict":
-        """Without the claim of how sure it is."""
+        """The same choice, without the claim of how sure it is."""
         return Verdict(self.params, front=self.front)
 
     @property

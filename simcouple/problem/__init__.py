@@ -1,1 +1,1 @@
-"""What is asked: the parameters, the objectives and the constraints."""
+"""The optimization problem: its parameters, objectives and constraints."""

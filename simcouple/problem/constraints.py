@@ -14,7 +14,7 @@ from simcouple.util.errors import InputError, refuse_unknown, suggest, under_key
 
 @dataclass(frozen=True)
 class Limit:
-    """Bounds on an output, known to hold or not only after a run."""
+    """A constraint on an output: a lower bound, an upper bound or both. It takes a run to check."""
 
     name: str
     min: float | None = None
@@ -38,14 +38,17 @@ class Limit:
 
     @property
     def bounds(self) -> tuple[float, float]:
-        """Infinite where there is none."""
+        """The lower and the upper bound. A missing one is infinite."""
         return (
             -math.inf if self.min is None else self.min,
             math.inf if self.max is None else self.max,
         )
 
     def violation(self, value: float) -> float:
-        """By how much `value` misses, relative to the bound so that limits add up; else 0."""
+        """Return by how much `value` breaks the limit, or 0 if it does not.
+
+        The amount is relative to the bound, so that the violations of several limits can be added.
+        """
         if self.max is not None and value > self.max:
             return (value - self.max) / (abs(self.max) or 1.0)
         if self.min is not None and value < self.min:
@@ -59,7 +62,7 @@ class Limit:
 
 @dataclass(frozen=True)
 class Rule:
-    """A condition on parameters alone. A point that breaks it is never simulated."""
+    """A constraint on the parameters alone. A design that breaks it is never simulated."""
 
     name: str
     condition: Expression

@@ -16,24 +16,24 @@ _MOST_BITS = 1000
 
 
 def exact(value: Any) -> Any:
-    """A short decimal float as a fraction. Anything else stays as it is."""
+    """Return a short decimal float as a fraction, and anything else as it is."""
     return _as_fraction(float(value)) if isinstance(value, float) else value
 
 
 def inexact(value: Any) -> Any:
-    """A fraction as the nearest float. Anything else stays as it is."""
+    """Return a fraction as the nearest float, and anything else as it is."""
     if isinstance(value, tuple):
         return tuple(map(inexact, value))
     return float(value) if type(value) is Fraction else value
 
 
 def bounded(value: Any) -> Any:
-    """`value`, rounded to a float if it is a fraction that has grown long."""
+    """Return `value`, rounded to a float if it is a fraction that has grown long."""
     return float(value) if type(value) is Fraction and _bits(value) > _MOST_BITS else value
 
 
 def recognized(result: Any) -> Any:
-    """A function's result as the short decimal that it misses by rounding: sqrt(0.0049) is 0.07."""
+    """Return the short decimal that a result misses only by rounding: sqrt(0.0049) is 0.07."""
     if isinstance(result, float) and math.isclose(
         result, short := float(f"{result:.10g}"), rel_tol=1e-15
     ):
@@ -46,14 +46,14 @@ def divide(dividend: Any, divisor: Any) -> Any:
 
 
 def floor_divide(dividend: Any, divisor: Any) -> Any:
-    """As in Python, the quotient is an integer only if both operands are."""
+    """Divide and round down. As in Python, the quotient is an integer only if both operands are."""
     quotient = dividend // divisor
     are_integers = isinstance(dividend, int) and isinstance(divisor, int)
     return Fraction(quotient) if isinstance(quotient, int) and not are_integers else quotient
 
 
 def float_power(base: Any, exponent: Any) -> Any:
-    """A float, unless both operands are integers and so is the result."""
+    """Return the power as a float, unless the operands and the result are all integers."""
     rough = math.pow(base, exponent)  # Through floats first, so that 9**9**9 overflows at once.
     is_whole = isinstance(base, int) and isinstance(exponent, int) and exponent >= 0
     return base**exponent if is_whole else rough
@@ -69,7 +69,7 @@ def power(base: Any, exponent: Any) -> Any:
 
 
 def rounded(value: Any, digits: int | None = None) -> Any:
-    """A half goes to the even neighbour, as in Python."""
+    """Round to `digits` places. A half goes to the even neighbour, as in Python."""
     if digits is None:
         return round(value)
     if isinstance(value, float) or abs(digits) > _MOST_BITS:

@@ -1,4 +1,4 @@
-"""Arithmetic and comparisons on named values, checked against a whitelist and never executed."""
+"""The expression language of study files. It is checked against a whitelist, never executed."""
 
 import ast
 import math
@@ -65,12 +65,14 @@ _CONSTANTS = {"pi": math.pi, "true": True, "false": False}
 
 
 class Expression:
-    """A formula in Python's syntax. Call it with a mapping that holds all its `names`.
+    """An arithmetic expression or a condition, in Python's syntax.
 
-    Decimal numbers are computed with exactly, so that 0.1 + 0.2 <= 0.3 holds. Unless it is `exact`,
-    it computes with floats instead, as Python does.
-    A call raises `ArithmeticError` where the formula is undefined, and `InputError` where it
-    computes with text. With `dotted_names`, `motor.speed` and `gain[1,2]` are each one name.
+    Call it with a mapping that holds all its `names`. Decimal numbers are computed exactly, so that
+    0.1 + 0.2 <= 0.3 holds. With `exact=False` it computes with floats, as Python does. With
+    `dotted_names`, `motor.speed` and `gain[1,2]` are each one name.
+
+    A call raises `ArithmeticError` where the expression is undefined, and `InputError` where it
+    computes with text.
     """
 
     def __init__(self, text: str, dotted_names: bool = False, exact: bool = True) -> None:

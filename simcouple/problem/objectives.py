@@ -27,13 +27,13 @@ class Objective:
         raise InputError(f'must be "minimize", "maximize" or {{ target = ... }}, not {entry!r}.')
 
     def loss(self, value: float) -> float:
-        """The output as a number for which lower is better."""
+        """Return the output as a loss, which is a number for which lower is better."""
         if self.sense == "target":
             return abs(value - self.target)
         return value if self.sense == "minimize" else -value
 
     def value_at(self, loss: float) -> float:
-        """An output that has this loss."""
+        """Return a value of the output that has this loss."""
         return self.target + loss if self.sense == "target" else self.loss(loss)
 
     def describe(self) -> Any:

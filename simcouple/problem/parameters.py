@@ -1,4 +1,4 @@
-"""The four kinds of parameter, each with a map to and from the unit interval."""
+"""The kinds of parameter, each with a map to and from the unit interval."""
 
 import math
 import numbers
@@ -17,46 +17,48 @@ Value = float | int | str | bool | None
 
 
 class Parameter(ABC):
-    """One setting of a simulator, and the values that it may take."""
+    """A design variable: one input of the simulator, and the values that it may take."""
 
     @property
     @abstractmethod
     def count(self) -> int | None:
-        """How many values there are, or None for a continuum."""
+        """The number of values, or None for a continuous parameter."""
 
     @abstractmethod
     def level(self, index: int) -> Value:
-        """Value number `index` of a parameter that has a `count`."""
+        """Return value number `index` of a parameter that has a `count`."""
 
     @abstractmethod
     def from_unit(self, position: float) -> Value:
-        """The value at `position` in [0, 1]."""
+        """Return the value at `position` in [0, 1]."""
 
     @abstractmethod
     def to_unit(self, value: Any) -> float:
-        """A position in [0, 1] that `from_unit` maps to `value`."""
+        """Return a position in [0, 1] that `from_unit` maps to `value`."""
 
     @abstractmethod
     def coerce(self, value: object) -> Value:
-        """`value` exactly as a simulator receives it, or an `InputError` if it is not allowed."""
+        """Return `value` exactly as a simulator receives it, or raise an `InputError`."""
 
     @abstractmethod
     def describe(self) -> Any:
-        """The values as a study file spells them."""
+        """Return the parameter as a study file spells it."""
 
     @property
     def typical(self) -> Value:
-        """The default, or else a value from the middle."""
+        """The default value, or else a value from the middle of the range."""
         return self.from_unit(0.5)
 
     @property
     def extremes(self) -> tuple[Value, ...]:
-        """What a simulator must look at to know that it can take them all: ends, or choices."""
+        """The values that a simulator checks to know that it takes all: the ends, or the choices."""
         return self.from_unit(0.0), self.from_unit(1.0)
 
 
 @dataclass(frozen=True)
 class _Range(Parameter):
+    """A numeric parameter between two bounds. It is the base of `Real` and `Integer`."""
+
     low: float
     high: float
     _: KW_ONLY
@@ -102,14 +104,18 @@ class _Range(Parameter):
 
     @cached_property
     def _ends(self) -> tuple[float, float]:
-        """What 0 and 1 stand for: half a step beyond the outer values, which get a full share."""
+        """The values at the positions 0 and 1, or their logarithms on a log scale.
+
+        With steps they lie half a step beyond the outer values, so that all values are equally
+        likely.
+        """
         low, high = self.low, self.high
         if self.step and self.count:
             low, high = low - self.step / 2, self.level(self.count - 1) + self.step / 2
         return (math.log(max(low, self.low / 2)), math.log(high)) if self.log else (low, high)
 
     def nearest(self, value: float) -> float:
-        """The allowed value that is closest to `value`."""
+        """Return the allowed value that is closest to `value`."""
         if self.step and self.count:
             return self.level(min(max(round((value - self.low) / self.step), 0), self.count - 1))
         return self.low if value < self.low else self.high if value > self.high else float(value)
@@ -147,7 +153,7 @@ class _Range(Parameter):
 
 @dataclass(frozen=True)
 class Real(_Range):
-    """A number from `low` to `high`, optionally in steps or on a log scale."""
+    """A real parameter from `low` to `high`, optionally in steps or on a log scale."""
 
     @staticmethod
     def _number(value: object) -> float:
@@ -159,7 +165,7 @@ class Real(_Range):
 
 @dataclass(frozen=True)
 class Integer(_Range):
-    """A whole number from `low` to `high`, both included."""
+    """An integer parameter from `low` to `high`, both included."""
 
     _: KW_ONLY
     step: int = 1
@@ -179,7 +185,7 @@ class Integer(_Range):
 
 @dataclass(frozen=True, init=False)
 class Choice(Parameter):
-    """One of several values that have no order."""
+    """A categorical parameter: one of several values that have no order."""
 
     choices: tuple[Value, ...]
     default: Value
@@ -234,7 +240,7 @@ class Choice(Parameter):
 
 @dataclass(frozen=True)
 class Fixed(Parameter):
-    """A value that the simulator receives and the optimizer leaves alone."""
+    """A constant that the simulator receives and the optimizer leaves alone."""
 
     value: Value
 
@@ -264,7 +270,7 @@ class Fixed(Parameter):
 
 
 def parse_parameter(entry: object) -> Parameter:
-    """The parameter that an entry of a study file's `[parameters]` describes."""
+    """Return the parameter that an entry of a study file's `[parameters]` describes."""
     if isinstance(entry, Parameter):
         return entry
     if isinstance(entry, list | tuple | range):
@@ -293,7 +299,7 @@ def parse_parameter(entry: object) -> Parameter:
 
 
 def finite_number(value: object) -> float:
-    """`value` as a float. Text, booleans, NaN and infinity are an `InputError`."""
+    """Return `value` as a float. Text, booleans, NaN and infinity raise an `InputError`."""
     if not isinstance(value, float | int | numbers.Real) or isinstance(value, bool):
         raise InputError(f"must be a number, not {value!r}.")
     if not abs(value if isinstance(value, int) else float(value)) <= sys.float_info.max:

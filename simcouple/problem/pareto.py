@@ -1,4 +1,4 @@
-"""What is said of a Pareto front as a whole. Its points are losses, so lower is better."""
+"""Measures of a Pareto front. Its points are losses, so lower is better."""
 
 from collections.abc import Sequence
 
@@ -8,7 +8,7 @@ _MARGIN = 0.1
 
 
 def most_balanced(front: Losses) -> int:
-    """The point nearest to the best of every objective, each scaled to its range on the front."""
+    """Return the index of the point nearest to the ideal point, with each objective scaled."""
     scales = [(min(c), max(c) - min(c) or 1.0) for c in zip(*front, strict=True)]
 
     def distance(index: int) -> tuple[float, ...]:
@@ -19,12 +19,13 @@ def most_balanced(front: Losses) -> int:
 
 
 def beyond(front: Losses) -> list[float]:
-    """A reference point: a tenth of each objective's range beyond its worst."""
+    """Return a reference point that lies a tenth of each objective's range beyond its worst."""
     columns = zip(*front, strict=True)
     return [max(c) + _MARGIN * (max(c) - min(c) or abs(c[0]) or 1.0) for c in columns]
 
 
 def hypervolume(front: Losses, reference: Sequence[float]) -> float:
+    """Return the volume that the front dominates, up to the `reference` point."""
     import moocore
 
     return float(moocore.hypervolume(front, ref=reference)) if front else 0.0

@@ -1,4 +1,4 @@
-"""The whole question that an optimizer is given."""
+"""The optimization problem as an optimizer is given it."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -14,12 +14,12 @@ from simcouple.util.errors import InputError, suggest, under_key
 
 @dataclass(frozen=True)
 class Problem:
-    """What to search, what counts as good, and with what means.
+    """An optimization problem: a search space, objectives, constraints and a budget.
 
-    With no `objectives`, the simulator's only output is minimized. `batch` is the number of
-    evaluations that run side by side, as it was when the study began. A study is `repeatable`
-    unless the timing of its runs decides its course anyway. An `unbounded` simulator also takes
-    points in the `outer` space.
+    `limits` are the constraints on outputs, and `rules` those on parameters. With no `objectives`,
+    the simulator's only output is minimized. `batch` is the number of evaluations that ran side by
+    side when the study began. A study is `repeatable` unless the timing of its runs affects the
+    search. An `unbounded` simulator also takes designs in the `outer` space.
     """
 
     space: Space
@@ -40,7 +40,7 @@ class Problem:
         constraints: Mapping[str, object] | None = None,
         **means: Any,
     ) -> "Problem":
-        """A problem from the tables of a study file."""
+        """Build a problem from the tables of a study file."""
         with under_key("parameters"):
             space = Space(parameters)
         goals, limits, rules = [], [], []
@@ -57,7 +57,11 @@ class Problem:
 
     @cached_property
     def outer(self) -> Space:
-        """Where proposals may lie: if unbounded, plain ranges reach their own length further."""
+        """The space in which proposals may lie.
+
+        For an `unbounded` simulator, each continuous range is extended by its own length on both
+        sides.
+        """
         wider = {
             name: Real(2 * p.low - p.high, 2 * p.high - p.low)
             for name, p in self.space.free.items()
@@ -66,7 +70,7 @@ class Problem:
         return Space({**self.space, **wider}) if wider else self.space
 
     def describe(self) -> dict[str, Any]:
-        """The tables that `parse` reads."""
+        """Return the tables that `parse` reads."""
         constraints: list[Limit | Rule] = [*self.limits, *self.rules]
         return {
             "parameters": self.space.describe(),
@@ -75,11 +79,11 @@ class Problem:
         }
 
     def allows(self, params: Params) -> bool:
-        """Whether a point keeps every rule on parameters."""
+        """Return whether a design meets every constraint on the parameters."""
         return not self.rules or all(rule.holds(params) for rule in self.rules)
 
     def lacks(self, outputs: Mapping[str, float]) -> str | None:
-        """Why these outputs cannot be judged, or None if all that are needed are there."""
+        """Return a sentence on the needed output that is missing, or None if all are there."""
         goals: tuple[Objective | Limit, ...] = (*self.objectives, *self.limits)
         for goal in goals:
             if goal.name not in outputs:
@@ -87,7 +91,7 @@ class Problem:
         return None
 
     def losses(self, outputs: Mapping[str, float]) -> tuple[float, ...]:
-        """One number for each objective; lower is better."""
+        """Return one loss for each objective. Lower is better."""
         if self.objectives:
             return tuple(goal.loss(outputs[goal.name]) for goal in self.objectives)
         if len(outputs) > 1:
@@ -95,11 +99,12 @@ class Problem:
         return tuple(outputs.values())
 
     def violation(self, outputs: Mapping[str, float]) -> float:
-        """How far the outputs are from meeting the limits; 0 if they meet them."""
+        """Return how far the outputs are from meeting the limits, or 0 if they meet them."""
         return sum((limit.violation(outputs[limit.name]) for limit in self.limits), 0.0)
 
 
 def no_objective(outputs: list[str]) -> InputError:
+    """Return the error for a study that has several outputs and names no objective."""
     return InputError(
         f"there are several outputs ({', '.join(outputs)}). Say which one counts, "
         f'for example {outputs[0]} = "minimize".',
@@ -108,7 +113,7 @@ def no_objective(outputs: list[str]) -> InputError:
 
 
 def as_table(entry: object, key: str) -> Mapping[str, Any]:
-    """An optional table, checked to be one."""
+    """Return an optional table of a study file, after checking that it is one."""
     if entry is not None and not isinstance(entry, Mapping):
         raise InputError(f"must be a table of names and values, not {entry!r}.", key=key)
     return entry or {}

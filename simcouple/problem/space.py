@@ -1,4 +1,4 @@
-"""A space: named parameters, seen by optimizers as a unit cube."""
+"""The search space: named parameters, which optimizers see as a unit cube."""
 
 import itertools
 import math
@@ -9,7 +9,7 @@ from simcouple.problem.parameters import Parameter, Value, parse_parameter
 from simcouple.util.errors import InputError, refuse_unknown, under_key
 
 Params = dict[str, Any]
-"""One point: a value for every parameter, the fixed ones included."""
+"""One design: a value for every parameter, the fixed ones included."""
 
 _RESERVED = {
     "seed": "Each run is handed its own seed; to fix it, write the number into the model.",
@@ -18,7 +18,10 @@ _RESERVED = {
 
 
 class Space(Mapping[str, Parameter]):
-    """Parameters by name. `free` holds those with more than one value: the cube's axes."""
+    """The search space, as a mapping from names to parameters.
+
+    `free` holds the parameters that have more than one value. They are the axes of the unit cube.
+    """
 
     def __init__(self, entries: Mapping[str, object]) -> None:
         if not isinstance(entries, Mapping):
@@ -53,26 +56,26 @@ class Space(Mapping[str, Parameter]):
 
     @property
     def size(self) -> int | None:
-        """The number of points, or None if a parameter is continuous."""
+        """The number of designs, or None if a parameter is continuous."""
         return math.prod(p.count or 0 for p in self.free.values()) or None
 
     def typical(self) -> Params:
-        """Every parameter at its default or mid-range value."""
+        """Return the design with every parameter at its default or mid-range value."""
         return dict(self._typical)
 
     def from_unit(self, position: Iterable[float]) -> Params:
-        """The point at `position`, of shape (dimension,), in the unit cube."""
+        """Return the design at `position`, of shape (dimension,), in the unit cube."""
         params = self.typical()
         for (name, parameter), coordinate in zip(self.free.items(), position, strict=True):
             params[name] = parameter.from_unit(float(coordinate))
         return params
 
     def to_unit(self, params: Mapping[str, Value]) -> list[float]:
-        """Where a point lies in the unit cube."""
+        """Return the position of a design in the unit cube."""
         return [parameter.to_unit(params[name]) for name, parameter in self.free.items()]
 
     def coerce(self, given: Mapping[str, object]) -> Params:
-        """A checked, exact point. Parameters that are left out take their typical value."""
+        """Return a checked, exact design. A parameter that is left out takes its typical value."""
         refuse_unknown(given, self._parameters, "parameter")
         params = self.typical()
         for name, value in given.items():
@@ -83,13 +86,13 @@ class Space(Mapping[str, Parameter]):
         return params
 
     def points(self) -> Iterator[Params]:
-        """Every point of a space that has a `size`."""
+        """Yield every design of a space that has a `size`."""
         levels = [map(p.level, range(p.count or 0)) for p in self.free.values()]
         for values in itertools.product(*levels):
             yield self._typical | dict(zip(self.free, values, strict=True))
 
     def describe(self, defaults: bool = False) -> dict[str, Any]:
-        """The space as a study file spells it. The `defaults` are no part of a study's identity."""
+        """Return the space as a study file spells it, with or without the `defaults`."""
         entries = {name: parameter.describe() for name, parameter in self.items()}
         for name, parameter in self.items():
             if defaults and getattr(parameter, "default", None) is not None:

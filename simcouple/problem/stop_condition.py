@@ -14,7 +14,7 @@ _MOST_NAMES = 12
 
 
 class StopCondition:
-    """The key `stop_when`: a condition on a design's `outputs`, and perhaps its parameters."""
+    """The key `stop_when`: a condition on the best design's outputs and parameters."""
 
     def __init__(self, text: str, space: Space) -> None:
         with under_key(_KEY):
@@ -34,13 +34,13 @@ class StopCondition:
             raise InputError(f"the simulator has no output {name!r}. {suggest(name, known)}", _KEY)
 
     def holds(self, params: Params, outputs: Mapping[str, Any]) -> bool:
-        """It does not where it is undefined, or where an output is lacking."""
+        """Return whether the condition holds. Where it is undefined, it does not."""
         with suppress(ArithmeticError, KeyError), under_key(_KEY):
             return bool(self._expression({**params, **outputs}))
         return False
 
     def holds_throughout(self, params: Params, ranges: Mapping[str, tuple[float, float]]) -> bool:
-        """Whether it holds at every combination of the ends of the outputs' ranges."""
+        """Return whether it holds at every combination of the ends of the outputs' ranges."""
         corners = (
             dict(zip(ranges, ends, strict=True)) for ends in itertools.product(*ranges.values())
         )

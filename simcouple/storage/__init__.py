@@ -1,1 +1,1 @@
-"""The SQLite file that holds the cache and every study: plain data, one writer."""
+"""The store: one SQLite file with the cache and every study, as plain data with one writer."""

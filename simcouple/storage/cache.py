@@ -24,15 +24,16 @@ _OF_VERSION = "(version = coalesce(?, version) OR source = 'import')"
 
 
 class Cache:
-    """The table `results`, without those that are withdrawn or cannot be read.
+    """The cache of successful runs: the table `results`, without withdrawn or damaged rows.
 
-    Where a method takes a tool's `version`, None stands for any.
+    Where a method takes a tool's `version`, None stands for any version.
     """
 
     def __init__(self, database: Database) -> None:
         self._database = database
 
     def find(self, cache_key: CacheKey, *, any_version: bool) -> StoredRun | None:
+        """Return the stored run with this key, or None. A simulated run wins over an import."""
         found = self._select(
             f"key = ? AND seed IS ? AND {_OF_VERSION} "
             "ORDER BY source = 'import', version = ? DESC, id DESC LIMIT 1",
@@ -49,7 +50,7 @@ class Cache:
         self._database.write(lambda db: insert_result(db, cache_key, outcome, source), durable=True)
 
     def correct(self, cache_key: CacheKey, outcome: Outcome, *, any_version: bool) -> list[int]:
-        """Add the result of `eval`, in place of any that differ. Returns the changed studies."""
+        """Add a run of `eval` in place of any that differ. Return the studies that changed."""
 
         def replace(db: Connection) -> list[int]:
             version = None if any_version else cache_key.version
@@ -64,7 +65,7 @@ class Cache:
         return self._database.write(replace, durable=True)
 
     def forget(self, result: int) -> list[int]:
-        """Withdraw a result and its copies. Returns the changed studies."""
+        """Withdraw a result and its copies. Return the studies that changed."""
 
         def mark(db: Connection) -> list[int]:
             # Seedless runs of a noisy model may be equal by chance, and are all imported ones.
@@ -79,25 +80,25 @@ class Cache:
         return self._database.write(mark, durable=True)
 
     def of_model(self, model: str, version: str | None) -> list[StoredRun]:
-        """All that studies may share. Of two for one run, the one from a study comes last."""
+        """Return a model's runs that studies may share. Of two alike, a study's comes last."""
         order = "ORDER BY source != 'eval', source != 'import', id"
         return self._select(f"model = ? AND {_OF_VERSION} {order}", model, version)
 
     def at(self, key: bytes) -> list[StoredRun]:
-        """Of one point, for every seed and version."""
+        """Return the runs of one design, for every seed and version."""
         return self._select(f"key = ? {_BEST_LAST}", key)
 
     def for_replay(self, model: str) -> list[StoredRun]:
-        """Of every version, and also those that a study keeps to itself."""
+        """Return a model's runs of every version, with those that one study keeps to itself."""
         return self._select(f"{_OF_MODEL} {_BEST_LAST}", model, model)
 
     def before(self, study: int) -> list[StoredRun]:
-        """The results in a study's space that were stored when it began."""
+        """Return the runs in a study's space that were stored when it began."""
         known = "id IN (SELECT result FROM warm_starts WHERE study = ?)"
         return self._select(f"{known} ORDER BY id", study)
 
     def latest(self, cache_key: CacheKey, count: int) -> list[StoredRun]:
-        """The runs that this model and version have simulated last."""
+        """Return the runs that this model and version have simulated last."""
         return self._select(
             "model = ? AND version = ? AND source != 'import' ORDER BY id DESC LIMIT ?",
             *(cache_key.model, cache_key.version, count),
@@ -108,7 +109,7 @@ class Cache:
         return bool(self._database.rows(query, model, model))
 
     def has_repeated(self, model: str) -> bool:
-        """Whether some run of the model was made a second time, and gave the same outputs."""
+        """Return whether some run of the model was made twice, and gave the same outputs."""
         return bool(
             self._database.rows(
                 "SELECT 1 FROM results new JOIN results old ON old.key = new.key "
@@ -119,7 +120,7 @@ class Cache:
         )
 
     def fingerprint_at(self, model: str, fidelity: Params) -> str | None:
-        """The fingerprint that a model had at a fidelity, if any study ran it there."""
+        """Return the fingerprint that a model had at a fidelity, if any study ran it there."""
         rows = self._database.rows(
             "SELECT DISTINCT fidelity, model FROM trials JOIN results ON result = results.id "
             "WHERE fidelity NOT NULL "
@@ -134,7 +135,7 @@ class Cache:
         return int(self._database.rows("SELECT count(*) FROM withdrawals")[0][0])
 
     def revision(self) -> int:
-        """A number that grows whenever the cache changes."""
+        """Return a number that grows whenever the cache changes."""
         [(last,)] = self._database.rows("SELECT coalesce(max(id), 0) FROM results")
         return int(last) + self.withdrawals()
 
@@ -161,6 +162,7 @@ class Cache:
 
 
 def insert_result(db: Connection, cache_key: CacheKey, outcome: Outcome, source: str) -> int | None:
+    """Add a successful run to the cache and return its id. A failure is never cached."""
     if outcome.status != "ok":
         return None
     return db.execute(

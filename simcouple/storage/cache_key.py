@@ -26,5 +26,5 @@ class CacheKey(NamedTuple):
 
 
 def key_digest(model: str, params: str) -> bytes:
-    """Without the seed, so that it also finds a point's other replications."""
+    """Return the hash of a model and its inputs. Without the seed, it finds all replications."""
     return hashlib.blake2b(f"{model} {params}".encode(), digest_size=16).digest()

@@ -33,9 +33,10 @@ _NO_ROOM = (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR)
 
 
 class Database:
-    """A connection that any thread may use. Without a path it lives in memory.
+    """A store's SQLite connection, which any thread may use. Without a path it is in memory.
 
-    `trouble` is set when a write only succeeded on the reserve: the study should stop.
+    `trouble` is set when a write succeeded only on the reserved disk space. The study should then
+    stop.
     """
 
     def __init__(self, path: Path | None, *, write: bool) -> None:
@@ -65,7 +66,7 @@ class Database:
             raise self._advice(error) from error
 
     def write(self, action: Callable[[sqlite3.Connection], T], *, durable: bool = False) -> T:
-        """Run `action` as one transaction. It survives a kill; if `durable`, a power cut too."""
+        """Run `action` as one transaction. It survives a kill, and if `durable` a power cut too."""
         with self._mutex:
             try:
                 return self._transact(action, durable)
@@ -77,7 +78,7 @@ class Database:
             return self.write(action, durable=durable)
 
     def write_later(self, action: Callable[[sqlite3.Connection], object]) -> None:
-        """Let `action` ride along with the next transaction, for data that a kill may lose."""
+        """Add `action` to the next transaction. This is for data that a kill may lose."""
         with self._mutex:
             self._postponed.append(action)
 
@@ -184,7 +185,7 @@ class Database:
             db.execute(f"PRAGMA user_version = {FORMAT}")
 
     def _copy_at_rest(self, path: Path, folder: Path) -> Path:
-        """A copy of the store and its journal, during which neither was written."""
+        """Copy the store and its journal at a moment when neither is being written."""
         files = [Path(f"{path.resolve()}{ending}") for ending in ("", "-journal", "-wal")]
 
         def state() -> list[object]:
@@ -222,7 +223,7 @@ class Database:
             raise self._unwritable(error.strerror) from None
 
     def _format(self) -> int | None:
-        """Refuse a file that is not ours to touch. None if it is still empty."""
+        """Return the store's format, or None if it is empty. Refuse any other program's file."""
         [(application, version, tables)] = self.rows(
             "SELECT *, (SELECT count(*) FROM sqlite_master) "
             "FROM pragma_application_id, pragma_user_version"
@@ -284,7 +285,10 @@ class Database:
 
 
 def network_file_system(path: Path) -> str | None:
-    """The kind of network file system that holds `path`. SQLite's fast journal is unsafe there."""
+    """Return the kind of network file system that holds `path`, or None if it is local.
+
+    SQLite's write-ahead log is unsafe on a network file system.
+    """
     real = path.resolve()
     mounts = [m for m in psutil.disk_partitions(all=True) if real.is_relative_to(m.mountpoint)]
     innermost = max(reversed(mounts), key=lambda mount: len(mount.mountpoint), default=None)

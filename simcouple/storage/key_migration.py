@@ -1,4 +1,4 @@
-"""Moving results and studies from the digest that an earlier release gave them to today's."""
+"""Migrating cache keys and study identities from an earlier release's digests to today's."""
 
 from sqlite3 import Connection
 
@@ -14,7 +14,7 @@ def needs_rekeying(store: Store, former: str, current: str) -> bool:
 
 
 def rekey(store: Store, former: str, current: str) -> None:
-    """`former` and `current` are digests of one and the same model, or optimizer."""
+    """Replace a model's or an optimizer's `former` digest with its `current` one, throughout."""
 
     def update(db: Connection) -> None:
         found = db.execute("SELECT id, model, params FROM results WHERE instr(model, ?)", (former,))

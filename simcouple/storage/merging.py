@@ -21,7 +21,7 @@ from simcouple.util.errors import InputError
 
 @dataclass(frozen=True)
 class Merged:
-    """How many were added. `conflicts` contradict a result here, and stay out of the cache."""
+    """The counts of a merge. `conflicts` contradict a result here, and stay out of the cache."""
 
     results: int
     studies: int
@@ -31,7 +31,10 @@ class Merged:
 def add_imports(
     store: Store, model: ModelProfile, results: Iterable[tuple[CacheKey, Outcome]], all_new: bool
 ) -> tuple[int, int]:
-    """Returns how many were added, and how many contradict a simulated result, which stays."""
+    """Add imported rows to the cache.
+
+    Return how many were added, and how many contradict a simulated result, which then stays.
+    """
 
     def add(db: Connection) -> tuple[int, int]:
         insert_profile(db, model)
@@ -73,11 +76,12 @@ def _is_readable(outputs: str) -> bool:
 
 
 def _differ(one: dict[str, float], other: dict[str, float]) -> bool:
-    """By more than a table's rounding."""
+    """Return whether two sets of outputs differ by more than a table's rounding."""
     return not all(math.isclose(one[n], other[n], rel_tol=1e-4) for n in one.keys() & other.keys())
 
 
 def merge(into: Path, other: Path) -> Merged:
+    """Add the results and studies of the store `other` that the store `into` lacks."""
     if not other.is_file():
         raise InputError("does not exist.", file=str(other))
     if into.exists() and into.samefile(other):
@@ -90,7 +94,7 @@ def merge(into: Path, other: Path) -> Merged:
 
 
 class _Merger:
-    """Studies and results get new numbers, which `_studies` and `_results` have by the old."""
+    """Copies one store into another. `_studies` and `_results` map old ids to new ones."""
 
     def __init__(self, source: Store, db: Connection) -> None:
         self._rows = source.database.rows
@@ -116,7 +120,7 @@ class _Merger:
         self.merged = Merged(results, len(new), self._conflicts)
 
     def _add(self, study: tuple[Any, ...]) -> bool:
-        """Unless the store has the same study with all of its finished trials."""
+        """Add a study, unless the target has it with all its finished trials. Return whether added."""
         old, name, identity, labels, landmarks, version, *sizes, _turn, stop_reason = study
         finished = "SELECT number, params, seed, status FROM trials WHERE study = ? AND status > ''"
         theirs = set(self._rows(finished, old))
@@ -171,7 +175,10 @@ class _Merger:
     def _contradicts(
         self, key: bytes, seed: int | None, version: str, outputs: str, source: str, last: int
     ) -> bool:
-        """A simulated result may still replace an imported one, and any a withdrawn one."""
+        """Return whether a result disagrees with one that the target uses.
+
+        A simulated result may still replace an imported one, and any result a withdrawn one.
+        """
         own = self._db.execute(
             f"SELECT outputs, id, {IN_USE} FROM results WHERE key = ? AND seed IS ? AND id <= ? "
             "AND (? = 'import' OR (version = ? AND source != 'import'))",
@@ -183,7 +190,7 @@ class _Merger:
         return any(is_in_use and id_ not in gone for _, id_, is_in_use in own)
 
     def _copy_withdrawals(self) -> None:
-        """What either store has withdrawn is withdrawn from the studies of both."""
+        """Withdraw what either store has withdrawn from the studies of both."""
         known = {result for (result,) in self._db.execute("SELECT result FROM withdrawals")}
         for reason in ("forgotten", "corrected", "damaged"):
             marked = {

@@ -17,6 +17,8 @@ UNREADABLE = (ValueError, TypeError, KeyError, AttributeError, OverflowError, Si
 
 @dataclass(frozen=True)
 class StudyRecord:
+    """A row of the table `studies`. `landmarks` has a digest for each named part of the model."""
+
     id: int
     name: str
     identity: dict[str, Any]
@@ -31,7 +33,7 @@ class StudyRecord:
 
     @property
     def variant(self) -> dict[str, Any]:
-        """What else tells it from other studies of its problem, such as being offline."""
+        """What else tells the study from others of its problem, such as being offline."""
         return dict(self.identity.get("run") or {})
 
     @property
@@ -55,12 +57,12 @@ class ModelProfile:
 
     @property
     def fingerprints(self) -> set[str]:
-        """The names under which a store may hold its results."""
+        """The fingerprints under which a store may hold the model's results."""
         return {self.fingerprint, self.former_fingerprint or self.fingerprint}
 
 
 class Ask(NamedTuple):
-    """One exchange with the optimizer: it was told these trials, then asked for more."""
+    """An entry of the optimizer's journal: it was told these trials, then asked for more."""
 
     told: list[int]
     budget: int
@@ -70,7 +72,7 @@ class Ask(NamedTuple):
 
 
 class StoredRun(NamedTuple):
-    """A result in the cache."""
+    """A run in the cache."""
 
     id: int
     params: Params
@@ -79,7 +81,7 @@ class StoredRun(NamedTuple):
     source: str
 
     def fits(self, problem: Problem) -> bool:
-        """Whether its design is allowed in this problem, and it has the outputs to be ranked.
+        """Return whether the problem allows the run's design, and the run has its outputs.
 
         A stored 12 lies in a range of real numbers, but neither 12.000001 nor true is a step of it.
         """
@@ -97,6 +99,7 @@ class StoredRun(NamedTuple):
 
 
 def encode_outputs(outcome: Outcome) -> str:
+    """Return an outcome's outputs as the JSON text that the store holds."""
     outputs: dict[str, Any] = dict(outcome.outputs)
     for name, error in outcome.errors.items():
         outputs[name] = {"value": outputs[name], "error": error}
@@ -106,7 +109,7 @@ def encode_outputs(outcome: Outcome) -> str:
 
 
 def decode_outcome(text: str, **details: Any) -> Outcome:
-    """A successful outcome from its encoded outputs, and the values of its other fields."""
+    """Return a successful outcome from its encoded outputs. `details` are its other fields."""
     outcome = Outcome("ok", **details)
     outputs = outcome.outputs
     for name, output in decode_table(text).items():
@@ -125,5 +128,5 @@ def decode_outcome(text: str, **details: Any) -> Outcome:
 
 
 def decode_table(text: str) -> dict[str, Any]:
-    """A JSON object. Its keys are shared between rows, which would otherwise each hold a copy."""
+    """Decode a JSON object. Its keys are shared between rows, which saves memory."""
     return {sys.intern(key): value for key, value in json.loads(text).items()}

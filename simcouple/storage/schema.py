@@ -1,4 +1,4 @@
-"""The store's format. A change raises `FORMAT` and comes with a migration."""
+"""The store's SQL schema. A change raises `FORMAT` and comes with a migration."""
 
 APPLICATION_ID = int.from_bytes(b"SimC")
 FORMAT = 3

@@ -60,7 +60,7 @@ class Store:
     # Studies
 
     def studies(self) -> list[StudyRecord]:
-        """All of them; the one that ran last comes first."""
+        """Return all studies, with the one that ran last first."""
         rows = self.database.rows(
             "SELECT id, name, identity, labels, landmarks, version, batch, first_budget, budget, "
             "stop_reason, (SELECT count(status) FROM trials WHERE study = id) "
@@ -97,7 +97,7 @@ class Store:
         )
 
     def verdict(self, study: int) -> tuple[int, Verdict] | None:
-        """The latest, with the number of trials that had ended."""
+        """Return a study's latest verdict, with the number of trials that had ended by then."""
         rows = self.database.rows(
             "SELECT evaluations, verdict FROM verdicts WHERE study = ?", study
         )
@@ -115,7 +115,7 @@ class Store:
     # Models
 
     def profiles(self) -> list[ModelProfile]:
-        """The one that was used last comes first."""
+        """Return the profiles of all models, with the one that was used last first."""
         profiles = []
         for (text,) in self.database.rows("SELECT profile FROM models ORDER BY id DESC"):
             with suppress(*UNREADABLE):  # The next run of the model writes it again.
@@ -128,7 +128,7 @@ class Store:
     # Trials
 
     def trials(self, study: int, problem: Problem) -> list[Trial]:
-        """In the order of their numbers. Read in pages, which never hold up a writer for long."""
+        """Return a study's trials in order. They are read in pages, so as not to block a writer."""
         trials: list[Trial] = []
         while rows := self.database.rows(
             "SELECT number, t.params, t.seed, role, fidelity, cached, status, "
@@ -149,7 +149,7 @@ class Store:
         return trials
 
     def result_of(self, study: int, number: int) -> int | None:
-        """The id of a trial's result. An offline trial holds a copy, by which it is found."""
+        """Return the id of a trial's result. An offline trial's is found by the copy it holds."""
         [(result, outputs)] = self.database.rows(
             "SELECT result, outputs FROM trials WHERE study = ? AND number = ?", study, number
         )
@@ -176,7 +176,7 @@ class Store:
         (self.database.write_later if self._runs_are_instant else self.database.write)(insert)
 
     def end_trial(self, study: int, trial: Trial, result: CacheKey | int | None) -> None:
-        """`result` is where to cache its outcome, the id of the cache hit, or None if replayed."""
+        """Commit a trial's outcome. `result` is its new cache key, a hit's id, or None offline."""
         outcome = trial.outcome
         assert outcome is not None
 
@@ -232,7 +232,7 @@ class Store:
         )
 
     def _salvage(self, study: int, row: tuple[Any, ...], problem: Problem) -> Trial:
-        """What is left of a damaged trial. Its design is stored twice if it has a result."""
+        """Return what is left of a damaged trial. If it has a result, its design is stored twice."""
         number, params, *_, result, cached_params = row
         with suppress(*UNREADABLE):
             return _trial((number, cached_params, *row[2:]), problem)
@@ -250,7 +250,7 @@ class Store:
         return self._replace_lost(study, number, problem)
 
     def _replace_lost(self, study: int, number: int, problem: Problem) -> Trial:
-        """A random design takes the place of a lost one, so that no budget is lost with it."""
+        """Put a random design in the place of a lost one, so that no budget is lost with it."""
         rng, space = random.Random(number), problem.space
         draws = (space.from_unit(rng.random() for _ in space.free) for _ in range(100_000))
         if (params := next(filter(problem.allows, draws), None)) is None:
@@ -267,7 +267,7 @@ class Store:
     # The optimizer's journal
 
     def asks(self, study: int) -> Iterator[Ask | None]:
-        """In their order. None stands for one that cannot be read."""
+        """Yield the journal's entries in order. None stands for one that cannot be read."""
         last = 0
         while rows := self.database.rows(
             "SELECT id, told, budget, first, wanted, got FROM asks "
@@ -299,7 +299,7 @@ def _insert_trial(db: Connection, study: int, trial: Trial, on_conflict: str = "
 
 
 def _request(row: tuple[Any, ...], problem: Problem) -> Trial:
-    """A row of `trials` without its outcome."""
+    """Return a row of `trials` as a trial without its outcome."""
     number, text, seed, role, fidelity, *_ = row
     params: Params = decode_table(text)
     if params.keys() != problem.space.keys() or role not in _ROLES:
@@ -332,5 +332,5 @@ def _ask(row: tuple[Any, ...]) -> Ask | None:
 
 
 def _storable(text: str) -> str:
-    """An error message can quote a file name that is not valid Unicode."""
+    """Return text that SQLite accepts. A message may quote a file name that is not Unicode."""
     return text.encode(errors="replace").decode()

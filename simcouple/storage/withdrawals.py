@@ -19,7 +19,7 @@ _RESTS_ON_VALUES = (StopReason.CONFIDENT, StopReason.CONDITION)
 
 
 def withdraw(db: Connection, results: Mapping[int, int | None], reason: Reason) -> list[int]:
-    """Mark results, each with its replacement or None. Returns the studies that had used them."""
+    """Mark results, each with its replacement or None. Return the studies that had used them."""
     rows = ((result, reason, replacement) for result, replacement in results.items())
     db.executemany("INSERT OR IGNORE INTO withdrawals VALUES (?, ?, ?)", rows)
     return sorted({*_reopen_replays(db, results), *update_studies(db)}) if results else []
@@ -52,7 +52,7 @@ def update_studies(db: Connection) -> set[int]:
 
 
 def apply_old_corrections(db: Connection) -> None:
-    """Up to format 2, a deterministic result that `eval` had corrected stayed in its studies."""
+    """Apply the corrections by `eval` that stores up to format 2 kept from their studies."""
     pairs = db.execute(
         "SELECT old.id, max(new.id) FROM results new JOIN results old ON old.key = new.key "
         "WHERE new.source = 'eval' AND new.seed IS NULL AND old.seed IS NULL AND old.id < new.id "
@@ -64,7 +64,7 @@ def apply_old_corrections(db: Connection) -> None:
 
 
 def _latest(result: int | None, replacements: dict[int, int | None]) -> int | None:
-    """A replacement may have been withdrawn in its turn. Merged stores can even form a ring."""
+    """Return the end of a chain of replacements. In merged stores it may be a ring: None."""
     for _ in range(len(replacements) + 1):
         if result not in replacements:
             return result
@@ -73,7 +73,7 @@ def _latest(result: int | None, replacements: dict[int, int | None]) -> int | No
 
 
 def _reopen_replays(db: Connection, results: Mapping[int, object]) -> set[int]:
-    """Offline studies hold copies of results, and values that are interpolated between them."""
+    """Reopen the offline trials that copied these results or interpolated between them."""
     offline = db.execute("""SELECT id, identity FROM studies WHERE instr(identity, '"offline"')""")
     if not (studies := offline.fetchall()):
         return set()

@@ -1,4 +1,4 @@
-"""One writer for each store. The lock is free again however the process ends."""
+"""The lock that gives each store one writer. It is released however the process ends."""
 
 import fcntl
 import os
@@ -20,7 +20,7 @@ class StoreInUse(InputError):
 
 
 class WriterLock:
-    """A locked file beside the store. It also holds some disk space back for an emergency."""
+    """A locked file beside the store. It also reserves some disk space for a full disk."""
 
     def __init__(self, store: Path) -> None:
         self._path = _lock_path(store)
@@ -42,7 +42,7 @@ class WriterLock:
             os.write(self._descriptor, self._owner + os.urandom(_RESERVE_BYTES))
 
     def free_reserve(self) -> None:
-        """Give up the space held back, so that results in hand still fit on a full disk."""
+        """Give up the reserved space, so that the results in hand still fit on a full disk."""
         with suppress(OSError):
             os.ftruncate(self._descriptor, len(self._owner))
 
@@ -70,7 +70,7 @@ class WriterLock:
 
 
 def is_locked(store: Path) -> bool:
-    """Whether a run is writing to the store now."""
+    """Return whether a running study is writing to the store."""
     try:
         with open(_lock_path(store), "rb") as file:
             fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
@@ -82,7 +82,7 @@ def is_locked(store: Path) -> bool:
 
 
 def has_locks(store: Path) -> bool:
-    """Whether the store's file system offers the byte-range locks that SQLite relies on."""
+    """Return whether the store's file system offers the byte-range locks that SQLite needs."""
     try:
         # Not tried on the store unless its folder is read-only: closing it would release the
         # locks that another connection in this process holds.

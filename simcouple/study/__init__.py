@@ -1,1 +1,1 @@
-"""The one loop, and all that feeds it: the search, seeds, the cache, run folders."""
+"""Running a study: the scheduler's loop, the optimizer's side of it, and the results."""

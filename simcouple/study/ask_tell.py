@@ -1,4 +1,4 @@
-"""A study whose evaluations the user carries out."""
+"""The ask-and-tell interface, for a study whose trials the user evaluates."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -27,10 +27,10 @@ from simcouple.util.errors import InputError
 
 
 class Study:
-    """Ask for trials, evaluate them in your own loop or lab, and tell the results.
+    """An ask-and-tell study: ask for trials, evaluate them yourself, and tell the results.
 
-    With a `store`, the same arguments continue the same study later, and the trials that were
-    asked for but never told are handed out again first.
+    With a `store`, the same arguments resume the same study later. Trials that were asked for but
+    never told are then handed out again first.
     """
 
     # Running a notebook's cell again must take the store over from the object that it replaces.
@@ -68,7 +68,7 @@ class Study:
         self._asked_at: dict[int, float] = {}
 
     def ask(self, n: int = 1) -> list[Trial]:
-        """Exactly n trials, while the budget and the space last and `stop_when` is not met."""
+        """Return exactly n trials, while the budget and the space last and `stop_when` is unmet."""
         self._require_open()
         if not isinstance(n, Integral) or n < 0:
             raise InputError(f"cannot ask for {n!r} trials.")
@@ -86,7 +86,7 @@ class Study:
         return [replace(trial, params=dict(trial.params)) for trial in trials]
 
     def tell(self, trial: Trial, outputs: Outputs | None) -> Trial:
-        """Record a number, a dict of outputs, or None for a failure. Returns the ended trial."""
+        """Record a number, a dict of outputs, or None for a failure. Return the ended trial."""
         self._require_open()
         asked = self._awaited(trial)
         outcome = Outcome.of(self._named(outputs), allow_undefined=True)
@@ -132,7 +132,7 @@ class Study:
         return [trial for trial in self._trial_log.trials if trial.outcome]
 
     def close(self) -> None:
-        """Let go of the store. Every result is in it already."""
+        """Release the store. Every result is in it already."""
         if self._close.alive and self._driver.is_resumed:
             self._driver.conclude()
         self._close()
@@ -144,13 +144,14 @@ class Study:
         self.close()
 
     def _named(self, outputs: Outputs | None) -> object:
-        """A bare number is the objective, where there is just one."""
+        """Give a bare number the objective's name, where there is just one objective."""
         objectives = self._trial_log.problem.objectives
         if len(objectives) == 1 and not isinstance(outputs, Mapping):
             return {objectives[0].name: outputs}
         return outputs
 
     def _awaited(self, trial: Trial) -> Trial:
+        """Return the study's own copy of a trial that has been asked for and not yet told."""
         trials = self._trial_log.trials
         number = trial.number if isinstance(trial, Trial) else -1
         if not 0 <= number < len(trials) or trials[number].seed != trial.seed:

@@ -22,7 +22,7 @@ class _Failure(NamedTuple):
 
 
 class FailureStreaks:
-    """Watches for a streak of failures that is longer than this simulator's crashes explain.
+    """Detects a streak of failures that is longer than the simulator's usual crashes explain.
 
     Trials count in the order in which they started. During an outage, a run that already holds its
     licence may still succeed, and so may one that needs none. Neither ends the streak.
@@ -64,6 +64,7 @@ class FailureStreaks:
             self._last_success = start
 
     def is_suspicious(self, is_final: bool) -> bool:
+        """Return whether the streak suggests an outage. `is_final` says no more trials come."""
         if self._streak < 0:
             self._streak = self._longest(self._started)
         if is_final:
@@ -71,20 +72,20 @@ class FailureStreaks:
         return self._streak >= max(_STREAK, 2 * self._longest_explained + 1)
 
     def suspects(self) -> list[int]:
-        """The trials that have failed since the latest successful one started, in that order."""
+        """Return the trials that have failed since the latest successful one started."""
         return [failure.number for failure in self._failures]
 
     def explain(self) -> None:
-        """The designs were to blame, so only a longer streak raises the next suspicion."""
+        """Note that the designs caused the streak, so only a longer one is suspicious."""
         self._longest_explained = max(self._longest_explained, self._streak)
         self._examined = self._streak
 
     def discard(self) -> None:
-        """An outage was to blame, so these failures say nothing of the simulator's crashes."""
+        """Forget the streak, since an outage caused it and not the simulator's crashes."""
         self._failures, self._streak, self._examined = [], 0, 0
 
     def _longest(self, before: int) -> int:
-        """The most failures that started in a row, between the latest success and `before`."""
+        """Return the most failures that started in a row, after the latest success."""
         starts = sorted(f.start for f in self._failures if self._last_success < f.start < before)
         longest = length = 0
         for index, start in enumerate(starts):

@@ -1,4 +1,4 @@
-"""Withdrawing one trial's result on the user's word."""
+"""Withdrawing the result of one trial, for `simcouple cache forget`."""
 
 from pathlib import Path
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from simcouple.util.errors import InputError
 
 
 class Forgotten(NamedTuple):
-    """The `trial` of `study` as it was, and all the `studies` that had used its result."""
+    """A withdrawn `trial` of `study` as it was, and all the `studies` that had used its result."""
 
     study: int
     trial: Trial
@@ -19,7 +19,7 @@ class Forgotten(NamedTuple):
 
 
 def forget_trial(path: Path, name: str, study: int | None, number: int) -> Forgotten:
-    """A negative `number` is that of a result that was stored before the study began."""
+    """Withdraw a trial's result. A negative `number` is a result from before the study began."""
     require_store(path)
     with Store(path, write=True) as store:
         record = choose_study(store, name, study)

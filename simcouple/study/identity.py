@@ -1,4 +1,4 @@
-"""Which study in a store a plan continues, or why it starts a new one."""
+"""A study's identity, which decides whether a plan resumes a stored study or starts a new one."""
 
 import logging
 from dataclasses import replace
@@ -24,7 +24,10 @@ def open_study(
     version: str = "",
     retry_failed: bool = False,
 ) -> TrialLog:
-    """The trial log of the study that the plan describes. Without a model, the user evaluates."""
+    """Resume or create the study that the plan describes, and return its trial log.
+
+    An ask-and-tell study has no `model`.
+    """
     problem, settings = plan.problem, plan.settings
     rekey(store, _digest_of(plan.optimizer, portable=False), _digest_of(plan.optimizer))
     wanted = StudyRecord(
@@ -64,7 +67,7 @@ def open_study(
 
 
 def live_twin(store: Store, plan: Plan, model: ModelProfile) -> StudyRecord | None:
-    """The study that this plan ran with its simulator, under any version."""
+    """Return the study that ran this plan with its simulator, under any version of the tool."""
     identity = canonical_json(_identity(replace(plan, variant={}), model))
     same = [study for study in store.studies() if canonical_json(study.identity) == identity]
     return max(same, key=lambda study: study.finished, default=None)
@@ -87,7 +90,10 @@ def _identity(plan: Plan, model: ModelProfile | None) -> dict[str, Any]:
 
 
 def _changes(old: StudyRecord, new: StudyRecord) -> list[str]:
-    """What differs, in words. Comparing JSON ignores the order of keys, but tells 1 from 1.0."""
+    """Return in words what differs between two studies.
+
+    Comparing their JSON ignores the order of keys, but tells 1 from 1.0.
+    """
     changes = {}
     for part, now in new.identity.items():
         before = old.identity.get(part)

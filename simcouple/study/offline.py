@@ -1,4 +1,4 @@
-"""An offline run: a study of its own, whose trials a replay answers."""
+"""Setting up an offline study, whose trials are answered by a replay of stored runs."""
 
 import os
 from dataclasses import replace
@@ -13,9 +13,9 @@ from simcouple.util.errors import InputError
 
 
 def plan_offline(resolved: ResolvedStudy, store: Store, source: Store) -> tuple[Plan, Replay]:
-    """The plan of the offline study in `store`, and what answers it from `source`.
+    """Return the plan of the offline study in `store`, and the replay of the runs in `source`.
 
-    Anything that changes its course makes it a new study, since starting over costs nothing.
+    Anything that could change its trials makes it a new study, since starting over costs nothing.
     """
     plan, model = resolved.plan, resolved.profile.fingerprint
     settings = plan.settings
@@ -53,6 +53,7 @@ def plan_offline(resolved: ResolvedStudy, store: Store, source: Store) -> tuple[
 
 
 def require_results(source: Store, resolved: ResolvedStudy) -> None:
+    """Raise an `InputError` that says why, if the store has no runs of the study's model."""
     profile = resolved.profile
     if source.cache.has_results(profile.fingerprint):
         return

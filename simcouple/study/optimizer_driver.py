@@ -1,4 +1,4 @@
-"""The conversation with the optimizer, and how it is taken up again after a stop."""
+"""Asking and telling the optimizer, and restoring its state when a study resumes."""
 
 import logging
 from collections import deque
@@ -25,7 +25,7 @@ from simcouple.util.errors import InputError, StudyError, under_key
 _log = logging.getLogger("simcouple")
 
 _PATIENCE = 2000
-"""Dropped proposals in one ask, beyond the known points, after which an optimizer is done."""
+"""Dropped proposals in one ask, beyond the known designs, after which an optimizer is done."""
 
 _VERDICT_SHARE = 0.05
 """The most of a study's time that goes into keeping the stored verdict up to date."""
@@ -34,10 +34,11 @@ _ROLES = get_args(Role)
 
 
 class OptimizerDriver:
-    """Turns proposals into trials. `dropped` counts those that were known or not allowed.
+    """Asks the optimizer for proposals, turns them into trials, and tells it their results.
 
-    Results are told just before an ask, in the order of their numbers, and both go into a
-    journal. Replaying the journal rebuilds any optimizer's state, so none has to save its own.
+    Results are told just before an ask, in the order of their numbers, and both calls go into a
+    journal. Repeating the journal's calls rebuilds any optimizer's state, so none has to save its
+    own. `dropped` counts the proposals that were known already or not allowed.
     """
 
     def __init__(self, plan: Plan, trial_log: TrialLog) -> None:
@@ -59,7 +60,7 @@ class OptimizerDriver:
         self._next_verdict = self._verdict_cost = 0.0
 
     def ask(self, n: int) -> list[Trial]:
-        """Up to n new trials, already in the trial log."""
+        """Return up to n new trials, which are in the trial log already."""
         decision = self._decide()
         if decision.is_met:
             return []
@@ -91,7 +92,7 @@ class OptimizerDriver:
         return trials
 
     def conclude(self) -> None:
-        """Note the optimizer's verdict on the results so far, unless the trial log has it."""
+        """Store the optimizer's verdict on the results so far, unless the stored one is current."""
         if not self._trial_log.needs_verdict or type(self._optimizer).verdict is Optimizer.verdict:
             return
         if not self.is_resumed:
@@ -104,12 +105,12 @@ class OptimizerDriver:
         self._next_verdict = monotonic() + min(before, self._verdict_cost) / _VERDICT_SHARE
 
     def keep_verdict_current(self) -> None:
-        """Conclude if there is time for it, so that `status` shows the current choice."""
+        """Update the verdict if there is time for it, so that `status` shows the current choice."""
         if monotonic() >= self._next_verdict:
             self.conclude()
 
     def start_over(self) -> None:
-        """Failures that the optimizer was told have been taken back, so it is set up again."""
+        """Set the optimizer up anew at the next ask, since failures that it knows are undone."""
         self.is_resumed = self._is_waiting = False
 
     @property
@@ -117,7 +118,7 @@ class OptimizerDriver:
         return self._decide().is_met
 
     def why_none(self) -> StopReason:
-        """Why `ask` gives nothing although nothing is running."""
+        """Return the reason why `ask` gives no trial although none is running."""
         self.conclude()
         if self.has_met_condition:
             return StopReason.CONDITION
@@ -134,10 +135,11 @@ class OptimizerDriver:
     def _decide(self) -> Decision:
         if self._plan.stop_when is None:
             return Decision(may_search=True)
-        self.conclude()  # Or the course of a sync study would depend on the clock.
+        self.conclude()  # Or a sync study's trials would depend on the clock.
         return decide(self._plan.stop_when, self._trial_log)
 
     def _exchange(self, ask: Ask) -> list[Trial]:
+        """Tell the optimizer the trials that `ask` lists, and then collect its proposals."""
         for number in ask.told:
             self._tell(self._trial_log.trials[number])
         if ask.budget != self._budget:
@@ -163,6 +165,7 @@ class OptimizerDriver:
         self._optimizer.tell(trial)
 
     def _admit(self, proposal: object) -> Trial | None:
+        """Check a proposal and return its trial, or None if it is known already or not allowed."""
         proposal = Proposal(proposal) if isinstance(proposal, Mapping) else proposal
         if not isinstance(proposal, Proposal) or proposal.role not in _ROLES:
             raise self._broken(f"{proposal!r} is neither a dict of parameters nor a Proposal.")
@@ -179,6 +182,7 @@ class OptimizerDriver:
         return trial
 
     def _resume(self) -> None:
+        """Start the optimizer, and bring it to the state in which the study stopped."""
         trial_log = self._trial_log
         # Debugging runs steer nothing.
         known = [t for t in trial_log.earlier if t.number not in trial_log.from_eval]
@@ -209,7 +213,7 @@ class OptimizerDriver:
             self._tell(trial)
 
     def _replay(self, ask: Ask | None) -> bool:
-        """Repeat an exchange. False if the results or the optimizer have changed since."""
+        """Repeat a journal's ask. Return False if the results or the optimizer have changed."""
         stored = self._trial_log.trials
         if ask is None:
             return False

@@ -24,7 +24,10 @@ _FIRST_PAUSE, _LONGEST_PAUSE = 1.0, 300.0
 
 
 class OutageGuard:
-    """Keeps an outage from costing budget. `on_take_back` is called when failures are undone."""
+    """Detects outages, and keeps their failures from costing budget.
+
+    `on_take_back` is called whenever failures are undone.
+    """
 
     def __init__(
         self,
@@ -53,9 +56,10 @@ class OutageGuard:
             self._take_back(self._doubted[:_TRIED_AGAIN])
 
     def intervene(self, is_final: bool) -> bool:
-        """Look at the latest failures. Returns whether any are waiting to run again.
+        """Examine the latest failures, and return whether any are waiting to run again.
 
-        `is_final` says that no further trial will come. Raises an `OutageError` if an outage lasts.
+        `is_final` says that no further trial will come. An outage that lasts raises an
+        `OutageError`.
         """
         if self._doubted and self._successes > max(0, self._successes_then):
             self._take_back(self._doubted)
@@ -66,7 +70,7 @@ class OutageGuard:
         return is_final and not self._successes and self._await_first_success()
 
     def _await_first_success(self) -> bool:
-        """With no success to go by, only `outage_wait` says that failures may be an outage."""
+        """Retry a study with no success so far, if `outage_wait` says to expect outages."""
         suspects = self._queue.streaks.suspects()
         if self._settings.offline or not suspects or self._time_left() <= 0:
             return False
@@ -80,7 +84,7 @@ class OutageGuard:
         return self._trial_log.finished - self._trial_log.failed
 
     def _examine_streak(self) -> bool:
-        """Returns whether its failures were taken back."""
+        """Run controls for a streak of failures. Return whether the failures were taken back."""
         trial_log, queue = self._trial_log, self._queue
         numbers = queue.streaks.suspects()
         suspects = [trial_log.trials[number] for number in numbers]
@@ -106,7 +110,10 @@ class OutageGuard:
         return False
 
     def _succeeds_now(self, failed: Trial) -> bool:
-        """An outage may have ended just before the control. A success is left in the cache."""
+        """Try a failed trial again, since an outage may have ended just before the control ran.
+
+        A success is left in the cache.
+        """
         outcome, cache_key = self._queue.repeat(failed), self._queue.source.cache_key(failed)
         if (
             outcome.status != "ok"
@@ -140,7 +147,7 @@ class OutageGuard:
         self._pause(example, suspects)
 
     def _time_left(self) -> float:
-        """Of `outage_wait`, which begins anew after each success."""
+        """Return the seconds that are left of `outage_wait`, which begins anew after a success."""
         now = self._queue.executor.now()
         if self._successes != self._successes_then:
             self._began, self._successes_then = now, self._successes
@@ -167,7 +174,7 @@ class OutageGuard:
 
 
 def _controls_needed(failures: int, successes: int) -> int:
-    """How many must fail in turn before random crashes, at the rate so far, are no likely cause."""
+    """Return how many controls must fail in a row to rule out random crashes at this rate."""
     rate = (failures + 1) / (failures + successes + 2)
     return min(max(math.ceil(math.log(_FALSE_ALARM, rate)), _FEWEST_CONTROLS), _MOST_CONTROLS)
 

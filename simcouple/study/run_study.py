@@ -34,9 +34,9 @@ def run_study(
     retry_failed: bool = False,
     source: Store | None = None,
 ) -> Result:
-    """Run or continue a study. After Ctrl-C or an outage, the exception has the `result` so far.
+    """Run or resume a study. After Ctrl-C or an outage, the exception has the `result` so far.
 
-    An offline study replays its own store, unless there is another `source`.
+    An offline study replays its own store, unless another `source` is given.
     """
     settings = resolved.plan.settings
     path, outputs = settings.store, resolved.profile.outputs or []
@@ -103,7 +103,7 @@ def check_result(result: Result, store: Path | None) -> None:
     """Raise an error with the cause if a study has ended without one successful run."""
     if not (result.trials or result.earlier) and result.stop_reason != StopReason.TIME_LIMIT:
         if result.problem.rules:
-            raise InputError("no point was found that meets them. Loosen them.", key="constraints")
+            raise InputError("no design was found that meets them. Loosen them.", key="constraints")
         raise StudyError("The optimizer proposed nothing.")
     if result.trials and result.failed == result.evaluations:
         [(cause, _)] = Counter(trial.failure for trial in result.trials).most_common(1)
@@ -116,14 +116,14 @@ def check_result(result: Result, store: Path | None) -> None:
         if store and not result.offline:
             folder = Path(workdir(runs_folder(store), result.study, trial.number))
             lines += [
-                f"Logs and folders are in {folder.parent}. `simcouple eval` runs one point.",
+                f"Logs and folders are in {folder.parent}. `simcouple eval` runs one design.",
                 "If the cause lay outside the model, remove it and run the same command again.",
             ]
         raise StudyError("\n".join(filter(None, lines)))
 
 
 def warn_of_no_effect(result: Result) -> None:
-    """For a caller that prints no summary."""
+    """Log the parameters that have shown no effect, for a caller that prints no summary."""
     for sentence in result.no_effect.values():
         _log.warning("%s", sentence)
 

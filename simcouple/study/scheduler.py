@@ -1,4 +1,4 @@
-"""The one loop: ask, look in the cache, run, commit, tell."""
+"""The optimization loop: ask, look in the cache, run, commit, tell."""
 
 import math
 from contextlib import ExitStack, suppress
@@ -19,7 +19,10 @@ from simcouple.study.trial_queue import TimeIsUp, TrialQueue
 
 
 class Scheduler:
-    """Runs a study until it stops. The optimizer thinks on this thread, where Ctrl-C reaches it."""
+    """The loop that runs a study until it stops, in rounds or asynchronously.
+
+    The optimizer runs on the calling thread, where Ctrl-C reaches it.
+    """
 
     def __init__(
         self, resolved: ResolvedStudy, trial_log: TrialLog, source: RunSource, runs: Path
@@ -72,7 +75,7 @@ class Scheduler:
                 return stop
 
     def _step(self) -> StopReason | None:
-        """Fill the free workers and take in what has ended. Returns a reason to stop, if any."""
+        """Fill the free workers and collect what has ended. Return a reason to stop, if any."""
         queue = self._queue
         if not (queue.waiting or queue.running or self._may_ask()):
             return self._why_done()
@@ -101,7 +104,10 @@ class Scheduler:
         return self.trial_log.remaining > 0 and not self._all_failing()
 
     def _all_failing(self) -> bool:
-        """Runs still in flight are awaited even so: crashes tend to finish before successes."""
+        """Return whether so many trials failed, with no success, that no more should start.
+
+        Those that are running are still awaited, because crashes tend to finish before successes.
+        """
         failures = self.trial_log.failed - self._failed_before
         return (
             failures >= self.settings.give_up_after
@@ -109,6 +115,7 @@ class Scheduler:
         )
 
     def _wanted(self) -> int:
+        """Return the number of trials to ask the optimizer for now."""
         if self._queue.waiting or not self._may_ask():
             return 0
         if self.settings.mode == "sync":
@@ -117,7 +124,7 @@ class Scheduler:
 
     def _ask(self, n: int) -> list[Trial]:
         # A round is always asked for whole. What lies beyond the budget waits in the store, so
-        # that a study which is extended takes the same course as one that was long from the start.
+        # that a study which is extended has the same trials as one that was long from the start.
         return [t for t in self._driver.ask(n) if t.number < self.trial_log.record.budget]
 
     def _tidy(self) -> None:

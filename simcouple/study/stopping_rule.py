@@ -1,4 +1,4 @@
-"""Deciding whether a study has met its `stop_when`, which under noise takes runs of its own."""
+"""The stopping rule `stop_when`, which under noise takes confirmation runs of its own."""
 
 from typing import NamedTuple
 
@@ -14,7 +14,10 @@ _FEWEST_RUNS, _MOST_RUNS = 5, 10
 
 
 class Decision(NamedTuple):
-    """Unless the study `may_search`, it only runs the `confirmations` and awaits the others."""
+    """What the stopping rule asks of the study.
+
+    Unless the study `may_search`, it only runs the `confirmations` and awaits its running trials.
+    """
 
     is_met: bool = False
     may_search: bool = False
@@ -25,8 +28,11 @@ _MET, _GO_ON = Decision(is_met=True), Decision(may_search=True)
 
 
 def decide(condition: StopCondition, trial_log: TrialLog) -> Decision:
-    """A lucky run must not end a noisy study, so there the condition has to hold on fresh seeds,
-    over the whole 95% interval of each output."""
+    """Decide whether the best design meets the condition.
+
+    A lucky run must not end a noisy study. There the condition has to hold on fresh seeds, over the
+    whole 95% confidence interval of each output.
+    """
     if not (best := trial_log.best()):
         return _GO_ON
     if trial_log.finished and not condition.holds(best.params, best.outputs):
@@ -55,7 +61,7 @@ def _holds_surely(condition: StopCondition, design: Candidate) -> bool:
 
 
 def _require_outputs(condition: StopCondition, trial_log: TrialLog, best: Candidate) -> None:
-    """A misspelt name shows with the first result, where the simulator declares no outputs."""
+    """Raise an `InputError` for a name in the condition that no run has as an output."""
     if not all(name in best.outputs for name in condition.outputs):
         outcomes = [t.outcome for t in trial_log.trials if t.outcome and t.ok and not t.cached]
         if outcomes:

@@ -28,7 +28,7 @@ class TrialQueue:
     """The trials that are `waiting` for a worker, and those that are `running`.
 
     Results are committed on the executor's threads the moment they arrive, so a slow optimizer
-    cannot put one at risk. `on_end` hears of them on the scheduler's thread.
+    cannot put one at risk. `on_end` is then called on the scheduler's thread.
     """
 
     def __init__(
@@ -58,13 +58,13 @@ class TrialQueue:
         return max(0, self.executor.slots - len(self.running))
 
     def patience(self) -> float:
-        """How long the next wait may be. Raises `TimeIsUp` after the deadline."""
+        """Return how many seconds the next wait may take. Raise `TimeIsUp` after the deadline."""
         if (time_left := self.deadline - self.executor.now()) <= 0:
             raise TimeIsUp
         return min(time_left, _LOOK_EVERY)
 
     def launch(self) -> bool:
-        """Start waiting trials on the free slots. Returns whether there were any."""
+        """Start waiting trials on the free slots. Return whether there were any."""
         launched = False
         while self.waiting and self.free_slots:
             trial = self.waiting.popleft()
@@ -118,7 +118,7 @@ class TrialQueue:
         return future.result()
 
     def _arrive(self, trial: Trial, cache_key: CacheKey | None, future: Future[Outcome]) -> None:
-        """On any thread. Passes on the ended trial, None to try again, or what went wrong."""
+        """Commit a job's outcome, on any thread. Queue the ended trial, an error, or None to retry."""
         news: Trial | BaseException | None = None
         try:
             outcome = self._trial_log.judge(future.result(), cache_key)

@@ -1,4 +1,4 @@
-"""The stored results that a new study starts from."""
+"""Warm start: the stored results that a new study begins with."""
 
 import math
 from collections.abc import Hashable
@@ -16,7 +16,7 @@ from simcouple.study.results.trial_log import TrialLog
 def matching_results(
     store: Store, plan: Plan, model: ModelProfile | None, version: str
 ) -> list[int]:
-    """The ids of the model's results that lie in the plan's space and have its outputs."""
+    """Return the ids of the model's results that lie in the plan's space and have its outputs."""
     if plan.precedent:
         return plan.precedent.warm_start
     if not (model and plan.settings.warm_start):
@@ -32,9 +32,9 @@ def matching_results(
 def recall(
     earlier: list[Trial], starts: list[Params], trial_log: TrialLog
 ) -> tuple[list[Params], list[Trial]]:
-    """The points that a study evaluates first, and the earlier results that it is only told.
+    """Return the designs that a study evaluates first, and the earlier trials that it is told.
 
-    The best earlier points join the user's starts, so that a search goes on from them.
+    The best earlier designs join the user's starting designs, so that a search goes on from them.
     """
     leaders = sorted(
         Ranking(trial_log.problem, earlier).leaders(), key=lambda leader: leader.losses

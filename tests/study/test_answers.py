@@ -34,7 +34,7 @@ def test_with_nothing_feasible_there_is_no_best_but_a_closest():
 
 
 def test_constraints_that_exclude_everything_are_reported():
-    with pytest.raises(sc.InputError, match="constraints: no point was found"):
+    with pytest.raises(sc.InputError, match="constraints: no design was found"):
         sc.optimize(lambda n: n, STEPS, constraints={"never": "n > 11"})
 
 

@@ -1,4 +1,4 @@
-"""Values between stored points."""
+"""Interpolating outputs between stored designs."""
 
 import itertools
 import math
@@ -25,9 +25,10 @@ _ONE_HOT = math.sqrt(0.5)
 
 
 class Interpolator:
-    """`values` has shape (points, columns). The points are distinct, and may lie out of bounds.
+    """Interpolates `values`, of shape (designs, columns), between distinct designs.
 
-    Distances are Euclidean, with each range scaled to a length of 1.
+    The designs may lie out of bounds. Distances are Euclidean, with each range scaled to a length
+    of 1.
     """
 
     def __init__(self, space: Space, points: Sequence[Params], values: Array) -> None:
@@ -38,12 +39,12 @@ class Interpolator:
         self._tree = KDTree(self._positions, balanced_tree=False)
 
     def nearest(self, params: Params) -> tuple[int, float]:
-        """The index of the closest point, and the distance to it."""
+        """Return the index of the closest design, and the distance to it."""
         distance, index = self._tree.query(self._position(params))
         return int(index), float(distance)
 
     def interpolate(self, params: Params) -> Array:
-        """Multilinear in a grid's cell whose corners are all known; else by radial functions."""
+        """Interpolate multilinearly in a full grid cell, or else by radial basis functions."""
         position = self._position(params)
         in_cell = self._multilinear(position)
         return self._radial(np.array(position)) if in_cell is None else in_cell
@@ -56,7 +57,7 @@ class Interpolator:
 
     @cached_property
     def _levels(self) -> list[list[float]]:
-        """A grid's levels are the values that recur, which leaves out stray runs beside a scan."""
+        """The grid's levels on each axis. They are the values that recur, unlike stray runs."""
         columns = self._positions.T[: len(self._ranges)]
         counted = (np.unique(column, return_counts=True) for column in columns)
         return [levels[n >= min(n.max(), 2 + n.max() // 4)].tolist() for levels, n in counted]
@@ -78,7 +79,7 @@ class Interpolator:
         return np.asarray(np.array(weights) @ self._values[rows])
 
     def _radial(self, position: Array) -> Array:
-        """Never beyond the values around it: an overshoot would be a false optimum."""
+        """Interpolate by radial basis functions, clipped since an overshoot is a false optimum."""
         count = min(len(self._values), 20 + 10 * (len(self._ranges) + len(self._choices)), 300)
         around = np.atleast_1d(self._tree.query(position, count)[1])
         fit = self._fit_of_all or self._fit(around)
@@ -102,7 +103,10 @@ class Interpolator:
 
 
 def _sides(levels: list[float], at: float) -> list[tuple[float, float]]:
-    """The levels on both sides of a coordinate, with their weights. The edge holds beyond it."""
+    """Return the levels on both sides of a coordinate, with their weights.
+
+    Beyond the outermost level, that level holds.
+    """
     index = bisect_left(levels, at)
     if index in (0, len(levels)) or levels[index] == at:
         return [(levels[min(index, len(levels) - 1)], 1.0)]

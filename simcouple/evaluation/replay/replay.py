@@ -1,4 +1,4 @@
-"""The stand-in for a simulator in an offline run."""
+"""The replay of stored runs, which stands in for the simulator in an offline study."""
 
 import random
 from collections.abc import Callable, Iterable
@@ -18,9 +18,9 @@ from simcouple.util.errors import InputError, StudyError
 
 
 class Replay:
-    """Answers trials from the store, which it loads only when a point is not in it.
+    """Answers trials from stored runs. It loads all of them only when a design has none.
 
-    `lived` are the trials of the same study run live. They come first, failures included.
+    `lived` are the trials of the same study when it ran live. They come first, failures included.
     """
 
     def __init__(
@@ -46,14 +46,17 @@ class Replay:
         return scan
 
     def answer(self, trial: Trial, fingerprint_at: Callable[[Params], str | None]) -> Outcome:
-        """`fingerprint_at` gives the model's fingerprint at a fidelity, if the model is at hand."""
+        """Return a trial's outcome.
+
+        `fingerprint_at` gives the model's fingerprint at a fidelity, if the model is at hand.
+        """
         if lived := self._lived.get(self._key(trial)):
             return replace(lived, replayed="exact")
         level = self._level(trial.fidelity, fingerprint_at) if trial.fidelity else self
         return level._from_store(trial)
 
     def _level(self, fidelity: Params, fingerprint_at: Callable[[Params], str | None]) -> "Replay":
-        """The replay of the results at one fidelity. Those of another never stand in for them."""
+        """Return the replay of the runs at one fidelity. Those of another never stand in."""
         if (key := canonical_json(fidelity)) not in self._levels:
             cache = self._store.cache
             model = cache.fingerprint_at(self._model, fidelity) or fingerprint_at(fidelity)
@@ -77,7 +80,7 @@ class Replay:
             raise StudyError(
                 f"The store has no result at {trial.params}; the nearest is at "
                 f'{self.scan.points[index]}. Set on_miss to "nearest" or "interpolate", or give '
-                "the parameters the steps of the stored points."
+                "the parameters the steps of the stored designs."
             )
         if self._on_miss == "nearest":
             return replace(outcome, replayed="nearest", distance=distance)

@@ -11,7 +11,11 @@ from simcouple.problem.space import Params
 
 
 class ReplayedRuns:
-    """In place of `RunFactory`. On a virtual clock each answer is a job; else it comes at once."""
+    """The source of an offline study's runs.
+
+    On a virtual clock each answer is a job that takes its recorded time. Otherwise it comes at
+    once.
+    """
 
     def __init__(self, resolved: ResolvedStudy, replay: Replay, trials: list[Trial]) -> None:
         self._replay = replay
@@ -22,7 +26,7 @@ class ReplayedRuns:
         self._resumed_at = max((o.started + o.duration for o in ended), default=0.0)
 
     def cache_key(self, trial: Trial) -> None:
-        """Nothing that it answers enters the cache."""
+        """Return no key, since a replayed outcome never enters the cache."""
 
     def find(self, trial: Trial, cache_key: object) -> tuple[Outcome, None] | None:
         return None if self._is_paced else (self._answer(trial), None)

@@ -1,4 +1,4 @@
-"""All of a model's stored runs that bear on one problem, by point."""
+"""The stored runs of a model that bear on one problem, grouped by design."""
 
 from collections.abc import Hashable, Iterable
 from functools import cached_property
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 
 class StoredRuns:
-    """`runs[i]` are the replications of `points[i]`."""
+    """Stored runs by design: `runs[i]` are the replications of `points[i]`."""
 
     def __init__(self, results: Iterable[StoredRun], problem: Problem) -> None:
         self._space = problem.space
@@ -45,7 +45,10 @@ class StoredRuns:
         return dict(zip(self._outputs, self._means[index].tolist(), strict=False))
 
     def interpolated(self, params: Params, luck: tuple[int, Outcome] | None = None) -> Outcome:
-        """The mean there. With `luck`, plus what a run at another point deviates from its mean."""
+        """Return the interpolated mean outcome at a design.
+
+        `luck` is a run of another design, whose deviation from its own mean is added as noise.
+        """
         values = self.surface.interpolate(params)
         count = len(self._outputs)
         if luck:
@@ -80,7 +83,10 @@ class StoredRuns:
 
 
 def replications(results: list[StoredRun], problem: Problem) -> list[StoredRun]:
-    """One point's distinct runs that have the problem's outputs. Of equal ones, the last counts."""
+    """Return one design's distinct runs that have the problem's outputs.
+
+    Of two runs with the same seed, the later one counts.
+    """
     usable = [result for result in results if not problem.lacks(result.outcome.outputs)]
     if not problem.stochastic or len(usable) == 1:
         return usable[-1:]

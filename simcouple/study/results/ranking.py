@@ -1,4 +1,4 @@
-"""Which points lead, kept up to date as results arrive."""
+"""The ranking of designs: the best one and the Pareto front, updated as trials end."""
 
 import operator
 from collections import defaultdict
@@ -15,7 +15,7 @@ from simcouple.problem.space import Params
 
 
 class Ranking:
-    """The points that no other beats: by meeting the constraints first, then in every objective."""
+    """The non-dominated designs of a study. Constraints are compared first, then objectives."""
 
     def __init__(self, problem: Problem, trials: Iterable[Trial] = ()) -> None:
         self._problem = problem
@@ -36,7 +36,7 @@ class Ranking:
         return point_key(trial.params) if self._problem.stochastic else trial.number
 
     def _add_runs(self, key: Hashable, runs: list[Trial]) -> None:
-        """Of one point. Together, since each alone could make the whole front be found again."""
+        """Add trials of one design. They come together, since each could reorder the front."""
         for trial in runs:
             self._ending.add(trial)
         if not self._problem.stochastic:
@@ -54,14 +54,14 @@ class Ranking:
             self._consider(self._points[key])
 
     def leaders(self, verdict: Verdict | None = None) -> list[Candidate]:
-        """The front, or else the point that comes closest to meeting the constraints."""
+        """Return the Pareto front, the winner, or else the design that is closest to feasible."""
         if front := self.pareto(verdict):
             return front
         winner = self._confirmed() or self._chosen(verdict)
         return [winner] if winner else list(self._front)
 
     def best(self, verdict: Verdict | None = None) -> Candidate | None:
-        """The confirmed winner; or else the optimizer's choice; or else by the means."""
+        """Return the confirmed winner, or else the optimizer's choice, or else the best mean."""
         if confirmed := self._confirmed():
             best = self._with_interval(confirmed)
             if best.replications == 1 and not best.intervals:  # One run says less than all.
@@ -116,7 +116,10 @@ class Ranking:
 def intervals(
     names: Iterable[str], fresh: Candidate, whole: Candidate, designs: Collection[Candidate]
 ) -> dict[str, tuple[float, float]]:
-    """The confidence interval of each of these outputs that has one."""
+    """Return the confidence interval of each of these outputs that has one.
+
+    `fresh` has the design's confirmation runs, and `whole` all its runs.
+    """
     from simcouple.stats.confidence_intervals import confidence_interval  # It imports SciPy.
 
     found = {}
@@ -128,7 +131,7 @@ def intervals(
 
 
 def records(trials: Iterable[Trial], objective: int = 0) -> list[Trial]:
-    """The single runs that beat all before them."""
+    """Return the trials that were each the best so far."""
     found: list[Trial] = []
     for trial in (trial for trial in trials if trial.is_comparable and trial.feasible):
         if not found or trial.losses[objective] < found[-1].losses[objective]:
@@ -137,24 +140,25 @@ def records(trials: Iterable[Trial], objective: int = 0) -> list[Trial]:
 
 
 def is_fresh(trial: Trial) -> bool:
-    """A stored run that a replay hands out again, or makes up, is no further evidence."""
+    """Return whether a trial is new evidence, unlike one that a replay redrew or approximated."""
     return not trial.outcome or trial.outcome.replayed in ("", "exact")
 
 
 def _without_copies(runs: list[Trial]) -> list[Trial]:
-    """A study's own runs of a design, then the earlier ones that none of them repeats."""
+    """Return a study's own trials of a design, then the earlier ones that they do not repeat."""
     own = [run for run in runs if run.number >= 0]
     seeds = {run.seed for run in own}
     return own + [run for run in runs if run.number < 0 and run.seed not in seeds]
 
 
 def _seniority(design: Candidate) -> tuple[bool, int]:
-    """In a tie the study's own trial wins, and then the first, in whatever order they ended."""
+    """Return the key that breaks a tie: the study's own trial wins, and then the first one."""
     number = design.trials[0].number
     return number < 0, abs(number)
 
 
 def _beats(one: Candidate, other: Candidate) -> bool:
+    """Return whether `one` dominates `other`."""
     if one.violation != other.violation:
         return one.violation < other.violation
     if one.losses == other.losses:

@@ -1,4 +1,4 @@
-"""What a study has found."""
+"""The result of a study."""
 
 import math
 from collections.abc import Mapping
@@ -17,12 +17,15 @@ from simcouple.util.errors import InputError
 
 @dataclass(frozen=True)
 class Result:
-    """`best` is None until a run meets the constraints; `closest` then comes nearest to them.
+    """The result of a study: its best design, its Pareto front and its trials.
 
-    With several objectives `pareto` is the front and `best` the suggested compromise.
-    The `verdict` of a noisy study says how sure `best` is.
-    `evaluations` and `failed` count the whole study; `simulated` and `cached` count this call.
-    Of an `offline` study's evaluations, `approximated` had no stored result at their point.
+    `best` is None until a trial meets the constraints, and `closest` then comes nearest to them.
+    With several objectives, `pareto` is the front and `best` the suggested compromise. The
+    `verdict` of a noisy study says how sure `best` is.
+
+    `evaluations` and `failed` count the whole study, and `simulated` and `cached` count this call.
+    In an `offline` study, `approximated` counts the trials whose design had no stored run.
+
     `earlier` are the results in the study's space that were stored before it began. They compete
     for `best` and `pareto` like its own `trials`, cost no budget, and have negative numbers.
     `about` has the study's name and seed, its plugins, the tool's version and the fingerprint.
@@ -70,7 +73,7 @@ class Result:
 
     @property
     def reference(self) -> dict[str, float]:
-        """Where `hypervolume` is measured from: a tenth of each range beyond the front's worst."""
+        """The reference point of `hypervolume`: a tenth of each range beyond the front's worst."""
         corner = beyond([point.losses for point in self.pareto])
         return {
             o.name: o.value_at(loss)
@@ -79,19 +82,19 @@ class Result:
 
     @property
     def hypervolume(self) -> float | None:
-        """None without a front, or if it is too large for a number."""
+        """The hypervolume of the Pareto front. It is None without a front, or if it overflows."""
         volume = self.hypervolume_from(self.reference) if self.pareto else math.inf
         return volume if math.isfinite(volume) else None
 
     def hypervolume_from(self, reference: Mapping[str, float]) -> float:
-        """The volume between the front and these values of the objectives, to compare by."""
+        """Return the hypervolume from this reference point, by which fronts can be compared."""
         for name in (o.name for o in self.problem.objectives if o.name not in reference):
             raise InputError(f"the reference needs a value for {name!r}.")
         corner = self.problem.losses(reference)
         return hypervolume([point.losses for point in self.pareto], corner)
 
     def to_dict(self) -> dict[str, Any]:
-        """What `--json` prints."""
+        """Return what `--json` prints."""
         certainty = ("among", "indifference", "confidence", "margin")
         best = self.best and {
             **self._point(self.best),

@@ -16,7 +16,7 @@ from simcouple.util.errors import InputError
 
 @dataclass(frozen=True)
 class StoredStudy:
-    """`result.stop_reason` is None exactly while the study is running."""
+    """A study as it was read from a store. `result.stop_reason` is None while it is running."""
 
     result: Result
     record: StudyRecord
@@ -43,7 +43,7 @@ def require_store(path: Path) -> None:
 
 
 def choose_study(store: Store, name: str, number: int | None) -> StudyRecord:
-    """The study with this number; or else the latest that has this name, or any name."""
+    """Return the study with this number, or else the latest of this name, or else the latest."""
     studies, file = store.studies(), str(store.path)
     if not studies:
         raise InputError("holds no study yet. `simcouple run` starts one.", file=file)
@@ -57,6 +57,7 @@ def choose_study(store: Store, name: str, number: int | None) -> StudyRecord:
 
 
 def stored_problem(store: Store, record: StudyRecord) -> Problem:
+    """Rebuild a study's problem from its identity."""
     try:
         return Problem.parse(
             *(record.identity[table] for table in ("parameters", "objectives", "constraints")),
@@ -69,6 +70,7 @@ def stored_problem(store: Store, record: StudyRecord) -> Problem:
 
 
 def find_store(path: Path, store: Path | None) -> Path:
+    """Return the store that a command means: `--store`, the path itself, or the study file's."""
     if store:
         return store
     if path.suffix == ".db" or is_store(path):

@@ -1,4 +1,4 @@
-"""One study's trials, in memory and in the store at once."""
+"""The log of one study's trials, which is kept in memory and in the store at once."""
 
 import threading
 from collections import Counter
@@ -31,11 +31,11 @@ class Answer(NamedTuple):
 
 
 class TrialLog:
-    """A study's trials and its ranking. Any thread may end a trial.
+    """A study's trials and their ranking. Any thread may end a trial.
 
-    A trial's number is its index in `trials`. The `earlier` ones are results that were stored
-    before the study began, and the number of each is minus its id in the store. Of those, the ones
-    `from_eval` were debugging runs.
+    A trial's number is its index in `trials`. The `earlier` trials are results that were stored
+    before the study began, and the number of each is minus its id in the store. Those whose numbers
+    are in `from_eval` were debugging runs.
     """
 
     def __init__(self, store: Store, record: StudyRecord, problem: Problem) -> None:
@@ -76,7 +76,10 @@ class TrialLog:
         self.trials += trials
 
     def lacks(self, outcome: Outcome) -> str | None:
-        """Why a new result cannot be judged. With no objective, all runs must give one output."""
+        """Return why a new outcome cannot be scored, or None if it can.
+
+        With no objective, all runs must give the same single output.
+        """
         if outcome.undefined and (reason := undefined_need(self.problem, outcome)):
             return reason
         if self.problem.objectives or len(outcome.outputs) != 1 or outcome.replayed:
@@ -92,9 +95,9 @@ class TrialLog:
         return f"the output {usual!r} is missing: the run gave only {name!r}."
 
     def judge(self, outcome: Outcome, cache_key: CacheKey | None) -> Outcome:
-        """The outcome, turned into a failure if it lacks an output that the study needs.
+        """Return the outcome, as a failure if it lacks an output that the study needs.
 
-        It is cached even then: the mistake may be in the objective's name.
+        It is cached even then, because the mistake may be in the objective's name.
         """
         try:
             lack = self.lacks(outcome) if outcome.status == "ok" else None
@@ -113,7 +116,7 @@ class TrialLog:
         )
 
     def end(self, trial: Trial, outcome: Outcome, result: CacheKey | int | None) -> Trial:
-        """Commit a judged outcome. `result` is where to cache it, a hit's id, or None offline."""
+        """Commit a trial's outcome. `result` is its new cache key, a hit's id, or None offline."""
         simulated = isinstance(result, CacheKey)
         cached = not (simulated or outcome.approximated)
         try:
@@ -150,7 +153,7 @@ class TrialLog:
             self._judged_at = -1
 
     def unrepeated(self) -> list[Trial]:
-        """The earlier results that no trial of the study has taken from the cache."""
+        """Return the earlier results that no trial of the study has taken from the cache."""
         if not self.earlier:
             return []
 
@@ -161,7 +164,7 @@ class TrialLog:
         return [trial for trial in self.earlier if run(trial) not in own]
 
     def take_news(self) -> list[int]:
-        """The numbers of the trials that have ended since the last call."""
+        """Return the numbers of the trials that have ended since the last call."""
         with self._lock:
             news, self._news = self._news, []
         return news
@@ -185,7 +188,7 @@ class TrialLog:
 
     @property
     def verdict(self) -> Verdict | None:
-        """Of one that later results have overtaken, only the choice is left."""
+        """The optimizer's verdict. If trials have ended since, only its choice is left."""
         verdict = self._verdict
         return verdict.choice if verdict and self.needs_verdict else verdict
 
@@ -198,7 +201,7 @@ class TrialLog:
             return self._ranking.best(self.verdict)
 
     def answer(self) -> Answer:
-        """The one source of the best design, for the progress, the summary and the report."""
+        """Return the best design. The progress line, the summary and the report all use this."""
         with self._lock:
             verdict, ranking = self.verdict, self._ranking
             best = ranking.best(verdict)
