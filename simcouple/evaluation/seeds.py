@@ -32,7 +32,7 @@ class Seeds:
         return self._derive(f"common {replication}")
 
     def for_search(self, params: Params) -> int:
-        """Return a seed that depends on the design alone, so another optimizer can reuse the run."""
+        """Return a seed that depends on the design alone, so other optimizers reuse the run."""
         return self._derive(f"search {canonical_json(params)}")
 
     def _derive(self, purpose: str) -> int:

@@ -51,7 +51,7 @@ class Parameter(ABC):
 
     @property
     def extremes(self) -> tuple[Value, ...]:
-        """The values that a simulator checks to know that it takes all: the ends, or the choices."""
+        """The values that a simulator must check to accept all: the ends, or the choices."""
         return self.from_unit(0.0), self.from_unit(1.0)
 
 

@@ -120,7 +120,7 @@ class _Merger:
         self.merged = Merged(results, len(new), self._conflicts)
 
     def _add(self, study: tuple[Any, ...]) -> bool:
-        """Add a study, unless the target has it with all its finished trials. Return whether added."""
+        """Add a study and return True, unless the target has it with all its finished trials."""
         old, name, identity, labels, landmarks, version, *sizes, _turn, stop_reason = study
         finished = "SELECT number, params, seed, status FROM trials WHERE study = ? AND status > ''"
         theirs = set(self._rows(finished, old))

@@ -232,7 +232,7 @@ class Store:
         )
 
     def _salvage(self, study: int, row: tuple[Any, ...], problem: Problem) -> Trial:
-        """Return what is left of a damaged trial. If it has a result, its design is stored twice."""
+        """Return what is left of a damaged trial. With a result, its design is stored twice."""
         number, params, *_, result, cached_params = row
         with suppress(*UNREADABLE):
             return _trial((number, cached_params, *row[2:]), problem)

@@ -118,7 +118,7 @@ class TrialQueue:
         return future.result()
 
     def _arrive(self, trial: Trial, cache_key: CacheKey | None, future: Future[Outcome]) -> None:
-        """Commit a job's outcome, on any thread. Queue the ended trial, an error, or None to retry."""
+        """On any thread, commit an outcome. Queue the ended trial, an error, or None to retry."""
         news: Trial | BaseException | None = None
         try:
             outcome = self._trial_log.judge(future.result(), cache_key)
