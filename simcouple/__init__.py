@@ -8,7 +8,7 @@ if os.name != "posix":
     raise ImportError("simcouple needs Linux or macOS. On Windows, install it inside WSL.")
 
 # Names load on first use, which keeps `simcouple --help` quick.
-_HOMES = {
+_MODULES = {
     "api": "compare import_table merge_stores optimize report run",
     "config.registry": "hookimpl",
     "interfaces.acquisition": "Aim Infill Score Searcher",
@@ -59,7 +59,7 @@ else:
     def __getattr__(name: str) -> Any:
         if name == "__version__":
             return import_module("importlib.metadata").version("simcouple")
-        for home, names in _HOMES.items():
+        for home, names in _MODULES.items():
             if name in names.split():
                 return globals().setdefault(name, getattr(import_module(f"simcouple.{home}"), name))
         raise AttributeError(f"module 'simcouple' has no attribute {name!r}")

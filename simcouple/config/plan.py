@@ -16,7 +16,7 @@ from simcouple.problem.stop_condition import StopCondition
 from simcouple.util.errors import InputError, under_key
 
 
-class Precedent(NamedTuple):
+class LiveSchedule(NamedTuple):
     """What an offline study copies from the live one, so that its optimizer chooses the same."""
 
     first_budget: int
@@ -40,7 +40,7 @@ class Plan:
     settings: RunSettings
     labels: dict[str, str]
     variant: dict[str, Any] = field(default_factory=dict)
-    precedent: Precedent | None = None
+    live_schedule: LiveSchedule | None = None
     stop_when: StopCondition | None = None
 
     @property
@@ -86,9 +86,7 @@ def _starting_points(entries: object, problem: Problem) -> list[Params]:
             points.append(problem.space.coerce(entry))
             for rule in problem.rules:
                 if not rule.holds(points[-1]):
-                    raise InputError(
-                        f"breaks the constraint {rule.describe()!r}. Change it."
-                    )
+                    raise InputError(f"breaks the constraint {rule.describe()!r}. Change it.")
     return points
 
 

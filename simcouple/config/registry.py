@@ -102,7 +102,7 @@ class Entry:
         )
 
 
-class _Manager(pluggy.PluginManager):
+class _HookManager(pluggy.PluginManager):
     """A pluggy manager that knows a hook by its name, so that `hookimpl` is optional."""
 
     def parse_hookimpl_opts(self, plugin: Any, name: str) -> Any:
@@ -120,36 +120,36 @@ class Registry:
         for point in metadata.entry_points(group="simcouple"):
             source = point.dist.name if point.dist else point.name
             try:
-                for entry in _offers(point.load(), source):
+                for entry in _entries_of(point.load(), source):
                     self._entries[entry.kind].setdefault(entry.name, []).append(entry)
             except (Exception, SystemExit) as error:
                 self.problems.append(f"{source} could not be loaded: {describe_exception(error)}")
 
     def add_file(self, path: Path, folder: Path) -> None:
         """Add the plugins of a study's own file. They replace installed ones of the same name."""
-        offers = _offers(import_file(path, folder), str(path))
-        if not offers:
+        entries = _entries_of(import_file(path, folder), str(path))
+        if not entries:
             raise InputError(
                 f"{path} offers no plugin. Define simcouple_simulators(), simcouple_optimizers() "
                 "or simcouple_executors() in it, returning {name: class}."
             )
-        for entry in offers:
+        for entry in entries:
             self._entries[entry.kind][entry.name] = [entry]
 
     def entries(self, kind: str) -> list[Entry]:
-        return [entry for _, offers in sorted(self._entries[kind].items()) for entry in offers]
+        return [entry for _, entries in sorted(self._entries[kind].items()) for entry in entries]
 
     def find(self, kind: str, name: object) -> Entry:
-        offers = self._entries[kind].get(str(name))
-        if not offers:
+        entries = self._entries[kind].get(str(name))
+        if not entries:
             hints = [suggest(name, sorted(self._entries[kind])), *self.problems]
             raise InputError(f"unknown {kind} {name!r}. {' '.join(hints)}")
-        if len(offers) > 1:
-            sources = " and ".join(entry.source for entry in offers)
+        if len(entries) > 1:
+            sources = " and ".join(entry.source for entry in entries)
             raise InputError(
                 f'{sources} both offer the {kind} {name!r}. Uninstall one, or write "module:Class".'
             )
-        return offers[0]
+        return entries[0]
 
     def build(self, base: type[P], spec: object, folder: Path, default: str | None = None) -> P:
         """Build a plugin from a name, a table of name and options, a class or an instance."""
@@ -191,10 +191,10 @@ def build_plugin(base: type[P], spec: object) -> P:
     return (_building.get() or Registry()).build(base, spec, Path.cwd())
 
 
-def _offers(plugin: object, source: str) -> list[Entry]:
+def _entries_of(plugin: object, source: str) -> list[Entry]:
     """Call the hooks of one module, and return the plugins that they register."""
     # A manager for each plugin, so that a broken one cannot take the others with it.
-    manager = _Manager("simcouple")
+    manager = _HookManager("simcouple")
     manager.add_hookspecs(Hooks)
     hooks = [name for name in vars(Hooks) if name.startswith("simcouple_")]
     for name in dir(plugin):

@@ -45,7 +45,7 @@ class FolderCleaner:
         if os.access(workdir(self._runs, self._study, trial.number), os.F_OK):
             (self._held if trial.ok else self._failed).add(trial.number)
 
-    def tidy(self) -> None:
+    def clean_up(self) -> None:
         if len(self._failed) > FAILED_FOLDERS:
             self._keep(self._failed, set(sorted(self._failed)[-FAILED_FOLDERS:]))
         if self._held:

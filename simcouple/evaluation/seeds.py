@@ -12,17 +12,17 @@ from simcouple.problem.space import Params
 class Seeds:
     """Derives each trial's seed from the study's seed.
 
-    `era` differs for a study that starts from another's results, whose seeds are no longer fresh.
+    `generation` differs for a study that starts from stored results, whose seeds are not fresh.
     """
 
     study_seed: int
     stochastic: bool
-    era: int = 0
+    generation: int = 0
 
     def for_proposal(self, params: Params, proposal: Proposal, history: History) -> int:
         """Return the seed of the trial that `proposal` is about to become."""
         if proposal.role == "confirm" or not self.stochastic:
-            return self._derive(f"fresh {self.era} {history.count}")
+            return self._derive(f"fresh {self.generation} {history.count}")
         if proposal.role == "replicate":
             return self.common(history.repeats(params, "replicate", proposal.fidelity))
         return self.for_search(params)

@@ -18,7 +18,7 @@ def most_balanced(front: Losses) -> int:
     return min(range(len(front)), key=distance)
 
 
-def beyond(front: Losses) -> list[float]:
+def reference_point(front: Losses) -> list[float]:
     """Return a reference point that lies a tenth of each objective's range beyond its worst."""
     columns = zip(*front, strict=True)
     return [max(c) + _MARGIN * (max(c) - min(c) or abs(c[0]) or 1.0) for c in columns]

@@ -11,7 +11,7 @@ from simcouple.interfaces.stop_reason import StopReason
 from simcouple.interfaces.surrogate import Array
 from simcouple.interfaces.trial import Trial, point_key
 from simcouple.problem.objectives import Objective
-from simcouple.problem.pareto import beyond, hypervolume
+from simcouple.problem.pareto import hypervolume, reference_point
 from simcouple.study.results.result import Result
 
 _PAUSE = 60.0
@@ -95,4 +95,6 @@ class StudyData:
         import moocore
 
         losses = np.array([trial.losses for trial in self.known if trial.feasible])
-        return beyond(losses[moocore.is_nondominated(losses)].tolist()) if len(losses) else []
+        return (
+            reference_point(losses[moocore.is_nondominated(losses)].tolist()) if len(losses) else []
+        )

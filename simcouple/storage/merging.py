@@ -111,7 +111,7 @@ class _Merger:
         new = [row[0] for row in studies if self._add(row)]
         results = self._copy_results()
         for study in new:
-            self._copy_course(study)
+            self._copy_trials(study)
         self._copy_withdrawals()
         db.executemany(
             "INSERT OR IGNORE INTO models VALUES (NULL, ?, ?, ?)",
@@ -201,7 +201,7 @@ class _Merger:
             withdraw(self._db, marked, reason)
         update_studies(self._db)
 
-    def _copy_course(self, old: int) -> None:
+    def _copy_trials(self, old: int) -> None:
         new = self._studies[old]
         for row in self._rows("SELECT * FROM trials WHERE study = ?", old):
             self._insert("trials", (new, *row[1:7], self._results.get(row[7]), *row[8:]))

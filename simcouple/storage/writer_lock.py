@@ -11,7 +11,7 @@ from pathlib import Path
 from simcouple.util.errors import InputError
 from simcouple.util.file_locks import NO_LOCKS, LinkLock
 
-_PATIENCE = 0.5
+_WAIT_SECONDS = 0.5
 _RESERVE_BYTES = 256 * 1024
 
 
@@ -27,7 +27,7 @@ class WriterLock:
         self._link: LinkLock | None = None
         self._owner = f"process {os.getpid()} on {socket.gethostname()}\n".encode()
         # A reader that tests the lock holds it for an instant, so do not give up at once.
-        deadline = time.monotonic() + _PATIENCE
+        deadline = time.monotonic() + _WAIT_SECONDS
         while not self._acquire():
             if time.monotonic() > deadline:
                 by_hand = f" If it has ended, delete {self._link.path}." if self._link else ""

@@ -38,7 +38,7 @@ def open_study(
         landmarks=model.landmarks if model else {},
         version=version,
         batch=problem.batch,
-        first_budget=plan.precedent.first_budget if plan.precedent else problem.evaluations,
+        first_budget=plan.live_schedule.first_budget if plan.live_schedule else problem.evaluations,
         budget=problem.evaluations,
     )
     studies = store.studies()
@@ -66,7 +66,7 @@ def open_study(
     return trial_log
 
 
-def live_twin(store: Store, plan: Plan, model: ModelProfile) -> StudyRecord | None:
+def find_live_study(store: Store, plan: Plan, model: ModelProfile) -> StudyRecord | None:
     """Return the study that ran this plan with its simulator, under any version of the tool."""
     identity = canonical_json(_identity(replace(plan, variant={}), model))
     same = [study for study in store.studies() if canonical_json(study.identity) == identity]

@@ -3,12 +3,12 @@
 import os
 from dataclasses import replace
 
-from simcouple.config.plan import Plan, Precedent
+from simcouple.config.plan import LiveSchedule, Plan
 from simcouple.config.resolved_study import ResolvedStudy
 from simcouple.evaluation.replay.replay import Replay
 from simcouple.execution.virtual_clock import VirtualClock
 from simcouple.storage.store import Store
-from simcouple.study.identity import live_twin
+from simcouple.study.identity import find_live_study
 from simcouple.util.errors import InputError
 
 
@@ -20,15 +20,15 @@ def plan_offline(resolved: ResolvedStudy, store: Store, source: Store) -> tuple[
     plan, model = resolved.plan, resolved.profile.fingerprint
     settings = plan.settings
     require_results(source, resolved)
-    twin = live_twin(store, plan, resolved.profile)
-    lived = store.trials(twin.id, plan.problem) if twin else []
-    replay = Replay(source, model, plan.problem, settings.on_miss, lived)
+    live_study = find_live_study(store, plan, resolved.profile)
+    live_trials = store.trials(live_study.id, plan.problem) if live_study else []
+    replay = Replay(source, model, plan.problem, settings.on_miss, live_trials)
     variant: dict[str, object] = {
         "on_miss": settings.on_miss,
         "stored results": source.cache.revision(),
     }
     variant |= {"mode": settings.mode, "evaluations": settings.evaluations}
-    batch, precedent = plan.problem.batch, Precedent(settings.evaluations, {}, [])
+    batch, live_schedule = plan.problem.batch, LiveSchedule(settings.evaluations, {}, [])
     if isinstance(resolved.executor, VirtualClock):
         if not replay.scan.has_durations:
             raise InputError(
@@ -36,20 +36,20 @@ def plan_offline(resolved: ResolvedStudy, store: Store, source: Store) -> tuple[
             )
         variant |= {"workers": plan.workers, "timeout": settings.timeout}
         variant |= {"virtual clock": dict(resolved.executor.options)}
-    elif twin and settings.batch in (None, twin.batch):
-        batch = twin.batch
-        precedent = Precedent(
-            min(twin.first_budget, settings.evaluations),
+    elif live_study and settings.batch in (None, live_study.batch):
+        batch = live_study.batch
+        live_schedule = LiveSchedule(
+            min(live_study.first_budget, settings.evaluations),
             {
                 ask.first: min(ask.budget, settings.evaluations)
-                for ask in store.asks(twin.id)
+                for ask in store.asks(live_study.id)
                 if ask
             },
-            [result.id for result in store.cache.before(twin.id)],
+            [result.id for result in store.cache.before(live_study.id)],
         )
     variant = plan.variant | variant | {"offline": True, "batch": batch}
     problem = replace(plan.problem, batch=batch)
-    return replace(plan, problem=problem, variant=variant, precedent=precedent), replay
+    return replace(plan, problem=problem, variant=variant, live_schedule=live_schedule), replay
 
 
 def require_results(source: Store, resolved: ResolvedStudy) -> None:

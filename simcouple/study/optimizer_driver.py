@@ -19,12 +19,12 @@ from simcouple.problem.space import Params
 from simcouple.storage.records import Ask
 from simcouple.study.results.trial_log import TrialLog
 from simcouple.study.stopping_rule import Decision, decide
-from simcouple.study.warm_start import recall
+from simcouple.study.warm_start import split_earlier
 from simcouple.util.errors import InputError, StudyError, under_key
 
 _log = logging.getLogger("simcouple")
 
-_PATIENCE = 2000
+_MOST_DROPPED = 2000
 """Dropped proposals in one ask, beyond the known designs, after which an optimizer is done."""
 
 _VERDICT_SHARE = 0.05
@@ -70,7 +70,7 @@ class OptimizerDriver:
             runs = list(filter(None, map(self._admit, decision.confirmations[:n])))
             self._trial_log.begin(runs, None)
             return runs
-        self._untold += self._trial_log.take_news()
+        self._untold += self._trial_log.take_ended()
         if self._is_waiting and not self._untold:
             return []
         trials: list[Trial] = []
@@ -80,8 +80,8 @@ class OptimizerDriver:
         ask = None
         if wanted := n - len(trials):
             told = sorted(number for number in set(self._untold) if number in self._history.running)
-            first, precedent = self._history.count, self._plan.precedent
-            budget = (precedent and precedent.budgets.get(first)) or self._trial_log.record.budget
+            first, live = self._history.count, self._plan.live_schedule
+            budget = (live and live.budgets.get(first)) or self._trial_log.record.budget
             ask = Ask(told, budget, first, wanted, got=0)
             proposed = self._exchange(ask)
             ask = ask._replace(got=len(proposed))
@@ -146,7 +146,7 @@ class OptimizerDriver:
             self._budget = ask.budget
             self._optimizer.extend(ask.budget)
         trials: list[Trial] = []
-        limit = self.dropped + _PATIENCE + len(self._history.finished)
+        limit = self.dropped + _MOST_DROPPED + len(self._history.finished)
         while (wanted := ask.wanted - len(trials)) and self.dropped < limit:
             dropped_before = self.dropped
             for count, proposal in enumerate(self._optimizer.ask(wanted) or (), start=1):
@@ -186,9 +186,9 @@ class OptimizerDriver:
         trial_log = self._trial_log
         # Debugging runs steer nothing.
         known = [t for t in trial_log.earlier if t.number not in trial_log.from_eval]
-        self._seeds = replace(self._seeds, era=-known[-1].number if known else 0)
+        self._seeds = replace(self._seeds, generation=-known[-1].number if known else 0)
         usable = known if self._optimizer.warm_start else []
-        starts, earlier = recall(usable, self._plan.starts, trial_log)
+        starts, earlier = split_earlier(usable, self._plan.starts, trial_log)
         self._starts = deque(starts)
         self._restart(earlier)
         if not all(map(self._replay, self._trial_log.store.asks(self._trial_log.record.id))):
@@ -198,7 +198,7 @@ class OptimizerDriver:
             self._trial_log.store.forget_asks(self._trial_log.record.id)
             self._restart(earlier)
         self._adopt(len(self._trial_log.trials))
-        self._trial_log.take_news()  # The next line covers them.
+        self._trial_log.take_ended()  # The next line covers them.
         self._untold = [n for n in self._history.running if self._trial_log.trials[n].outcome]
         self.is_resumed = True
 

@@ -41,7 +41,7 @@ class OutageGuard:
         self._settings = settings
         self._on_take_back = on_take_back
         self._began, self._successes_then = 0.0, -1
-        self._doubted: list[int] = []
+        self._in_outage: list[int] = []
         """Trials that failed during an outage. If they still count as failed when the next run
         succeeds, they get another try."""
         if not settings.offline and 0 < trial_log.failed == trial_log.finished:
@@ -52,8 +52,8 @@ class OutageGuard:
                 for t in trial_log.trials[: trial_log.record.budget]
                 if t.outcome
             ]
-            self._doubted = [number for _, number in sorted(ended)]
-            self._take_back(self._doubted[:_TRIED_AGAIN])
+            self._in_outage = [number for _, number in sorted(ended)]
+            self._take_back(self._in_outage[:_TRIED_AGAIN])
 
     def intervene(self, is_final: bool) -> bool:
         """Examine the latest failures, and return whether any are waiting to run again.
@@ -61,9 +61,9 @@ class OutageGuard:
         `is_final` says that no further trial will come. An outage that lasts raises an
         `OutageError`.
         """
-        if self._doubted and self._successes > max(0, self._successes_then):
-            self._take_back(self._doubted)
-            self._doubted = []
+        if self._in_outage and self._successes > max(0, self._successes_then):
+            self._take_back(self._in_outage)
+            self._in_outage = []
             return True
         if self._queue.streaks.is_suspicious(is_final) and self._examine_streak():
             return True
@@ -154,7 +154,7 @@ class OutageGuard:
         return self._settings.outage_wait - (now - self._began)
 
     def _pause(self, example: Trial, retried: Iterable[int]) -> None:
-        self._doubted = [*{*self._doubted, *retried}]
+        self._in_outage = [*{*self._in_outage, *retried}]
         queue, now = self._queue, self._queue.executor.now
         pause = min(max(_FIRST_PAUSE, now() - self._began), _LONGEST_PAUSE, self._time_left())
         _log.warning(
@@ -169,7 +169,7 @@ class OutageGuard:
         failed = [trial.number for trial in trials if trial.outcome and not trial.ok]
         self._queue.streaks.discard()
         self._queue.requeue(failed)
-        self._doubted = [number for number in self._doubted if number not in failed]
+        self._in_outage = [number for number in self._in_outage if number not in failed]
         self._on_take_back()
 
 

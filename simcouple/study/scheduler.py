@@ -47,7 +47,7 @@ class Scheduler:
     def run(self) -> StopReason:
         stop, queue = None, self._queue
         with ExitStack() as stack:
-            stack.callback(self._tidy)
+            stack.callback(self._clean_up)
             if queue.waiting or self._may_ask():  # A finished study needs no cluster.
                 self.executor.start(self._plan.workers)
                 stack.callback(self.executor.close)
@@ -88,7 +88,7 @@ class Scheduler:
                 return self._driver.why_none()
         # After a cache hit the slot is still free, so there is no reason to wait.
         must_wait = not (queue.launch() and queue.free_slots)
-        self._tidy()
+        self._clean_up()
         if must_wait and not self.settings.offline:
             self._driver.keep_verdict_current()
             self._effects.look()
@@ -127,6 +127,6 @@ class Scheduler:
         # that a study which is extended has the same trials as one that was long from the start.
         return [t for t in self._driver.ask(n) if t.number < self.trial_log.record.budget]
 
-    def _tidy(self) -> None:
+    def _clean_up(self) -> None:
         if self.settings.keep != "all":
-            self._cleaner.tidy()
+            self._cleaner.clean_up()

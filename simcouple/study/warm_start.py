@@ -17,8 +17,8 @@ def matching_results(
     store: Store, plan: Plan, model: ModelProfile | None, version: str
 ) -> list[int]:
     """Return the ids of the model's results that lie in the plan's space and have its outputs."""
-    if plan.precedent:
-        return plan.precedent.warm_start
+    if plan.live_schedule:
+        return plan.live_schedule.warm_start
     if not (model and plan.settings.warm_start):
         return []
     by_point: dict[Hashable, list[StoredRun]] = {}
@@ -29,7 +29,7 @@ def matching_results(
     return [run.id for runs in by_point.values() for run in replications(runs, plan.problem)]
 
 
-def recall(
+def split_earlier(
     earlier: list[Trial], starts: list[Params], trial_log: TrialLog
 ) -> tuple[list[Params], list[Trial]]:
     """Return the designs that a study evaluates first, and the earlier trials that it is told.

@@ -20,17 +20,22 @@ from simcouple.util.errors import InputError, StudyError
 class Replay:
     """Answers trials from stored runs. It loads all of them only when a design has none.
 
-    `lived` are the trials of the same study when it ran live. They come first, failures included.
+    `live` has the trials of the same study when it ran live. They come first, failures included.
     """
 
     def __init__(
-        self, store: Store, model: str, problem: Problem, on_miss: OnMiss, lived: Iterable[Trial]
+        self,
+        store: Store,
+        model: str,
+        problem: Problem,
+        on_miss: OnMiss,
+        live: Iterable[Trial],
     ) -> None:
         self._store = store
         self._model = model
         self._problem = problem
         self._on_miss = on_miss
-        self._lived = {self._key(trial): trial.outcome for trial in lived if trial.outcome}
+        self._live = {self._key(trial): trial.outcome for trial in live if trial.outcome}
         self._runs_under = lru_cache(4096)(self._look_up)
         self._levels: dict[str, Replay] = {}
 
@@ -50,8 +55,8 @@ class Replay:
 
         `fingerprint_at` gives the model's fingerprint at a fidelity, if the model is at hand.
         """
-        if lived := self._lived.get(self._key(trial)):
-            return replace(lived, replayed="exact")
+        if live := self._live.get(self._key(trial)):
+            return replace(live, replayed="exact")
         level = self._level(trial.fidelity, fingerprint_at) if trial.fidelity else self
         return level._from_store(trial)
 
@@ -84,7 +89,7 @@ class Replay:
             )
         if self._on_miss == "nearest":
             return replace(outcome, replayed="nearest", distance=distance)
-        between = self.scan.interpolated(trial.params, luck=(index, outcome))
+        between = self.scan.interpolated(trial.params, noisy=(index, outcome))
         return replace(between, replayed="interpolated", distance=distance)
 
     def _one_of(self, runs: list[StoredRun], trial: Trial) -> Outcome:

@@ -44,15 +44,15 @@ class StoredRuns:
     def means(self, index: int) -> dict[str, float]:
         return dict(zip(self._outputs, self._means[index].tolist(), strict=False))
 
-    def interpolated(self, params: Params, luck: tuple[int, Outcome] | None = None) -> Outcome:
+    def interpolated(self, params: Params, noisy: tuple[int, Outcome] | None = None) -> Outcome:
         """Return the interpolated mean outcome at a design.
 
-        `luck` is a run of another design, whose deviation from its own mean is added as noise.
+        `noisy` is another design's index and run. Its deviation from its mean is added as noise.
         """
         values = self.surface.interpolate(params)
         count = len(self._outputs)
-        if luck:
-            values[:count] += np.subtract(self._row(luck[1]), self._means[luck[0]])[:count]
+        if noisy:
+            values[:count] += np.subtract(self._row(noisy[1]), self._means[noisy[0]])[:count]
         *numbers, duration = values.tolist()
         outputs = dict(zip(self._outputs, numbers[:count], strict=True))
         errors = dict(zip(self._errors, numbers[count:], strict=True))

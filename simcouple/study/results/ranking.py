@@ -151,7 +151,7 @@ def _without_copies(runs: list[Trial]) -> list[Trial]:
     return own + [run for run in runs if run.number < 0 and run.seed not in seeds]
 
 
-def _seniority(design: Candidate) -> tuple[bool, int]:
+def _tie_break(design: Candidate) -> tuple[bool, int]:
     """Return the key that breaks a tie: the study's own trial wins, and then the first one."""
     number = design.trials[0].number
     return number < 0, abs(number)
@@ -162,5 +162,5 @@ def _beats(one: Candidate, other: Candidate) -> bool:
     if one.violation != other.violation:
         return one.violation < other.violation
     if one.losses == other.losses:
-        return _seniority(one) < _seniority(other)
+        return _tie_break(one) < _tie_break(other)
     return all(map(operator.le, one.losses, other.losses))

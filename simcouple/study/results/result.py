@@ -9,7 +9,7 @@ from typing import Any
 from simcouple.interfaces.candidate import Candidate
 from simcouple.interfaces.trial import Trial
 from simcouple.interfaces.verdict import Verdict
-from simcouple.problem.pareto import beyond, hypervolume
+from simcouple.problem.pareto import hypervolume, reference_point
 from simcouple.problem.problem import Problem
 from simcouple.study.diagnostics.no_effect import inert_parameters
 from simcouple.util.errors import InputError
@@ -74,7 +74,7 @@ class Result:
     @property
     def reference(self) -> dict[str, float]:
         """The reference point of `hypervolume`: a tenth of each range beyond the front's worst."""
-        corner = beyond([point.losses for point in self.pareto])
+        corner = reference_point([point.losses for point in self.pareto])
         return {
             o.name: o.value_at(loss)
             for o, loss in zip(self.problem.objectives, corner, strict=False)

@@ -56,7 +56,7 @@ class TrialLog:
         self._failed_now: set[int] = set()
         simulated = (trial for trial in self.trials if not (trial.cached or problem.objectives))
         self._lone_outputs = Counter(name for trial in simulated for name in trial.outputs)
-        self._news: list[int] = []
+        self._ended: list[int] = []
         self._lock = threading.RLock()
         self._verdict: Verdict | None
         self._judged_at, self._verdict = store.verdict(record.id) or (0, None)
@@ -129,7 +129,7 @@ class TrialLog:
             self.store.end_trial(self.record.id, ended, result)
             self.trials[trial.number] = ended
             self._ranking.add(ended)
-            self._news.append(trial.number)
+            self._ended.append(trial.number)
             self.finished += 1
             self.failed += not ended.ok
             self.cached += cached
@@ -163,10 +163,10 @@ class TrialLog:
         own = {run(trial) for trial in self.trials if trial.is_comparable}
         return [trial for trial in self.earlier if run(trial) not in own]
 
-    def take_news(self) -> list[int]:
+    def take_ended(self) -> list[int]:
         """Return the numbers of the trials that have ended since the last call."""
         with self._lock:
-            news, self._news = self._news, []
+            news, self._ended = self._ended, []
         return news
 
     def stop(self, reason: str) -> None:
