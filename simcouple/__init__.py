@@ -16,14 +16,15 @@ _MODULES = {
     "interfaces.executor": "Executor Job",
     "interfaces.history": "History",
     "interfaces.optimizer": "Optimizer",
-    "interfaces.outcome": "Outcome Series",
+    "interfaces.outcome": "Outcome",
     "interfaces.plugin": "Options",
     "interfaces.simulator": "Run Simulator",
     "interfaces.surrogate": "Surrogate",
     "interfaces.trial": "Proposal Trial",
     "interfaces.verdict": "Verdict",
-    "problem.parameters": "Choice Fixed Integer Real",
+    "problem.parameters": "Choice Fixed Integer Ordered Real",
     "problem.problem": "Problem",
+    "problem.series": "Series",
     "problem.space": "Space",
     "stats.batch_means": "batch_correlation batch_means find_warm_up",
     "stats.estimate": "Estimate",
@@ -40,13 +41,14 @@ if TYPE_CHECKING:
     from simcouple.interfaces.executor import Executor, Job
     from simcouple.interfaces.history import History
     from simcouple.interfaces.optimizer import Optimizer
-    from simcouple.interfaces.outcome import Outcome, Series
+    from simcouple.interfaces.outcome import Outcome
     from simcouple.interfaces.plugin import Options
     from simcouple.interfaces.simulator import Run, Simulator
     from simcouple.interfaces.surrogate import Surrogate
     from simcouple.interfaces.trial import Proposal, Trial
     from simcouple.interfaces.verdict import Verdict
-    from simcouple.problem.parameters import Choice, Fixed, Integer, Real
+    from simcouple.problem.parameters import Choice, Fixed, Integer, Ordered, Real
+    from simcouple.problem.series import Series
     from simcouple.problem.problem import Problem
     from simcouple.problem.space import Space
     from simcouple.stats.batch_means import batch_correlation, batch_means, find_warm_up
@@ -70,9 +72,9 @@ else:
 
 __all__ = [
     "Aim", "Candidate", "Choice", "Estimate", "Executor", "Fixed", "History", "Infill",
-    "InputError", "Integer", "Job", "Optimizer", "Options", "Outcome", "Problem", "Proposal",
-    "Real", "Result", "Run", "Score", "Searcher", "Series", "SimcoupleError", "SimulationError",
-    "Simulator", "Space", "Study", "StudyError", "Surrogate", "Trial", "Verdict",
+    "InputError", "Integer", "Job", "Optimizer", "Options", "Ordered", "Outcome", "Problem",
+    "Proposal", "Real", "Result", "Run", "Score", "Searcher", "Series", "SimcoupleError",
+    "SimulationError", "Simulator", "Space", "Study", "StudyError", "Surrogate", "Trial", "Verdict",
     "batch_correlation", "batch_means", "compare", "find_warm_up", "hookimpl", "import_table",
     "merge_stores", "optimize", "report", "run",
 ]  # fmt: skip

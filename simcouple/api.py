@@ -30,6 +30,8 @@ def optimize(
     *,
     objectives: Mapping[str, object] | None = None,
     constraints: Mapping[str, object] | None = None,
+    cases: Mapping[str, Mapping[str, Any]] | None = None,
+    formulas: Mapping[str, object] | None = None,
     optimizer: object = "auto",
     start: Mapping[str, Any] | Sequence[Mapping[str, Any]] | None = None,
     progress: bool = False,
@@ -47,6 +49,8 @@ def optimize(
         "parameters": space,
         "objectives": objectives,
         "constraints": constraints,
+        "cases": cases,
+        "formulas": formulas,
         "optimizer": optimizer,
         "start": start,
     }
@@ -119,7 +123,7 @@ def _run(resolved: ResolvedStudy, progress: bool, retry_failed: bool) -> Result:
     result = run_study(resolved, Progress if progress else None, retry_failed)
     check_result(result, resolved.plan.settings.store)
     warn_of_no_effect(result)
-    return result
+    return result.nested()
 
 
 def _simulator_spec(simulator: object, options: dict[str, Any]) -> object:

@@ -3,11 +3,15 @@
 import hashlib
 import json
 import logging
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from simcouple.config.registry import as_spec
 from simcouple.execution.model.model import Model
 from simcouple.interfaces.simulator import Simulator
+from simcouple.problem.parameter_entries import parse_parameter
 from simcouple.problem.space import Space
 from simcouple.storage.records import ModelProfile
 from simcouple.storage.store import Store
@@ -32,6 +36,7 @@ def profile_of(simulator: Simulator, model: Model, spec: object, label: str) -> 
         tables=tables,
         outputs=None if outputs is None else list(outputs),
         former_fingerprint=model.former_fingerprint,
+        defaults=dict(_plain_defaults(simulator.defaults())),
     )
 
 
@@ -69,6 +74,13 @@ def recall_profile(
         )
     label, is_noisy = table.get("name", "a table"), table.get("stochastic") is True
     return next(iter(stored), ModelProfile(declaration, declaration, label, {}, is_noisy, {}, None))
+
+
+def _plain_defaults(defaults: Mapping[str, object]) -> Iterator[tuple[str, Any]]:
+    """Yield the defaults that a study file could spell."""
+    for name, value in defaults.items():
+        with suppress(InputError):
+            yield name, parse_parameter({"value": value}).typical
 
 
 def _digest(spec: object) -> str:

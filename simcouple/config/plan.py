@@ -1,7 +1,9 @@
 """The plan of a study: its problem, its optimizer and its settings."""
 
+import logging
+import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,10 +12,15 @@ from simcouple.config.run_settings import RunSettings
 from simcouple.execution.local import usable_cores
 from simcouple.interfaces.optimizer import Optimizer
 from simcouple.interfaces.plugin import Plugin
-from simcouple.problem.problem import Problem, as_table
+from simcouple.problem.parameter_entries import LIST_ADVICE
+from simcouple.problem.problem import Problem
+from simcouple.problem.problem_tables import as_table
 from simcouple.problem.space import Params
 from simcouple.problem.stop_condition import StopCondition
 from simcouple.util.errors import InputError, under_key
+
+
+_log = logging.getLogger("simcouple")
 
 
 class LiveSchedule(NamedTuple):
@@ -62,11 +69,22 @@ def make_plan(
         as_table(tables.get("parameters"), "parameters"),
         tables.get("objectives"),
         tables.get("constraints"),
+        cases=tables.get("cases"),
+        formulas=tables.get("formulas"),
         stochastic=stochastic,
         evaluations=settings.evaluations,
         batch=settings.batch or settings.workers or usable_cores(),
         repeatable=settings.mode == "sync" or settings.offline,
     )
+    if problem.cases and settings.mode == "async" and not settings.batch:
+        problem = replace(problem, batch=math.ceil(problem.batch / len(problem.cases)))
+    if (problem.cases or problem.formulas) and not problem.objectives:
+        raise InputError(
+            "is missing. With cases or formulas there are several outputs, so say which one "
+            'counts, as in mass = "minimize".',
+            "objectives",
+        )
+    _question_fixed_lists(as_table(tables.get("parameters"), "parameters"), problem)
     spec = tables.get("optimizer", "auto")
     with under_key("optimizer"):
         optimizer = registry.build(Optimizer, spec, folder, default="auto")
@@ -76,6 +94,19 @@ def make_plan(
     return Plan(name, problem, optimizer, starts, settings, labels, stop_when=stop_when)
 
 
+def _question_fixed_lists(parameters: Mapping[str, Any], problem: Problem) -> None:
+    """`x = [0, 1]` is a fixed vector, but may well have been meant as a range or as choices."""
+    for name, entry in parameters.items():
+        if isinstance(entry, list) and all(isinstance(value, int | float) for value in entry):
+            if not problem.space.free:
+                raise InputError(LIST_ADVICE, f"parameters.{name}")
+            _log.warning(
+                "The parameter %s is a fixed list. To vary it, write { low = ..., high = ... } or "
+                "{ values = [...] }. To keep it fixed without this warning, write { value = [...] }.",
+                name,
+            )
+
+
 def _starting_points(entries: object, problem: Problem) -> list[Params]:
     listed = [entries] if isinstance(entries, Mapping) else entries or []
     if not isinstance(listed, Sequence) or not all(isinstance(p, Mapping) for p in listed):
@@ -83,7 +114,7 @@ def _starting_points(entries: object, problem: Problem) -> list[Params]:
     points = []
     for position, entry in enumerate(listed, start=1):
         with under_key(f"start[{position}]"):
-            points.append(problem.space.coerce(entry))
+            points.append(problem.space.coerce_strictly(entry))
             for rule in problem.rules:
                 if not rule.holds(points[-1]):
                     raise InputError(f"breaks the constraint {rule.describe()!r}. Change it.")

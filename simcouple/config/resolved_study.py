@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from simcouple.config.model_loading import load_model
+from simcouple.config.model_loading import load_model, merged_parameters
 from simcouple.config.plan import Plan, make_plan
 from simcouple.config.registry import Registry, as_spec
 from simcouple.config.run_settings import RunSettings
@@ -14,7 +14,8 @@ from simcouple.execution.local import usable_cores
 from simcouple.execution.model.model import Model
 from simcouple.execution.virtual_clock import VirtualClock
 from simcouple.interfaces.executor import Executor
-from simcouple.problem.problem import Problem, as_table
+from simcouple.problem.problem import Problem
+from simcouple.problem.problem_tables import as_table
 from simcouple.storage.records import ModelProfile
 from simcouple.util.errors import InputError, suggest, under_key
 
@@ -46,9 +47,10 @@ def resolve_study(
     if model and model.cores > 1:
         settings = _fit_to_cores(settings, model.cores)
     own = profile.tables
+    constraints = as_table(tables.get("constraints"), "constraints")
     merged: dict[str, Any] = {
-        key: {**own.get(key, {}), **as_table(tables.get(key), key)}
-        for key in ("parameters", "constraints")
+        "parameters": merged_parameters(own.get("parameters", {}), tables),
+        "constraints": {**own.get("constraints", {}), **constraints},
     }
     lone = dict.fromkeys(profile.outputs or (), "minimize")
     merged["objectives"] = (
@@ -59,7 +61,7 @@ def resolve_study(
     )
     _check_outputs(plan.problem, profile.outputs)
     if plan.stop_when and profile.outputs is not None:
-        plan.stop_when.require(profile.outputs)
+        plan.stop_when.require(plan.problem.derived.names(profile.outputs))
     if model and not settings.offline:
         with under_key("simulator"):
             model.version  # noqa: B018  A missing tool is reported before anything is written.
@@ -94,9 +96,11 @@ def _executor(settings: RunSettings, registry: Registry, folder: Path) -> Execut
     return registry.build(Executor, spec, folder) if is_virtual or not settings.offline else None
 
 
-def _check_outputs(problem: Problem, outputs: list[str] | None) -> None:
-    if outputs is None:
+def _check_outputs(problem: Problem, simulated: list[str] | None) -> None:
+    if simulated is None:
         return
+    problem.derived.check(simulated)
+    outputs = dict.fromkeys(problem.derived.names(simulated))
     for key, goals in (("objectives", problem.objectives), ("constraints", problem.limits)):
         for name in (goal.name for goal in goals if goal.name not in outputs):
             hint = suggest(name, outputs)

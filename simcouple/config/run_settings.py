@@ -49,6 +49,10 @@ class RunSettings(Options):
     """Where the runs are made: a name, or a table of name and options."""
     keep: Literal["best", "all", "none"] = "best"
     """Which runs keep their folder, besides the last ten that failed. Logs are always kept."""
+    archive_mb: float = Field(2000, ge=0)
+    """The size of the archive of runs, compressed, in MB. 0 turns archiving off."""
+    archive_run_mb: float = Field(100, ge=0, le=2000)
+    """The most that is archived of one run, uncompressed, in MB. The largest files are left out."""
     warm_start: bool = True
     """Let a new study start from the stored results that lie in its space."""
     reuse_versions: bool = False

@@ -9,11 +9,14 @@ from simcouple.config.registry import Registry
 from simcouple.config.resolved_study import ResolvedStudy, resolve_study
 from simcouple.config.run_settings import RunSettings, parse_settings
 from simcouple.execution.model.loading import forget_files
-from simcouple.problem.problem import as_table
+from simcouple.problem.problem_tables import as_table
 from simcouple.util.errors import InputError, in_file, refuse_unknown, under_key
 from simcouple.util.toml_files import read_toml
 
-TABLES = "simulator parameters objectives constraints optimizer start run plugins".split()  # noqa: SIM905
+TABLES = (
+    *("simulator", "parameters", "cases", "formulas", "objectives", "constraints"),
+    *("optimizer", "start", "run", "plugins"),
+)
 
 
 def load_study(path: Path, overrides: Mapping[str, Any]) -> ResolvedStudy:

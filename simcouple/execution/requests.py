@@ -23,6 +23,8 @@ class Order(NamedTuple):
     timeout: float | None
     worker: int
     grace: float
+    archive_mb: float = 0
+    archive: bytes = b""
 
 
 def conclude(

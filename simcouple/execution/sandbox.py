@@ -75,7 +75,7 @@ class Sandbox:
         supervisor, prepared = self._supervisor or self._new_supervisor(), job.shipment.folder
         order = Order(
             prepared, job.params, job.seed, job.workdir, job.timeout, self._number, job.grace
-        )
+        )._replace(archive_mb=job.archive_mb, archive=job.archive)
         supervisor.send((order, None if prepared in self._shipped else job.shipment))
         self._shipped.add(prepared)
         answer: Outcome | StudyError = supervisor.receive()

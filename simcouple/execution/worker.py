@@ -23,6 +23,7 @@ from simcouple.execution.model.transfer import Payload, unpack
 from simcouple.execution.model.versions import tool_version
 from simcouple.execution.processes import has_children
 from simcouple.execution.requests import Order, conclude
+from simcouple.interfaces.archiving_simulator import ArchivingSimulator, NotArchived
 from simcouple.interfaces.executor import Shipment
 from simcouple.interfaces.outcome import Outcome
 from simcouple.interfaces.simulator import Run, Simulator
@@ -35,6 +36,8 @@ class Worker:
     def __init__(self, supervisor: Channel) -> None:
         self._supervisor = supervisor
         self._loaded: dict[str, tuple[Payload, Code]] = {}
+        self._setup_folders: dict[str, str] = {}
+        self._packed = b""
         self._spool: Spool | None = None
 
     def serve(self) -> None:
@@ -58,6 +61,8 @@ class Worker:
         spool = self._spool_in(os.path.dirname(order.workdir))
         started = time.time()
         ran = _guarded(lambda: self._load(shipment) if shipment else self._run(order, spool))
+        if self._packed:  # Also after a failure, which may be the fault of the reading alone.
+            ran, self._packed = replace(ran, archive=self._packed), b""
         if spool.is_empty() and ran.status == "ok" and not os.access(order.workdir, os.F_OK):
             return replace(
                 ran, started=started, duration=time.time() - started, worker=order.worker
@@ -91,8 +96,11 @@ class Worker:
                 f"It has {own or 'no tool'}, but the study has {shipment.version or 'none'}, "
                 "and results of different versions are not mixed."
             )
+        folder = Path(shipment.folder)
+        folder = folder.with_name(shipment.setup_name or folder.name)
+        self._setup_folders[shipment.folder] = str(folder)
         if type(simulator).prepare is not Simulator.prepare:
-            make_once(Path(shipment.folder), partial(_prepare, simulator, contents))
+            make_once(folder, partial(_prepare, simulator, contents))
         return Outcome("ok")
 
     def _run(self, order: Order, spool: Spool) -> Outcome:
@@ -101,13 +109,38 @@ class Worker:
         os.chdir(simulator.folder)
         if os.access(order.workdir, os.F_OK):
             shutil.rmtree(order.workdir)
-        places = (order.workdir, order.prepared, spool.stdout, spool.stderr)
+        places = (order.workdir, self._setup_folders[order.prepared], spool.stdout, spool.stderr)
+        run = Run(order.params, order.seed, *places)
         try:
-            returned = simulator.simulate(Run(order.params, order.seed, *places))
-            return Outcome.of(returned, allow_undefined=True)
+            if isinstance(simulator, ArchivingSimulator) and (order.archive or order.archive_mb):
+                return self._solve_or_restore(simulator, run, order, spool)
+            return Outcome.of(simulator.simulate(run), allow_undefined=True)
         finally:
             if not simulator.copies_files:
+                packed, self._packed = self._packed, b""
                 _refuse_edits(contents)
+                self._packed = packed
+
+    def _solve_or_restore(
+        self, simulator: ArchivingSimulator, run: Run, order: Order, spool: Spool
+    ) -> Outcome:
+        from simcouple.execution.run_archive import RunFolder  # Other workers need no zipfile.
+
+        simulator.stage(run)
+        folder = RunFolder(run.workdir, spool)
+        if not order.archive:
+            simulator.solve(run)
+            with suppress(OSError):  # A file that cannot be packed must not cost the run.
+                self._packed = folder.pack(simulator.options.archive, order.archive_mb)
+            return Outcome.of(simulator.read(run), allow_undefined=True)
+        try:
+            folder.restore(order.archive)
+            try:
+                return Outcome.of(simulator.read(run), allow_undefined=True)
+            finally:
+                folder.refuse_stand_ins()
+        except NotArchived as error:
+            return Outcome("failed", failure=str(error), needs_solver=True)
 
 
 def _run_exit_handlers() -> None:

@@ -30,6 +30,8 @@ class Shipment:
     paths: tuple[str, ...] = ()
     is_remote: bool = False
     root: str = ""
+    setup_name: str = ""
+    """A folder beside `folder` to prepare instead, shared by models that differ in reading only."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,10 @@ class Job:
     timeout: float | None = None
     recorded: Outcome | None = None
     grace: float = DEFAULT_GRACE
+    archive_mb: float = 0
+    """The most of the run's files, in MB, that its outcome is to bring back for the archive."""
+    archive: bytes = field(default=b"", repr=False)
+    """The run's archived files. If there are any, they are read and the solver is not called."""
 
 
 class Executor(Plugin):

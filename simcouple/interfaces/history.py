@@ -31,7 +31,7 @@ class History:
 
     def admits(self, proposal: Proposal, problem: Problem) -> bool:
         """Return whether a proposal would be run: it is allowed, and new or a noisy replication."""
-        params = dict(proposal.params)
+        params = problem.space.complete(dict(proposal.params))
         is_repeat = problem.stochastic and proposal.role != "search"
         return problem.allows(params) and (is_repeat or not self.knows(params, proposal.fidelity))
 

@@ -1,14 +1,16 @@
 """The interface of an optimizer, which is asked for designs and told their results."""
 
 from abc import abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import islice
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
 from simcouple.interfaces.history import History
 from simcouple.interfaces.plugin import Plugin
+from simcouple.interfaces.surrogate import Array
 from simcouple.interfaces.trial import Proposal, Trial
 from simcouple.interfaces.verdict import Verdict
 from simcouple.problem.problem import Problem
@@ -22,6 +24,7 @@ ENUMERABLE = 1_000_000
 
 _QUICK_DRAWS = 200
 _PATIENT_DRAWS = 200_000
+_POLYTOPE_DRAWS = 256
 
 
 class Optimizer(Plugin):
@@ -82,6 +85,7 @@ class Optimizer(Plugin):
         """Begin a study. An optimizer that wraps another calls this on it from `start`."""
         self.problem, self.history, self.rng = problem, history, rng
         self._leftovers: list[Params] | None = None
+        self._drawn: list[Array] = []
         self.start()
 
     @property
@@ -90,15 +94,15 @@ class Optimizer(Plugin):
 
     def is_new(self, params: Params) -> bool:
         """Return whether a design is allowed, and is neither finished, running nor just yielded."""
+        params = self.space.complete(params)
         return not self.history.knows(params) and self.problem.allows(params)
 
     def random_point(self) -> Params | None:
         """Return a new design that is drawn uniformly, or None when there is none left."""
         if self._leftovers is None:
             enumerable = 0 < (self.space.size or 0) <= ENUMERABLE
-            for _ in range(_QUICK_DRAWS if enumerable else _PATIENT_DRAWS):
-                params = self.space.from_unit(self.rng.random(self.space.dimension).tolist())
-                if self.is_new(params):
+            for position in islice(self._draws(), _QUICK_DRAWS if enumerable else _PATIENT_DRAWS):
+                if self.is_new(params := self.space.from_unit(position.tolist())):
                     return params
             unused = list(filter(self.is_new, self.space.points())) if enumerable else []
             self._leftovers = [unused[index] for index in self.rng.permutation(len(unused))]
@@ -106,3 +110,12 @@ class Optimizer(Plugin):
             if self.is_new(params := self._leftovers.pop()):
                 return params
         return None
+
+    def _draws(self) -> Iterator[Array]:
+        """Yield uniform positions, from the polytope of linear conditions where that is small."""
+        polytope = self.problem.polytope
+        while polytope and polytope.is_small:
+            self._drawn = self._drawn or list(polytope.sample(_POLYTOPE_DRAWS, self.rng))
+            yield self._drawn.pop()
+        while True:
+            yield self.rng.random(self.space.dimension)

@@ -6,22 +6,9 @@ from dataclasses import dataclass, field, replace
 from operator import attrgetter
 from typing import Any, Literal, SupportsFloat
 
+from simcouple.problem.series import Series
 from simcouple.stats.estimate import Estimate
 from simcouple.util.errors import SimulationError
-
-
-@dataclass(frozen=True, init=False)
-class Series:
-    """An output that is a time series. Objectives and constraints see its last value."""
-
-    times: tuple[float, ...]
-    values: tuple[float, ...]
-
-    def __init__(self, times: Iterable[float], values: Iterable[float]) -> None:
-        object.__setattr__(self, "times", tuple(map(float, times)))
-        object.__setattr__(self, "values", tuple(map(float, values)))
-        if not self.values or len(self.times) != len(self.values):
-            raise SimulationError("a series needs one time for each value, and at least one value")
 
 
 Output = SupportsFloat | Estimate | Series
@@ -52,6 +39,10 @@ class Outcome:
     replayed: Literal["", "exact", "redrawn", "nearest", "interpolated"] = ""
     distance: float = 0.0
     undefined: dict[str, str] = field(default_factory=dict)
+    archive: bytes = field(default=b"", repr=False)
+    """The run's packed files, on their way from the worker to the archive."""
+    needs_solver: bool = field(default=False, repr=False)
+    """Whether a job that was to read archived files has failed for lack of some."""
 
     @property
     def approximated(self) -> bool:

@@ -129,6 +129,13 @@ class Simulator(Plugin):
         """Return the model's own parameters. A study's entries replace those of the same name."""
         return {}
 
+    def defaults(self) -> Mapping[str, object]:
+        """Return the value that the model uses for each input that a study may leave out.
+
+        A study that begins to vary such an input then keeps the runs that were made without it.
+        """
+        return {}
+
     def objectives(self) -> Mapping[str, object]:
         """Return the objectives for a study that names none."""
         return {}

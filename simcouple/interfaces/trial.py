@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from simcouple.interfaces.outcome import Outcome, Series
+from simcouple.interfaces.trial_outcome import with_formulas
 from simcouple.problem.problem import Problem
 from simcouple.problem.space import Params
 
@@ -53,8 +54,9 @@ class Trial:
     violation: float = math.inf
 
     def ended(self, outcome: Outcome, problem: Problem, *, cached: bool = False) -> "Trial":
-        """Return this trial with its outcome, and the losses and violation that follow from it."""
+        """Return this trial with its outcome, and the formulas and losses that follow from it."""
         request = (self.number, self.params, self.seed, self.role, self.fidelity)
+        outcome = with_formulas(outcome, self.params, problem)
         if outcome.status != "ok":
             return Trial(*request, outcome, cached)
         outputs = outcome.outputs

@@ -14,7 +14,7 @@ from simcouple.util.errors import InputError, suggest
 MAX_LENGTH = 10_000
 MAX_DEPTH = 200
 
-_Compiled = Callable[[Mapping[str, Any]], Any]
+Compiled = Callable[[Mapping[str, Any]], Any]
 
 
 def _on_floats(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -81,23 +81,25 @@ class Expression:
         self.text = " ".join(text.strip().splitlines())
         self.names: set[str] = set()
         self._dotted_names, self._is_exact = dotted_names, exact
-        self._number = exact_decimals.exact if exact else lambda value: value
         self._operators = _ARITHMETIC if exact else _ARITHMETIC | _FLOAT_ARITHMETIC
         self._functions = _FUNCTIONS if exact else _FUNCTIONS | _FLOAT_FUNCTIONS
         try:
             with warnings.catch_warnings(action="ignore"):
-                tree = ast.parse(self.text, mode="eval").body
+                self.tree = ast.parse(self.text, mode="eval").body
         except (SyntaxError, ValueError):
             raise InputError(
                 f"cannot read {self.text!r}. Use + - * / **, < <= == != >= >, and, or, not."
             ) from None
         except (RecursionError, MemoryError):
             raise InputError(f"the expression nests deeper than {MAX_DEPTH} levels.") from None
-        self._evaluate = self._compile(tree, 0)
+        self._evaluate = self._compile(self.tree, 0)
 
     def __call__(self, values: Mapping[str, Any]) -> Any:
+        return self._guarded(self._evaluate, values)
+
+    def _guarded(self, evaluate: Compiled, values: Mapping[str, Any]) -> Any:
         try:
-            return exact_decimals.inexact(self._evaluate(values))
+            return exact_decimals.inexact(evaluate(values))
         except ValueError as error:
             raise ArithmeticError(str(error)) from None
         except TypeError as error:
@@ -107,18 +109,23 @@ class Expression:
         options = (self._dotted_names, self._is_exact)  # The defaults stay out of a fingerprint.
         return Expression, (self.text, *(() if options == (False, True) else options))
 
-    def _compile(self, node: ast.expr, depth: int) -> _Compiled:
-        if depth > MAX_DEPTH:
-            raise InputError(f"the expression nests deeper than {MAX_DEPTH} levels.")
+    def _exact(self, value: Any) -> Any:
+        return exact_decimals.exact(value) if self._is_exact else value
 
-        def parts(*nodes: ast.expr) -> list[_Compiled]:
-            return list(map(self._compile, nodes, [depth + 1] * len(nodes)))
+    def _deeper(self, depth: int) -> int:
+        if depth >= MAX_DEPTH:
+            raise InputError(f"the expression nests deeper than {MAX_DEPTH} levels.")
+        return depth + 1
+
+    def _compile(self, node: ast.expr, depth: int) -> Compiled:
+        def parts(*nodes: ast.expr) -> list[Compiled]:
+            return list(map(self._compile, nodes, [self._deeper(depth)] * len(nodes)))
 
         match node:
             case ast.Constant(value=bool() | int() | float() | str() as constant):
-                number = self._number(constant)
+                number = self._exact(constant)
                 return lambda values: number
-            case ast.Name() | ast.Attribute() | ast.Subscript() if name := self._name_of(node):
+            case ast.Name() | ast.Attribute() | ast.Subscript() if name := self.name_of(node):
                 return self._look_up(name)
             case ast.UnaryOp(op=ast.Not()):
                 return _apply(operator.not_, parts(node.operand))
@@ -142,7 +149,8 @@ class Expression:
         piece = ast.get_source_segment(self.text, node)
         raise InputError(f"{piece!r} is not allowed in an expression.{hint}")
 
-    def _name_of(self, node: ast.expr) -> str | None:
+    def name_of(self, node: ast.expr) -> str | None:
+        """Return the name that a node of `tree` is, or None if it is something else."""
         parts: list[str] = []
         while self._dotted_names and isinstance(node, ast.Attribute | ast.Subscript):
             if isinstance(node, ast.Attribute):
@@ -155,11 +163,11 @@ class Expression:
             node = node.value
         return "".join([node.id, *reversed(parts)]) if isinstance(node, ast.Name) else None
 
-    def _look_up(self, name: str) -> _Compiled:
+    def _look_up(self, name: str) -> Compiled:
         if name in _CONSTANTS:
-            return lambda values: self._number(values.get(name, _CONSTANTS[name]))
+            return lambda values: self._exact(values.get(name, _CONSTANTS[name]))
         self.names.add(name)
-        return lambda values: self._number(values[name])
+        return lambda values: self._exact(values[name])
 
     def _function(self, name: str) -> Callable[..., Any]:
         if name not in self._functions:
@@ -167,11 +175,11 @@ class Expression:
         return self._functions[name]
 
 
-def _apply(function: Callable[..., Any], arguments: list[_Compiled]) -> _Compiled:
+def _apply(function: Callable[..., Any], arguments: list[Compiled]) -> Compiled:
     return lambda values: function(*[argument(values) for argument in arguments])
 
 
-def _compute(function: Callable[..., Any], arguments: list[_Compiled]) -> _Compiled:
+def _compute(function: Callable[..., Any], arguments: list[Compiled]) -> Compiled:
     def on_numbers(*operands: object) -> Any:
         for operand in operands:
             if not isinstance(operand, (float, int, Fraction)):
@@ -181,7 +189,7 @@ def _compute(function: Callable[..., Any], arguments: list[_Compiled]) -> _Compi
     return _apply(on_numbers, arguments)
 
 
-def _compare(ops: list[ast.cmpop], operands: list[_Compiled]) -> _Compiled:
+def _compare(ops: list[ast.cmpop], operands: list[Compiled]) -> Compiled:
     tests = [_COMPARISONS[type(op)] for op in ops]
 
     def compare(*sides: Any) -> bool:

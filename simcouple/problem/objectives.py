@@ -18,12 +18,16 @@ class Objective:
 
     @classmethod
     def parse(cls, name: str, entry: object) -> "Objective":
+        if isinstance(entry, Mapping) and entry:
+            refuse_unknown(entry, ("target", "sense", "unit"))
+            if "target" in entry and "sense" in entry:
+                raise InputError("has both a sense and a target. Remove one.")
+            if "target" in entry:
+                with under_key("target"):
+                    return cls(name, "target", finite_number(entry["target"]))
+            entry = entry.get("sense", entry)
         if entry == "minimize" or entry == "maximize":
             return cls(name, entry)
-        if isinstance(entry, Mapping) and entry:
-            refuse_unknown(entry, ("target",))
-            with under_key("target"):
-                return cls(name, "target", finite_number(entry["target"]))
         raise InputError(f'must be "minimize", "maximize" or {{ target = ... }}, not {entry!r}.')
 
     def loss(self, value: float) -> float:

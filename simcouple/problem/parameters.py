@@ -5,19 +5,26 @@ import numbers
 import sys
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Set
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
-from simcouple.util.errors import InputError, refuse_unknown, suggest, under_key
+from simcouple.util.errors import InputError, suggest, under_key
 
 Value = float | int | str | bool | None
 
 
 class Parameter(ABC):
-    """A design variable: one input of the simulator, and the values that it may take."""
+    """A design variable: one input of the simulator, and the values that it may take.
+
+    `unit` is a label for display. A parameter with the condition `when` is inactive where that is
+    false, and then has its typical value.
+    """
+
+    unit: str = ""
+    when: str | None = None
 
     @property
     @abstractmethod
@@ -54,6 +61,19 @@ class Parameter(ABC):
         """The values that a simulator must check to accept all: the ends, or the choices."""
         return self.from_unit(0.0), self.from_unit(1.0)
 
+    def _check_labels(self) -> None:
+        """Check `unit` and `when`. At their defaults they stay out of a simulator's fingerprint."""
+        if not unit_label(self.unit):
+            vars(self).pop("unit", None)
+        if self.when is None:
+            vars(self).pop("when", None)
+        elif not isinstance(self.when, str):
+            raise InputError(f"must be text such as \"kind == 'fin'\", not {self.when!r}.", "when")
+
+    def _condition(self) -> dict[str, Any]:
+        """Return the keys that describe `when`. The default counts, as inactive designs have it."""
+        return {} if self.when is None else {"when": self.when, "default": self.typical}
+
 
 @dataclass(frozen=True)
 class _Range(Parameter):
@@ -65,8 +85,11 @@ class _Range(Parameter):
     step: float | None = None
     log: bool = False
     default: float | None = None
+    unit: str = field(default="", repr=False)
+    when: str | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
+        self._check_labels()
         for key in ("low", "high") if self.step is None else ("low", "high", "step"):
             with under_key(key):
                 object.__setattr__(self, key, self._number(getattr(self, key)))
@@ -103,7 +126,7 @@ class _Range(Parameter):
         return (high - low) // step + 1
 
     @cached_property
-    def _ends(self) -> tuple[float, float]:
+    def span(self) -> tuple[float, float]:
         """The values at the positions 0 and 1, or their logarithms on a log scale.
 
         With steps they lie half a step beyond the outer values, so that all values are equally
@@ -121,12 +144,12 @@ class _Range(Parameter):
         return self.low if value < self.low else self.high if value > self.high else float(value)
 
     def from_unit(self, position: float) -> float:
-        start, end = self._ends
+        start, end = self.span
         value = start + position * (end - start)
         return self.nearest(math.exp(value) if self.log else value)
 
     def to_unit(self, value: float) -> float:
-        start, end = self._ends
+        start, end = self.span
         scaled = math.log(value) if self.log else value
         return (scaled - start) / (end - start) if end > start else 0.5
 
@@ -148,7 +171,7 @@ class _Range(Parameter):
 
     def describe(self) -> dict[str, Any]:
         table = {"low": self.low, "high": self.high, "step": self.step, "log": self.log or None}
-        return {key: value for key, value in table.items() if value is not None}
+        return {key: value for key, value in table.items() if value is not None} | self._condition()
 
 
 @dataclass(frozen=True)
@@ -189,17 +212,27 @@ class Choice(Parameter):
 
     choices: tuple[Value, ...]
     default: Value
+    _KEY = "choices"
 
-    def __init__(self, choices: Iterable[Value], *, default: Value = None) -> None:
+    def __init__(
+        self,
+        choices: Iterable[Value],
+        *,
+        default: Value = None,
+        unit: str = "",
+        when: str | None = None,
+    ) -> None:
+        key = self._KEY
         if isinstance(choices, str | Mapping | Set) or not isinstance(choices, Iterable):
-            raise InputError(f'must be a list such as ["a", "b"], not {choices!r}.', key="choices")
-        with under_key("choices"):
-            object.__setattr__(self, "choices", tuple(map(_plain, choices)))
+            raise InputError(f'must be a list such as ["a", "b"], not {choices!r}.', key=key)
+        with under_key(key):
+            vars(self).update(choices=tuple(map(_plain, choices)), unit=unit, when=when)
+        self._check_labels()
         if not self.choices:
-            raise InputError("is empty. List at least one value.", key="choices")
+            raise InputError("is empty. List at least one value.", key=key)
         for index, choice in enumerate(self.choices):
             if self._indices[choice] != index:
-                raise InputError(f"{choice!r} is listed twice. Remove one.", key="choices")
+                raise InputError(f"{choice!r} is listed twice. Remove one.", key=key)
         with under_key("default"):
             object.__setattr__(self, "default", None if default is None else self.coerce(default))
 
@@ -235,7 +268,34 @@ class Choice(Parameter):
         return self.choices
 
     def describe(self) -> dict[str, Any]:
-        return {"choices": list(self.choices)}
+        return {self._KEY: list(self.choices), **self._condition()}
+
+
+class Ordered(Choice):
+    """An ordinal parameter: one of several values whose order matters, such as catalogue sizes.
+
+    The order is that of the list, and numbers must be listed rising or falling. It is a `Choice`,
+    so an optimizer that knows nothing of the order still works.
+    """
+
+    _KEY = "values"
+
+    def __init__(
+        self,
+        values: Iterable[Value],
+        *,
+        default: Value = None,
+        unit: str = "",
+        when: str | None = None,
+    ) -> None:
+        super().__init__(values, default=default, unit=unit, when=when)
+        numbers = [value for value in self.choices if isinstance(value, int | float)]
+        if len(numbers) == self.count and sorted(numbers) not in (numbers, numbers[::-1]):
+            raise InputError("are not in order. Sort them, or call them choices.", key="values")
+
+    @property
+    def typical(self) -> Value:
+        return self.from_unit(0.5) if self.default is None else self.default
 
 
 @dataclass(frozen=True)
@@ -243,8 +303,11 @@ class Fixed(Parameter):
     """A constant that the simulator receives and the optimizer leaves alone."""
 
     value: Value
+    _: KW_ONLY
+    unit: str = field(default="", repr=False)
 
     def __post_init__(self) -> None:
+        self._check_labels()
         object.__setattr__(self, "value", _plain(self.value))
 
     @property
@@ -269,33 +332,11 @@ class Fixed(Parameter):
         return self.value
 
 
-def parse_parameter(entry: object) -> Parameter:
-    """Return the parameter that an entry of a study file's `[parameters]` describes."""
-    if isinstance(entry, Parameter):
-        return entry
-    if isinstance(entry, list | tuple | range):
-        raise InputError(
-            "a list could be a range or a set of choices. Write { low = ..., high = ... } or "
-            "{ choices = [...] }; in Python, Real(low, high) or Choice([...])."
-        )
-    if not isinstance(entry, Mapping):
-        return Fixed(_plain(entry))
-    table = dict(entry)
-    if "choices" in table:
-        refuse_unknown(table, ("choices", "default"))
-        return Choice(**table)
-    for key in (key for key, value in table.items() if isinstance(value, Mapping)):
-        raise InputError('a name with a dot needs quotes, as in "pid.gain" = { ... }.', key=key)
-    for wrong, right in (("min", "low"), ("max", "high")):
-        if wrong in table:
-            raise InputError(f"unknown key. Did you mean {right!r}?", key=wrong)
-    refuse_unknown(table, ("low", "high", "step", "log", "type", "default", "choices"))
-    if "low" not in table or "high" not in table:
-        raise InputError("needs both low and high, or choices.")
-    kind = table.pop("type", "real")
-    if kind not in ("real", "int"):
-        raise InputError(f'must be "real" or "int", not {kind!r}.', key="type")
-    return Integer(**table) if kind == "int" else Real(**table)
+def unit_label(unit: object) -> str:
+    """Return a `unit` after checking that it is a short line of text."""
+    if not (isinstance(unit, str) and unit.isprintable() and len(unit) <= 100):
+        raise InputError(f'must be a short text such as "mm", not {unit!r}.', key="unit")
+    return unit
 
 
 def finite_number(value: object) -> float:

@@ -1,15 +1,21 @@
 """The optimization problem as an optimizer is given it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from simcouple.problem.constraints import Limit, Rule
+from simcouple.problem.cases import NO_CASE
+from simcouple.problem.constraints import DerivedRule, Limit, Rule, bound_forms
+from simcouple.problem.derived_outputs import DerivedOutputs
 from simcouple.problem.objectives import Objective
 from simcouple.problem.parameters import Real
+from simcouple.problem.problem_tables import parse_tables
 from simcouple.problem.space import Params, Space
-from simcouple.util.errors import InputError, suggest, under_key
+from simcouple.util.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    from simcouple.problem.polytope import Polytope
 
 
 @dataclass(frozen=True)
@@ -20,6 +26,10 @@ class Problem:
     the simulator's only output is minimized. `batch` is the number of evaluations that ran side by
     side when the study began. A study is `repeatable` unless the timing of its runs affects the
     search. An `unbounded` simulator also takes designs in the `outer` space.
+
+    A trial is made of one run for each of the `cases`, which hold further inputs. A limit on an
+    output without a case stands here once for each case. `formulas` are the texts of the derived
+    outputs, and `units` are labels for parameters and outputs.
     """
 
     space: Space
@@ -31,6 +41,9 @@ class Problem:
     batch: int = 1
     repeatable: bool = True
     unbounded: bool = False
+    cases: Mapping[str, Params] = field(default_factory=dict)
+    formulas: Mapping[str, str] = field(default_factory=dict)
+    units: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
     def parse(
@@ -38,22 +51,41 @@ class Problem:
         parameters: Mapping[str, object],
         objectives: Mapping[str, object] | None = None,
         constraints: Mapping[str, object] | None = None,
+        *,
+        cases: Mapping[str, object] | None = None,
+        formulas: Mapping[str, object] | None = None,
         **means: Any,
     ) -> "Problem":
         """Build a problem from the tables of a study file."""
-        with under_key("parameters"):
-            space = Space(parameters)
-        goals, limits, rules = [], [], []
-        for name, entry in as_table(objectives, "objectives").items():
-            with under_key(f"objectives.{name}"):
-                goals.append(Objective.parse(name, entry))
-        for name, entry in as_table(constraints, "constraints").items():
-            with under_key(f"constraints.{name}"):
-                if isinstance(entry, str):
-                    rules.append(Rule.parse(name, entry, space))
-                else:
-                    limits.append(Limit.parse(name, entry))
-        return cls(space, tuple(goals), tuple(limits), tuple(rules), **means)
+        return cls(**parse_tables(parameters, objectives, constraints, cases, formulas) | means)
+
+    @cached_property
+    def derived(self) -> DerivedOutputs:
+        """The formulas, ready to be computed."""
+        return DerivedOutputs(self.formulas, self.goals, self.space, self.cases)
+
+    @cached_property
+    def goals(self) -> list[str]:
+        """The names of the outputs that the objectives and limits need."""
+        named: tuple[Objective | Limit, ...] = (*self.objectives, *self.limits)
+        return list(dict.fromkeys(goal.name for goal in named))
+
+    @cached_property
+    def _needs(self) -> dict[str, set[str]]:
+        return self.derived.needs(self.goals)
+
+    @cached_property
+    def polytope(self) -> "Polytope | None":
+        """The part of the unit cube that meets the linear conditions, if they cut any off."""
+        solved = self.space.solved
+        forms = [form.substituted(solved) for rule in self.rules for form in rule.inequalities]
+        for name, solution in solved.items():
+            forms += bound_forms(solution, *self.space[name].extremes)  # type: ignore[arg-type]
+        if not forms:
+            return None
+        from simcouple.problem.polytope import Polytope  # Workers are spared NumPy.
+
+        return Polytope.of(forms, self.space)
 
     @cached_property
     def outer(self) -> Space:
@@ -63,19 +95,22 @@ class Problem:
         sides.
         """
         wider = {
-            name: Real(2 * p.low - p.high, 2 * p.high - p.low)
+            name: replace(p, low=2 * p.low - p.high, high=2 * p.high - p.low)
             for name, p in self.space.free.items()
             if self.unbounded and isinstance(p, Real) and not (p.step or p.log)
         }
-        return Space({**self.space, **wider}) if wider else self.space
+        return self.space.replaced(wider) if wider else self.space
 
     def describe(self) -> dict[str, Any]:
         """Return the tables that `parse` reads."""
-        constraints: list[Limit | Rule] = [*self.limits, *self.rules]
+        constraints: list[Limit | Rule] = [*self.limits]
+        constraints += (rule for rule in self.rules if not isinstance(rule, DerivedRule))
+        optional = {"cases": dict(self.cases), "formulas": dict(self.formulas)}
         return {
             "parameters": self.space.describe(),
             "objectives": {goal.name: goal.describe() for goal in self.objectives},
             "constraints": {constraint.name: constraint.describe() for constraint in constraints},
+            **{key: table for key, table in optional.items() if table},
         }
 
     def allows(self, params: Params) -> bool:
@@ -84,11 +119,31 @@ class Problem:
 
     def lacks(self, outputs: Mapping[str, float]) -> str | None:
         """Return a sentence on the needed output that is missing, or None if all are there."""
-        goals: tuple[Objective | Limit, ...] = (*self.objectives, *self.limits)
-        for goal in goals:
-            if goal.name not in outputs:
-                return f"the output {goal.name!r} is missing. {suggest(goal.name, outputs)}"
+        for name in (name for name in self.goals if name not in outputs):
+            return f"the output {name!r} is missing. {suggest(name, outputs)}"
         return None
+
+    def missing_from_run(self, case: str, outputs: Mapping[str, float]) -> list[str]:
+        """Return the outputs that the objectives and limits need of one run, and that it lacks."""
+        if not (self.cases or self.derived):
+            return [name for name in self.goals if name not in outputs]
+        if self._needs[case] <= outputs.keys():
+            return []
+        # A goal such as "a-b" may be the simulator's own output, and no formula.
+        own = {f"{name}.{case}" if case else name for name in outputs}
+        computed = (goal for goal in self.goals if goal not in own or goal in self.formulas)
+        return sorted(self.derived.needs(computed)[case] - outputs.keys())
+
+    def run_lacks(self, case: str, outputs: Mapping[str, float]) -> str | None:
+        """As `lacks`, for the outputs of one run."""
+        for name in self.missing_from_run(case, outputs):
+            return f"the output {name!r} is missing. {suggest(name, outputs)}"
+        return None
+
+    def inputs(self, params: Params, case: str = NO_CASE) -> Params:
+        """Return what the simulator receives for a design in one case."""
+        nested = self.space.nest(params)
+        return nested | self.cases[case] if case else nested
 
     def losses(self, outputs: Mapping[str, float]) -> tuple[float, ...]:
         """Return one loss for each objective. Lower is better."""
@@ -110,10 +165,3 @@ def no_objective(outputs: list[str]) -> InputError:
         f'for example {outputs[0]} = "minimize".',
         key="objectives",
     )
-
-
-def as_table(entry: object, key: str) -> Mapping[str, Any]:
-    """Return an optional table of a study file, after checking that it is one."""
-    if entry is not None and not isinstance(entry, Mapping):
-        raise InputError(f"must be a table of names and values, not {entry!r}.", key=key)
-    return entry or {}

@@ -18,6 +18,9 @@ from simcouple.storage.records import (
 )
 from simcouple.storage.withdrawals import IN_USE, withdraw
 
+WORTH_A_FLUSH = 0.5
+"""A result that took this many seconds is forced onto the disk before anything else happens."""
+
 _BEST_LAST = "ORDER BY source != 'import', id"
 _OF_MODEL = "(model = ? OR model GLOB ? || '/*')"
 _OF_VERSION = "(version = coalesce(?, version) OR source = 'import')"
@@ -46,8 +49,14 @@ class Cache:
         )
         return found[0] if found else None
 
-    def add(self, cache_key: CacheKey, outcome: Outcome, source: str) -> None:
-        self._database.write(lambda db: insert_result(db, cache_key, outcome, source), durable=True)
+    def add(
+        self, cache_key: CacheKey, outcome: Outcome, source: str, durable: bool = True
+    ) -> int | None:
+        """Add a run if it has succeeded, and return its id."""
+        is_costly = durable and outcome.duration >= WORTH_A_FLUSH
+        return self._database.write(
+            lambda db: insert_result(db, cache_key, outcome, source), durable=is_costly
+        )
 
     def correct(self, cache_key: CacheKey, outcome: Outcome, *, any_version: bool) -> list[int]:
         """Add a run of `eval` in place of any that differ. Return the studies that changed."""
@@ -65,9 +74,14 @@ class Cache:
         return self._database.write(replace, durable=True)
 
     def forget(self, result: int) -> list[int]:
-        """Withdraw a result and its copies. Return the studies that changed."""
+        """Withdraw a result, its copies and its archived files. Return the studies that changed."""
 
         def mark(db: Connection) -> list[int]:
+            db.execute(
+                "DELETE FROM archives WHERE (params, coalesce(seed, 0)) IN "
+                "(SELECT params, coalesce(seed, 0) FROM results WHERE id = ?)",
+                (result,),
+            )
             # Seedless runs of a noisy model may be equal by chance, and are all imported ones.
             copies = db.execute(
                 "SELECT copy.id FROM results own JOIN results copy ON copy.key = own.key "
@@ -108,6 +122,12 @@ class Cache:
         query = f"SELECT 1 FROM results WHERE {_OF_MODEL} AND {IN_USE} LIMIT 1"
         return bool(self._database.rows(query, model, model))
 
+    def of_study(self, study: int) -> list[StoredRun]:
+        """Return the runs that a study has used, and those that it began with."""
+        tables = ("trials", "trial_runs", "warm_starts")
+        used = " UNION ".join(f"SELECT result FROM {table} WHERE study = ?1" for table in tables)
+        return self._select(f"id IN ({used}) ORDER BY id", study)
+
     def has_repeated(self, model: str) -> bool:
         """Return whether some run of the model was made twice, and gave the same outputs."""
         return bool(
@@ -122,7 +142,8 @@ class Cache:
     def fingerprint_at(self, model: str, fidelity: Params) -> str | None:
         """Return the fingerprint that a model had at a fidelity, if any study ran it there."""
         rows = self._database.rows(
-            "SELECT DISTINCT fidelity, model FROM trials JOIN results ON result = results.id "
+            "SELECT DISTINCT fidelity, model FROM trials t LEFT JOIN trial_runs r "
+            "USING (study, number) JOIN results ON coalesce(t.result, r.result) = results.id "
             "WHERE fidelity NOT NULL "
             "AND study IN (SELECT id FROM studies WHERE instr(identity, ?))",
             model,

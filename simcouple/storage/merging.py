@@ -205,6 +205,9 @@ class _Merger:
         new = self._studies[old]
         for row in self._rows("SELECT * FROM trials WHERE study = ?", old):
             self._insert("trials", (new, *row[1:7], self._results.get(row[7]), *row[8:]))
+        for *run, result in self._rows("SELECT * FROM trial_runs WHERE study = ?", old):
+            if result in self._results:
+                self._insert("trial_runs", (new, *run[1:], self._results[result]))
         for row in self._rows("SELECT * FROM asks WHERE study = ? ORDER BY id", old):
             self._insert("asks", (None, new, *row[2:]))
         for row in self._rows("SELECT * FROM verdicts WHERE study = ?", old):

@@ -3,7 +3,7 @@
 import json
 import math
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from simcouple.interfaces.outcome import Outcome, Series
@@ -22,7 +22,7 @@ class StudyRecord:
     id: int
     name: str
     identity: dict[str, Any]
-    labels: dict[str, str]
+    labels: dict[str, Any]
     landmarks: dict[str, str]
     version: str
     batch: int
@@ -39,7 +39,8 @@ class StudyRecord:
     @property
     def about(self) -> dict[str, str]:
         model = {"version": self.version, "fingerprint": self.identity.get("model") or ""}
-        return {"name": self.name, **self.labels, **model, "seed": str(self.identity.get("seed"))}
+        plugins = {kind: label for kind, label in self.labels.items() if kind != "units"}
+        return {"name": self.name, **plugins, **model, "seed": str(self.identity.get("seed"))}
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,7 @@ class ModelProfile:
     tables: dict[str, Any]
     outputs: list[str] | None
     former_fingerprint: str = ""
+    defaults: dict[str, Any] = field(default_factory=dict)
 
     @property
     def fingerprints(self) -> set[str]:
@@ -79,23 +81,6 @@ class StoredRun(NamedTuple):
     seed: int | None
     outcome: Outcome
     source: str
-
-    def fits(self, problem: Problem) -> bool:
-        """Return whether the problem allows the run's design, and the run has its outputs.
-
-        A stored 12 lies in a range of real numbers, but neither 12.000001 nor true is a step of it.
-        """
-        if self.params.keys() != problem.space.keys() or problem.lacks(self.outcome.outputs):
-            return False
-        try:
-            params = problem.space.coerce(self.params)
-            problem.losses(self.outcome.outputs)
-        except InputError:
-            return False
-        same_kinds = all(
-            isinstance(v, bool) == isinstance(self.params[n], bool) for n, v in params.items()
-        )
-        return params == self.params and same_kinds and problem.allows(params)
 
 
 def encode_outputs(outcome: Outcome) -> str:

@@ -15,7 +15,29 @@ WITHDRAWALS = """TABLE IF NOT EXISTS withdrawals (
     replacement INTEGER                 -- the result that corrects it
 )"""
 
-NEW_TABLES = {2: VERDICTS, 3: WITHDRAWALS}
+TRIAL_RUNS = """TABLE IF NOT EXISTS trial_runs (
+    study     INTEGER NOT NULL,     -- the runs of a trial with cases, in place of trials.result
+    number    INTEGER NOT NULL,
+    case_name TEXT NOT NULL,
+    result    INTEGER NOT NULL,
+    PRIMARY KEY (study, number, case_name)
+) WITHOUT ROWID"""
+
+ARCHIVES = """TABLE IF NOT EXISTS archives (
+    id          INTEGER PRIMARY KEY,    -- it names the zip file of what the solver wrote
+    key         BLOB NOT NULL,          -- a hash of solver and params
+    solver      TEXT NOT NULL,          -- the model's fingerprint without `post` and `outputs`
+    version     TEXT NOT NULL,
+    params      TEXT NOT NULL,
+    seed        INTEGER,
+    checksum    TEXT NOT NULL,          -- of the zip file; empty once that is pruned
+    bytes       INTEGER NOT NULL,
+    duration    REAL NOT NULL,
+    failed_with TEXT NOT NULL,          -- the model that failed to read it, unless any ever did
+    UNIQUE (key, seed, id)              -- this makes the index
+)"""
+
+NEW_TABLES = {2: [VERDICTS], 3: [WITHDRAWALS, TRIAL_RUNS, ARCHIVES]}
 """What each format has added. A reader, which changes no file, makes them as temporary tables."""
 
 TABLES = f"""
@@ -50,7 +72,7 @@ CREATE TABLE studies (
     id           INTEGER PRIMARY KEY,
     name         TEXT NOT NULL,     -- the study file's name
     identity     TEXT NOT NULL,     -- JSON: model, parameters, objectives, ..., seed
-    labels       TEXT NOT NULL,     -- JSON: the simulator's and the optimizer's names
+    labels       TEXT NOT NULL,     -- JSON: the simulator's and the optimizer's names; units
     landmarks    TEXT NOT NULL,     -- JSON: a digest for each named part of the model
     version      TEXT NOT NULL,
     batch        INTEGER NOT NULL,
@@ -102,6 +124,8 @@ CREATE TABLE warm_starts (
 CREATE {VERDICTS};
 
 CREATE {WITHDRAWALS};
+CREATE {TRIAL_RUNS};
+CREATE {ARCHIVES};
 
 PRAGMA application_id = {APPLICATION_ID};
 PRAGMA user_version = {FORMAT};

@@ -11,10 +11,12 @@ from typing import Any, Self, get_args
 
 from simcouple.interfaces.outcome import Outcome
 from simcouple.interfaces.trial import Role, Trial
+from simcouple.interfaces.trial_outcome import join_cases
+from simcouple.problem.cases import NO_CASE
 from simcouple.interfaces.verdict import Verdict
 from simcouple.problem.problem import Problem
 from simcouple.problem.space import Params
-from simcouple.storage.cache import Cache, insert_result
+from simcouple.storage.cache import WORTH_A_FLUSH, Cache, insert_result
 from simcouple.storage.cache_key import CacheKey
 from simcouple.storage.database import Database
 from simcouple.storage.records import (
@@ -27,13 +29,15 @@ from simcouple.storage.records import (
     encode_outputs,
 )
 
-_WORTH_A_FLUSH = 0.5
-"""A result that took this many seconds is forced onto the disk before anything else happens."""
-
 _INSTANT = 0.001
 _PAGE = 2000
 _ROLES = get_args(Role)
 _NEXT_TURN = "(SELECT coalesce(max(turn), 0) + 1 FROM studies)"
+
+
+TrialResult = CacheKey | int | dict[str, int] | None
+"""Where a trial's outputs are stored: under a new cache key, in the result with this id, in one
+result for each case, or, for an offline trial, in no result at all."""
 
 
 class Store:
@@ -91,9 +95,10 @@ class Store:
 
     def update_study(self, study: StudyRecord) -> None:
         self._execute(
-            "UPDATE studies SET name = ?, version = ?, budget = ?, stop_reason = ?, "
+            "UPDATE studies SET name = ?, labels = ?, version = ?, budget = ?, stop_reason = ?, "
             f"turn = {_NEXT_TURN} WHERE id = ?",
-            *(study.name, study.version, study.budget, study.stop_reason, study.id),
+            *(study.name, json.dumps(study.labels), study.version, study.budget),
+            *(study.stop_reason, study.id),
         )
 
     def verdict(self, study: int) -> tuple[int, Verdict] | None:
@@ -137,18 +142,40 @@ class Store:
             f"WHERE study = ? AND number >= ? ORDER BY number LIMIT {_PAGE}",
             *(study, len(trials)),
         ):
+            runs = self._runs_of(study, len(trials)) if problem.cases else {}
             for row in rows:
                 if not isinstance(row[0], int) or row[0] > len(trials) + _PAGE:
                     raise self.database.damaged("many trials are missing")
                 while len(trials) < row[0]:
                     trials.append(self._replace_lost(study, len(trials), problem))
                 try:
-                    trials.append(_trial(row, problem))
+                    trials.append(_trial(row, problem, runs.get(row[0], {})))
                 except UNREADABLE:
                     trials.append(self._salvage(study, row, problem))
         return trials
 
-    def result_of(self, study: int, number: int) -> int | None:
+    def _runs_of(self, study: int, first: int) -> dict[int, dict[str, Outcome]]:
+        """Return the runs of a page of trials with cases, by the trial's number and the case."""
+        runs: dict[int, dict[str, Outcome]] = {}
+        for number, case, result, outputs in self.database.rows(
+            "SELECT number, case_name, id, outputs FROM trial_runs JOIN results ON result = id "
+            f"WHERE study = ?1 AND number >= ?2 AND number < ?2 + {2 * _PAGE}",
+            *(study, first),
+        ):
+            try:
+                runs.setdefault(number, {})[case] = decode_outcome(outputs)
+            except UNREADABLE:
+                self.cache.set_aside(result)
+        return runs
+
+    def results_of(self, study: int, number: int) -> dict[str, int]:
+        """Return the id of each run of a trial, by case."""
+        query = "SELECT case_name, result FROM trial_runs WHERE study = ? AND number = ?"
+        if by_case := self.database.rows(query, study, number):
+            return dict(by_case)
+        return {} if (result := self._result_of(study, number)) is None else {NO_CASE: result}
+
+    def _result_of(self, study: int, number: int) -> int | None:
         """Return the id of a trial's result. An offline trial's is found by the copy it holds."""
         [(result, outputs)] = self.database.rows(
             "SELECT result, outputs FROM trials WHERE study = ? AND number = ?", study, number
@@ -175,20 +202,21 @@ class Store:
         # comes before the next result, the resumed optimizer simply proposes these again.
         (self.database.write_later if self._runs_are_instant else self.database.write)(insert)
 
-    def end_trial(self, study: int, trial: Trial, result: CacheKey | int | None) -> None:
-        """Commit a trial's outcome. `result` is its new cache key, a hit's id, or None offline."""
+    def end_trial(self, study: int, trial: Trial, simulated: Outcome, result: TrialResult) -> None:
+        """Commit an ended trial. Only the `simulated` outputs are stored, without any formula."""
         outcome = trial.outcome
         assert outcome is not None
 
         def update(db: Connection) -> None:
-            id_ = (
-                insert_result(db, result, outcome, "run")
-                if isinstance(result, CacheKey)
-                else result
-            )
+            id_ = result if isinstance(result, int) else None
+            if isinstance(result, CacheKey):
+                id_ = insert_result(db, result, simulated, "run")
+            elif isinstance(result, dict):
+                rows = ((study, trial.number, *run) for run in result.items())
+                db.executemany("INSERT OR REPLACE INTO trial_runs VALUES (?, ?, ?, ?)", rows)
             texts = (outcome.failure, outcome.log_tail if outcome.status != "ok" else "")
             ending = (outcome.status, id_, trial.cached, *map(_storable, texts))
-            outputs = encode_outputs(outcome) if result is None else None
+            outputs = encode_outputs(simulated) if result is None else None
             replay = (outputs, outcome.replayed, outcome.distance)
             timing = (outcome.started, outcome.duration, outcome.worker)
             db.execute(
@@ -204,7 +232,7 @@ class Store:
             if trial.number % _PAGE == 0:
                 self.database.flush()
             return
-        costly = isinstance(result, CacheKey) and outcome.duration >= _WORTH_A_FLUSH
+        costly = isinstance(result, CacheKey) and outcome.duration >= WORTH_A_FLUSH
         self.database.write(update, durable=costly)
 
     def reopen_failures(self, study: int, numbers: Sequence[int] | None = None) -> None:
@@ -235,7 +263,7 @@ class Store:
         """Return what is left of a damaged trial. With a result, its design is stored twice."""
         number, params, *_, result, cached_params = row
         with suppress(*UNREADABLE):
-            return _trial((number, cached_params, *row[2:]), problem)
+            return _trial((number, cached_params, *row[2:]), problem, {})
         try:
             decode_outcome(row[7])
         except UNREADABLE:
@@ -307,7 +335,8 @@ def _request(row: tuple[Any, ...], problem: Problem) -> Trial:
     return Trial(number, params, int(seed), role, fidelity and decode_table(fidelity))
 
 
-def _trial(row: tuple[Any, ...], problem: Problem) -> Trial:
+def _trial(row: tuple[Any, ...], problem: Problem, runs: dict[str, Outcome]) -> Trial:
+    """Return a row of `trials`. With cases, its outputs are those of its `runs`."""
     trial = _request(row, problem)
     cached, status, outputs, failure, log_tail, started, duration, worker, replayed, distance = row[
         5:15
@@ -316,7 +345,9 @@ def _trial(row: tuple[Any, ...], problem: Problem) -> Trial:
         return trial
     details = {"started": float(started), "duration": float(duration), "worker": worker}
     details |= {"replayed": replayed, "distance": float(distance)}
-    if status == "ok":
+    if status == "ok" and outputs is None and problem.cases:
+        outcome = replace(join_cases({case: runs[case] for case in problem.cases}), **details)
+    elif status == "ok":
         outcome = decode_outcome(outputs, **details)
     elif status in ("failed", "timeout"):
         outcome = Outcome(status, failure=str(failure), log_tail=str(log_tail), **details)

@@ -30,16 +30,19 @@ def update_studies(db: Connection) -> set[int]:
     replacements = dict(db.execute("SELECT result, replacement FROM withdrawals"))
     used = "WHERE result IN (SELECT result FROM withdrawals)"
     changed: dict[int, bool] = {}
-    for study, number, old in db.execute(
-        f"SELECT study, number, result FROM trials {used}"
-    ).fetchall():
-        new = _latest(old, replacements)
-        changed[study] = changed.get(study, False) or new is None
-        if new is None:
-            db.execute(f"{_REOPEN} WHERE study = ? AND number = ?", (study, number))
-        else:
-            change = "UPDATE trials SET result = ?, cached = 1 WHERE study = ? AND number = ?"
-            db.execute(change, (new, study, number))
+    for table in ("trials", "trial_runs"):
+        query = f"SELECT study, number, result FROM {table} {used}"
+        for study, number, old in db.execute(query).fetchall():
+            new, trial = _latest(old, replacements), "WHERE study = ? AND number = ?"
+            change = f"UPDATE {table} SET result = ? {trial} AND result = ?"
+            db.execute(change, (new or old, study, number, old))
+            # A trial that failed on a formula may well succeed with the corrected outputs.
+            keep = f"UPDATE trials SET cached = 1 {trial} AND ? AND status = 'ok'"
+            is_lost = not db.execute(keep, (study, number, new is not None)).rowcount
+            changed[study] = changed.get(study, False) or is_lost
+            if is_lost:
+                db.execute(f"{_REOPEN} {trial}", (study, number))
+                db.execute(f"DELETE FROM trial_runs {trial}", (study, number))
     for study, old in db.execute(f"SELECT study, result FROM warm_starts {used}").fetchall():
         new = _latest(old, replacements)
         changed[study] = changed.get(study, False) or new is None
@@ -90,7 +93,8 @@ def _reopen_replays(db: Connection, results: Mapping[int, object]) -> set[int]:
             (study,),
         ).fetchall():
             wrong = anywhere if fidelity else own  # A fidelity has a fingerprint of its own.
-            if text in wrong or (wrong and replayed == "interpolated"):
+            is_mixed = replayed == "interpolated" or '"cases": {' in identity
+            if text in wrong or (wrong and is_mixed):
                 db.execute(f"{_REOPEN} WHERE study = ? AND number = ?", (study, number))
                 changed.add(study)
     for study in changed:

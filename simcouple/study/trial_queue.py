@@ -1,18 +1,20 @@
-"""Taking trials to the cache or the executor, and their outcomes to the store."""
+"""Taking the runs of trials to the cache or the executor, and their outcomes to the store."""
 
 import math
 from collections import Counter, deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Future, wait
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from queue import Empty, SimpleQueue
 from time import time
 
-from simcouple.evaluation.runs import RunSource
-from simcouple.interfaces.executor import Executor
+from simcouple.evaluation.run_request import RunRequest, runs_of
+from simcouple.evaluation.runs import Found, RunSource
+from simcouple.interfaces.executor import Executor, Job
 from simcouple.interfaces.outcome import Outcome
 from simcouple.interfaces.trial import Trial
+from simcouple.interfaces.trial_outcome import join_cases
 from simcouple.storage.cache_key import CacheKey
 from simcouple.study.failure_streaks import FailureStreaks
 from simcouple.study.results.trial_log import TrialLog
@@ -24,11 +26,23 @@ class TimeIsUp(Exception):
     """The study has reached its `time_limit`."""
 
 
-class TrialQueue:
-    """The trials that are `waiting` for a worker, and those that are `running`.
+@dataclass
+class _OpenTrial:
+    """The runs of a trial that has not ended. `left` counts those that wait or run."""
 
-    Results are committed on the executor's threads the moment they arrive, so a slow optimizer
-    cannot put one at risk. `on_end` is then called on the scheduler's thread.
+    left: int
+    ended: dict[str, Found] = field(default_factory=dict)
+    attempts: Counter[str] = field(default_factory=Counter)
+    has_failed: bool = False
+    is_simulated: bool = False
+
+
+class TrialQueue:
+    """The runs that are `waiting` for a worker, and those that are `running`.
+
+    A trial ends with its last run. Once one of its runs has failed, the others are not started.
+    Runs are committed on the executor's threads the moment they arrive, so a slow optimizer cannot
+    put one at risk. `on_end` is then called with the trial, on the scheduler's thread.
     """
 
     def __init__(
@@ -42,20 +56,25 @@ class TrialQueue:
     ) -> None:
         self.executor = executor
         self.source = source
-        self.waiting = deque(trial_log.unfinished())
-        self.running: set[int] = set()
+        self.waiting: deque[RunRequest] = deque()
+        self.running: set[tuple[int, str]] = set()
         self.streaks = FailureStreaks(trial_log.trials)
         self.deadline = math.inf
         self._trial_log = trial_log
         self._retries = retries
         self._check_folder = check_folder
         self._on_end = on_end
-        self._attempts: Counter[int] = Counter()
-        self._arrivals: SimpleQueue[tuple[int, Trial | BaseException | None]] = SimpleQueue()
+        self._open: dict[int, _OpenTrial] = {}
+        self._arrivals: SimpleQueue[tuple[RunRequest, Found | BaseException | None]] = SimpleQueue()
+        self.add(trial_log.unfinished())
 
     @property
     def free_slots(self) -> int:
         return max(0, self.executor.slots - len(self.running))
+
+    def add(self, trials: Iterable[Trial]) -> None:
+        for trial in trials:
+            self.waiting += self._open_trial(trial)
 
     def patience(self) -> float:
         """Return how many seconds the next wait may take. Raise `TimeIsUp` after the deadline."""
@@ -64,66 +83,119 @@ class TrialQueue:
         return min(time_left, _LOOK_EVERY)
 
     def launch(self) -> bool:
-        """Start waiting trials on the free slots. Return whether there were any."""
+        """Start waiting runs on the free slots. Return whether there were any."""
         launched = False
         while self.waiting and self.free_slots:
-            trial = self.waiting.popleft()
-            launched = True
-            cache_key = self.source.cache_key(trial)
-            if found := self.source.find(trial, cache_key):
-                self._trial_log.end(trial, replace(found[0], started=time()), found[1])
-            else:
-                self.running.add(trial.number)
-                self.streaks.start(trial.number)
-                future = self.executor.submit(self.source.job(trial))
-                future.add_done_callback(partial(self._arrive, trial, cache_key))
+            run, launched = self.waiting.popleft(), True
+            cache_key = self.source.cache_key(run)
+            if found := self.source.find(run, cache_key):
+                outcome = replace(found.outcome, started=time())
+                self._trial_log.count_run(outcome, "cached")
+                if not run.case:
+                    self._trial_log.end(run.trial, outcome, found.result)
+                self._note(run, Found(outcome, found.result))
+                continue
+            job = self.source.job(run)
+            self.running.add((run.trial.number, run.case))
+            if not job.archive:
+                self._open[run.trial.number].is_simulated = True
+                self.streaks.start(run.trial.number)
+            future = self.executor.submit(job)
+            future.add_done_callback(partial(self._arrive, run, job, cache_key))
         return launched
 
     def collect(self, patience: float) -> None:
-        """Take in the trials that have ended, after waiting up to `patience` for the first."""
+        """Take in the runs that have ended, after waiting up to `patience` for the first."""
         if patience:
             self.executor.idle()
         while patience or not self._arrivals.empty():
             try:
-                number, news = self._arrivals.get(timeout=patience)
+                run, news = self._arrivals.get(timeout=patience)
             except Empty:
                 self._trial_log.store.database.flush()  # These runs are not instant after all.
                 return
             patience = 0
-            self.running.remove(number)
+            self.running.remove((run.trial.number, run.case))
             if isinstance(news, BaseException):
                 raise news
-            if news is None:
-                self._attempts[number] += 1
-                self.waiting.appendleft(self._trial_log.trials[number])
+            if news is None and not self._open[run.trial.number].has_failed:
+                self.waiting.appendleft(run)
             else:
-                self.streaks.end(news)
-                self._on_end(news)
+                self._note(run, news)
 
     def requeue(self, numbers: Sequence[int]) -> None:
         """Take back these failures, and let their trials run next."""
         self._trial_log.reopen(numbers)
         for number in sorted(numbers, reverse=True):
-            self.waiting.appendleft(self._trial_log.trials[number])
-            del self._attempts[number]
+            self.waiting.extendleft(reversed(self._open_trial(self._trial_log.trials[number])))
 
-    def repeat(self, trial: Trial) -> Outcome:
-        """Make a run again and wait for it. It is no trial, and costs no budget."""
+    def uncached_run(self, trial: Trial) -> RunRequest | None:
+        """Return the first of a trial's runs that the cache lacks, such as the one that failed."""
+        runs = runs_of(trial, self._trial_log.problem)
+        return next((r for r in runs if not self.source.find(r, self.source.cache_key(r))), None)
+
+    def repeat(self, run: RunRequest) -> Outcome:
+        """Simulate a run again and wait for it. It belongs to no trial, and costs no budget."""
         while self.running and not self.free_slots:
             self.collect(self.patience())
-        future = self.executor.submit(self.source.job(trial, self._check_folder))
+        future = self.executor.submit(self.source.solver_job(run, self._check_folder))
         while not future.done():
             self.executor.idle()
             wait([future], self.patience())
         return future.result()
 
-    def _arrive(self, trial: Trial, cache_key: CacheKey | None, future: Future[Outcome]) -> None:
-        """On any thread, commit an outcome. Queue the ended trial, an error, or None to retry."""
-        news: Trial | BaseException | None = None
+    def _open_trial(self, trial: Trial) -> list[RunRequest]:
+        runs = runs_of(trial, self._trial_log.problem)
+        self._open[trial.number] = _OpenTrial(len(runs))
+        return runs
+
+    def _arrive(
+        self, run: RunRequest, job: Job, cache_key: CacheKey | None, future: Future[Outcome]
+    ) -> None:
+        """On any thread, commit a run. Queue its outcome, an error, or None to make it again."""
+        news: Found | BaseException | None = None
         try:
-            outcome = self._trial_log.judge(future.result(), cache_key)
-            if outcome.status == "ok" or self._attempts[trial.number] >= self._retries:
-                news = self._trial_log.end(trial, outcome, cache_key)
+            if settled := self.source.settle(run, job, future.result()):
+                outcome = self._trial_log.judge(settled, cache_key, run.case)
+                attempts = self._open[run.trial.number].attempts
+                if outcome.status == "ok" or attempts[run.case] >= self._retries:
+                    news = self._commit(run, job, outcome, cache_key)
+                attempts[run.case] += 1
         except BaseException as error:
             news = error
-        self._arrivals.put((trial.number, news))
+        self._arrivals.put((run, news))
+
+    def _commit(self, run: RunRequest, job: Job, outcome: Outcome, key: CacheKey | None) -> Found:
+        trial_log, result = self._trial_log, None
+        trial_log.count_run(outcome, "reread" if job.archive else "simulated" if key else "cached")
+        if not run.case:  # The trial's only run is committed with it, in one transaction.
+            trial_log.end(run.trial, outcome, key, is_simulated=bool(key) and not job.archive)
+        elif key:
+            result = trial_log.store.cache.add(key, outcome, "run")
+        return Found(outcome, result)
+
+    def _note(self, run: RunRequest, ended: Found | None) -> None:
+        """Count a run as over, with its outcome unless it was dropped. The last ends the trial."""
+        number = run.trial.number
+        trial = self._open[number]
+        trial.left -= 1
+        if ended:
+            trial.ended[run.case] = ended
+        if ended and ended.outcome.status != "ok" and trial.left:
+            trial.has_failed = True
+            others = [other for other in self.waiting if other.trial.number != number]
+            trial.left -= len(self.waiting) - len(others)
+            self.waiting = deque(others)
+        if trial.left:
+            return
+        del self._open[number]
+        if run.case:
+            runs = {c: trial.ended[c] for c in self._trial_log.problem.cases if c in trial.ended}
+            outcome = join_cases({case: found.outcome for case, found in runs.items()})
+            results = {case: found.result for case, found in runs.items() if found.result}
+            is_simulated = trial.is_simulated and not outcome.replayed
+            self._trial_log.end(run.trial, outcome, results or None, is_simulated=is_simulated)
+        if trial.is_simulated:
+            ran = all(found.outcome.status == "ok" for found in trial.ended.values())
+            self.streaks.end(number, ran, self._trial_log.trials[number].duration)
+        self._on_end(self._trial_log.trials[number])

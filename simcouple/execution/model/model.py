@@ -12,6 +12,7 @@ from simcouple.execution.model.fingerprint import Fingerprint
 from simcouple.execution.model.loading import OWN_PACKAGES, sources
 from simcouple.execution.model.transfer import Payload, pack
 from simcouple.execution.model.versions import tool_version
+from simcouple.interfaces.archiving_simulator import ArchivingSimulator
 from simcouple.interfaces.executor import Shipment
 from simcouple.interfaces.simulator import Simulator
 from simcouple.util.errors import InputError, under_key
@@ -29,6 +30,8 @@ class Model:
         self.stochastic, self.takes_seed = simulator.stochastic, simulator.takes_seed
         self.cores, self.unbounded = simulator.cores, simulator.unbounded
         self.contents: list[Content] = []
+        self._digests: dict[Path, str] = {}
+        self._resolved: set[Path] = set()  # In the end, the solver's own paths.
         files = [(str(place_of(path, simulator.folder)), path) for path in simulator.options.files]
         declared = self._resolve([simulator.fingerprint(), sorted(files)])
         identity = [type(simulator), declared, simulator.stochastic]
@@ -47,6 +50,13 @@ class Model:
         self.doubts = list(dict.fromkeys(traced.doubts))
         if not exact and not self.doubts:
             self.doubts.append("a module that cannot be copied to the workers")
+        self.solver_fingerprint = ""
+        """All that archived runs depend on, or "" if the model's runs are not archived."""
+        if isinstance(simulator, ArchivingSimulator) and not self.doubts:
+            self._resolved.clear()
+            solver_files = [pair for pair in files if pair[1] not in simulator.reading_files()]
+            declared = self._resolve([simulator.solver_fingerprint(), sorted(solver_files)])
+            self.solver_fingerprint = Fingerprint([type(simulator), declared, *identity[2:]]).digest
         self._paths = tuple(dict.fromkeys([*(str(c.path) for c in self.contents), *sources.texts]))
 
     @cached_property
@@ -62,10 +72,16 @@ class Model:
     def shipment(self, runs: Path, setup_timeout: float | None) -> Shipment:
         """The simulator packed for workers, to be prepared in a folder below `runs`."""
         modes = [content.executables for content in self.contents]  # The copies keep them.
-        digest = hashlib.sha256(f"{self.fingerprint} {self.version} {modes}".encode()).hexdigest()
         simulator = self.simulator
+
+        def folder_name(fingerprint: str, modes: object) -> str:
+            digest = hashlib.sha256(f"{fingerprint} {self.version} {modes}".encode()).hexdigest()
+            return f"setup-{digest[:12]}"
+
+        solver_modes = [c.executables for c in self.contents if c.path in self._resolved]
         return Shipment(
-            folder=str(runs / f"setup-{digest[:12]}"),
+            folder=str(runs / folder_name(self.fingerprint, modes)),
+            setup_name=self.solver_fingerprint and folder_name(self.solver_fingerprint, solver_modes),
             payload=self._payload,
             fresh_process=simulator.needs_fresh_process or simulator.options.fresh_process,
             failure_spoils_process=simulator.failure_spoils_process,
@@ -86,8 +102,11 @@ class Model:
     def _resolve(self, declared: Any) -> Any:
         """The declaration with each path replaced by its content, and tables in a fixed order."""
         if isinstance(declared, Path):
-            self.contents.append(Content(declared))
-            return self.contents[-1].digest
+            self._resolved.add(declared)
+            if declared not in self._digests:
+                self.contents.append(Content(declared))
+                self._digests[declared] = self.contents[-1].digest
+            return self._digests[declared]
         if type(declared) is dict:
             return {key: self._resolve(declared[key]) for key in sorted(declared, key=repr)}
         if type(declared) in (list, tuple):

@@ -1,0 +1,24 @@
+"""The runs that a trial is made of."""
+
+from typing import NamedTuple
+
+from simcouple.interfaces.trial import Trial
+from simcouple.problem.cases import NO_CASE
+from simcouple.problem.problem import Problem
+from simcouple.problem.space import Params
+
+
+class RunRequest(NamedTuple):
+    """One run that a `trial` needs: the `inputs` that the simulator receives in one `case`."""
+
+    trial: Trial
+    case: str
+    inputs: Params
+
+
+def runs_of(trial: Trial, problem: Problem) -> list[RunRequest]:
+    """Return the runs of a trial: one for each case, all on the trial's seed."""
+    return [
+        RunRequest(trial, case, problem.inputs(trial.params, case))
+        for case in problem.cases or [NO_CASE]
+    ]

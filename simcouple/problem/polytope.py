@@ -1,0 +1,132 @@
+"""The polytope that linear conditions cut out of the unit cube: sampling it and projecting on it."""
+
+from collections.abc import Iterable
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simcouple.problem.linear import LinearForm
+from simcouple.problem.parameters import Integer, Real
+from simcouple.problem.space import Space
+
+_Array = NDArray[np.float64]
+
+_SWEEPS = 40
+"""Passes of the sampler over all axes. More make its points more nearly uniform, and cost time."""
+_PROJECTIONS = 60
+_THINNEST = 1e-9
+
+
+class Polytope:
+    """The positions `x` in the unit cube with `matrix @ x <= bounds`.
+
+    They meet a problem's linear conditions. A position may still break another condition, or round
+    to a step that lies outside, so `Problem.allows` has the last word. `centre` lies well inside.
+    """
+
+    def __init__(self, matrix: _Array, bounds: _Array, inside: _Array) -> None:
+        self.matrix, self.bounds = matrix, bounds
+        self._faces, self._offsets = _with_cube(matrix, bounds)
+        self.centre = inside
+        for _ in range(100):  # Damped Newton steps to the analytic centre.
+            scaled = self._faces / (self._offsets - self._faces @ self.centre)[:, None]
+            step = np.linalg.lstsq(scaled, -np.ones(len(scaled)), rcond=None)[0]
+            if (length := np.linalg.norm(scaled @ step)) < 1e-3:
+                break
+            self.centre = self.centre + step / (1 + length)
+        # In these directions the polytope is about round, however thin and slanted it is.
+        self._directions = np.linalg.svd(scaled, full_matrices=False)[2]
+
+    @classmethod
+    def of(cls, forms: Iterable[LinearForm], space: Space) -> "Polytope | None":
+        """Build it from forms that must not be above 0. None if they cut nothing, or leave no room.
+
+        A form with a parameter on a log scale is no plane in the cube, and is left out.
+        """
+        from scipy.optimize import linprog
+
+        axes = {
+            name: (column, parameter.span)
+            for column, (name, parameter) in enumerate(space.free.items())
+            if isinstance(parameter, Real | Integer) and not parameter.log
+        }
+        rows, bounds = [], []
+        for form in (form for form in forms if form.weights and form.weights.keys() <= axes.keys()):
+            row, bound = np.zeros(space.dimension), -float(form.constant)
+            for name, weight in form.weights.items():
+                column, (start, end) = axes[name]
+                row[column], bound = float(weight) * (end - start), bound - float(weight) * start
+            if row.clip(min=0).sum() > bound:
+                rows.append(row / np.linalg.norm(row))
+                bounds.append(bound / np.linalg.norm(row))
+        if not (rows and np.isfinite(rows).all() and np.isfinite(bounds).all()):
+            return None
+        faces, offsets = _with_cube(np.array(rows), np.array(bounds))
+        # The centre and the radius of the largest ball inside.
+        gain, reach = np.r_[np.zeros(space.dimension), -1], np.c_[faces, np.ones(len(faces))]
+        ball = linprog(gain, reach, offsets).x
+        if ball is None or (offsets - faces @ ball[:-1]).min() < _THINNEST:
+            return None
+        return cls(np.array(rows), np.array(bounds), np.asarray(ball[:-1], dtype=float))
+
+    @cached_property
+    def is_small(self) -> bool:
+        """Whether it fills under a twentieth of the cube, so that drawing blindly seldom hits it."""
+        draws = np.random.default_rng(0).random((2000, len(self.centre)))
+        return bool(self.contains(draws).mean() < 0.05)
+
+    def contains(self, x: _Array) -> NDArray[np.bool_]:
+        """Return for each of these positions, of shape (points, dimension), whether it is inside."""
+        return np.asarray((x @ self.matrix.T <= self.bounds).all(axis=1))
+
+    def sample(self, n: int, rng: np.random.Generator) -> _Array:
+        """Return n independent positions inside that are nearly uniform.
+
+        Each ends a chain of hit-and-run steps (Smith, 1984) along the axes of the rounded polytope.
+        """
+        x = np.tile(self.centre, (n, 1))
+        slack = self._offsets - x @ self._faces.T
+        for _ in range(_SWEEPS):
+            for direction in self._directions:
+                rates = self._faces @ direction
+                nearness = rates / slack.clip(min=1e-300)
+                back, forth = 1 / nearness.min(axis=1), 1 / nearness.max(axis=1)
+                steps = (back + rng.random(n) * (forth - back))[:, None]
+                x += steps * direction
+                slack -= steps * rates
+        return self._pull_inside(x)
+
+    def project(self, x: _Array) -> _Array:
+        """Return the nearest position inside for each of these. One that is inside stays as it is.
+
+        It alternates between the conditions and the cube, with Dykstra's correction (1983).
+        """
+        outside = ~self.contains(x) | ((x < 0) | (x > 1)).any(axis=1)
+        moved = x[outside]
+        pushes, clipped = np.zeros((len(self.bounds), len(moved))), np.zeros_like(moved)
+        for _ in range(_PROJECTIONS if len(moved) else 0):
+            before = moved
+            for index, (row, bound) in enumerate(zip(self.matrix, self.bounds, strict=True)):
+                push = (moved @ row - bound + pushes[index]).clip(min=0)
+                moved = moved - np.outer(push - pushes[index], row)
+                pushes[index] = push
+            moved, unclipped = (moved + clipped).clip(0, 1), moved + clipped
+            clipped = unclipped - moved
+            if np.abs(moved - before).max() < 1e-12 and self.contains(moved).all():
+                break
+        projected = x.copy()
+        projected[outside] = self._pull_inside(moved)
+        return projected
+
+    def _pull_inside(self, x: _Array) -> _Array:
+        """Move towards the centre, just far enough to be inside after rounding."""
+        room = self.bounds - self.matrix @ self.centre
+        reach = ((x - self.centre) @ self.matrix.T / room).max(axis=1, initial=0) * (1 + 1e-9)
+        return np.asarray((self.centre + (x - self.centre) / reach.clip(min=1)[:, None]).clip(0, 1))
+
+
+def _with_cube(matrix: _Array, bounds: _Array) -> tuple[_Array, _Array]:
+    size = matrix.shape[1]
+    faces = np.vstack([matrix, np.eye(size), -np.eye(size)])
+    return faces, np.concatenate([bounds, np.ones(size), np.zeros(size)])
