@@ -48,8 +48,8 @@ if TYPE_CHECKING:
     from simcouple.interfaces.trial import Proposal, Trial
     from simcouple.interfaces.verdict import Verdict
     from simcouple.problem.parameters import Choice, Fixed, Integer, Ordered, Real
-    from simcouple.problem.series import Series
     from simcouple.problem.problem import Problem
+    from simcouple.problem.series import Series
     from simcouple.problem.space import Space
     from simcouple.stats.batch_means import batch_correlation, batch_means, find_warm_up
     from simcouple.stats.estimate import Estimate

@@ -19,7 +19,6 @@ from simcouple.problem.space import Params
 from simcouple.problem.stop_condition import StopCondition
 from simcouple.util.errors import InputError, under_key
 
-
 _log = logging.getLogger("simcouple")
 
 

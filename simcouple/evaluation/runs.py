@@ -42,7 +42,9 @@ class RunSource(Protocol):
 
     def find(self, run: RunRequest, cache_key: CacheKey | None) -> Found | None: ...
 
-    def job(self, run: RunRequest, folder: str | None = None) -> Job: ...
+    def job(self, run: RunRequest) -> Job: ...
+
+    def solver_job(self, run: RunRequest, folder: str | None = None) -> Job: ...
 
     def settle(self, run: RunRequest, job: Job, outcome: Outcome) -> Outcome | None: ...
 
@@ -72,9 +74,8 @@ class RunFactory:
         seed, settings = run.trial.seed if model.stochastic else None, self._settings
         folder = folder or workdir(self._runs, self._study, run.trial.number, run.case)
         is_archived = model.solver_fingerprint and settings.store and settings.archive_mb
-        archive_mb = settings.archive_run_mb if is_archived else 0
         job = Job(shipment, run.inputs, seed, folder, settings.timeout, grace=settings.grace)
-        return replace(job, archive_mb=archive_mb) if archive_mb else job
+        return replace(job, archive_mb=settings.archive_run_mb) if is_archived else job
 
     def _variant(self, fidelity: dict[str, Any] | None) -> tuple[Model, Shipment]:
         key = canonical_json(fidelity) if fidelity else ""
@@ -124,7 +125,11 @@ class LiveRuns(RunFactory):
         if reading := self.reading_job(run, folder):
             return reading
         archived = self._archived(run)
-        if archived and (reason := self.unreadable.get(archived.id)) and reason not in self.explained:
+        if (
+            archived
+            and (reason := self.unreadable.get(archived.id))
+            and reason not in self.explained
+        ):
             self.explained.add(reason)
             _log.warning("A run has to be simulated again, because %s.", reason)
         return self.solver_job(run, folder)
@@ -135,7 +140,11 @@ class LiveRuns(RunFactory):
         Files that this very model has failed to read, and none ever read, may be a broken run's.
         """
         archived, model = self._archived(run), self._variant(run.trial.fidelity)[0]
-        if archived and archived.id not in self.unreadable and archived.failed_with != model.fingerprint:
+        if (
+            archived
+            and archived.id not in self.unreadable
+            and archived.failed_with != model.fingerprint
+        ):
             try:
                 return replace(self.solver_job(run, folder), archive=self._archive.load(archived))
             except LostArchive as error:
@@ -172,6 +181,11 @@ class LiveRuns(RunFactory):
         """Return the archived runs of the model's solver, whatever has read them."""
         version = None if self._settings.reuse_versions else self._model.version
         return self._archive.of_solver(self._model.solver_fingerprint, version)
+
+    def stored_results(self) -> list[int]:
+        """Return the ids of the model's stored runs that the study can start from."""
+        version = None if self._settings.reuse_versions else self._model.version
+        return self.matcher.ids(self._store.cache.of_model(self._model.fingerprint, version))
 
     def controls(self, failed: RunRequest, count: int) -> list[RunRequest]:
         """Return up to `count` quick runs that have succeeded, at a failed run's fidelity.

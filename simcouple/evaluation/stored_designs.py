@@ -72,7 +72,9 @@ class RunMatcher:
             return None
         for name, parameter in self._problem.space.items():
             value, own = stored[name], design[name]
-            if not (value == own if isinstance(parameter, Real | Integer) else _is_same(value, own)):
+            if not (
+                value == own if isinstance(parameter, Real | Integer) else _is_same(value, own)
+            ):
                 return None
         return (design, case) if self._problem.allows(design) else None
 
@@ -97,6 +99,10 @@ class RunMatcher:
                 empty = StoredDesign(design, run.seed, {})
                 found.setdefault((point, replication), empty).runs[case] = run
         return list(found.values())
+
+    def ids(self, runs: Iterable[StoredRun]) -> list[int]:
+        """Return the ids of the runs in their `designs`."""
+        return [run.id for design in self.designs(runs) for run in design.runs.values()]
 
 
 def _is_same(one: object, other: object) -> bool:

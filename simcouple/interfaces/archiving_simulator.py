@@ -19,7 +19,7 @@ class NotArchived(SimulationError):
 def _relative(patterns: list[str]) -> list[str]:
     for pattern in map(PurePosixPath, patterns):
         if pattern.is_absolute() or ".." in pattern.parts or not pattern.parts:
-            raise InputError(f"{str(pattern)!r} is not inside a run's folder. Write \"*.dat\".")
+            raise InputError(f'{str(pattern)!r} is not inside a run\'s folder. Write "*.dat".')
     return patterns
 
 

@@ -1,7 +1,7 @@
 """The outcome of a run or a trial: its outputs, or the reason why it has none."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from operator import attrgetter
 from typing import Any, Literal, SupportsFloat
@@ -9,7 +9,6 @@ from typing import Any, Literal, SupportsFloat
 from simcouple.problem.series import Series
 from simcouple.stats.estimate import Estimate
 from simcouple.util.errors import SimulationError
-
 
 Output = SupportsFloat | Estimate | Series
 Outputs = Mapping[str, Output] | Output

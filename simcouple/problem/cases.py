@@ -32,6 +32,8 @@ def parse_cases(table: Mapping[str, Any], space: Space) -> dict[str, Params]:
                     "a case's name goes into formulas, so it must be made of letters, digits and "
                     "underscores, and cannot begin with a digit."
                 )
+            if case == "log" or len(case) > 100:
+                raise InputError("cannot be part of the name of a run's folder. Rename the case.")
             if not isinstance(entry, Mapping):
                 raise InputError(f"must be a table such as {{ load = 1500 }}, not {entry!r}.")
             cases[case] = {name: _input(name, value, space) for name, value in entry.items()}
@@ -78,7 +80,9 @@ def _input(name: str, value: Any, space: Space) -> Any:
             raise InputError(
                 'must be one value or a list. A name with a dot needs quotes, as in "wind.speed".'
             )
-        return parse_parameter({"value": list(value) if isinstance(value, tuple) else value}).typical
+        return parse_parameter(
+            {"value": list(value) if isinstance(value, tuple) else value}
+        ).typical
 
 
 def _one_of(values: list[Any]) -> Parameter:

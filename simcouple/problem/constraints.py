@@ -15,7 +15,6 @@ from simcouple.problem.space import Params, Space
 from simcouple.problem.structured_parameters import Derived
 from simcouple.util.errors import InputError, refuse_unknown, under_key
 
-
 _DIRECTIONS = {ast.Lt: "rising", ast.LtE: "rising", ast.Gt: "falling", ast.GtE: "falling"}
 
 
@@ -61,7 +60,9 @@ class Limit:
                     return cls(middle.text, min=low)
                 case [float() as low, Formula() as middle, float() as high]:
                     return cls.parse(middle.text, {"min": low, "max": high})
-        raise InputError('a condition on outputs must be one comparison, as in "lift / drag >= 1.1".')
+        raise InputError(
+            'a condition on outputs must be one comparison, as in "lift / drag >= 1.1".'
+        )
 
     def joined(self, other: "Limit") -> "Limit":
         """Return the limit that holds where both of two limits on one output do."""
@@ -111,7 +112,9 @@ class Rule:
     def parse(cls, name: str, condition: Formula, space: Space, linear: Linearizer) -> "Rule":
         condition.require_parameters(space)
         typical, text = space.typical(), condition.text
-        is_defined = None not in (typical.get(used, 0) for used in condition.names & {*space.derived})
+        is_defined = None not in (
+            typical.get(used, 0) for used in condition.names & {*space.derived}
+        )
         if is_defined and not isinstance(cls(name, condition).holds(typical), bool):
             raise InputError(f'{text!r} is not a condition. Compare it: "{text} <= ...".')
         parts = linear.conditions(condition)

@@ -32,7 +32,9 @@ class DerivedOutputs:
         cases: Mapping[str, Params],
     ) -> None:
         if len(texts) > MAX_FORMULAS:
-            raise InputError(f"there are {len(texts)}, and the limit is {MAX_FORMULAS}.", "formulas")
+            raise InputError(
+                f"there are {len(texts)}, and the limit is {MAX_FORMULAS}.", "formulas"
+            )
         self._space, self._cases = space, cases
         self._case_inputs = {
             f"{name}.{case}": value
@@ -83,8 +85,16 @@ class DerivedOutputs:
         pairs = [(name, True) for name in simulated] + [(n, n in self._by_case) for n in own]
         return [full for name, by_case in pairs for full in self._in_cases(name, by_case)]
 
-    def check(self, simulated: Collection[str]) -> None:
-        """Raise an `InputError` if a formula uses a name that these outputs of a run do not give."""
+    def check(self, simulated: Collection[str], needed: Iterable[str] | None = None) -> None:
+        """Raise an `InputError` if a formula uses a name that these outputs of a run do not give.
+
+        If other runs might give more, only the outputs that the `needed` goals cannot do without
+        are required.
+        """
+        if needed is not None:
+            wanted = set().union(*self.needs(needed).values())
+            used = {split_name(n, self._cases)[0] for f in self._formulas.values() for n in f.names}
+            simulated = {*simulated, *(used - wanted - self._formulas.keys())}
         known = {*simulated, *self.names(simulated), *self._formulas}
         for name, formula in self._formulas.items():
             if name in self._inline and name in simulated:
@@ -96,7 +106,9 @@ class DerivedOutputs:
                 if not self._is_input(used):
                     hint = suggest(used, [*sorted(known - self._inline), *self._space])
                     where = f" in {name!r}" * (not key)
-                    raise InputError(f"{used!r}{where} is no output, parameter or formula. {hint}", key)
+                    raise InputError(
+                        f"{used!r}{where} is no output, parameter or formula. {hint}", key
+                    )
 
     def needs(self, goals: Iterable[str]) -> dict[str, set[str]]:
         """Return, by case, the outputs of a run without which these goals cannot be computed."""
@@ -106,8 +118,12 @@ class DerivedOutputs:
             if (full := waiting.pop()) in seen:
                 continue
             seen.add(full)
-            name, case = (full, NO_CASE) if full in self._formulas else split_name(full, self._cases)
-            if formula := self._formulas.get(name if not case or name in self._by_case else NO_CASE):
+            name, case = (
+                (full, NO_CASE) if full in self._formulas else split_name(full, self._cases)
+            )
+            if formula := self._formulas.get(
+                name if not case or name in self._by_case else NO_CASE
+            ):
                 for used in formula.certain_names:
                     is_own = case and used in self._per_case[name] & formula.names_by_case
                     waiting.append(f"{used}.{case}" if is_own else used)

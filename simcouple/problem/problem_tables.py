@@ -97,7 +97,9 @@ def _parse_constraints(
         with under_key(f"constraints.{name}"):
             if not isinstance(entry, str):
                 limits[name] = Limit.parse(name, entry)
-            elif _is_on_outputs(condition := parse_condition(entry), space, {*formulas, *case_inputs}):
+            elif _is_on_outputs(
+                condition := parse_condition(entry), space, {*formulas, *case_inputs}
+            ):
                 limits[name] = Limit.from_comparison(condition)
             else:
                 rules.append(Rule.parse(name, condition, space, linear))

@@ -66,7 +66,9 @@ class Archive:
 
     def of_solver(self, solver: str, version: str | None) -> list[ArchivedRun]:
         """Return the runs of one solver fingerprint. A `version` of None stands for any."""
-        return self._select("solver = ? AND version = coalesce(?, version) ORDER BY id", solver, version)
+        return self._select(
+            "solver = ? AND version = coalesce(?, version) ORDER BY id", solver, version
+        )
 
     def load(self, run: ArchivedRun) -> bytes:
         """Return a run's zip file, or raise `LostArchive`."""

@@ -122,11 +122,11 @@ class Cache:
         query = f"SELECT 1 FROM results WHERE {_OF_MODEL} AND {IN_USE} LIMIT 1"
         return bool(self._database.rows(query, model, model))
 
-    def of_study(self, study: int) -> list[StoredRun]:
-        """Return the runs that a study has used, and those that it began with."""
+    def of_study(self, study: int, model: str) -> list[StoredRun]:
+        """Return the runs that a study has used or began with, except at another fidelity."""
         tables = ("trials", "trial_runs", "warm_starts")
         used = " UNION ".join(f"SELECT result FROM {table} WHERE study = ?1" for table in tables)
-        return self._select(f"id IN ({used}) ORDER BY id", study)
+        return self._select(f"id IN ({used}) AND instr(model, ?2) = 1 ORDER BY id", study, model)
 
     def has_repeated(self, model: str) -> bool:
         """Return whether some run of the model was made twice, and gave the same outputs."""

@@ -163,7 +163,9 @@ class Database:
             self.rows("PRAGMA locking_mode = EXCLUSIVE")
         if (version := self._format()) is None and not write:
             raise InputError("holds no study yet.", file=str(self.path))
-        lacking = [t for since, new in NEW_TABLES.items() if since > (version or FORMAT) for t in new]
+        lacking = [
+            t for since, new in NEW_TABLES.items() if since > (version or FORMAT) for t in new
+        ]
         if not write:
             self._connection.executescript("".join(f"CREATE TEMPORARY {t};" for t in lacking))
             self._connection.execute("PRAGMA query_only = ON")

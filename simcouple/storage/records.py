@@ -7,9 +7,8 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from simcouple.interfaces.outcome import Outcome, Series
-from simcouple.problem.problem import Problem
 from simcouple.problem.space import Params
-from simcouple.util.errors import InputError, SimulationError
+from simcouple.util.errors import SimulationError
 
 UNREADABLE = (ValueError, TypeError, KeyError, AttributeError, OverflowError, SimulationError)
 """What decoding a damaged record may raise."""

@@ -12,8 +12,8 @@ from typing import Any, Self, get_args
 from simcouple.interfaces.outcome import Outcome
 from simcouple.interfaces.trial import Role, Trial
 from simcouple.interfaces.trial_outcome import join_cases
-from simcouple.problem.cases import NO_CASE
 from simcouple.interfaces.verdict import Verdict
+from simcouple.problem.cases import NO_CASE
 from simcouple.problem.problem import Problem
 from simcouple.problem.space import Params
 from simcouple.storage.cache import WORTH_A_FLUSH, Cache, insert_result
@@ -92,6 +92,10 @@ class Store:
             return id_ or 0
 
         return replace(study, id=self.database.write(insert))
+
+    def add_warm_starts(self, study: int, results: Sequence[int]) -> None:
+        insert = "INSERT OR IGNORE INTO warm_starts VALUES (?, ?)"
+        self.database.write(lambda db: db.executemany(insert, ((study, r) for r in results)))
 
     def update_study(self, study: StudyRecord) -> None:
         self._execute(
@@ -281,6 +285,12 @@ class Store:
         """Put a random design in the place of a lost one, so that no budget is lost with it."""
         rng, space = random.Random(number), problem.space
         draws = (space.from_unit(rng.random() for _ in space.free) for _ in range(100_000))
+        if (polytope := problem.polytope) and polytope.is_small:
+            import numpy as np
+
+            draws = (
+                space.from_unit(x) for x in polytope.sample(100, np.random.default_rng(number))
+            )
         if (params := next(filter(problem.allows, draws), None)) is None:
             raise self.database.damaged(f"trial {number} of study {study} cannot be read")
         return self._start_over(study, Trial(number, params, 1 + rng.randrange(2**31 - 1)))

@@ -4,7 +4,6 @@ import json
 import logging
 import shutil
 from collections import Counter, deque
-from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import suppress
 from pathlib import Path
@@ -12,11 +11,12 @@ from textwrap import indent
 
 from simcouple.evaluation.run_request import RunRequest
 from simcouple.evaluation.runs import LiveRuns
-from simcouple.interfaces.executor import Executor, Job
+from simcouple.interfaces.executor import Job
 from simcouple.interfaces.outcome import Outcome
 from simcouple.interfaces.trial import Trial
 from simcouple.storage.archive import ArchivedRun
 from simcouple.study.results.trial_log import TrialLog
+from simcouple.study.trial_queue import TrialQueue
 from simcouple.util.errors import StudyError
 
 _log = logging.getLogger("simcouple")
@@ -25,23 +25,23 @@ _FAILURES_TO_STOP = 8
 
 
 def read_archived_runs(
-    source: LiveRuns,
-    trial_log: TrialLog,
-    executor: Executor,
-    folder: Path,
-    patience: Callable[[], float],
-) -> int:
-    """Cache the outputs of every archived run in the study's space. Return how many were read.
+    source: LiveRuns, trial_log: TrialLog, queue: TrialQueue, folder: Path
+) -> None:
+    """Cache the outputs of every archived run in the study's space, as its earlier results.
 
     If runs that were read before now all fail, the reading is at fault. That raises a `StudyError`
     before any solver is called.
     """
-    waiting = deque(_unread(source, trial_log))
+    if not (archived_runs := source.archived_runs()):
+        return
+    waiting, executor = deque(_unread(archived_runs, source, trial_log)), queue.executor
     total, read = len(waiting), 0
     running: dict[Future[Outcome], tuple[ArchivedRun, RunRequest, Job]] = {}
     failures: list[Outcome] = []
     if total:
-        _log.warning("Reading %d archived run%s again, without the solver.", total, "s" * (total > 1))
+        _log.warning(
+            "Reading %d archived run%s again, without the solver.", total, "s" * (total > 1)
+        )
     while running or waiting:
         while waiting and len(running) < executor.slots:
             archived, run = waiting.popleft()
@@ -50,12 +50,12 @@ def read_archived_runs(
         executor.idle()
         # An executor that has no slots yet is waited for in the same way.
         pending = running or ([Future()] if waiting else [])
-        for future in wait(pending, patience(), FIRST_COMPLETED).done:
+        for future in wait(pending, queue.patience(), FIRST_COMPLETED).done:
             archived, run, job = running.pop(future)
             outcome = source.settle(run, job, future.result(), notes_failure=False)
             if outcome and outcome.status == "ok":
                 trial_log.store.cache.add(source.cache_key(run), outcome, "run", durable=False)
-                trial_log.count_run(outcome, "reread early")
+                trial_log.count_run(outcome, "read early")
                 read += 1
             elif outcome and not archived.failed_with:
                 failures.append(outcome)
@@ -66,12 +66,15 @@ def read_archived_runs(
         if not read and len(failures) >= _FAILURES_TO_STOP:
             waiting.clear()
     _report(source, total, read, failures, folder)
-    return read
+    trial_log.add_earlier(source.stored_results())  # Also those read before an interruption.
+    source.use_earlier(trial_log.stored_designs)
 
 
-def _unread(source: LiveRuns, trial_log: TrialLog) -> list[tuple[ArchivedRun, RunRequest]]:
+def _unread(
+    archived_runs: list[ArchivedRun], source: LiveRuns, trial_log: TrialLog
+) -> list[tuple[ArchivedRun, RunRequest]]:
     unread = []
-    for archived in source.archived_runs():
+    for archived in archived_runs:
         if placed := source.matcher.place(inputs := json.loads(archived.params)):
             run = RunRequest(Trial(0, placed[0], archived.seed or 1), placed[1], inputs)
             if not trial_log.store.cache.find(source.cache_key(run), any_version=True):

@@ -39,7 +39,7 @@ class FailureStreaks:
         self._streak = self._examined = 0
         for trial in (trial for trial in past if trial.outcome and not trial.cached):
             self.start(trial.number)
-            self.end(trial)
+            self.end(trial.number, trial.ok, trial.duration)
         self._streak = 0  # A study that had ended is not examined again until another run fails.
 
     def start(self, number: int) -> None:
@@ -47,16 +47,17 @@ class FailureStreaks:
             self._starts[number] = self._started
             self._started += 1
 
-    def end(self, trial: Trial) -> None:
-        start = self._starts.pop(trial.number)
-        if not trial.ok:
-            self._failures.append(_Failure(trial.number, start, self._started))
+    def end(self, number: int, ok: bool, duration: float) -> None:
+        """Note the end of a trial. It is `ok` if its runs succeeded, whatever its formulas did."""
+        start = self._starts.pop(number)
+        if not ok:
+            self._failures.append(_Failure(number, start, self._started))
             self._streak = -1
-        elif self._failures and trial.duration < early_exit_time(self._durations):
+        elif self._failures and duration < early_exit_time(self._durations):
             self._shortcuts.add(start)
             self._streak = -1
         elif start > self._last_success:
-            self._durations.append(trial.duration)
+            self._durations.append(duration)
             if self._failures:
                 self._longest_explained = max(self._longest_explained, self._longest(start))
                 self._failures = [failure for failure in self._failures if failure.end > start]

@@ -7,7 +7,7 @@ from simcouple.interfaces.trial import Trial
 from simcouple.storage.store import Store
 from simcouple.study.results.stored_study import choose_study, require_store, stored_problem
 from simcouple.study.results.trial_log import TrialLog
-from simcouple.util.errors import InputError
+from simcouple.util.errors import InputError, suggest
 
 
 class Forgotten(NamedTuple):
@@ -18,8 +18,13 @@ class Forgotten(NamedTuple):
     studies: list[int]
 
 
-def forget_trial(path: Path, name: str, study: int | None, number: int) -> Forgotten:
-    """Withdraw a trial's result. A negative `number` is a result from before the study began."""
+def forget_trial(
+    path: Path, name: str, study: int | None, number: int, case: str | None = None
+) -> Forgotten:
+    """Withdraw a trial's result. A negative `number` is a result from before the study began.
+
+    With cases, all its runs are withdrawn unless a `case` is named.
+    """
     require_store(path)
     with Store(path, write=True) as store:
         record = choose_study(store, name, study)
@@ -31,14 +36,20 @@ def forget_trial(path: Path, name: str, study: int | None, number: int) -> Forgo
         if trial is None:
             known = f"0 to {len(trial_log.trials) - 1}" if trial_log.trials else "none"
             raise InputError(f"there is no {where}. Its trials are: {known}.", "--trial", str(path))
-        if not trial.ok:
+        results = trial_log.earlier_results.get(number) or store.results_of(record.id, number)
+        if not (trial.ok or results):
             advice = " `run --retry-failed` tries it again." if trial.outcome else ""
             raise InputError(f"{where} has no result to forget.{advice}", "--trial", str(path))
-        result = -number if number < 0 else store.result_of(record.id, number)
-        if result is None:
+        if case is not None and results:
+            if case not in results:
+                hint = suggest(case, filter(None, results))
+                raise InputError(f"{where} has no run of a case {case!r}. {hint}", "--case")
+            results = {case: results[case]}
+        if not results:
             raise InputError(
                 f"{where} was approximated offline, so it is in no cache. Forget the stored "
                 "result that it rests on.",
                 *("--trial", str(path)),
             )
-        return Forgotten(record.id, trial, store.cache.forget(result))
+        studies = {changed for result in results.values() for changed in store.cache.forget(result)}
+        return Forgotten(record.id, trial, sorted(studies))

@@ -34,7 +34,7 @@ def open_study(
         id=0,
         name=plan.name,
         identity=_identity(plan, model),
-        labels=plan.labels,
+        labels=plan.labels | ({"units": dict(problem.units)} if problem.units else {}),
         landmarks=model.landmarks if model else {},
         version=version,
         batch=problem.batch,
@@ -53,7 +53,12 @@ def open_study(
         if settings.batch and settings.batch != found.batch:
             _log.warning("The study goes on with the batch of %d that it began with.", found.batch)
         record = replace(
-            found, name=plan.name, version=wanted.version, budget=wanted.budget, stop_reason=None
+            found,
+            name=plan.name,
+            labels=wanted.labels,
+            version=wanted.version,
+            budget=wanted.budget,
+            stop_reason=None,
         )
         if retry_failed:
             store.reopen_failures(record.id)
@@ -95,8 +100,9 @@ def _changes(old: StudyRecord, new: StudyRecord) -> list[str]:
     Comparing their JSON ignores the order of keys, but tells 1 from 1.0.
     """
     changes = {}
-    for part, now in new.identity.items():
-        before = old.identity.get(part)
+    for part in new.identity | old.identity:
+        # A study without cases or formulas has no such part.
+        before, now = old.identity.get(part, {}), new.identity.get(part, {})
         if canonical_json(before) == canonical_json(now):
             continue
         if part in ("model", "stochastic"):

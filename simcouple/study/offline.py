@@ -6,6 +6,7 @@ from dataclasses import replace
 from simcouple.config.plan import LiveSchedule, Plan
 from simcouple.config.resolved_study import ResolvedStudy
 from simcouple.evaluation.replay.replay import Replay
+from simcouple.evaluation.stored_designs import RunMatcher
 from simcouple.execution.virtual_clock import VirtualClock
 from simcouple.storage.store import Store
 from simcouple.study.identity import find_live_study
@@ -22,7 +23,8 @@ def plan_offline(resolved: ResolvedStudy, store: Store, source: Store) -> tuple[
     require_results(source, resolved)
     live_study = find_live_study(store, plan, resolved.profile)
     live_trials = store.trials(live_study.id, plan.problem) if live_study else []
-    replay = Replay(source, model, plan.problem, settings.on_miss, live_trials)
+    matcher = RunMatcher(plan.problem, resolved.profile.defaults)
+    replay = Replay(source, model, plan.problem, matcher, settings.on_miss, live_trials)
     variant: dict[str, object] = {
         "on_miss": settings.on_miss,
         "stored results": source.cache.revision(),
@@ -30,7 +32,7 @@ def plan_offline(resolved: ResolvedStudy, store: Store, source: Store) -> tuple[
     variant |= {"mode": settings.mode, "evaluations": settings.evaluations}
     batch, live_schedule = plan.problem.batch, LiveSchedule(settings.evaluations, {}, [])
     if isinstance(resolved.executor, VirtualClock):
-        if not replay.scan.has_durations:
+        if not all(scan.has_durations for scan in replay.scans.values()):
             raise InputError(
                 "needs recorded durations. Import the table with --duration.", "run.executor"
             )

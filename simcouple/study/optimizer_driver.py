@@ -187,8 +187,9 @@ class OptimizerDriver:
         # Debugging runs steer nothing.
         known = [t for t in trial_log.earlier if t.number not in trial_log.from_eval]
         self._seeds = replace(self._seeds, generation=-known[-1].number if known else 0)
-        usable = known if self._optimizer.warm_start else []
-        starts, earlier = split_earlier(usable, self._plan.starts, trial_log)
+        starts, earlier = self._plan.starts, list[Trial]()
+        if self._optimizer.warm_start:
+            starts, earlier = split_earlier(known, starts, trial_log)
         self._starts = deque(starts)
         self._restart(earlier)
         if not all(map(self._replay, self._trial_log.store.asks(self._trial_log.record.id))):

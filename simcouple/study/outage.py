@@ -11,6 +11,8 @@ from itertools import cycle, islice
 from textwrap import indent
 
 from simcouple.config.run_settings import RunSettings
+from simcouple.evaluation.run_request import RunRequest
+from simcouple.interfaces.outcome import Outcome
 from simcouple.interfaces.trial import Trial
 from simcouple.study.results.trial_log import TrialLog
 from simcouple.study.trial_queue import TrialQueue
@@ -90,18 +92,18 @@ class OutageGuard:
         suspects = [trial_log.trials[number] for number in numbers]
         count = _controls_needed(trial_log.failed - len(numbers), self._successes)
         count += self._settings.retries
-        if controls := queue.source.controls(suspects[-1], count):
+        failed = queue.uncached_run(suspects[-1])
+        if failed and (controls := queue.source.controls(failed, count)):
             _log.info(
                 "Several runs in a row have failed, so one that succeeded is made again to rule "
                 "out an outage."
             )
             # Until their designs are found to be the cause, a kill must not leave them charged.
             trial_log.store.reopen_failures(trial_log.record.id, numbers)
-            outcomes = map(queue.repeat, islice(cycle(controls), count))
-            if all(o.status != "ok" or trial_log.problem.lacks(o.outputs) for o in outcomes):
+            if not any(map(self._repeat, islice(cycle(controls), count))):
                 self._wait_out()
                 return True
-            if self._succeeds_now(suspects[-1]):
+            if self._succeeds_now(failed):
                 _log.warning("An outage has passed. Its failed trials are run again.")
                 self._take_back(numbers)
                 return True
@@ -109,17 +111,19 @@ class OutageGuard:
         queue.streaks.explain()
         return False
 
-    def _succeeds_now(self, failed: Trial) -> bool:
-        """Try a failed trial again, since an outage may have ended just before the control ran.
+    def _repeat(self, run: RunRequest) -> Outcome | None:
+        """Simulate a run again. Return its outcome if it succeeds."""
+        outcome = self._queue.repeat(run)
+        lack = self._trial_log.problem.run_lacks(run.case, outcome.outputs)
+        return outcome if outcome.status == "ok" and not lack else None
+
+    def _succeeds_now(self, failed: RunRequest) -> bool:
+        """Try a failed run again, since an outage may have ended just before the control ran.
 
         A success is left in the cache.
         """
-        outcome, cache_key = self._queue.repeat(failed), self._queue.source.cache_key(failed)
-        if (
-            outcome.status != "ok"
-            or self._trial_log.problem.lacks(outcome.outputs)
-            or not cache_key
-        ):
+        outcome, cache_key = self._repeat(failed), self._queue.source.cache_key(failed)
+        if not (outcome and cache_key):
             return False
         self._trial_log.store.cache.add(cache_key, outcome, "run")
         return True

@@ -14,7 +14,7 @@ from simcouple.evaluation.replay.replayed_runs import ReplayedRuns
 from simcouple.evaluation.run_folders import runs_folder, workdir
 from simcouple.evaluation.runs import LiveRuns
 from simcouple.interfaces.stop_reason import StopReason
-from simcouple.problem.problem import no_objective
+from simcouple.problem.problem import Problem, no_objective
 from simcouple.storage.key_migration import rekey
 from simcouple.storage.store import Store
 from simcouple.study.identity import open_study
@@ -80,16 +80,30 @@ def _run_to_a_stop(scheduler: Scheduler) -> Result:
 def _live(resolved: ResolvedStudy, store: Store, runs: Path, retry_failed: bool) -> Scheduler:
     plan, model = resolved.plan, resolved.model
     assert model is not None
-    trial_log = open_study(store, plan, resolved.profile, model.version, retry_failed)
+    _check_formulas(plan.problem, store, resolved)
     store.remember(resolved.profile)
+    trial_log = open_study(store, plan, resolved.profile, model.version, retry_failed)
     if store.path and model.doubts:
         _log.warning(
             "The model uses %s, whose effect cannot be traced, so its results are not shared "
             "with other studies.",
             model.doubts[0],
         )
-    source = LiveRuns(model, plan, runs, trial_log.record.id, store)
+    source = LiveRuns(resolved, runs, trial_log.record.id, store)
+    source.use_earlier(trial_log.stored_designs)
     return Scheduler(resolved, trial_log, source, runs)
+
+
+def _check_formulas(problem: Problem, store: Store, resolved: ResolvedStudy) -> None:
+    """Where a model declares no outputs, its stored runs show whether a formula's names exist."""
+    if problem.derived and resolved.profile.outputs is None:
+        stored = store.cache.of_model(resolved.profile.fingerprint, None)
+        outcomes = [run.outcome for run in stored if run.source != "import"]
+        if outcomes:
+            names = {
+                name for outcome in outcomes for name in (*outcome.outputs, *outcome.undefined)
+            }
+            problem.derived.check(names, needed=problem.goals)
 
 
 def _offline(resolved: ResolvedStudy, store: Store, source: Store, runs: Path) -> Scheduler:

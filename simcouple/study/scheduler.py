@@ -6,10 +6,11 @@ from pathlib import Path
 
 from simcouple.config.resolved_study import ResolvedStudy
 from simcouple.evaluation.run_folders import FolderCleaner, check_folder
-from simcouple.evaluation.runs import RunSource
+from simcouple.evaluation.runs import LiveRuns, RunSource
 from simcouple.execution.virtual_clock import VirtualClock
 from simcouple.interfaces.stop_reason import StopReason
 from simcouple.interfaces.trial import Trial
+from simcouple.study.archived_runs import read_archived_runs
 from simcouple.study.diagnostics.determinism import check_determinism
 from simcouple.study.diagnostics.no_effect_warning import EffectWatch
 from simcouple.study.optimizer_driver import OptimizerDriver
@@ -34,11 +35,14 @@ class Scheduler:
         self._plan = resolved.plan
         self._driver = OptimizerDriver(resolved.plan, trial_log)
         leaders = trial_log.leaders if settings.keep == "best" else list
-        self._cleaner = FolderCleaner(runs, trial_log.record.id, trial_log.trials, leaders)
+        self._cleaner = FolderCleaner(
+            runs, trial_log.record.id, trial_log.problem.cases, trial_log.trials, leaders
+        )
         folder = check_folder(runs, trial_log.record.id)
         self._queue = TrialQueue(
             trial_log, self.executor, source, settings.retries, folder, self._cleaner.note
         )
+        self._reading_folder = Path(folder).with_name("read-again")
         self.running = self._queue.running
         self._effects = EffectWatch(trial_log)
         self._failed_before = trial_log.failed
@@ -54,6 +58,7 @@ class Scheduler:
                 queue.deadline = self.executor.now() + (self.settings.time_limit or math.inf)
                 stop = StopReason.TIME_LIMIT
                 with suppress(TimeIsUp):
+                    self._read_archive()
                     stop = self._loop()
                     if self.trial_log.simulated and not self._plan.variant:
                         check_determinism(self.trial_log, queue)
@@ -67,6 +72,12 @@ class Scheduler:
 
     def conclude(self) -> None:
         self._driver.conclude()
+
+    def _read_archive(self) -> None:
+        """Before a new study's first trial, add the archived runs to what it starts from."""
+        source, trial_log = self._queue.source, self.trial_log
+        if isinstance(source, LiveRuns) and self.settings.warm_start and not trial_log.trials:
+            read_archived_runs(source, trial_log, self._queue, self._reading_folder)
 
     def _loop(self) -> StopReason:
         while True:
@@ -83,7 +94,7 @@ class Scheduler:
         if trouble := self.trial_log.store.database.trouble:
             raise trouble
         if wanted := self._wanted():
-            queue.waiting += self._ask(wanted)
+            queue.add(self._ask(wanted))
             if not (queue.waiting or queue.running):
                 return self._driver.why_none()
         # After a cache hit the slot is still free, so there is no reason to wait.
@@ -120,7 +131,8 @@ class Scheduler:
             return 0
         if self.settings.mode == "sync":
             return 0 if self.running else self.trial_log.record.batch
-        return min(self._queue.free_slots, self.trial_log.remaining)
+        runs_per_trial = len(self.trial_log.problem.cases) or 1
+        return min(math.ceil(self._queue.free_slots / runs_per_trial), self.trial_log.remaining)
 
     def _ask(self, n: int) -> list[Trial]:
         # A round is always asked for whole. What lies beyond the budget waits in the store, so

@@ -138,11 +138,12 @@ class TrialQueue:
         """Simulate a run again and wait for it. It belongs to no trial, and costs no budget."""
         while self.running and not self.free_slots:
             self.collect(self.patience())
-        future = self.executor.submit(self.source.solver_job(run, self._check_folder))
+        job = self.source.solver_job(run, self._check_folder)
+        future = self.executor.submit(job)
         while not future.done():
             self.executor.idle()
             wait([future], self.patience())
-        return future.result()
+        return self.source.settle(run, job, future.result()) or future.result()
 
     def _open_trial(self, trial: Trial) -> list[RunRequest]:
         runs = runs_of(trial, self._trial_log.problem)

@@ -1,7 +1,6 @@
 """Warm start: the stored results that a new study begins with."""
 
 import math
-from collections.abc import Iterable
 
 from simcouple.config.plan import Plan
 from simcouple.evaluation.stored_designs import RunMatcher, StoredDesign
@@ -25,22 +24,22 @@ def matching_results(
         return []
     any_version = plan.settings.reuse_versions
     stored = store.cache.of_model(model.fingerprint, None if any_version else version)
-    designs = RunMatcher(plan.problem, model.defaults).designs(stored)
-    return [run.id for design in designs for run in design.runs.values()]
+    return RunMatcher(plan.problem, model.defaults).ids(stored)
 
 
 def split_earlier(
-    earlier: list[Trial], partial: Iterable[StoredDesign], starts: list[Params], trial_log: TrialLog
+    earlier: list[Trial], starts: list[Params], trial_log: TrialLog
 ) -> tuple[list[Params], list[Trial]]:
     """Return the designs that a study evaluates first, and the earlier trials that it is told.
 
     The best earlier designs join the user's starting designs, so that a search goes on from them.
-    So do the best of the `partial` ones, which lack a case and cost only its run.
+    So do the best of those that lack a case, each of which costs only that case's run.
     """
     problem, room = trial_log.problem, max(1, trial_log.record.first_budget // 4)
     leaders = sorted(Ranking(problem, earlier).leaders(), key=lambda leader: leader.losses)
     stride = max(1, math.ceil(len(leaders) / room))
     first = [*starts, *(leader.params for leader in leaders[::stride])]
+    partial = [d for d in trial_log.stored_designs if len(d.runs) < len(problem.cases)]
     promising = sorted(partial, key=lambda design: _estimated_rank(design, problem))
     first += [*{point_key(design.params): design.params for design in promising}.values()][:room]
     repeated = set(map(point_key, first))

@@ -32,7 +32,7 @@ class Interpolator:
     """
 
     def __init__(self, space: Space, points: Sequence[Params], values: Array) -> None:
-        self._choices = {n: p for n, p in space.free.items() if isinstance(p, Choice)}
+        self._choices = {n: p for n, p in space.free.items() if type(p) is Choice}
         self._ranges = {n: p for n, p in space.free.items() if n not in self._choices}
         self._values = values
         self._positions = np.array([self._position(point) for point in points])

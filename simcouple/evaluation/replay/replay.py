@@ -7,8 +7,11 @@ from functools import cached_property, lru_cache
 
 from simcouple.config.run_settings import OnMiss
 from simcouple.evaluation.replay.stored_runs import StoredRuns, replications
+from simcouple.evaluation.run_request import RunRequest
+from simcouple.evaluation.stored_designs import RunMatcher
 from simcouple.interfaces.outcome import Outcome
 from simcouple.interfaces.trial import Trial, canonical_json, point_key
+from simcouple.problem.cases import NO_CASE
 from simcouple.problem.problem import Problem
 from simcouple.problem.space import Params
 from simcouple.storage.cache_key import CacheKey
@@ -28,37 +31,48 @@ class Replay:
         store: Store,
         model: str,
         problem: Problem,
+        matcher: RunMatcher,
         on_miss: OnMiss,
-        live: Iterable[Trial],
+        live: Iterable[Trial] = (),
     ) -> None:
         self._store = store
         self._model = model
         self._problem = problem
+        self._matcher = matcher
         self._on_miss = on_miss
-        self._live = {self._key(trial): trial.outcome for trial in live if trial.outcome}
+        # The outputs of a trial with cases or formulas are no run's own.
+        is_plain = not (problem.cases or problem.derived)
+        self._live = {self._key(t): t.outcome for t in live if t.outcome and (is_plain or not t.ok)}
         self._runs_under = lru_cache(4096)(self._look_up)
         self._levels: dict[str, Replay] = {}
 
     @cached_property
-    def scan(self) -> StoredRuns:
-        scan = StoredRuns(self._store.cache.for_replay(self._model), self._problem)
-        if not scan.points:
+    def scans(self) -> dict[str, StoredRuns]:
+        """The stored runs of each case."""
+        by_case: dict[str, list[StoredRun]] = {c: [] for c in self._problem.cases or [NO_CASE]}
+        for run in self._store.cache.for_replay(self._model):
+            if found := self._matcher.split(run.params):
+                design, case = found
+                by_case[case].append(run if design is run.params else run._replace(params=design))
+        scans = {case: StoredRuns(runs, self._problem, case) for case, runs in by_case.items()}
+        for case in (case for case, scan in scans.items() if not scan.points):
             raise InputError(
-                "has results of this model, but none that fits the study. They must have its "
-                "parameters, its fixed values and its outputs.",
+                f"has results of this model, but none that fits the {f'case {case}' if case else 'study'}. "
+                "They must have its parameters, its fixed values and its outputs.",
                 file=str(self._store.path),
             )
-        return scan
+        return scans
 
-    def answer(self, trial: Trial, fingerprint_at: Callable[[Params], str | None]) -> Outcome:
-        """Return a trial's outcome.
+    def answer(self, run: RunRequest, fingerprint_at: Callable[[Params], str | None]) -> Outcome:
+        """Return a run's outcome.
 
         `fingerprint_at` gives the model's fingerprint at a fidelity, if the model is at hand.
         """
-        if live := self._live.get(self._key(trial)):
-            return replace(live, replayed="exact")
-        level = self._level(trial.fidelity, fingerprint_at) if trial.fidelity else self
-        return level._from_store(trial)
+        if live := self._live.get(self._key(run.trial)):
+            failure = live.failure.partition(": ")[2] if live.failure.startswith("case ") else ""
+            return replace(live, replayed="exact", failure=(run.case and failure) or live.failure)
+        fidelity = run.trial.fidelity
+        return (self._level(fidelity, fingerprint_at) if fidelity else self)._from_store(run)
 
     def _level(self, fidelity: Params, fingerprint_at: Callable[[Params], str | None]) -> "Replay":
         """Return the replay of the runs at one fidelity. Those of another never stand in."""
@@ -71,25 +85,30 @@ class Replay:
                     "cannot stand in. Run the simulator with these options first, or remove them.",
                     "optimizer.fidelity",
                 )
-            self._levels[key] = Replay(self._store, model, self._problem, self._on_miss, ())
+            self._levels[key] = Replay(
+                self._store, model, self._problem, self._matcher, self._on_miss
+            )
         return self._levels[key]
 
-    def _from_store(self, trial: Trial) -> Outcome:
-        if runs := self._runs_under(CacheKey.of(self._model, "", trial.params, None).digest):
+    def _from_store(self, run: RunRequest) -> Outcome:
+        trial, key = run.trial, CacheKey.of(self._model, "", run.inputs, None).digest
+        if runs := self._runs_under(key, run.case):
             return self._one_of(runs, trial)
-        index, distance = self.scan.surface.nearest(trial.params)
-        outcome = self._one_of(self.scan.runs[index], trial)
-        if self.scan.points[index] == trial.params:  # Stored as 1 and asked for as 1.0.
+        scan = self.scans[run.case]
+        index, distance = scan.surface.nearest(trial.params)
+        outcome = self._one_of(scan.runs[index], trial)
+        if scan.points[index] == trial.params:  # Stored as 1 and asked for as 1.0.
             return outcome
         if self._on_miss == "error":
             raise StudyError(
                 f"The store has no result at {trial.params}; the nearest is at "
-                f'{self.scan.points[index]}. Set on_miss to "nearest" or "interpolate", or give '
+                f'{scan.points[index]}. Set on_miss to "nearest" or "interpolate", or give '
                 "the parameters the steps of the stored designs."
             )
-        if self._on_miss == "nearest":
+        # Series are not interpolated, and a formula may need them.
+        if self._on_miss == "nearest" or (outcome.series and self._problem.derived):
             return replace(outcome, replayed="nearest", distance=distance)
-        between = self.scan.interpolated(trial.params, noisy=(index, outcome))
+        between = scan.interpolated(trial.params, noisy=(index, outcome))
         return replace(between, replayed="interpolated", distance=distance)
 
     def _one_of(self, runs: list[StoredRun], trial: Trial) -> Outcome:
@@ -99,8 +118,8 @@ class Replay:
         drawn = random.Random(trial.seed).choice(runs) if len(runs) > 1 else runs[0]
         return replace(drawn.outcome, replayed="redrawn")
 
-    def _look_up(self, key: bytes) -> list[StoredRun]:
-        return replications(self._store.cache.at(key), self._problem)
+    def _look_up(self, key: bytes, case: str) -> list[StoredRun]:
+        return replications(self._store.cache.at(key), self._problem, case)
 
     def _key(self, trial: Trial) -> object:
         return point_key(trial.params, trial.fidelity), self._problem.stochastic and trial.seed

@@ -4,6 +4,8 @@ from dataclasses import replace
 
 from simcouple.config.resolved_study import ResolvedStudy
 from simcouple.evaluation.replay.replay import Replay
+from simcouple.evaluation.run_request import RunRequest
+from simcouple.evaluation.runs import Found
 from simcouple.interfaces.executor import Job, Shipment
 from simcouple.interfaces.outcome import Outcome
 from simcouple.interfaces.trial import Trial
@@ -25,21 +27,26 @@ class ReplayedRuns:
         ended = (trial.outcome for trial in trials if trial.outcome)
         self._resumed_at = max((o.started + o.duration for o in ended), default=0.0)
 
-    def cache_key(self, trial: Trial) -> None:
+    def cache_key(self, run: RunRequest) -> None:
         """Return no key, since a replayed outcome never enters the cache."""
 
-    def find(self, trial: Trial, cache_key: object) -> tuple[Outcome, None] | None:
-        return None if self._is_paced else (self._answer(trial), None)
+    def find(self, run: RunRequest, cache_key: object) -> Found | None:
+        return None if self._is_paced else Found(self._answer(run), None)
 
-    def controls(self, failed: Trial, count: int) -> list[Trial]:
+    def job(self, run: RunRequest, folder: str | None = None) -> Job:
+        recorded = replace(self._answer(run), started=self._resumed_at)
+        return Job(Shipment("", b""), run.inputs, run.trial.seed, "", self._timeout, recorded)
+
+    solver_job = job
+
+    def settle(self, run: RunRequest, job: Job, outcome: Outcome) -> Outcome:
+        return outcome
+
+    def controls(self, failed: RunRequest, count: int) -> list[RunRequest]:
         return []
 
-    def job(self, trial: Trial, folder: str | None = None) -> Job:
-        recorded = replace(self._answer(trial), started=self._resumed_at)
-        return Job(Shipment("", b""), trial.params, trial.seed, "", self._timeout, recorded)
-
-    def _answer(self, trial: Trial) -> Outcome:
-        return self._replay.answer(trial, self._fingerprint_at)
+    def _answer(self, run: RunRequest) -> Outcome:
+        return self._replay.answer(run, self._fingerprint_at)
 
     def _fingerprint_at(self, fidelity: Params) -> str | None:
         return self._model.at_fidelity(fidelity).fingerprint if self._model else None

@@ -9,9 +9,11 @@ from numpy.typing import NDArray
 
 from simcouple.interfaces.outcome import Outcome
 from simcouple.interfaces.trial import point_key
+from simcouple.problem.cases import NO_CASE
 from simcouple.problem.parameters import Choice, Parameter
 from simcouple.problem.problem import Problem
 from simcouple.problem.space import Params
+from simcouple.problem.structured_parameters import Derived
 from simcouple.stats.replications import average
 from simcouple.storage.records import StoredRun
 
@@ -22,13 +24,15 @@ if TYPE_CHECKING:
 class StoredRuns:
     """Stored runs by design: `runs[i]` are the replications of `points[i]`."""
 
-    def __init__(self, results: Iterable[StoredRun], problem: Problem) -> None:
+    def __init__(self, results: Iterable[StoredRun], problem: Problem, case: str = NO_CASE) -> None:
         self._space = problem.space
         by_point: dict[Hashable, list[StoredRun]] = {}
         for result in results:
             if self._can_place(result.params):
                 by_point.setdefault(point_key(result.params), []).append(result)
-        self.runs = [runs for same in by_point.values() if (runs := replications(same, problem))]
+        self.runs = [
+            runs for same in by_point.values() if (runs := replications(same, problem, case))
+        ]
         self.points = [runs[0].params for runs in self.runs]
         outcomes = [run.outcome for runs in self.runs for run in runs]
         self._outputs = _in_all([outcome.outputs for outcome in outcomes])
@@ -82,12 +86,12 @@ class StoredRuns:
         )
 
 
-def replications(results: list[StoredRun], problem: Problem) -> list[StoredRun]:
+def replications(results: list[StoredRun], problem: Problem, case: str) -> list[StoredRun]:
     """Return one design's distinct runs that have the problem's outputs.
 
     Of two runs with the same seed, the later one counts.
     """
-    usable = [result for result in results if not problem.lacks(result.outcome.outputs)]
+    usable = [result for result in results if not problem.run_lacks(case, result.outcome.outputs)]
     if not problem.stochastic or len(usable) == 1:
         return usable[-1:]
     distinct = {-run.id if run.seed is None else run.seed: run for run in usable}
@@ -95,6 +99,8 @@ def replications(results: list[StoredRun], problem: Problem) -> list[StoredRun]:
 
 
 def _is_on_axis(value: object, parameter: Parameter) -> bool:
+    if isinstance(parameter, Derived):
+        return True
     if parameter.count == 1:
         return value == parameter.typical
     if isinstance(parameter, Choice):

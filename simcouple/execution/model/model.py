@@ -81,7 +81,8 @@ class Model:
         solver_modes = [c.executables for c in self.contents if c.path in self._resolved]
         return Shipment(
             folder=str(runs / folder_name(self.fingerprint, modes)),
-            setup_name=self.solver_fingerprint and folder_name(self.solver_fingerprint, solver_modes),
+            setup_name=self.solver_fingerprint
+            and folder_name(self.solver_fingerprint, solver_modes),
             payload=self._payload,
             fresh_process=simulator.needs_fresh_process or simulator.options.fresh_process,
             failure_spoils_process=simulator.failure_spoils_process,

@@ -5,6 +5,7 @@ import logging
 import numpy as np
 
 from simcouple.evaluation.repeatability import ADVICE, difference
+from simcouple.evaluation.run_request import runs_of
 from simcouple.study.results.result import Result
 from simcouple.study.results.trial_log import TrialLog
 from simcouple.study.trial_queue import TrialQueue
@@ -23,22 +24,24 @@ def check_determinism(trial_log: TrialLog, queue: TrialQueue) -> None:
         return
     simulated = (trial for trial in result.trials if trial.is_comparable and not trial.cached)
     trial = min(simulated, key=lambda trial: (trial.violation, trial.loss), default=None)
-    cache_key = trial and queue.source.cache_key(trial)
-    if not (trial and trial.outcome and cache_key) or trial_log.store.cache.has_repeated(
-        cache_key.model
-    ):
+    if trial is None:
+        return
+    run = runs_of(trial, result.problem)[0]
+    cache_key = queue.source.cache_key(run)
+    first = queue.source.find(run, cache_key)
+    if not (first and cache_key) or trial_log.store.cache.has_repeated(cache_key.model):
         return
     _log.info(
         "The results are rough, so trial %d is run once more to rule out noise.", trial.number
     )
-    again = queue.repeat(trial)
-    if how := difference(trial.outcome, again):
+    again = queue.repeat(run)
+    if how := difference(first.outcome, again):
         _log.warning(
             "That run %s, so the simulator is not deterministic and the best may be luck. %s",
             *(how, ADVICE),
         )
     elif again.outputs:  # Stored as the first run's twin, it spares later studies this check.
-        trial_log.store.cache.add(cache_key, trial.outcome, "eval")
+        trial_log.store.cache.add(cache_key, first.outcome, "eval")
 
 
 def warn_of_roughness(result: Result) -> None:

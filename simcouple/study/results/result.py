@@ -1,8 +1,8 @@
 """The result of a study."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,6 +11,7 @@ from simcouple.interfaces.trial import Trial
 from simcouple.interfaces.verdict import Verdict
 from simcouple.problem.pareto import hypervolume, reference_point
 from simcouple.problem.problem import Problem
+from simcouple.problem.space import Params
 from simcouple.study.diagnostics.no_effect import inert_parameters
 from simcouple.util.errors import InputError
 
@@ -23,7 +24,7 @@ class Result:
     With several objectives, `pareto` is the front and `best` the suggested compromise. The
     `verdict` of a noisy study says how sure `best` is.
 
-    `evaluations` and `failed` count the whole study, and `simulated` and `cached` count this call.
+    `evaluations` and `failed` count the whole study, and `simulated` and `cached` count this call's runs.
     In an `offline` study, `approximated` counts the trials whose design had no stored run.
 
     `earlier` are the results in the study's space that were stored before it began. They compete
@@ -47,6 +48,8 @@ class Result:
     approximated: int = 0
     virtual_workers: int | None = field(default=None, repr=False)
     about: dict[str, str] = field(default_factory=dict, repr=False)
+    reread: int = field(default=0, repr=False, kw_only=True)
+    """How many archived runs this call has read again, without the solver."""
     earlier: list[Trial] = field(default_factory=list, repr=False)
     stored_before: list[Trial] = field(default_factory=list, repr=False)
     """The `earlier` results, and also those that a trial of the study has taken from the cache."""
@@ -56,7 +59,8 @@ class Result:
     @cached_property
     def no_effect(self) -> dict[str, str]:
         """The parameters that have shown no effect, each with a sentence on the evidence."""
-        found = inert_parameters(self.problem, [*self.earlier, *self.trials])
+        flat = self.flattened()
+        found = inert_parameters(self.problem, [*flat.earlier, *flat.trials])
         return {inert.name: inert.describe() for inert in found}
 
     @property
@@ -93,6 +97,29 @@ class Result:
         corner = self.problem.losses(reference)
         return hypervolume([point.losses for point in self.pareto], corner)
 
+    def nested(self) -> "Result":
+        """Return the result with each vector parameter as one list, which is how users get it."""
+        return self._converted(self.problem.space.nest)
+
+    def flattened(self) -> "Result":
+        """Return the result with the elements of each vector as parameters, such as `knots[0]`."""
+        return self._converted(self.problem.space.flatten)
+
+    def _converted(self, convert: Callable[[Params], Params]) -> "Result":
+        def converted(part: Any) -> Any:
+            if isinstance(part, list | tuple):
+                return type(part)(map(converted, part))
+            if isinstance(part, Candidate):
+                part = replace(part, trials=converted(part.trials))
+            if isinstance(part, Verdict):
+                part = replace(part, front=[(convert(p), means) for p, means in part.front])
+            return part and replace(part, params=convert(part.params))
+
+        if not self.problem.space.vectors:
+            return self
+        parts = ("best", "closest", "pareto", "trials", "earlier", "stored_before", "verdict")
+        return replace(self, **{name: converted(getattr(self, name)) for name in parts})
+
     def to_dict(self) -> dict[str, Any]:
         """Return what `--json` prints."""
         certainty = ("among", "indifference", "confidence", "margin")
@@ -111,6 +138,7 @@ class Result:
             "evaluations": self.evaluations,
             "simulated": self.simulated,
             "cached": self.cached,
+            **({"reread": self.reread} if self.reread else {}),
             "failed": self.failed,
             "stop_reason": self.stop_reason,
             "best": best,
@@ -122,4 +150,5 @@ class Result:
 
     def _point(self, point: Candidate) -> dict[str, Any]:
         keys = ("params", "outputs", *(("approximated", "distance") if self.offline else ()))
-        return {key: getattr(point, key) for key in keys}
+        fields = {key: getattr(point, key) for key in keys}
+        return fields | {"params": self.problem.space.nest(point.params)}

@@ -4,8 +4,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from simcouple.config.study_file import is_store, read_tables, run_settings
+from simcouple.evaluation.run_folders import runs_folder
 from simcouple.interfaces.stop_reason import StopReason
 from simcouple.problem.problem import Problem
+from simcouple.storage.archive import Archive, ArchiveSize
 from simcouple.storage.records import StudyRecord
 from simcouple.storage.store import Store
 from simcouple.storage.writer_lock import is_locked
@@ -22,6 +24,7 @@ class StoredStudy:
     record: StudyRecord
     others: list[StudyRecord]
     in_flight: int
+    archive: ArchiveSize
 
 
 def read_study(path: Path, name: str, number: int | None) -> StoredStudy:
@@ -33,8 +36,9 @@ def read_study(path: Path, name: str, number: int | None) -> StoredStudy:
         if record.stop_reason is None and not running:
             record = replace(record, stop_reason=str(StopReason.INTERRUPTED))
         trial_log = TrialLog(store, record, stored_problem(store, record))
+        archive = Archive(store.database, runs_folder(path)).size()
     others = [study for study in studies if study.id != record.id]
-    return StoredStudy(trial_log.result(), record, others, len(trial_log.unfinished()))
+    return StoredStudy(trial_log.result(), record, others, len(trial_log.unfinished()), archive)
 
 
 def require_store(path: Path) -> None:
@@ -61,6 +65,9 @@ def stored_problem(store: Store, record: StudyRecord) -> Problem:
     try:
         return Problem.parse(
             *(record.identity[table] for table in ("parameters", "objectives", "constraints")),
+            cases=record.identity.get("cases"),
+            formulas=record.identity.get("formulas"),
+            units=record.labels.get("units", {}),
             stochastic=record.identity["stochastic"],
             evaluations=record.budget,
             batch=record.batch,

@@ -2,24 +2,29 @@
 
 import threading
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
-from simcouple.evaluation.required_outputs import undefined_need
+from simcouple.evaluation.required_outputs import missing_output
+from simcouple.evaluation.stored_designs import RunMatcher, StoredDesign
 from simcouple.interfaces.candidate import Candidate
 from simcouple.interfaces.outcome import Outcome
 from simcouple.interfaces.trial import Trial, point_key
+from simcouple.interfaces.trial_outcome import join_cases
 from simcouple.interfaces.verdict import Verdict
+from simcouple.problem.cases import NO_CASE
 from simcouple.problem.problem import Problem, no_objective
 from simcouple.storage.cache_key import CacheKey
-from simcouple.storage.records import UNREADABLE, Ask, StoredRun, StudyRecord
-from simcouple.storage.store import Store
+from simcouple.storage.records import Ask, StudyRecord
+from simcouple.storage.store import Store, TrialResult
 from simcouple.study.diagnostics.constant_outputs import ConstantOutputs
 from simcouple.study.results.ranking import Ranking, is_fresh
 from simcouple.study.results.result import Result
 from simcouple.util.errors import InputError
+
+Origin = Literal["simulated", "cached", "reread", "read early"]
+"""Where a run came from. An archived one is read again for a trial, or early, before any trial."""
 
 
 class Answer(NamedTuple):
@@ -48,11 +53,12 @@ class TrialLog:
         self.approximated = sum(trial.approximated for trial in self.trials)
         self.simulated = 0
         self.cached = 0
-        stored = store.cache.before(record.id)
-        self.earlier = list(_as_trials(stored, problem))
-        self.from_eval = {-result.id for result in stored if result.source == "eval"}
-        self._ranking = Ranking(problem, [*self.trials, *self.earlier])
-        self._constant = ConstantOutputs(problem, [*self.earlier, *self.trials])
+        self.reread = 0
+        self.stored_designs: list[StoredDesign]
+        self.earlier: list[Trial]
+        self.earlier_results: dict[int, dict[str, int]]
+        self.from_eval: set[int]
+        self._load_earlier()
         self._failed_now: set[int] = set()
         simulated = (trial for trial in self.trials if not (trial.cached or problem.objectives))
         self._lone_outputs = Counter(name for trial in simulated for name in trial.outputs)
@@ -62,6 +68,34 @@ class TrialLog:
         self._judged_at, self._verdict = store.verdict(record.id) or (0, None)
         if self._judged_at != self.finished:  # Retried failures could bring the count back to it.
             self._judged_at = -1
+
+    def _load_earlier(self) -> None:
+        problem, self.stored_designs = self.problem, []
+        if stored := self.store.cache.before(self.record.id):
+            model = self.record.identity.get("model")
+            defaults = next(
+                (p.defaults for p in self.store.profiles() if p.fingerprint == model), {}
+            )
+            self.stored_designs = RunMatcher(problem, defaults).designs(stored)
+        self.earlier, self.earlier_results, self.from_eval = [], {}, set()
+        for params, seed, runs in self.stored_designs:
+            if len(runs) == (len(problem.cases) or 1):
+                runs = {case: runs[case] for case in problem.cases or runs}
+                number = -min(run.id for run in runs.values())
+                outcome = join_cases({case: run.outcome for case, run in runs.items()})
+                trial = Trial(number, params, seed or 0).ended(outcome, problem, cached=True)
+                self.earlier += [trial] if trial.ok else []
+                self.earlier_results[number] = {case: run.id for case, run in runs.items()}
+                self.from_eval |= {number for run in runs.values() if run.source == "eval"}
+        self.earlier.sort(key=lambda trial: -trial.number)
+        self._ranking = Ranking(problem, [*self.trials, *self.earlier])
+        self._constant = ConstantOutputs(problem, [*self.earlier, *self.trials])
+
+    def add_earlier(self, results: Sequence[int]) -> None:
+        """Add stored runs to those that the study begins with. It must have no trial yet."""
+        with self._lock:
+            self.store.add_warm_starts(self.record.id, results)
+            self._load_earlier()
 
     @property
     def remaining(self) -> int:
@@ -75,15 +109,15 @@ class TrialLog:
         self.store.begin_trials(self.record.id, trials, ask)
         self.trials += trials
 
-    def lacks(self, outcome: Outcome) -> str | None:
+    def lacks(self, outcome: Outcome, case: str = NO_CASE) -> str | None:
         """Return why a new outcome cannot be scored, or None if it can.
 
         With no objective, all runs must give the same single output.
         """
-        if outcome.undefined and (reason := undefined_need(self.problem, outcome)):
-            return reason
+        if outcome.undefined and not self.problem.objectives:
+            raise no_objective([*outcome.outputs, *outcome.undefined])
         if self.problem.objectives or len(outcome.outputs) != 1 or outcome.replayed:
-            return self.problem.lacks(outcome.outputs)
+            return missing_output(self.problem, outcome, case)
         [name] = outcome.outputs
         with self._lock:
             usual, count = next(iter(self._lone_outputs.items()), (name, 0))
@@ -94,13 +128,13 @@ class TrialLog:
             raise no_objective([usual, name])
         return f"the output {usual!r} is missing: the run gave only {name!r}."
 
-    def judge(self, outcome: Outcome, cache_key: CacheKey | None) -> Outcome:
-        """Return the outcome, as a failure if it lacks an output that the study needs.
+    def judge(self, outcome: Outcome, cache_key: CacheKey | None, case: str) -> Outcome:
+        """Return a run's outcome, as a failure if it lacks an output that the study needs.
 
         It is cached even then, because the mistake may be in the objective's name.
         """
         try:
-            lack = self.lacks(outcome) if outcome.status == "ok" else None
+            lack = self.lacks(outcome, case) if outcome.status == "ok" else None
         except InputError:  # The study names no objective, but the run itself was good.
             if cache_key and outcome.undefined:
                 self.store.cache.add(cache_key, outcome, "run")
@@ -115,10 +149,17 @@ class TrialLog:
             else outcome
         )
 
-    def end(self, trial: Trial, outcome: Outcome, result: CacheKey | int | None) -> Trial:
-        """Commit a trial's outcome. `result` is its new cache key, a hit's id, or None offline."""
-        simulated = isinstance(result, CacheKey)
-        cached = not (simulated or outcome.approximated)
+    def count_run(self, outcome: Outcome, origin: Origin) -> None:
+        with self._lock:
+            self.simulated += origin == "simulated"
+            self.cached += origin in ("cached", "reread") and not outcome.approximated
+            self.reread += origin in ("reread", "read early")
+
+    def end(
+        self, trial: Trial, outcome: Outcome, result: TrialResult, is_simulated: bool = False
+    ) -> Trial:
+        """Commit a trial with the outcome of its runs, and return it with its formulas."""
+        cached = not (is_simulated or outcome.approximated)
         try:
             ended = trial.ended(outcome, self.problem, cached=cached)
         except InputError:  # The study names no objective, but the run itself was good.
@@ -126,16 +167,14 @@ class TrialLog:
                 self.store.cache.add(result, outcome, "run")
             raise
         with self._lock:
-            self.store.end_trial(self.record.id, ended, result)
+            self.store.end_trial(self.record.id, ended, outcome, result)
             self.trials[trial.number] = ended
             self._ranking.add(ended)
             self._ended.append(trial.number)
             self.finished += 1
             self.failed += not ended.ok
-            self.cached += cached
-            self.simulated += simulated
             self.approximated += outcome.approximated
-            if simulated and not ended.ok:
+            if is_simulated and outcome.status != "ok":
                 self._failed_now.add(trial.number)
             self._constant.add(ended)
         return ended
@@ -219,6 +258,7 @@ class TrialLog:
                 evaluations=self.finished,
                 simulated=self.simulated,
                 cached=self.cached,
+                reread=self.reread,
                 failed=self.failed,
                 stop_reason=self.record.stop_reason,
                 study=self.record.id,
@@ -234,11 +274,3 @@ class TrialLog:
                 stored_before=self.earlier,
                 is_choice_outdated=is_chosen and self.needs_verdict,
             )
-
-
-def _as_trials(results: list[StoredRun], problem: Problem) -> Iterator[Trial]:
-    for result in results:
-        # A correction may lack an output that the study needs.
-        with suppress(*UNREADABLE):
-            trial = Trial(-result.id, problem.space.coerce(result.params), result.seed or 0)
-            yield trial.ended(result.outcome, problem, cached=True)
