@@ -39,6 +39,11 @@ class PythonFunction(sc.Simulator):
     def fingerprint(self) -> dict[str, Any]:
         return {"function": self._function}
 
+    def defaults(self) -> dict[str, object]:
+        arguments = self._signature.parameters.values() if self._signature else ()
+        named = (a for a in arguments if a.default is not a.empty and a.name not in _HANDED_IN)
+        return {argument.name: argument.default for argument in named}
+
     def check(self, space: sc.Space) -> None:
         if self._signature is None:
             return

@@ -101,7 +101,7 @@ def _question_fixed_lists(parameters: Mapping[str, Any], problem: Problem) -> No
                 raise InputError(LIST_ADVICE, f"parameters.{name}")
             _log.warning(
                 "The parameter %s is a fixed list. To vary it, write { low = ..., high = ... } or "
-                "{ values = [...] }. To keep it fixed without this warning, write { value = [...] }.",
+                "{ values = [...] }. To keep it, without this warning, write { value = [...] }.",
                 name,
             )
 

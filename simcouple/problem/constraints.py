@@ -44,7 +44,7 @@ class Limit:
 
     @classmethod
     def from_comparison(cls, formula: Formula) -> "Limit":
-        """Read a comparison such as "lift / drag >= 1.1" as a limit on the formula "lift / drag"."""
+        """Read a comparison such as "lift / drag >= 1.1" as a limit on a formula."""
         tree = formula.tree
         if isinstance(tree, ast.Compare) and len(tree.ops) <= 2:
             signs = {_DIRECTIONS.get(type(op)) for op in tree.ops}

@@ -99,7 +99,7 @@ def _sized_vector(table: dict[str, Any]) -> Vector:
 
 
 def _listed_vector(entries: list[Any] | tuple[Any, ...] | range) -> Vector:
-    """A list of numbers is a fixed vector. A tuple, or a list of text, was meant as something else."""
+    """A list of numbers is a fixed vector. A tuple or a list of text is a mistake."""
     is_plain = not any(isinstance(entry, Parameter | Mapping) for entry in entries[:MAX_SIZE])
     if is_plain and not (
         isinstance(entries, list) and all(_is_number(entry) for entry in entries[:MAX_SIZE])

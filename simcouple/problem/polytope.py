@@ -1,4 +1,4 @@
-"""The polytope that linear conditions cut out of the unit cube: sampling it and projecting on it."""
+"""The polytope that linear conditions cut out of the unit cube, with sampling and projection."""
 
 from collections.abc import Iterable
 from functools import cached_property
@@ -72,12 +72,12 @@ class Polytope:
 
     @cached_property
     def is_small(self) -> bool:
-        """Whether it fills under a twentieth of the cube, so that drawing blindly seldom hits it."""
+        """Whether it fills under a twentieth of the cube, so that blind draws seldom hit it."""
         draws = np.random.default_rng(0).random((2000, len(self.centre)))
         return bool(self.contains(draws).mean() < 0.05)
 
     def contains(self, x: _Array) -> NDArray[np.bool_]:
-        """Return for each of these positions, of shape (points, dimension), whether it is inside."""
+        """Return whether each position is inside. `x` has the shape (points, dimension)."""
         return np.asarray((x @ self.matrix.T <= self.bounds).all(axis=1))
 
     def sample(self, n: int, rng: np.random.Generator) -> _Array:

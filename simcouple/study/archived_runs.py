@@ -89,7 +89,7 @@ def _report(source: LiveRuns, total: int, read: int, failures: list[Outcome], fo
             "No solver was called. The first failure:",
             f"  {failures[0].failure}",
             indent(failures[0].log_tail, "  | ", lambda _: True),
-            f"Their folders are in {folder}. Correct `post` or `outputs`, and run the same command.",
+            f"Their folders are in {folder}. Correct `post` or `outputs`, and run again.",
         ]
         raise StudyError("\n".join(filter(None, lines)))
     if failures:

@@ -56,9 +56,10 @@ class Replay:
                 by_case[case].append(run if design is run.params else run._replace(params=design))
         scans = {case: StoredRuns(runs, self._problem, case) for case, runs in by_case.items()}
         for case in (case for case, scan in scans.items() if not scan.points):
+            whose = f"case {case}" if case else "study"
             raise InputError(
-                f"has results of this model, but none that fits the {f'case {case}' if case else 'study'}. "
-                "They must have its parameters, its fixed values and its outputs.",
+                f"has results of this model, but none that fits the {whose}. They must have its "
+                "parameters, its fixed values and its outputs.",
                 file=str(self._store.path),
             )
         return scans

@@ -24,8 +24,8 @@ class Result:
     With several objectives, `pareto` is the front and `best` the suggested compromise. The
     `verdict` of a noisy study says how sure `best` is.
 
-    `evaluations` and `failed` count the whole study, and `simulated` and `cached` count this call's runs.
-    In an `offline` study, `approximated` counts the trials whose design had no stored run.
+    `evaluations` and `failed` count the whole study, and `simulated` and `cached` count the runs
+    of this call. In an `offline` study, `approximated` counts the trials that had no stored run.
 
     `earlier` are the results in the study's space that were stored before it began. They compete
     for `best` and `pareto` like its own `trials`, cost no budget, and have negative numbers.

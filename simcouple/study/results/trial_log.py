@@ -40,7 +40,8 @@ class TrialLog:
 
     A trial's number is its index in `trials`. The `earlier` trials are results that were stored
     before the study began, and the number of each is minus its id in the store. Those whose numbers
-    are in `from_eval` were debugging runs.
+    are in `from_eval` were debugging runs. `stored_designs` also has the earlier designs that
+    lack a case. `simulated`, `cached` and `reread` count runs.
     """
 
     def __init__(self, store: Store, record: StudyRecord, problem: Problem) -> None:
