@@ -14,7 +14,7 @@ from simcouple_adapters.benchmark.catalogue import FUNCTIONS, Coordinates
 from simcouple_adapters.benchmark.functions import rosenbrock, sphere
 
 _SAMPLES = 20_000
-_LEAST_VARIANCE = 0.2
+_MIN_VARIANCE = 0.2
 """As a share of the largest: a variance from 0.1 to 0.5 is `noise = 0.7071`."""
 
 
@@ -45,11 +45,11 @@ class Benchmark(sc.Simulator):
         @field_validator("function")
         @classmethod
         def _known(cls, name: str) -> str:
-            spellings = {_plain(known): known for known in FUNCTIONS}
+            spellings = {_normalized(known): known for known in FUNCTIONS}
             spellings |= {"hartmann": "hartmann6", "alpine": "alpine1"}
-            if _plain(name) not in spellings:
+            if _normalized(name) not in spellings:
                 raise sc.InputError(f"unknown function {name!r}. {suggest(name, FUNCTIONS)}")
-            return spellings[_plain(name)]
+            return spellings[_normalized(name)]
 
     options: Options
     unbounded = True
@@ -77,13 +77,15 @@ class Benchmark(sc.Simulator):
     def true_outputs(self, params: Params) -> dict[str, float]:
         """The outputs without noise."""
         outputs = self._evaluate(self._point(params) - self._shift)
-        return {name: float(value) for name, value in self._scaled(outputs).items()}
+        for name in self.objectives() if self.options.standardize else ():
+            outputs[name] = outputs[name] / self._deviations[name]
+        return {name: float(value) for name, value in outputs.items()}
 
     def optimum(self) -> list[tuple[Params, dict[str, float]]]:
         """The best points with their outputs; with two objectives, along the Pareto front."""
-        points = np.vstack([self._best_points(), *self._function.also]) + self._shift
-        best = [dict(zip(self._names, point, strict=True)) for point in points.tolist()]
-        return [(params, self.true_outputs(params)) for params in best]
+        points = np.vstack([self._minimizers(), *self._function.other_minimizers]) + self._shift
+        designs = [dict(zip(self._names, point, strict=True)) for point in points.tolist()]
+        return [(params, self.true_outputs(params)) for params in designs]
 
     def parameters(self) -> dict[str, sc.Real]:
         return dict(zip(self._names, map(sc.Real, self._low, self._high), strict=True))
@@ -102,8 +104,7 @@ class Benchmark(sc.Simulator):
             key = f"parameters.{name}"
             if name not in self._names:
                 raise sc.InputError(f"unknown parameter. {suggest(name, self._names)}", key)
-            values = parameter.extremes
-            if not all(isinstance(value, int | float) for value in values):
+            if not all(isinstance(value, int | float) for value in parameter.extremes):
                 raise sc.InputError("must be a number or a range of numbers.", key)
 
     def fingerprint(self) -> dict[str, Any]:
@@ -113,22 +114,13 @@ class Benchmark(sc.Simulator):
         return np.array([params[name] for name in self._names], dtype=float)
 
     def _evaluate(self, x: Array) -> dict[str, Array]:
-        outputs = self._function.formula(
-            x.clip(self._low, self._high) if self._function.bounded else x
-        )
-        if not isinstance(outputs, dict):
-            outputs = {"value": outputs}
-        if self._function.bounded:  # Rising beyond the cut keeps the optimum a single point.
-            beyond = np.abs(x - x.clip(self._low, self._high)).sum(axis=-1)
-            outputs["value"] = outputs["value"] + beyond
-        return outputs
-
-    def _scaled(self, outputs: dict[str, Array]) -> dict[str, Array]:
-        if not self.options.standardize:
+        inside = x.clip(self._low, self._high) if self._function.bounded else x
+        outputs = self._function.formula(inside)
+        if isinstance(outputs, dict):
             return outputs
-        return outputs | {
-            name: outputs[name] / self._deviations[name] for name in self.objectives()
-        }
+        if self._function.bounded:  # A penalty outside the domain keeps the optimum unique.
+            outputs = outputs + np.abs(x - inside).sum(axis=-1)
+        return {"value": outputs}
 
     @cached_property
     def _deviations(self) -> dict[str, float]:
@@ -144,11 +136,11 @@ class Benchmark(sc.Simulator):
         shape, reach = (sphere, 5.1) if self.options.noise_shape == "sphere" else (rosenbrock, 30)
         centred = (2 * (x - self._low) / (self._high - self._low) - 1).clip(-1, 1)
         height = shape(reach * centred) / shape(np.full(self._dimension, -reach))
-        return self.options.noise * float(np.sqrt(_LEAST_VARIANCE + (1 - _LEAST_VARIANCE) * height))
+        return self.options.noise * float(np.sqrt(_MIN_VARIANCE + (1 - _MIN_VARIANCE) * height))
 
-    def _best_points(self) -> Array:
+    def _minimizers(self) -> Array:
         if self._function.pareto_set is None:
-            return self._vector(self._function.best)[None]
+            return self._vector(self._function.minimizer)[None]
         points = self._function.pareto_set(np.linspace(0, 1, 1001), self._dimension)
         f2 = self._evaluate(points)["f2"]
         return points[f2 <= np.minimum.accumulate(f2)]  # f1 rises along the set; zdt3 has gaps.
@@ -173,7 +165,7 @@ class Benchmark(sc.Simulator):
         shift = self._vector(given).copy()
         if self._function.pareto_set and not isinstance(given, list):
             shift[0] = 0  # The front spans the whole first axis.
-        moved = self._best_points() + shift
+        moved = self._minimizers() + shift
         if (moved < self._low).any() or (moved > self._high).any():
             raise sc.InputError(
                 "moves the optimum out of the domain. Make it smaller, or change its sign.", "shift"
@@ -181,5 +173,5 @@ class Benchmark(sc.Simulator):
         return shift
 
 
-def _plain(name: str) -> str:
+def _normalized(name: str) -> str:
     return re.sub(r"[\s_-]", "", name.lower())

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 import simcouple as sc
+from simcouple_adapters.crowdnav.road_network import RoadNetwork
 from simcouple_adapters.crowdnav.router import Policy, Router
-from simcouple_adapters.crowdnav.streets import Streets
-from simcouple_adapters.sumo.documents import read_xml, write_xml
+from simcouple_adapters.sumo.xml_documents import read_xml, write_xml
 
 SUMO_STATE = "sumo.xml"
 _OWN_STATE = "city.json"
@@ -28,9 +28,9 @@ SUMO_OPTIONS = {
 }
 
 _SHORTEST_TRIP, _ALLOWANCE, _WORST_OVERHEAD = 10, 1.1, 30.0
-_ROUND = 5
+_REROUTING_STEP = 5
 """Cars that are due are rerouted together every so many seconds, which is cheaper than singly."""
-_GRIDLOCK = 4 * 3600
+_GRIDLOCK_SECONDS = 4 * 3600
 """Seconds without a smart car's arrival after which a run fails."""
 
 
@@ -65,17 +65,17 @@ class City:
     """
 
     def __init__(
-        self, sumo: Any, streets: Streets, policy: Policy, cars: int, smart: int, seed: int
+        self, sumo: Any, roads: RoadNetwork, policy: Policy, cars: int, smart: int, seed: int
     ) -> None:
-        self._sumo, self._streets, self._smart = sumo, streets, smart
+        self._sumo, self._roads, self._smart = sumo, roads, smart
         routing, *self._streams = np.random.default_rng(seed).spawn(cars + 1)
-        self.router = Router(streets, policy, routing)
+        self.router = Router(roads, policy, routing)
         self.trips: dict[str, SmartTrip] = {}
         self.now = float(sumo.simulation.getTime())
         self._targets: list[int] = []
 
     def populate(self) -> None:
-        self._targets = [int(rng.integers(len(self._streets.names))) for rng in self._streams]
+        self._targets = [int(rng.integers(len(self._roads.names))) for rng in self._streams]
         for number in range(len(self._targets)):
             self._begin_trip(number)
         for trip in self.trips.values():
@@ -93,7 +93,7 @@ class City:
         self._targets, trips, known = json.loads((folder / _OWN_STATE).read_text())
         self.router.durations, self.router.reported = np.array(known)
         for car, (began, routed, index, entered) in trips.items():
-            route = [self._streets.numbers[name] for name in self._sumo.vehicle.getRoute(car)]
+            route = [self._roads.numbers[name] for name in self._sumo.vehicle.getRoute(car)]
             self.trips[car] = SmartTrip(route, began, routed, math.nan, index, entered, True)
 
     @property
@@ -104,14 +104,14 @@ class City:
     def overheads(self) -> Iterator[float]:
         """Drive on, and yield the overhead of each smart trip as it ends, but of none inherited."""
         last_arrival = self.now
-        while self.now - last_arrival < _GRIDLOCK:
-            for trip in self._tick():
+        while self.now - last_arrival < _GRIDLOCK_SECONDS:
+            for trip in self._step():
                 last_arrival = self.now
                 if not trip.is_inherited:
                     yield trip.overhead(self.now)
         raise sc.SimulationError("the city is gridlocked: no smart car arrives. Use fewer cars")
 
-    def _tick(self) -> list[SmartTrip]:
+    def _step(self) -> list[SmartTrip]:
         self._sumo.simulationStep()
         self.now += 1
         ended = []
@@ -124,21 +124,21 @@ class City:
         for trip, index in zip(self.trips.values(), indices, strict=True):
             if index > trip.index:
                 self._advance(trip, index)
-        if self.now % _ROUND == 0:
+        if self.now % _REROUTING_STEP == 0:
             self._reroute()
         return ended
 
     def _begin_trip(self, number: int) -> None:
-        car, names, start = str(number), self._streets.names, self._targets[number]
+        car, names, start = str(number), self._roads.names, self._targets[number]
         target = (start + int(self._streams[number].integers(1, len(names)))) % len(names)
         self._targets[number] = target
         route = [start, target]  # SUMO fills in the way between them.
         if number < self._smart:
-            fastest = self._streets.fastest(start, target)
+            fastest = self._roads.fastest(start, target)
             [route] = self.router.routes([fastest], self.now)
-            free_flow = float(self._streets.free_flow[fastest].sum())
+            free_flow = float(self._roads.free_flow[fastest].sum())
             self.trips[car] = SmartTrip(route, self.now, self.now, free_flow)
-        self._sumo.route.add(name := f"{car}@{self.now}", [names[street] for street in route])
+        self._sumo.route.add(name := f"{car}@{self.now}", [names[edge] for edge in route])
         # At the very start of a jammed street, a car could wait for hours.
         self._sumo.vehicle.add(car, name, departLane="best", departPos="free")
 
@@ -146,8 +146,8 @@ class City:
         """Streets that were passed within one second share their time."""
         if trip.index >= 0:
             duration = (self.now - trip.entered) / (index - trip.index)
-            for street in trip.route[trip.index : index]:
-                self.router.report(street, duration, self.now)
+            for edge in trip.route[trip.index : index]:
+                self.router.report(edge, duration, self.now)
         trip.index, trip.entered = index, self.now
 
     def _reroute(self) -> None:
@@ -155,21 +155,21 @@ class City:
         due = {
             car: trip
             for car, trip in self.trips.items()
-            if trip.routed <= self.now - period and self._can_turn(car, trip)
+            if trip.routed <= self.now - period and self._can_reroute(car, trip)
         }
         routes = self.router.routes([trip.ahead for trip in due.values()], self.now)
         for (car, trip), route in zip(due.items(), routes, strict=True):
-            trip.routed = max(trip.routed + period, self.now - _ROUND)
+            trip.routed = max(trip.routed + period, self.now - _REROUTING_STEP)
             if route != trip.ahead:
                 self._redirect(car, trip, route)
 
-    def _can_turn(self, car: str, trip: SmartTrip) -> bool:
+    def _can_reroute(self, car: str, trip: SmartTrip) -> bool:
         """Not before it has entered, inside a junction, or while it teleports."""
-        street = self._streets.names[trip.route[trip.index]]
-        return trip.index >= 0 and self._sumo.vehicle.getRoadID(car) == street
+        edge = self._roads.names[trip.route[trip.index]]
+        return trip.index >= 0 and self._sumo.vehicle.getRoadID(car) == edge
 
     def _redirect(self, car: str, trip: SmartTrip, route: list[int]) -> None:
-        self._sumo.vehicle.setRoute(car, [self._streets.names[street] for street in route])
+        self._sumo.vehicle.setRoute(car, [self._roads.names[edge] for edge in route])
         # The microscopic model keeps the streets behind the car, and the mesoscopic does not.
         index = self._sumo.vehicle.getRouteIndex(car)
         trip.route, trip.index = trip.route[trip.index - index : trip.index] + route, index

@@ -2,19 +2,18 @@
 
 import math
 from dataclasses import dataclass
-from itertools import chain
 
 import numpy as np
 
 import simcouple as sc
 from simcouple.toolkit import Array
-from simcouple_adapters.crowdnav.streets import Streets
+from simcouple_adapters.crowdnav.road_network import RoadNetwork
 
-_MEMORY = 140
+_MEAN_WEIGHT = 140
 """A street's mean counts as so many reports, less one for each second since the last."""
-_LEAST_COST = 0.01
+_MIN_COST = 0.01
 """Exploring could make a cost negative, which Dijkstra's algorithm does not allow."""
-_MOST_CARS, _MOST_STREETS = 32, 30_000
+_MAX_CARS, _MAX_EDGES = 32, 30_000
 """In one search, where each car has its own copy of the streets. More saves no time."""
 
 
@@ -42,26 +41,26 @@ class Policy:
 class Router:
     """Knows each street's mean of observed `durations`, and when it was last `reported`."""
 
-    def __init__(self, streets: Streets, policy: Policy, rng: np.random.Generator) -> None:
-        self.streets, self.policy, self._rng = streets, policy, rng
-        self.durations = streets.free_flow.copy()
-        self.reported = np.full(len(streets.names), -math.inf)
+    def __init__(self, roads: RoadNetwork, policy: Policy, rng: np.random.Generator) -> None:
+        self.roads, self.policy, self._rng = roads, policy, rng
+        self.durations = roads.free_flow.copy()
+        self.reported = np.full(len(roads.names), -math.inf)
 
-    def report(self, street: int, duration: float, now: float) -> None:
-        weight = max(1.0, _MEMORY - (now - self.reported.item(street)))
-        self.durations[street] = (weight * self.durations.item(street) + duration) / (weight + 1)
-        self.reported[street] = now
+    def report(self, edge: int, duration: float, now: float) -> None:
+        weight = max(1.0, _MEAN_WEIGHT - (now - self.reported.item(edge)))
+        self.durations[edge] = (weight * self.durations.item(edge) + duration) / (weight + 1)
+        self.reported[edge] = now
 
     def routes(self, known: list[list[int]], now: float) -> list[list[int]]:
         """For each car, the cheapest route between the ends of the one that it has."""
-        size = min(_MOST_CARS, math.ceil(_MOST_STREETS / len(self.durations)))
+        size = min(_MAX_CARS, math.ceil(_MAX_EDGES / len(self.durations)))
         groups = [known[first : first + size] for first in range(0, len(known), size)]
-        found = (self.streets.cheapest(self._costs(len(group), now), group) for group in groups)
-        return list(chain.from_iterable(found))
+        found = (self.roads.cheapest(self._costs(len(group), now), group) for group in groups)
+        return [route for group in found for route in group]
 
     def _costs(self, cars: int, now: float) -> Array:
         """For each car and street: the observed duration while it is fresh, else the static one."""
-        policy, static = self.policy, self.streets.free_flow
+        policy, static = self.policy, self.roads.free_flow
         if policy.route_randomization:
             static = static * self._rng.normal(1, policy.route_randomization, (cars, len(static)))
         explores = self._rng.random((cars, 1)) < policy.exploration_percentage
@@ -70,4 +69,4 @@ class Router:
         staleness = np.minimum(1, (now - self.reported) / policy.data_freshness_threshold)
         fresh = (1 - staleness) * policy.dynamic_info_weight * self.durations
         costs: Array = fresh + staleness * static
-        return np.maximum(_LEAST_COST, costs)
+        return np.maximum(_MIN_COST, costs)

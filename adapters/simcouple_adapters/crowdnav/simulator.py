@@ -14,15 +14,12 @@ from pydantic import Field
 import simcouple as sc
 from simcouple.toolkit import Outputs, make_once, suggest, under_key
 from simcouple_adapters.crowdnav.city import SUMO_OPTIONS, SUMO_STATE, City
-from simcouple_adapters.crowdnav.observing import observe
+from simcouple_adapters.crowdnav.overhead import estimate_overhead
+from simcouple_adapters.crowdnav.road_network import RoadNetwork
 from simcouple_adapters.crowdnav.router import Policy
-from simcouple_adapters.crowdnav.streets import Streets
-from simcouple_adapters.sumo.base import OnSumo
-from simcouple_adapters.sumo.connection import (
-    program,
-    running,
-)
-from simcouple_adapters.sumo.documents import read_xml, write_xml
+from simcouple_adapters.sumo.base import SumoBase
+from simcouple_adapters.sumo.connection import open_sumo, program
+from simcouple_adapters.sumo.xml_documents import read_xml, write_xml
 
 _PARAMETERS = {
     "route_randomization": sc.Real(0, 0.3, default=Policy.route_randomization),
@@ -33,16 +30,16 @@ _PARAMETERS = {
     "data_freshness_threshold": sc.Integer(100, 700, default=Policy.data_freshness_threshold),
     "rerouting_frequency": sc.Integer(10, 70, default=Policy.rerouting_frequency),
 }
-_NETWORK, _STREETS = "city.net.xml", "streets.npz"
+_NETWORK, _ROADS = "city.net.xml", "streets.npz"
 _GRID = (
     "--grid --grid.number 11 --grid.length 150 --default.lanenumber 2 "
     "--default-junction-type traffic_light --tls.cycle.time 40"
 )
-_WARMING_TRIPS = 4
+_WARM_UP_TRIPS = 4
 """For each smart car, besides the burn-in."""
 
 
-class CrowdNav(OnSumo):
+class CrowdNav(SumoBase):
     """A city's traffic in SUMO, in which a central router guides the smart cars.
 
     The parameters are the router's. `overhead` is the mean of the smart trips' duration over
@@ -51,7 +48,7 @@ class CrowdNav(OnSumo):
 
     __key_name__ = "simcouple_adapters.CrowdNav"
 
-    class Options(OnSumo.Options):
+    class Options(SumoBase.Options):
         network: Path | None = None
         """A SUMO network, perhaps gzipped. Default: a grid of 11 by 11 junctions with signals."""
         cars: int = Field(750, ge=1, le=100_000)
@@ -107,25 +104,27 @@ class CrowdNav(OnSumo):
             raise sc.InputError(
                 f"{self.options.network.name} is no SUMO network. netconvert makes one.", "network"
             )
-        Streets.of_network(folder / _NETWORK).save(folder / _STREETS)
+        RoadNetwork.of_network(folder / _NETWORK).save(folder / _ROADS)
 
     def simulate(self, run: sc.Run) -> Outputs:
         chosen, warm = self.options, None
         if chosen.warm_cities:
             number = run.seed % chosen.warm_cities
             warm = run.prepared / f"warm-{number}"
-            make_once(warm, partial(self._warm_apart, run.prepared, number))
+            make_once(warm, partial(self._warm_up_in_child, run.prepared, number))
         with self._city(run.prepared, run.workdir, Policy(**run.params), run.seed, warm) as city:
-            return observe(city, chosen.trips, None if chosen.burn_in == "auto" else chosen.burn_in)
+            return estimate_overhead(
+                city, chosen.trips, None if chosen.burn_in == "auto" else chosen.burn_in
+            )
 
-    def _warm_apart(self, prepared: Path, number: int, folder: Path) -> None:
+    def _warm_up_in_child(self, prepared: Path, number: int, folder: Path) -> None:
         """libsumo could carry something over to the one run that happened to warm the city."""
         with ProcessPoolExecutor(1, get_context("fork")) as other:
-            other.submit(self._warm, prepared, number, folder).result()
+            other.submit(self._warm_up, prepared, number, folder).result()
 
-    def _warm(self, prepared: Path, number: int, folder: Path) -> None:
+    def _warm_up(self, prepared: Path, number: int, folder: Path) -> None:
         with self._city(prepared, folder, Policy(), seed=number) as city:
-            observe(city, max(50, _WARMING_TRIPS * self._smart), None)
+            estimate_overhead(city, max(50, _WARM_UP_TRIPS * self._smart), None)
             city.save(folder)
 
     @contextmanager
@@ -138,9 +137,9 @@ class CrowdNav(OnSumo):
             options |= {"mesosim": "true", "meso-junction-control": "true"}
         if warm:
             options["load-state"] = str(warm / SUMO_STATE)
-        with running(options, folder, chosen.backend) as sumo:
-            streets = Streets.load(prepared / _STREETS)
-            city = City(sumo, streets, policy, chosen.cars, self._smart, seed)
+        with open_sumo(options, folder, chosen.backend) as sumo:
+            roads = RoadNetwork.load(prepared / _ROADS)
+            city = City(sumo, roads, policy, chosen.cars, self._smart, seed)
             if warm:
                 city.restore(warm)
             else:

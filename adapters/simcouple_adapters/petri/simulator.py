@@ -1,7 +1,6 @@
 """A Petri net as a simulator."""
 
 import math
-from contextlib import AbstractContextManager, nullcontext
 from os import PathLike, fspath
 from pathlib import Path
 from typing import Any, Self
@@ -11,14 +10,18 @@ from pydantic import Field, model_validator
 
 import simcouple as sc
 from simcouple.toolkit import Params, in_file, load_object, suggest, under_key
-from simcouple_adapters.petri.engine.closures import Compiler
-from simcouple_adapters.petri.engine.game import TOKEN_LIMIT
-from simcouple_adapters.petri.engine.process import RunningNet
-from simcouple_adapters.petri.language.structure import Structure
+from simcouple_adapters.petri.engine.compiler import Compiler
+from simcouple_adapters.petri.engine.event_loop import TOKEN_LIMIT, Engine
+from simcouple_adapters.petri.engine.simpy_process import RunningNet
+from simcouple_adapters.petri.language.checked_net import CheckedNet
 from simcouple_adapters.petri.net import Net
-from simcouple_adapters.petri.observing import Gauges, Precision, SteadyState, until_horizon
+from simcouple_adapters.petri.output_analysis import (
+    MeasureReader,
+    SteadyStateEstimator,
+    estimate_transient,
+)
 
-_STEADY_CAP = 5_000_000
+_STEADY_STATE_FIRINGS = 5_000_000
 
 
 class Petri(sc.Simulator):
@@ -73,32 +76,27 @@ class Petri(sc.Simulator):
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
         self.copies_files = not self.options.files  # The net is read once, here.
-        self._source: str | None = None
+        self._source = ""
         with under_key("net"):
             self._net = self._load(self.options.net)
-        self._structure: Structure | None = None
+        self._checked_net: CheckedNet | None = None
 
     def simulate(self, run: sc.Run) -> dict[str, Any]:
         options, names = self.options, self.outputs()
-        structure = self._structure = self._structure or Structure(self._net, run.params)
-        env = simpy.Environment()
-        running = RunningNet(
-            env,
-            structure,
-            run.params,
-            run.seed,
-            may_rest=options.allow_deadlock,
-            rewards=sorted({r for name in names for r in structure.measures.by_name[name].rewards}),
-            token_limit=options.token_limit,
-            max_firings=options.max_firings or (math.inf if options.horizon else _STEADY_CAP),
+        net = self._checked_net = self._checked_net or CheckedNet(self._net, run.params)
+        rewards = sorted({r for name in names for r in net.measures.by_name[name].rewards})
+        max_firings = options.max_firings or (
+            math.inf if options.horizon else _STEADY_STATE_FIRINGS
         )
-        gauges = Gauges(running.game, names)
+        engine = Engine(net, run.params, run.seed, rewards, options.token_limit, max_firings)
+        env, reader = simpy.Environment(), MeasureReader(engine, names)
+        RunningNet(env, engine, allow_deadlock=options.allow_deadlock)  # It adds itself to `env`.
         undefined = dict.fromkeys(names, math.nan)
         if options.horizon:
             horizon = (options.warm_up, options.horizon, options.series)
-            return undefined | until_horizon(env, gauges, *horizon)
-        aim = Precision(options.precision, options.tolerance, options.confidence)
-        return undefined | SteadyState(gauges, aim).estimate(env)
+            return undefined | estimate_transient(env, reader, *horizon)
+        target = (options.precision, options.tolerance, options.confidence)
+        return undefined | SteadyStateEstimator(reader, *target).estimate(env)
 
     def parameters(self) -> dict[str, object]:
         return self._net.parameters
@@ -110,11 +108,11 @@ class Petri(sc.Simulator):
         for name in (name for name in space if name not in self._net.parameters):
             hint = suggest(name, self._net.parameters)
             raise sc.InputError(f"the net has no such parameter. {hint}", f"parameters.{name}")
-        with self._in_the_net():
+        with in_file(self._source):
             # A choice may mix types, and the net must take each of them.
             for example in _examples(space):
-                structure = Structure(self._net, example)
-                _refuse_fractional_counts(structure, example)
+                net = CheckedNet(self._net, example)
+                _refuse_fractional_counts(net, example)
             if not self._net.measures:
                 raise sc.InputError(
                     "there are none, so the net has no output. Add one.", "measures"
@@ -125,7 +123,7 @@ class Petri(sc.Simulator):
                 raise sc.InputError(
                     f"the net has no measure {name!r}. {hint}", "simulator.measures"
                 )
-            if structure.measures.by_name[name].needs_horizon and not self.options.horizon:
+            if net.measures.by_name[name].needs_horizon and not self.options.horizon:
                 raise sc.InputError(
                     f"the measure {name} is cumulative or instantaneous, so it has no steady "
                     "state. Set a horizon, or choose other `measures`.",
@@ -135,9 +133,8 @@ class Petri(sc.Simulator):
     def fingerprint(self) -> dict[str, Any]:
         """The net's logic, so that neither its drawing nor its parameters' ranges count."""
         tables = {name: table for name, table in vars(self._net).items() if name != "parameters"}
-        parts = {name: list(table.items()) for name, table in tables.items()}
-        options = self.own_options("net")
-        return options | {f"the net's {name}": part for name, part in parts.items()}
+        parts = {f"the net's {name}": list(table.items()) for name, table in tables.items()}
+        return self.own_options("net") | parts
 
     def _load(self, net: object) -> Net:
         if isinstance(net, str | PathLike):
@@ -149,9 +146,6 @@ class Petri(sc.Simulator):
         if not isinstance(net, Net):
             raise sc.InputError(f"must be a file's name or a Net, not {net!r}.")
         return net
-
-    def _in_the_net(self) -> AbstractContextManager[None]:
-        return in_file(self._source) if self._source else nullcontext()
 
 
 def _examples(space: sc.Space) -> list[Params]:
@@ -172,9 +166,9 @@ def _examples(space: sc.Space) -> list[Params]:
     return examples
 
 
-def _refuse_fractional_counts(structure: Structure, params: Params) -> None:
+def _refuse_fractional_counts(net: CheckedNet, params: Params) -> None:
     compile = Compiler(params, [])
-    for key, count in structure.fixed_counts():
+    for key, count in net.fixed_counts():
         if (number := compile.value(count)) % 1:
             raise sc.InputError(
                 f'a count can be {number:g}. Give its parameters type = "int", or use floor().', key

@@ -6,7 +6,7 @@ import simcouple as sc
 from simcouple_adapters.sumo.connection import Backend, sumo_version, uses_libsumo
 
 
-class OnSumo(sc.Simulator):
+class SumoBase(sc.Simulator):
     class Options(sc.Simulator.Options):
         backend: Backend = "auto"
         """libsumo is faster, and is taken where it is installed. Both give the same results."""

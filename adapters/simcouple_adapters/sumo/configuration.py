@@ -9,10 +9,9 @@ from typing import NamedTuple
 from urllib.parse import unquote
 from xml.etree.ElementTree import Element, SubElement
 
-from simcouple_adapters.sumo.connection import run_sumo
-from simcouple_adapters.sumo.documents import read_xml, write_xml
+from simcouple_adapters.sumo.xml_documents import read_xml, write_xml
 
-TRIPS = "simcouple.trips.xml"
+TRIPINFO_FILE = "simcouple.trips.xml"
 
 MAIN_INPUTS = ("net-file", "route-files", "additional-files", "weight-files", "load-state")
 OTHER_INPUTS = (
@@ -26,7 +25,7 @@ OTHER_INPUTS = (
 """The options that name what SUMO reads. A model's files must be known where SUMO is missing."""
 
 _FIXED = {
-    "tripinfo-output": TRIPS,
+    "tripinfo-output": TRIPINFO_FILE,
     "tripinfo-output.write-unfinished": "true",
     "tripinfo-output.write-undeparted": "true",
     "device.tripinfo.probability": "1",
@@ -103,9 +102,9 @@ def number(value: str) -> float:
     return sum(part * unit for part, unit in zip(parts, (1, 60, 3600, 86400), strict=False))
 
 
-def save_template(path: Path) -> None:
-    """Have SUMO list its options, with their types and synonyms."""
-    run_sumo(["--save-template", path.name], path.parent)
+def is_limited(options: Mapping[str, str], name: str) -> bool:
+    """Whether a limit of SUMO is set, or may be by a placeholder. A negative one is none."""
+    return not number(options.get(name, "-1")) < 0
 
 
 def read_template(path: Path) -> dict[str, Option]:
@@ -147,6 +146,6 @@ def fixed_options(options: Mapping[str, str], seed: int) -> dict[str, str]:
     """
     fixed = _FIXED | {"seed": str(seed)}
     for device in ("device.tripinfo", "device.emissions"):
-        if number(options.get(f"{device}.probability", "-1")) < 0:
+        if not is_limited(options, f"{device}.probability"):
             fixed[f"{device}.deterministic"] = "true"
     return fixed

@@ -26,7 +26,7 @@ Backend = Literal["auto", "libsumo", "traci"]
 
 _ATTEMPTS = 10
 _ERROR = r"^Error: (.*(?:\n .*){0,100})"
-_LAST_WORDS = 5
+_ERROR_WAIT = 5
 """Seconds for a failing SUMO to write its error, which it does after it has hung up."""
 _LIBRARIES = "On Debian or Ubuntu: sudo apt-get install libatomic1 libgl1 libxext6 libxrender1"
 
@@ -65,7 +65,7 @@ def run_sumo(arguments: list[str], folder: Path) -> None:
 
 
 @contextmanager
-def running(options: Mapping[str, str], folder: Path, backend: Backend) -> Iterator[Any]:
+def open_sumo(options: Mapping[str, str], folder: Path, backend: Backend) -> Iterator[Any]:
     """A connection with TraCI's interface. SUMO's outputs are complete once this has ended."""
     log = folder / "sumo-errors.log"
     every = {**options, "error-log": str(log)}
@@ -114,7 +114,7 @@ def _over_a_socket(arguments: list[str], folder: Path) -> Iterator[Any]:
                     with suppress(Exception):
                         connection.close(wait=False)
                     with suppress(subprocess.TimeoutExpired):
-                        process.wait(_LAST_WORDS)
+                        process.wait(_ERROR_WAIT)
                     raise
                 connection.close()
                 process.wait()

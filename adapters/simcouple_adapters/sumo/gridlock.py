@@ -8,7 +8,7 @@ from simcouple_adapters.sumo.configuration import number
 
 _HOUR = 3600.0
 _DAY = 24 * _HOUR
-_HORIZON, _ENDLESS_STOP, _ENDLESS_RUN = _DAY, 30 * _DAY, 7 * _DAY
+_LOOK_AHEAD, _ENDLESS_STOP, _ENDLESS_RUN = _DAY, 30 * _DAY, 7 * _DAY
 """An event beyond the horizon is not waited for. These trade a jam's cost against cutting short."""
 
 
@@ -22,15 +22,15 @@ class GridlockDetector:
 
     def __init__(self, sumo: Any, events: Sequence[float]) -> None:
         self._sumo, self._events = sumo, events
-        self._looked_at = self._changed_at = float(sumo.simulation.getTime())
+        self._checked_at = self._changed_at = float(sumo.simulation.getTime())
         self._distances: dict[str, float] = {}
         self._backlog = 0
 
     def is_final(self, now: float) -> bool:
-        if now - self._looked_at < _HOUR:
+        if now - self._checked_at < _HOUR:
             return False
         vehicle, before, backlog = self._sumo.vehicle, self._distances, self._backlog
-        self._looked_at = now
+        self._checked_at = now
         self._distances = {name: vehicle.getDistance(name) for name in vehicle.getIDList()}
         self._backlog = len(self._sumo.simulation.getPendingVehicles())
         if not before or before.keys() != self._distances.keys() or self._has_timed_stop():
@@ -56,7 +56,8 @@ class GridlockDetector:
         """Whether SUMO expects more than the vehicles that stand or queue, and their riders."""
         sumo = self._sumo
         present = [*self._distances, *sumo.simulation.getPendingVehicles()]
-        count = sum(riders(sumo, name) + (not waits_for_trigger(sumo, name)) for name in present)
+        # SUMO does not expect a vehicle that waits for a person or a container to board.
+        count = sum(passengers(sumo, n) + (not sumo.vehicle.isStoppedTriggered(n)) for n in present)
         return bool(sumo.simulation.getMinExpectedNumber() > count)
 
     def _will_move(self, now: float) -> bool:
@@ -66,15 +67,10 @@ class GridlockDetector:
             return True
         slow = (name for name in lights.getIDList() if lights.getPhaseDuration(name) >= _HOUR)
         events = [*self._events, *map(lights.getNextSwitch, slow)]
-        return any(now - _HOUR < time < now + _HORIZON for time in events)
+        return any(now - _HOUR < time < now + _LOOK_AHEAD for time in events)
 
 
-def waits_for_trigger(sumo: Any, vehicle: str) -> bool:
-    """Whether it stops until a person or a container boards."""
-    return bool(sumo.vehicle.isStoppedTriggered(vehicle))
-
-
-def riders(sumo: Any, vehicle: str) -> int:
+def passengers(sumo: Any, vehicle: str) -> int:
     """The persons and containers on board."""
     count = int(sumo.vehicle.getPersonNumber(vehicle))
     if sumo.vehicle.getParameter(vehicle, "has.container.device") == "true":

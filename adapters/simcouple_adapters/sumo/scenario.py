@@ -21,8 +21,8 @@ class Scenario:
         self.config, self.home = config, str(config.parent)
         self.options = read_options(config)
         self.sources: dict[str, Path] = {}
-        self.origins: dict[str, str] = {}
-        self._places: dict[str, str] = {}
+        self.source_names: dict[str, str] = {}
+        self._run_paths: dict[str, str] = {}
         self.add(config)
         self.inputs = {
             option: [self.add(name) for name in paths_in(self.options.get(option, ""))]
@@ -33,30 +33,30 @@ class Scenario:
 
     def add(self, name: str | Path) -> str:
         """Return the file's place: as below the configuration, or else by its name."""
-        origin = os.path.join(self.home, name)
-        path = _resolve(origin)
-        if (place := self._places.get(str(path))) is None:
-            place = str(place_of(path, Path(self.home)))
-            if place in self.sources:
-                place = f"simcouple.inputs/{len(self.sources)}/{path.name}"
-            self.sources[place], self.origins[place] = path, str(path)
-        self._places[origin] = self._places[str(path)] = place
-        return place
+        source = os.path.join(self.home, name)
+        path = _resolve(source)
+        if (run_path := self._run_paths.get(str(path))) is None:
+            run_path = str(place_of(path, Path(self.home)))
+            if run_path in self.sources:
+                run_path = f"simcouple.inputs/{len(self.sources)}/{path.name}"
+            self.sources[run_path], self.source_names[run_path] = path, str(path)
+        self._run_paths[source] = self._run_paths[str(path)] = run_path
+        return run_path
 
-    def require(self, origin: str) -> None:
+    def require(self, source: str) -> None:
         """Add a file that another one names, unless it lies in a folder that is copied."""
-        if place := self._copy_of(str(_resolve(origin))):
-            self._places[origin] = place
+        if run_path := self._copy_of(str(_resolve(source))):
+            self._run_paths[source] = run_path
         else:
-            self.add(origin)
+            self.add(source)
 
-    def place(self, origin: str) -> str | None:
+    def run_path(self, source: str) -> str | None:
         """Where a run has this file, which `setup` may have made. None if it has no copy."""
-        known = self._places.get(origin) or self._places.get(os.path.normpath(origin))
-        return known or self.below_home(origin) or self._copy_of(origin)
+        known = self._run_paths.get(source) or self._run_paths.get(os.path.normpath(source))
+        return known or self.below_home(source) or self._copy_of(source)
 
-    def below_home(self, origin: str) -> str | None:
-        path = Path(os.path.normpath(origin))
+    def below_home(self, source: str) -> str | None:
+        path = Path(os.path.normpath(source))
         return str(path.relative_to(self.home)) if path.is_relative_to(self.home) else None
 
     def folders_of_outputs(self) -> Iterator[str]:
@@ -64,17 +64,17 @@ class Scenario:
         outputs = (v for key, v in self.options.items() if "output" in key or key.endswith("log"))
         return (os.path.dirname(v) for v in outputs if not os.path.isabs(v) and ".." not in v)
 
-    def _copy_of(self, origin: str) -> str | None:
-        path = Path(os.path.normpath(origin))
+    def _copy_of(self, source: str) -> str | None:
+        path = Path(os.path.normpath(source))
         for copied in (path, *path.parents):
-            if place := self._places.get(str(copied)):
-                return str(place / path.relative_to(copied))
+            if run_path := self._run_paths.get(str(copied)):
+                return str(run_path / path.relative_to(copied))
         return None
 
 
-def _resolve(origin: str) -> Path:
+def _resolve(source: str) -> Path:
     """The path without `..`, which leads elsewhere than it reads if it follows a link."""
-    plain = os.path.abspath(origin)
-    if os.path.exists(origin) and os.path.realpath(origin) != os.path.realpath(plain):
-        return Path(os.path.realpath(os.path.dirname(origin)), os.path.basename(origin))
+    plain = os.path.abspath(source)
+    if os.path.exists(source) and os.path.realpath(source) != os.path.realpath(plain):
+        return Path(os.path.realpath(os.path.dirname(source)), os.path.basename(source))
     return Path(plain)

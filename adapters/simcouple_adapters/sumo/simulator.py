@@ -17,25 +17,30 @@ from simcouple.toolkit import Files, Params, copy_files, load_object, under_key
 from simcouple_adapters.launching.placeholders import Template, Text, names_with, values_of
 from simcouple_adapters.launching.recipe import Recipe
 from simcouple_adapters.launching.steps import Lines, Step, end_groups, environment
-from simcouple_adapters.sumo import configuration, survey
-from simcouple_adapters.sumo.base import OnSumo
-from simcouple_adapters.sumo.connection import running
-from simcouple_adapters.sumo.documents import write_xml
-from simcouple_adapters.sumo.inputs import Inputs, Reader, read_if_there
-from simcouple_adapters.sumo.relocation import Relocator, add_named_files
+from simcouple_adapters.sumo import configuration
+from simcouple_adapters.sumo.base import SumoBase
+from simcouple_adapters.sumo.connection import open_sumo, run_sumo
+from simcouple_adapters.sumo.input_files import InputFiles
+from simcouple_adapters.sumo.path_rewriter import PathRewriter, add_named_files
 from simcouple_adapters.sumo.scenario import Scenario
-from simcouple_adapters.sumo.settings import Signal, Value
-from simcouple_adapters.sumo.signals import check_timings, find_targets, set_timings
-from simcouple_adapters.sumo.stepping import Stepper
-from simcouple_adapters.sumo.trips import output_names, trip_statistics
+from simcouple_adapters.sumo.scenario_analysis import (
+    kinds_of_traffic,
+    needs_new_cache_key,
+    scheduled_times,
+)
+from simcouple_adapters.sumo.step_loop import StepLoop
+from simcouple_adapters.sumo.timings import Signal, Value
+from simcouple_adapters.sumo.traffic_lights import check_timings, find_targets, set_timings
+from simcouple_adapters.sumo.tripinfo import output_names, trip_statistics
 from simcouple_adapters.sumo.vehicle_types import VehicleTypes, check_attributes
+from simcouple_adapters.sumo.xml_documents import write_xml
 
 _log = logging.getLogger("simcouple")
 
 _ADDED_TYPES, _OPTION_LIST = "simcouple.add.xml", "simcouple.options.xml"
 
 
-class Sumo(OnSumo):
+class Sumo(SumoBase):
     """A SUMO scenario. Each run works on a copy, and gives statistics of its trips.
 
     Write {{ name }} in the values of `vehicle_types`, `signals` and `arguments`, or in a template.
@@ -43,7 +48,7 @@ class Sumo(OnSumo):
 
     __key_name__ = "simcouple_adapters.Sumo"
 
-    class Options(OnSumo.Options):
+    class Options(SumoBase.Options):
         config: Path
         """The .sumocfg file."""
         vehicle_types: dict[str, dict[str, Value]] = {}  # noqa: RUF012
@@ -80,11 +85,11 @@ class Sumo(OnSumo):
         self._templates = {Path(scenario.add(p)): Template(p, "utf-8") for p in chosen.templates}
         for path in (p for p in scenario.sources.values() if not (p.exists() or chosen.setup)):
             raise sc.InputError(f"names {path}, which does not exist.", file=str(chosen.config))
-        inputs = Inputs(scenario, lambda _, origin: read_if_there(origin))
+        inputs = InputFiles(scenario)
         add_named_files(inputs, self._sumo_options, bool(chosen.setup))
-        self._traffic, self._events = self._find_traffic(inputs), survey.scheduled_times(inputs)
-        self._discards = survey.is_limited(self._sumo_options, "max-depart-delay")
-        self._has_new_key = survey.was_run_wrongly(inputs, self._sumo_options, chosen.signals)
+        self._traffic, self._events = self._find_traffic(inputs), scheduled_times(inputs)
+        self._discards = configuration.is_limited(self._sumo_options, "max-depart-delay")
+        self._has_new_key = needs_new_cache_key(inputs, self._sumo_options, chosen.signals)
         self._load_controller()
 
     def outputs(self) -> list[str] | None:
@@ -101,7 +106,9 @@ class Sumo(OnSumo):
         declared = self.own_options("backend", "config")
         if self._has_new_key:
             declared["the adapter's revision"] = 2
-        files = {place: path for place, path in self._scenario.sources.items() if path.exists()}
+        files = {
+            run_path: path for run_path, path in self._scenario.sources.items() if path.exists()
+        }
         filled = sorted(map(str, self._templates))
         return declared | files | {"controller": self._load_controller(), "templates": filled}
 
@@ -116,7 +123,7 @@ class Sumo(OnSumo):
             if self.options.vehicle_types:
                 check_attributes(self.options.vehicle_types)
             if not self.options.setup:  # Else the files are not there yet.
-                self._check_settings(lambda _, origin: read_if_there(origin))
+                self._check_settings(InputFiles(self._scenario))
         if self.options.controller is None:
             recipe.check(space, texts.values())
         if self._discards:
@@ -126,42 +133,39 @@ class Sumo(OnSumo):
             )
 
     def prepare(self, folder: Path) -> None:
-        for place, path in self._scenario.sources.items():
+        for run_path, path in self._scenario.sources.items():
             if path.exists():
-                copy_files(path, folder / place)
+                copy_files(path, folder / run_path)
         for name in self._scenario.folders_of_outputs():
             (folder / name).mkdir(parents=True, exist_ok=True)
         end_groups([Step(line, ()).run({}, folder, environment({})) for line in self.options.setup])
-        configuration.save_template(folder / _OPTION_LIST)
+        run_sumo(["--save-template", _OPTION_LIST], folder)
         if self.options.setup:
             with under_key("simulator"):
-                self._check_settings(lambda place, _: read_if_there(folder / place))
+                self._check_settings(InputFiles(self._scenario, folder))
 
     def simulate(self, run: sc.Run) -> dict[str, float]:
         chosen = self.options
-        with running(self._write_run(run), run.workdir, chosen.backend) as sumo:
-            stepper = Stepper(sumo, self._control(sumo, run.params), self._events)
+        with open_sumo(self._write_run(run), run.workdir, chosen.backend) as sumo:
+            loop = StepLoop(sumo, self._control(sumo, run.params), self._events)
             # Without a warm-up, trips also count that a saved state began before the run.
-            since = stepper.time + chosen.warm_up if chosen.warm_up else -math.inf
-            stepper.run(since)
-            earlier = stepper.counts(self._discards)
-            stepper.run()
-            end, counts = stepper.time, stepper.counts(self._discards)
-        trips = trip_statistics(
-            run.workdir / configuration.TRIPS, since, end, self._traffic or set()
-        )
+            since = loop.time + chosen.warm_up if chosen.warm_up else -math.inf
+            loop.run(since)
+            earlier = loop.counts(self._discards)
+            loop.run()
+            end, counts = loop.time, loop.counts(self._discards)
+        tripinfo = run.workdir / configuration.TRIPINFO_FILE
+        trips = trip_statistics(tripinfo, since, end, self._traffic or set())
         return trips | {name: count - earlier[name] for name, count in counts.items()}
 
-    def _find_traffic(self, inputs: Inputs) -> set[str] | None:
+    def _find_traffic(self, inputs: InputFiles) -> set[str] | None:
         """The kinds of traffic on which a run reports, or None if only a run can tell."""
-        chosen, kinds = self.options, survey.kinds_of_traffic(inputs)
-        may_add = (
-            chosen.controller or chosen.setup or "device.fcd-replay.files" in self._sumo_options
-        )
-        if kinds is None or (may_add and not kinds):
+        chosen, kinds = self.options, kinds_of_traffic(inputs)
+        replays = "device.fcd-replay.files" in self._sumo_options
+        if kinds is None or (not kinds and (chosen.controller or chosen.setup or replays)):
             return None
-        if {"personinfo-output", "personinfo"} & chosen.arguments.keys():  # Not in our file, then.
-            return {"vehicle"}
+        if {"personinfo-output", "personinfo"} & chosen.arguments.keys():
+            return {"vehicle"}  # Persons and containers then go to a file of their own.
         return kinds | {"vehicle"} if chosen.controller else kinds
 
     def _write_run(self, run: sc.Run) -> dict[str, str]:
@@ -175,7 +179,7 @@ class Sumo(OnSumo):
 
         copy_files(run.prepared, folder)
         Recipe([], self._templates, {}, run.params).write_templates(values, folder)
-        inputs = Inputs(scenario, lambda place, _: read_if_there(folder / place))
+        inputs = InputFiles(scenario, folder)
         set_timings(find_targets(inputs, chosen.signals), fill)
         listed = dict(scenario.inputs)
         if new_types := VehicleTypes(inputs, chosen.vehicle_types).set_attributes(fill):
@@ -184,34 +188,34 @@ class Sumo(OnSumo):
             write_xml(added, folder / _ADDED_TYPES)
             # A built-in type can be replaced only before its first use.
             listed["additional-files"] = [_ADDED_TYPES, *listed["additional-files"]]
-        relocator = Relocator(inputs, folder)
-        relocator.edit_files()
+        rewriter = PathRewriter(inputs, folder)
+        rewriter.edit_files()
         inputs.save(folder)
-        options = self._options_in(folder, relocator, fill)
-        options |= {name: ",".join(places) for name, places in listed.items() if places}
+        options = self._options_in(folder, rewriter, fill)
+        options |= {name: ",".join(run_paths) for name, run_paths in listed.items() if run_paths}
         return options | configuration.fixed_options(self._sumo_options, run.seed)
 
     def _options_in(
-        self, folder: Path, relocator: Relocator, fill: Callable[[Value], str]
+        self, folder: Path, rewriter: PathRewriter, fill: Callable[[Value], str]
     ) -> dict[str, str]:
         """The configuration with its paths relocated, and the study's `arguments`."""
         known, config = configuration.read_template(folder / _OPTION_LIST), self._scenario.config
         files = configuration.take_file_options(folder / config.name, known)
         options = {"configuration-file": config.name}
         for name in files.keys() - configuration.RESERVED:
-            options[name] = relocator.option(name, files[name])
+            options[name] = rewriter.option(name, files[name])
         for name, value in self.options.arguments.items():
             text, option = fill(value), known.get(name)
             # An absolute path with a placeholder is how a study keeps an output of each run.
             if option and option.is_file and not (os.path.isabs(text) and text != value):
-                text = relocator.option(option.name, text)
+                text = rewriter.option(option.name, text)
             if not (option and option.is_for_gui):
                 options[option.name if option else name] = text
         return {name: text for name, text in options.items() if text or name not in files}
 
-    def _check_settings(self, read: Reader) -> None:
+    def _check_settings(self, inputs: InputFiles) -> None:
         """Refuse types and signals that the scenario lacks, or that SUMO would ignore."""
-        chosen, inputs = self.options, Inputs(self._scenario, read)
+        chosen = self.options
         if self._templates and any(document.has_open_structure for document in inputs.documents()):
             return  # Each run looks them up in its own files.
         check_timings(inputs, chosen.signals, self._sumo_options, chosen.controller is not None)

@@ -7,9 +7,9 @@ from xml.etree import ElementTree
 import simcouple as sc
 from simcouple.toolkit import suggest
 from simcouple_adapters.sumo.connection import program
-from simcouple_adapters.sumo.documents import Element, read_xml
-from simcouple_adapters.sumo.inputs import Inputs
-from simcouple_adapters.sumo.settings import Value
+from simcouple_adapters.sumo.input_files import DEMAND_FILES, InputFiles
+from simcouple_adapters.sumo.timings import Value
+from simcouple_adapters.sumo.xml_documents import Element, read_xml
 
 Types = Mapping[str, Mapping[str, Value]]
 
@@ -27,12 +27,11 @@ _BUILT_IN: dict[str, dict[str, str]] = {
 class VehicleTypes:
     """The types and type distributions of a scenario. A saved state repeats their definitions."""
 
-    def __init__(self, inputs: Inputs, wanted: Types) -> None:
+    def __init__(self, inputs: InputFiles, wanted: Types) -> None:
         self._inputs, self._wanted = inputs, wanted
         self._types: dict[str, list[Element]] = {}
         self._distributions: dict[str, list[Element]] = {}
-        files = ("additional-files", "load-state", "route-files")
-        for element in inputs.elements("<vType", *files) if wanted else ():
+        for element in inputs.elements("<vType", *DEMAND_FILES) if wanted else ():
             if element.tag == "vType" and element.get("id"):
                 self._types.setdefault(element.get("id"), []).append(element)
             elif element.tag == "vTypeDistribution":
@@ -42,7 +41,7 @@ class VehicleTypes:
         known = [*self._types, *self._distributions, *_BUILT_IN]
         for name, attributes in self._wanted.items():
             if name not in known:
-                self._inputs.refuse_broken()
+                self._inputs.check_syntax()
                 hint = suggest(name, known)
                 raise sc.InputError(
                     f"the scenario has no such type. {hint}", f"vehicle_types.{name}"

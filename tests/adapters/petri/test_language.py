@@ -9,17 +9,17 @@ from hypothesis import strategies as st
 
 import simcouple as sc
 from simcouple_adapters.petri import Net
-from simcouple_adapters.petri.engine.closures import Compiler
+from simcouple_adapters.petri.engine.compiler import Compiler
+from simcouple_adapters.petri.language.checked_net import CheckedNet
 from simcouple_adapters.petri.language.colours import REAL
 from simcouple_adapters.petri.language.parser import parse_arcs, parse_expression
-from simcouple_adapters.petri.language.scope import global_scope
-from simcouple_adapters.petri.language.structure import Structure
-from simcouple_adapters.petri.language.tree import Node
+from simcouple_adapters.petri.language.syntax_tree import Node
+from simcouple_adapters.petri.language.type_checker import global_checker
 
 
 def value(text):
-    scope = global_scope({"a": REAL}, {}, {"P": Node("count", value=0)})
-    return Compiler({"a": 1.5}, [4])(scope.number(parse_expression(text), "count"))(None)
+    checker = global_checker({"a": REAL}, {}, {"P": Node("count", value=0)})
+    return Compiler({"a": 1.5}, [4])(checker.number(parse_expression(text), "count"))(None)
 
 
 LEAVES = st.sampled_from([("0", 0), ("2", 2), ("0.25", 0.25), ("$a", 1.5), ("a", 1.5), ("#P", 4)])
@@ -110,7 +110,7 @@ def test_any_text_is_a_net_or_a_clear_error(text, slot):
     arcs = {"inputs": {"A": texts["input"]}, "outputs": {"A": texts["output"]}}
     net.timed("T", texts["delay"], guard=texts["guard"], **arcs)
     try:
-        Structure(net, {"a": 1.0})
+        CheckedNet(net, {"a": 1.0})
     except sc.InputError as error:
         assert error.key.startswith(("places.A", "transitions.T", "measures.m"))
 

@@ -2,19 +2,13 @@
 
 from typing import Any, NamedTuple
 
-from simcouple_adapters.petri.engine.closures import Closure, Compiler, whole
-from simcouple_adapters.petri.engine.offers import (
-    KeyedOffer,
-    Offer,
-    OldestOffer,
-    OrderedOffer,
-    Random,
-    RandomOffer,
-    Test,
-    Token,
-)
-from simcouple_adapters.petri.language.transitions import CheckedTransition, Input
-from simcouple_adapters.petri.language.tree import ONE, Node, operation
+from simcouple_adapters.petri.engine import token_pools
+from simcouple_adapters.petri.engine.compiler import Evaluator, as_count
+from simcouple_adapters.petri.engine.net_state import NetState
+from simcouple_adapters.petri.engine.random_streams import uniforms
+from simcouple_adapters.petri.engine.token_pools import Token, TokenPool
+from simcouple_adapters.petri.language.syntax_tree import ONE, Node, operation
+from simcouple_adapters.petri.language.transitions import CheckedTransition, InputArc
 
 Binding = tuple[dict[int, Any], dict[int, list[Token]]]
 """By place: the value of the arc's variable, and all the tokens that the arc takes."""
@@ -22,42 +16,43 @@ Binding = tuple[dict[int, Any], dict[int, list[Token]]]
 
 class _Arc(NamedTuple):
     place: int
-    offer: Offer
-    number: Closure
+    pool: TokenPool
+    number: Evaluator
     default: Any
 
 
 class Binder:
     """A guard on one token filters that arc's offer. Those on several, `joint`, need a search."""
 
-    def __init__(
-        self, transition: CheckedTransition, places: list[int], compile: Compiler, random: Random
-    ) -> None:
+    def __init__(self, transition: CheckedTransition, places: list[int], state: NetState) -> None:
         self._transition = transition
-        self._compile = compile
-        self._random = random
+        self._compile = state.compile
+        self._random = uniforms(state.seed, f"{transition.name} picks")
         joint = [guard for guard in transition.local_guards if len(guard.reads) > 1]
-        self.joint = compile(operation("&&", *joint)) if joint else None
+        self.joint = state.compile(operation("&&", *joint)) if joint else None
         self.watched = {place for guard in joint for place in guard.read("count")}
         self._searched = {place for guard in joint for place in guard.read("token")}
         # Places that offer only their front come first, where they narrow a search the most.
         arcs = sorted((transition.inputs[place] for place in places), key=self._is_unordered)
-        keyed = self._keyed_offers(arcs, joint)
+        keyed = self._keyed_pools(arcs, joint)
         self.arcs = [
             _Arc(
                 arc.place.index,
-                keyed.get(arc.place.index) or self._offer(arc),
+                keyed.get(arc.place.index) or self._pool(arc),
                 self._number(arc),
                 arc.place.colour and arc.place.colour.default,
             )
             for arc in arcs
         ]
+        for arc in self.arcs:
+            state.coloured[arc.place].on_arrival.append(arc.pool.add)
+            state.coloured[arc.place].on_leaving.append(arc.pool.discard)
 
     def exists(self, _: None = None) -> bool:
         if self.joint:
             return self.find() is not None
-        for _place, offer, number, _default in self.arcs:  # noqa: SIM110  A hot path.
-            if not offer.has(number(None)):
+        for _place, pool, number, _default in self.arcs:  # noqa: SIM110  A hot path.
+            if not pool.has(number(None)):
                 return False
         return True
 
@@ -66,8 +61,8 @@ class Binder:
         groups: dict[int, list[Token]] = {}
         if self.joint:
             return (values, groups) if self._search(0, values, groups) else None
-        for place, offer, number, default in self.arcs:
-            group = offer.pick(number(None))
+        for place, pool, number, default in self.arcs:
+            group = pool.pick(number(None))
             if group is None:
                 return None
             values[place], groups[place] = group[0][1] if group else default, group
@@ -78,53 +73,53 @@ class Binder:
         if binding := self.find():
             for arc in self.arcs:
                 for token in binding[1][arc.place]:
-                    arc.offer.discard(token)
+                    arc.pool.discard(token)
         return binding
 
     def _search(self, depth: int, values: dict[int, Any], groups: dict[int, list[Token]]) -> bool:
         if depth == len(self.arcs):
             return bool(self.joint and self.joint(values))
-        place, offer, number, default = self.arcs[depth]
+        place, pool, number, default = self.arcs[depth]
         if place in self._searched:
-            options: Any = ([token] for token in offer.candidates(values))
+            options: Any = ([token] for token in pool.candidates(values))
         else:
-            options = [] if (only := offer.pick(number(None))) is None else [only]
+            options = [] if (only := pool.pick(number(None))) is None else [only]
         for group in options:
             values[place], groups[place] = group[0][1] if group else default, group
             if self._search(depth + 1, values, groups):
                 return True
         return False
 
-    def _is_unordered(self, arc: Input) -> bool:
+    def _is_unordered(self, arc: InputArc) -> bool:
         return arc.place.order == "random"
 
-    def _number(self, arc: Input) -> Closure:
+    def _number(self, arc: InputArc) -> Evaluator:
         number, where = self._compile(arc.number), self._transition.name
         if arc.number.reads:
             # In a passing marking it may be no count at all. Firing checks it.
             return lambda _: int(n) if 0 <= (n := number(None)) < 2**53 else 0
-        fixed = whole(number(None), where)
+        fixed = as_count(number(None), where)
         return lambda _: fixed
 
-    def _test(self, place: int, node: Node) -> Test:
-        closure = self._compile(node)
-        return lambda value: closure({place: value})
+    def _test(self, place: int, node: Node) -> Evaluator:
+        evaluate = self._compile(node)
+        return lambda value: evaluate({place: value})
 
-    def _filter(self, place: int) -> Test | None:
+    def _filter(self, place: int) -> Evaluator | None:
         own = [g for g in self._transition.local_guards if g.reads == {("token", place)}]
-        return (
-            self._test(place, own[0] if len(own) == 1 else operation("&&", *own)) if own else None
-        )
+        if not own:
+            return None
+        return self._test(place, own[0] if len(own) == 1 else operation("&&", *own))
 
-    def _offer(self, arc: Input) -> Offer:
+    def _pool(self, arc: InputArc) -> TokenPool:
         test = self._filter(arc.place.index)
         if not self._is_unordered(arc):
-            return OrderedOffer(None, gate=test)
+            return token_pools.QueuePool(None, head_guard=test)
         if self._transition.written.take_first:
-            return OldestOffer(test, gate=None)
-        return RandomOffer(test, self._random)
+            return token_pools.FirstFitPool(test, head_guard=None)
+        return token_pools.RandomPool(test, self._random)
 
-    def _keyed_offers(self, arcs: list[Input], joint: list[Node]) -> dict[int, Offer]:
+    def _keyed_pools(self, arcs: list[InputArc], joint: list[Node]) -> dict[int, TokenPool]:
         """An index for the first guard that says two tokens agree, so that it needs no search."""
         order = {arc.place.index: position for position, arc in enumerate(arcs)}
         for guard in joint if not self._transition.written.take_first else ():
@@ -133,8 +128,8 @@ class Binder:
                 continue
             by_place = {reads[0][1]: side for reads, side in sides.items()}
             first, second = sorted(by_place, key=order.__getitem__)
-            offers = {
-                place: KeyedOffer(
+            pools = {
+                place: token_pools.KeyedPool(
                     self._filter(place),
                     self._random,
                     self._test(place, by_place[place]),
@@ -143,36 +138,32 @@ class Binder:
                 for place in (first, second)
                 if self._is_unordered(arcs[order[place]])
             }
-            if len(offers) == 2:
-                offers[first].pair_with(offers[second])
-            return dict(offers)
+            if len(pools) == 2:
+                pools[first].pair_with(pools[second])
+            return dict(pools)
         return {}
 
 
 class SingleBinder(Binder):
     """For the usual case of one token from one place, where there is nothing to loop over."""
 
-    def __init__(
-        self, transition: CheckedTransition, places: list[int], compile: Compiler, random: Random
-    ) -> None:
-        super().__init__(transition, places, compile, random)
-        self._place, self._only_offer, _, _ = self.arcs[0]
+    def __init__(self, transition: CheckedTransition, places: list[int], state: NetState) -> None:
+        super().__init__(transition, places, state)
+        self._place, self._only_pool, _, _ = self.arcs[0]
 
     def find(self) -> Binding | None:
-        token = self._only_offer.one()
+        token = self._only_pool.one()
         return token and ({self._place: token[1]}, {self._place: [token]})
 
     def reserve(self) -> Binding | None:
-        if (token := self._only_offer.one()) is None:
+        if (token := self._only_pool.one()) is None:
             return None
-        self._only_offer.discard(token)
+        self._only_pool.discard(token)
         return {self._place: token[1]}, {self._place: [token]}
 
 
-def binder_for(
-    transition: CheckedTransition, places: list[int], compile: Compiler, random: Random
-) -> Binder:
+def binder_for(transition: CheckedTransition, places: list[int], state: NetState) -> Binder:
     is_single = [transition.inputs[place].number for place in places] == [ONE] and all(
         len(guard.reads) == 1 for guard in transition.local_guards
     )
-    return (SingleBinder if is_single else Binder)(transition, places, compile, random)
+    return (SingleBinder if is_single else Binder)(transition, places, state)

@@ -5,85 +5,80 @@ from collections.abc import Callable
 from itertools import cycle, islice
 from typing import Any, NamedTuple
 
-from simcouple_adapters.petri.engine.binding import Binder, Binding, binder_for
-from simcouple_adapters.petri.engine.closures import Closure, whole
+from simcouple_adapters.petri.engine.binding import Binding, binder_for
+from simcouple_adapters.petri.engine.compiler import Evaluator, as_count
 from simcouple_adapters.petri.engine.marking import Effects, EffectTable
-from simcouple_adapters.petri.engine.state import Shelf, State
-from simcouple_adapters.petri.engine.streams import uniforms
-from simcouple_adapters.petri.language.transitions import CheckedTransition, Output
-from simcouple_adapters.petri.language.tree import ONE, Node
+from simcouple_adapters.petri.engine.net_state import ColouredPlace, NetState
+from simcouple_adapters.petri.language.syntax_tree import ONE, Node
+from simcouple_adapters.petri.language.transitions import CheckedTransition, OutputArc
 
 UNBOUND: Binding = ({}, {})
 
 
-class _Product(NamedTuple):
+class _ColouredOutput(NamedTuple):
     """A coloured output arc. `number` None is the usual single token."""
 
-    shelf: Shelf
-    token: Closure
-    number: Closure | None
-    output: Output
+    target: ColouredPlace
+    token: Evaluator
+    number: Evaluator | None
+    output: OutputArc
 
 
 class Transition(ABC):
     """`blocked` counts the conditions that do not hold; at 0 it is enabled."""
 
-    def __init__(self, checked: CheckedTransition, state: State) -> None:
+    def __init__(self, checked: CheckedTransition, state: NetState) -> None:
         self.name = checked.name
         self.checked = checked
         self.state = state
         self.fired = 0
+        state.compile.readers["fired", self.name] = lambda _: self.fired
         self.blocked = 0
         self.impulses: list[Callable[[], None]] = []
         self.moves: list[tuple[int, int, EffectTable]] = []
-        self._varying_moves: list[tuple[int, Closure]] = []
+        self._varying_moves: list[tuple[int, Evaluator]] = []
         self._plan_moves()
-        self._products = [
-            self._product(o) for o in checked.outputs if o.place.index in state.shelves
+        self._outputs = [
+            self._compile_output(o) for o in checked.outputs if o.place.index in state.coloured
         ]
-        self.binder: Binder | None = None
-        if coloured := [place for place in checked.inputs if place in state.shelves]:
-            picks = uniforms(state.seed, f"{self.name} picks")
-            self.binder = binder_for(checked, coloured, state.compile, picks)
-            for arc in self.binder.arcs:
-                state.shelves[arc.place].on_arrival.append(arc.offer.add)
-                state.shelves[arc.place].on_leaving.append(arc.offer.discard)
-        self._leaving = [(place, state.shelves[place].on_leaving) for place in coloured]
+        coloured = [place for place in checked.inputs if place in state.coloured]
+        self.binder = binder_for(checked, coloured, state) if coloured else None
+        self._leaving = [(place, state.coloured[place].on_leaving) for place in coloured]
 
     @property
     def only_counts(self) -> bool:
         """Whether `moves` is all that a firing does."""
-        return not (self.binder or self._products or self._varying_moves or self.impulses)
+        return not (self.binder or self._outputs or self._varying_moves or self.impulses)
 
-    def listen(self) -> None:
+    def watch_marking(self) -> None:
         """Start to follow the marking, once the initial tokens are in place."""
         marking = self.state.marking
         holds = [
-            marking.watch(node.read("count"), self._condition(node), self.allow)
+            marking.watch(node.read("count"), self._condition(node), self.on_condition)
             for node in self.checked.conditions
         ]
         self.blocked += holds.count(False) + 1
-        self.allow(True)
+        self.on_condition(True)
 
     @abstractmethod
-    def allow(self, holds: bool) -> None:
+    def on_condition(self, holds: bool) -> None:
         """One of its conditions has become true, or false."""
 
     def fire(self, binding: Binding | None = None) -> None:
         self.fired += 1
-        for earn in self.impulses:
-            earn()
+        for add_reward in self.impulses:
+            add_reward()
         values, groups = binding or (self.binder and self.binder.find()) or UNBOUND
         # All that reads the marking comes before all that changes it.
-        shifts = self._shifts(values) if self._varying_moves else ()
-        for shelf, token, number, output in self._products:
+        shifts = self._varying_changes(values) if self._varying_moves else ()
+        for target, token, number, output in self._outputs:
             if number is None:
-                made = (shelf.next_rank(), token(values))
-                for receive in shelf.on_arrival:
+                made = (target.next_rank(), token(values))
+                for receive in target.on_arrival:
                     receive(made)
             else:
-                for value in self._several(token, number(values), output, (values, groups)):
-                    shelf.add(value)
+                for value in self._token_values(token, number(values), output, (values, groups)):
+                    target.add(value)
         for place, releases in self._leaving:
             for taken in groups[place]:
                 for release in releases:
@@ -100,56 +95,52 @@ class Transition(ABC):
         for listener, value in effects:
             listener(value)
 
-    def why_blocked(self) -> str:
-        names = self.state.marking.names
+    def why_disabled(self) -> str:
+        marking = self.state.marking
         for node in self.checked.conditions:
             if not self._condition(node)(None):
-                counts = (
-                    f"#{names[p]} = {self.state.marking.counts[p]}" for p in node.read("count")
-                )
+                counts = (f"#{marking.names[p]} = {marking.counts[p]}" for p in node.read("count"))
                 return f"{self.name} is held up by {', '.join(counts) or 'its parameters'}"
-        return (
-            f"{self.name} finds no tokens that pass its guard"
-            if self.binder
-            else f"{self.name} never falls due"
-        )
+        reason = "finds no tokens that pass its guard" if self.binder else "is never due to fire"
+        return f"{self.name} {reason}"
 
-    def _shifts(self, values: dict[int, Any]) -> list[tuple[int, int]]:
+    def _varying_changes(self, values: dict[int, Any]) -> list[tuple[int, int]]:
         return [(place, change(values)) for place, change in self._varying_moves]
 
-    def _condition(self, node: Node) -> Closure:
-        closure = self.state.compile(node)
-        return lambda _: bool(closure(None))
+    def _condition(self, node: Node) -> Evaluator:
+        evaluate = self.state.compile(node)
+        return lambda _: bool(evaluate(None))
 
-    def _counter(self, node: Node) -> Closure:
-        closure = self.state.compile(node)
-        return lambda values: whole(closure(values), self.name)
+    def _counter(self, node: Node) -> Evaluator:
+        evaluate = self.state.compile(node)
+        return lambda values: as_count(evaluate(values), self.name)
 
     def _plan_moves(self) -> None:
         for place, (taken, given) in self.checked.changes.items():
             counters = [self._counter(node) for node in given]
             take = self._counter(taken)
 
-            def change(values: Any, take: Closure = take, gives: list[Closure] = counters) -> int:
+            def change(
+                values: Any, take: Evaluator = take, gives: list[Evaluator] = counters
+            ) -> int:
                 return int(sum(give(values) for give in gives) - take(values))
 
             if any(node.reads for node in (taken, *given)):
                 self._varying_moves.append((place, change))
-            elif change(None) or place in self.state.shelves:
-                self.moves.append(
-                    (place, change(None), self.state.marking.table(place, change(None)))
-                )
+            elif (fixed := change(None)) or place in self.state.coloured:
+                self.moves.append((place, fixed, self.state.marking.table(place, fixed)))
 
-    def _product(self, output: Output) -> _Product:
+    def _compile_output(self, output: OutputArc) -> _ColouredOutput:
         assert output.token is not None
         number = None if output.number == ONE else self._counter(output.number)
-        return _Product(
-            self.state.shelves[output.place.index], self.state.compile(output.token), number, output
-        )
+        target = self.state.coloured[output.place.index]
+        return _ColouredOutput(target, self.state.compile(output.token), number, output)
 
-    def _several(self, token: Closure, number: int, output: Output, binding: Binding) -> list[Any]:
+    def _token_values(
+        self, token: Evaluator, number: int, output: OutputArc, binding: Binding
+    ) -> list[Any]:
         values, groups = binding
-        self.state.marking.refuse_growth(output.place.index, number)
+        self.state.marking.check_token_limit(output.place.index, number)
         if output.group is None or not groups[output.group]:
             return [token(values)] * number
         members = islice(cycle(groups[output.group]), number)

@@ -6,56 +6,60 @@ from typing import Any
 import simcouple as sc
 from simcouple_adapters.petri.engine.binding import Binding
 from simcouple_adapters.petri.engine.firing import UNBOUND, Transition
-from simcouple_adapters.petri.engine.state import State
-from simcouple_adapters.petri.engine.streams import exponentials
+from simcouple_adapters.petri.engine.net_state import NetState
+from simcouple_adapters.petri.engine.random_streams import exponentials
 from simcouple_adapters.petri.language.transitions import CheckedTransition
 
+ReadySet = dict["ImmediateTransition", None]
 
-class Immediate(Transition):
+
+class ImmediateTransition(Transition):
     """Is `ready` when the marking allows it. Whether tokens pass its guard is asked only then."""
 
-    def __init__(self, checked: CheckedTransition, state: State) -> None:
+    def __init__(self, checked: CheckedTransition, state: NetState, ready: ReadySet) -> None:
         super().__init__(checked, state)
         self.priority = checked.written.priority
-        self._ready = state.ready
+        self._ready = ready
         self._weight = state.compile(checked.weight)
         self._draw = exponentials(state.seed, self.name, 1.0)
         if not checked.weight.reads:
-            self._refuse_bad_weight(self._weight(None))
+            self._check_weight(self._weight(None))
 
-    def listen(self) -> None:
-        super().listen()
+    def watch_marking(self) -> None:
+        super().watch_marking()
         if self.binder and self.checked.local_guards:
-            self.state.marking.on_change({*self.checked.inputs, *self.binder.watched}, self._wake)
+            self.state.marking.on_change(
+                {*self.checked.inputs, *self.binder.watched}, self._on_token_change
+            )
 
-    def allow(self, holds: bool) -> None:
+    def on_condition(self, holds: bool) -> None:
         self.blocked += -1 if holds else 1
         if not self.blocked:
             self._ready[self] = None
         elif self in self._ready:
             del self._ready[self]
 
-    def bid(self, values: dict[int, Any]) -> float:
+    def race_time(self, values: dict[int, Any]) -> float:
         """The lowest bid wins a conflict. That is a draw by weight, yet from its own stream."""
         weight: float = self._weight(values)
         if not 0 < weight < math.inf:
-            self._refuse_bad_weight(weight)
+            self._check_weight(weight)
         return self._draw() / weight
 
-    def _wake(self, _: None) -> None:
+    def _on_token_change(self, _: None) -> None:
         if not self.blocked:
             self._ready[self] = None
 
-    def _refuse_bad_weight(self, weight: float) -> None:
+    def _check_weight(self, weight: float) -> None:
         if not 0 <= weight < math.inf:
             raise sc.SimulationError(
                 f"{self.name}: its weight is {weight:g}, but must be 0 or more"
             )
 
 
-def fire_one_of(ready: dict[Immediate, None]) -> bool:
+def fire_one_of(ready: ReadySet) -> bool:
     """Of the highest priority, by weight. False if none of them finds tokens."""
-    rivals: list[tuple[Immediate, Binding]] = []
+    conflict: list[tuple[ImmediateTransition, Binding]] = []
     top = -math.inf
     for transition in [*ready]:
         if transition.priority < top:
@@ -64,16 +68,16 @@ def fire_one_of(ready: dict[Immediate, None]) -> bool:
         if binding is None:
             del ready[transition]
         elif transition.priority > top:
-            top, rivals = transition.priority, [(transition, binding)]
+            top, conflict = transition.priority, [(transition, binding)]
         else:
-            rivals.append((transition, binding))
-    if not rivals:
+            conflict.append((transition, binding))
+    if not conflict:
         return False
-    winner = rivals[0]
-    if len(rivals) > 1:
+    winner = conflict[0]
+    if len(conflict) > 1:
         lowest = math.inf
-        for rival in rivals:
-            if (bid := rival[0].bid(rival[1][0])) < lowest:
-                lowest, winner = bid, rival
+        for candidate in conflict:
+            if (race_time := candidate[0].race_time(candidate[1][0])) < lowest:
+                lowest, winner = race_time, candidate
     winner[0].fire(winner[1])
     return True

@@ -4,39 +4,39 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 import simcouple as sc
-from simcouple_adapters.petri.engine.closures import Closure
+from simcouple_adapters.petri.engine.compiler import Evaluator
 
 Listener = Callable[[Any], None]
 Effects = tuple[tuple[Listener, Any], ...]
 """Calls to make, once all the counts of a firing have changed."""
 
-_REMEMBERED_COUNTS = 4096
+_MAX_TABLE_SIZE = 4096
 
 
 class Marking:
     def __init__(self, names: list[str], token_limit: int) -> None:
         self.names = names
         self.counts = [0] * len(names)
-        self._token_limit = token_limit
-        self._watchers: list[list[tuple[Closure, Listener]]] = [[] for _ in names]
+        self.token_limit = token_limit
+        self._watchers: list[list[tuple[Evaluator, Listener]]] = [[] for _ in names]
         self._always: list[Effects] = [() for _ in names]
         self._tables: dict[tuple[int, int], EffectTable] = {}
 
-    def watch(self, places: Iterable[int], closure: Closure, listener: Listener) -> Any:
+    def watch(self, places: Iterable[int], evaluate: Evaluator, listener: Listener) -> Any:
         """Call `listener` with the new value whenever `closure` changes. Returns its value now."""
         watched = list(places)
         if len(watched) == 1:
-            self._watchers[watched[0]].append((closure, listener))
-            return closure(None)
-        return self.poll(watched, closure, listener)
+            self._watchers[watched[0]].append((evaluate, listener))
+            return evaluate(None)
+        return self.poll(watched, evaluate, listener)
 
-    def poll(self, places: Iterable[int], closure: Closure, listener: Listener) -> Any:
+    def poll(self, places: Iterable[int], evaluate: Evaluator, listener: Listener) -> Any:
         """As `watch`, for a closure that one place's count does not determine."""
-        last = closure(None)
+        last = evaluate(None)
 
         def recheck(_: None) -> None:
             nonlocal last
-            if (value := closure(None)) != last:
+            if (value := evaluate(None)) != last:
                 last = value
                 listener(value)
 
@@ -59,20 +59,20 @@ class Marking:
         """Of the place's count having gone from `before` to what it is now."""
         counts, watchers = self.counts, self._watchers[place]
         after = counts[place]
-        self.refuse_growth(place, after)
+        self.check_token_limit(place, after)
         if not watchers:
             return self._always[place]
         counts[place] = before
-        old = [closure(None) for closure, _ in watchers]
+        old = [evaluate(None) for evaluate, _ in watchers]
         counts[place] = after
-        new = [(listener, closure(None)) for closure, listener in watchers]
+        new = [(listener, evaluate(None)) for evaluate, listener in watchers]
         changed = [effect for effect, was in zip(new, old, strict=True) if effect[1] != was]
         return (*changed, *self._always[place])
 
-    def refuse_growth(self, place: int, count: int) -> None:
-        if count > self._token_limit:
+    def check_token_limit(self, place: int, count: int) -> None:
+        if count > self.token_limit:
             raise sc.SimulationError(
-                f"the place {self.names[place]} has grown past {self._token_limit:,} tokens. If "
+                f"the place {self.names[place]} has grown past {self.token_limit:,} tokens. If "
                 "they pile up by design there is no steady state: set a horizon, a shorter one, "
                 "or a higher token_limit"
             )
@@ -90,7 +90,7 @@ class EffectTable(dict[int, Effects]):
         self._place = place
 
     def __missing__(self, before: int) -> Effects:
-        if len(self) >= _REMEMBERED_COUNTS:
+        if len(self) >= _MAX_TABLE_SIZE:
             self.clear()
         effects = self[before] = self._marking.effects(self._place, before)
         return effects

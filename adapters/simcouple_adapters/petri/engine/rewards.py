@@ -1,27 +1,28 @@
 """The sums behind the measures, kept up to date as the marking changes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
-from simcouple_adapters.petri.engine.state import State
+from simcouple_adapters.petri.engine.firing import Transition
+from simcouple_adapters.petri.engine.net_state import NetState
 from simcouple_adapters.petri.language.measures import Term
-from simcouple_adapters.petri.language.tree import Node
+from simcouple_adapters.petri.language.syntax_tree import Node
 
 Total = Callable[[float], float]
 """What has been earned up to a time that is not before the last firing."""
 
 
-def reward(terms: list[Term], state: State) -> Total:
+def reward(terms: list[Term], state: NetState, transitions: Mapping[str, Transition]) -> Total:
     totals = [
-        _Integral(amount, state).until
-        if transition is None
-        else _impulses(transition, amount, state)
-        for transition, amount in terms
+        _RateReward(amount, state).until
+        if name is None
+        else _impulse_reward(transitions[name], amount)
+        for name, amount in terms
     ]
     return totals[0] if len(totals) == 1 else lambda time: sum(total(time) for total in totals)
 
 
-class _Integral:
-    def __init__(self, rate: Node, state: State) -> None:
+class _RateReward:
+    def __init__(self, rate: Node, state: NetState) -> None:
         self._state = state
         self._area = 0.0
         self._since = state.now
@@ -38,15 +39,15 @@ class _Integral:
         self._rate = rate
 
 
-def _impulses(index: int, amount: Node, state: State) -> Total:
-    transition, closure = state.transitions[index], state.compile(amount)
+def _impulse_reward(transition: Transition, amount: Node) -> Total:
+    evaluate = transition.state.compile(amount)
     if not amount.reads:
-        return lambda _: float(transition.fired * closure(None))
+        return lambda _: float(transition.fired * evaluate(None))
     earned = 0.0
 
-    def earn() -> None:
+    def add_reward() -> None:
         nonlocal earned
-        earned += closure(None)
+        earned += evaluate(None)
 
-    transition.impulses.append(earn)
+    transition.impulses.append(add_reward)
     return lambda _: earned

@@ -5,25 +5,30 @@ from heapq import heappush
 from typing import Any
 
 from simcouple_adapters.petri.engine.binding import Binder, Binding
-from simcouple_adapters.petri.engine.closures import whole
+from simcouple_adapters.petri.engine.compiler import as_count
 from simcouple_adapters.petri.engine.delays import fixed_delays, varying_delays
 from simcouple_adapters.petri.engine.firing import Transition
-from simcouple_adapters.petri.engine.offers import Token
-from simcouple_adapters.petri.engine.state import Clock, State
+from simcouple_adapters.petri.engine.net_state import Clock, NetState
+from simcouple_adapters.petri.engine.token_pools import Token
 from simcouple_adapters.petri.language.distributions import EXPONENTIAL, Delay
+from simcouple_adapters.petri.language.syntax_tree import ONE
 from simcouple_adapters.petri.language.transitions import CheckedTransition
-from simcouple_adapters.petri.language.tree import ONE
+
+PendingSet = dict["TimedTransition", None]
 
 
-class Timed(Transition):
+class TimedTransition(Transition):
     """Keeps as many clocks running as its `degree`: the servers that it has tokens for.
 
     A clock stops at once when it loses its grounds, but starts only in `settle`, after all
     immediate firings. If it `is_simple`, the engine fires it and winds its one clock by itself.
     """
 
-    def __init__(self, checked: CheckedTransition, delay: Delay, state: State) -> None:
+    def __init__(
+        self, checked: CheckedTransition, delay: Delay, state: NetState, pending: PendingSet
+    ) -> None:
         super().__init__(checked, state)
+        self._pending = pending
         self.clocks: dict[int, Clock] = {}
         self.is_simple = False
         varies = any(arg.reads for arg in delay.args)
@@ -33,75 +38,76 @@ class Timed(Transition):
         self._degree = 1
         self._resumes = checked.written.memory == "resume"
         self._paused: dict[int, Clock] = {}
-        self._early_binder = self.binder if checked.binds_early else None
-        self._held: dict[int, dict[int, Clock]] = {}
+        self._reserver = self.binder if checked.reserves_tokens else None
+        self._reserved: dict[int, dict[int, Clock]] = {}
         """For places that other transitions take from too: the clocks, by their tokens' ranks."""
         follows_marking = delay.distribution is EXPONENTIAL and delay.read("count")
         self._varying_mean = state.compile(delay.args[0]) if follows_marking else None
-        self._reviews = bool(follows_marking or (self._early_binder and self._early_binder.watched))
+        self._rechecks = bool(follows_marking or (self._reserver and self._reserver.watched))
 
-    def listen(self) -> None:
+    def watch_marking(self) -> None:
         marking, checked, binder = self.state.marking, self.checked, self.binder
-        if self._early_binder:
-            self._guard_reservations(self._early_binder)
+        if self._reserver:
+            self._watch_reservations(self._reserver)
         elif binder and checked.local_guards:
             places = {*checked.inputs, *binder.watched}
-            self.blocked += not marking.poll(places, binder.exists, self.allow)
-        super().listen()
+            self.blocked += not marking.poll(places, binder.exists, self.on_condition)
+        super().watch_marking()
         if checked.servers != ONE:
-            servers = self.state.compile(checked.servers) if checked.servers else None
-            numbers = {
-                place: self.state.compile(arc.number) for place, arc in checked.inputs.items()
-            }
+            compile = self.state.compile
+            servers = compile(checked.servers) if checked.servers else None
+            numbers = {place: compile(arc.number) for place, arc in checked.inputs.items()}
             nodes = [checked.servers or ONE, *(arc.number for arc in checked.inputs.values())]
             places = {*checked.inputs, *(place for node in nodes for place in node.read("count"))}
             degree = partial(self._enabling_degree, servers, numbers)
             self._degree = marking.watch(places, degree, self._set_degree)
         if self._varying_mean:
-            marking.on_change(self._delay.read("count"), self._unsettle)
+            marking.on_change(self._delay.read("count"), self._request_schedule)
         has_one_plain_clock = checked.servers == ONE and self.draw and not self._resumes
         self.is_simple = bool(has_one_plain_clock and self.only_counts)
 
-    def allow(self, holds: bool) -> None:
+    def on_condition(self, holds: bool) -> None:
         self.blocked += -1 if holds else 1
         if not self.blocked:
-            self.state.unsettled[self] = None
+            self._pending[self] = None
         elif self.clocks:
             self._keep_at_most(0)
 
-    def settle(self) -> None:
+    def schedule(self) -> None:
         if self.blocked:
             return
-        if self._reviews:
-            self._review()
+        if self._rechecks:
+            self._recheck_clocks()
         while len(self.clocks) < self._degree:
             if self._paused:
                 _, paused = self._paused.popitem()
                 self._start(paused[3], paused)
-            elif self._early_binder is None:
+            elif self._reserver is None:
                 self._start(None)
-            elif binding := self._early_binder.reserve():
+            elif binding := self._reserver.reserve():
                 self._start(binding)
             else:
                 return
 
-    def ring(self, clock: Clock) -> None:
+    def fire_clock(self, clock: Clock) -> None:
         """Fire, because this clock is due."""
         del self.clocks[id(clock)]
-        if self._held:
-            self._let_go(clock[3])
-        self.state.unsettled[self] = None
+        if self._reserved:
+            self._unreserve(clock[3])
+        self._pending[self] = None
         self.fire(clock[3])
 
-    def _guard_reservations(self, binder: Binder) -> None:
+    def _watch_reservations(self, binder: Binder) -> None:
         if self.checked.local_guards:
-            self.state.marking.on_change({*self.checked.inputs, *binder.watched}, self._unsettle)
+            self.state.marking.on_change(
+                {*self.checked.inputs, *binder.watched}, self._request_schedule
+            )
         for place, releases in self._leaving:
             if len(releases) > 1:
-                self._held[place] = {}
-                releases.append(partial(self._lose, place))
+                self._reserved[place] = {}
+                releases.append(partial(self._on_token_taken, place))
         # Its tokens are off its own offers already, so only other transitions need to be told.
-        self._leaving = [entry for entry in self._leaving if entry[0] in self._held]
+        self._leaving = [entry for entry in self._leaving if entry[0] in self._reserved]
 
     def _start(self, binding: Binding | None, paused: Clock | None = None) -> None:
         state, values = self.state, binding and binding[0]
@@ -111,20 +117,20 @@ class Timed(Transition):
             delay = self.draw() if self.draw else self._draw_for(values)
             mean = self._varying_mean and self._varying_mean(values)
         clock = [state.now + delay, state.next_serial(), self, binding, mean]
-        heappush(state.clocks, clock)
+        heappush(state.event_queue, clock)
         self.clocks[id(clock)] = clock
-        if self._held:
-            self._hold(clock)
+        if self._reserved:
+            self._reserve(clock)
 
-    def _hold(self, clock: Clock) -> None:
-        for place, held in self._held.items():
+    def _reserve(self, clock: Clock) -> None:
+        for place, reserved in self._reserved.items():
             for token in clock[3][1][place]:
-                held[token[0]] = clock
+                reserved[token[0]] = clock
 
-    def _let_go(self, binding: Binding) -> None:
-        for place, held in self._held.items():
+    def _unreserve(self, binding: Binding) -> None:
+        for place, reserved in self._reserved.items():
             for token in binding[1][place]:
-                del held[token[0]]
+                del reserved[token[0]]
 
     def _keep_at_most(self, number: int) -> None:
         """Stop the newest clocks."""
@@ -134,50 +140,49 @@ class Timed(Transition):
             if self._resumes:
                 paused = [clock[0] - self.state.now, *clock[1:]]
                 self._paused[id(paused)] = paused
-                self._hold(paused)
+                self._reserve(paused)
             elif clock[3]:
-                self._release(clock[3])
+                self._return_tokens(clock[3])
 
-    def _release(self, binding: Binding, gone: tuple[int, Token] | None = None) -> None:
-        self._let_go(binding)
+    def _return_tokens(self, binding: Binding, taken: tuple[int, Token] | None = None) -> None:
+        self._unreserve(binding)
         for arc in self.binder.arcs if self.binder else ():
             for token in binding[1][arc.place]:
-                if not (gone and gone[0] == arc.place and gone[1] is token):
-                    arc.offer.add(token)
+                if not (taken and taken[0] == arc.place and taken[1] is token):
+                    arc.pool.add(token)
 
-    def _lose(self, place: int, token: Token) -> None:
+    def _on_token_taken(self, place: int, token: Token) -> None:
         """Another transition has taken a token. A clock that it had is void."""
-        if clock := self._held[place].get(token[0]):
-            self._void(clock, (place, token))
-            self.state.unsettled[self] = None
+        if clock := self._reserved[place].get(token[0]):
+            self._cancel(clock)
+            self._return_tokens(clock[3], (place, token))
+            self._pending[self] = None
 
-    def _void(self, clock: Clock, gone: tuple[int, Token] | None = None) -> None:
+    def _cancel(self, clock: Clock) -> None:
         clock[2] = None
         self.clocks.pop(id(clock), None)
         self._paused.pop(id(clock), None)
-        self._release(clock[3], gone)
 
-    def _review(self) -> None:
+    def _recheck_clocks(self) -> None:
         """The marking has changed, and with it perhaps a guard or an exponential's rate."""
-        joint = self._early_binder.joint if self._early_binder else None
+        joint = self._reserver.joint if self._reserver else None
         for clock in [*self.clocks.values(), *self._paused.values()]:
             values = clock[3] and clock[3][0]
             if joint and not joint(values):
-                self._void(clock)
+                self._cancel(clock)
+                self._return_tokens(clock[3])
             elif self._varying_mean and clock[4] != self._varying_mean(values):
                 # An exponential has no memory, so drawing anew is exact.
-                clock[2] = None
-                self.clocks.pop(id(clock), None)
-                self._paused.pop(id(clock), None)
+                self._cancel(clock)
                 self._start(clock[3])
         self._keep_at_most(self._degree)
 
-    def _unsettle(self, _: None) -> None:
-        self.state.unsettled[self] = None
+    def _request_schedule(self, _: None) -> None:
+        self._pending[self] = None
 
     def _set_degree(self, degree: int) -> None:
         self._degree = degree
-        self.state.unsettled[self] = None
+        self._pending[self] = None
         if len(self.clocks) > degree:
             self._keep_at_most(degree)
 
@@ -187,5 +192,5 @@ class Timed(Transition):
             counts[place] // n for place, number in numbers.items() if (n := number(None)) > 0
         ]
         if servers:
-            limits.append(min(whole(servers(None), self.name), self.state.token_limit))
+            limits.append(min(as_count(servers(None), self.name), self.state.marking.token_limit))
         return int(min(limits, default=1))

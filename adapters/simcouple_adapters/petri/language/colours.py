@@ -23,6 +23,10 @@ class Colour:
     def __str__(self) -> str:
         return self.name
 
+    @property
+    def is_number(self) -> bool:
+        return self in (INT, REAL, BOOL)
+
     def accepts(self, other: "Colour") -> bool:
         return other is self or (self is REAL and other is INT)
 
@@ -47,7 +51,6 @@ class Colour:
 
 INT, REAL = Colour("int", 0.0), Colour("real", 0.0)
 BOOL, STRING = Colour("bool", False), Colour("string", "")
-NUMBERS = (INT, REAL, BOOL)
 
 
 def colour_of(value: object) -> Colour:
@@ -65,9 +68,8 @@ def declare(records: Mapping[str, Mapping[str, str]]) -> dict[str, Colour]:
     try:
         order = list(TopologicalSorter({n: f.values() for n, f in records.items()}).static_order())
     except CycleError as error:
-        raise sc.InputError(
-            "contains itself. Break the cycle.", f"types.{error.args[1][0]}"
-        ) from None
+        name = error.args[1][0]
+        raise sc.InputError("contains itself. Break the cycle.", f"types.{name}") from None
     for name in filter(records.__contains__, order):
         with under_key(f"types.{name}"):
             fields = {field: look_up(kind, colours) for field, kind in records[name].items()}

@@ -6,9 +6,10 @@ from statistics import NormalDist
 from typing import NamedTuple
 
 import simcouple as sc
-from simcouple_adapters.petri.language.operations import FUNCTIONS
-from simcouple_adapters.petri.language.scope import Scope
-from simcouple_adapters.petri.language.tree import Node, constant, operation
+from simcouple_adapters.petri.language.operators import FUNCTIONS
+from simcouple_adapters.petri.language.parser import parse_expression
+from simcouple_adapters.petri.language.syntax_tree import Node, constant, operation
+from simcouple_adapters.petri.language.type_checker import TypeChecker
 
 _STANDARD = NormalDist()
 
@@ -95,7 +96,8 @@ class Delay(NamedTuple):
     args: tuple[Node, ...]
 
     @classmethod
-    def of(cls, node: Node, scope: Scope) -> "Delay":
+    def parse(cls, text: str, checker: TypeChecker) -> "Delay":
+        node = parse_expression(text)
         name = node.value.lower() if node.op == "call" else ""
         if name in _DISTRIBUTIONS:
             distribution, args = _DISTRIBUTIONS[name], node.args
@@ -113,7 +115,7 @@ class Delay(NamedTuple):
             args = (args[0], operation("/", operation("+", *args), constant(2)), args[1])
         if len(args) != distribution.arguments.count(",") + 1:
             raise sc.InputError(f"write {distribution.name}({distribution.arguments}).")
-        return cls(distribution, tuple(scope.number(arg, "count token now") for arg in args))
+        return cls(distribution, tuple(checker.number(arg, "count token now") for arg in args))
 
     def read(self, op: str) -> set[int]:
         return {value for arg in self.args for value in arg.read(op)}

@@ -1,14 +1,15 @@
 """Measures, as formulas over a few sums that grow while the net runs."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import simcouple as sc
 from simcouple.toolkit import under_key
 from simcouple_adapters.petri.language.colours import REAL
-from simcouple_adapters.petri.language.scope import Scope, Typed, in_order_of_use
-from simcouple_adapters.petri.language.tree import ONE, Node, operation
-from simcouple_adapters.petri.net import Measure
+from simcouple_adapters.petri.language.elements import Measure
+from simcouple_adapters.petri.language.syntax_tree import ONE, Node, operation
+from simcouple_adapters.petri.language.type_checker import TypeChecker, Typed, parse_in_order
 
 ELAPSED = -1
 """The key of the observed time, among the totals of the rewards."""
@@ -17,7 +18,7 @@ ELAPSED = -1
 class Term(NamedTuple):
     """Earns `amount` for each unit of time, or else at each firing of `transition`."""
 
-    transition: int | None
+    transition: str | None
     amount: Node
 
 
@@ -33,17 +34,17 @@ class CheckedMeasure(NamedTuple):
 class Measures:
     """`by_name` has each measure after those that it uses. A reward is a list of terms."""
 
-    def __init__(self, written: Mapping[str, Measure], scope: Scope) -> None:
+    def __init__(self, written: Mapping[str, Measure], checker: TypeChecker) -> None:
         self.rewards: list[list[Term]] = []
         self.by_name: dict[str, CheckedMeasure] = {}
-        self._scope = scope
+        self._checker = checker
         self._indices: dict[Node, int] = {}
         others = {name: Typed(Node("measure", value=name), REAL) for name in written}
-        self._outer = scope.seeing(others, self._average)
+        self._outer = replace(checker, variables=others, average=self._average)
         texts = {name: measure.expression for name, measure in written.items()}
-        for name, parsed in in_order_of_use(texts, "measures").items():
+        for name, parsed in parse_in_order(texts, "measures").items():
             with under_key(f"measures.{name}"):
-                if scope.is_global(name):
+                if name in checker.names:
                     raise sc.InputError("is also a parameter or a definition. Rename one.")
                 self.by_name[name] = self._checked(parsed, written[name].kind)
 
@@ -68,7 +69,7 @@ class Measures:
         return operation("/", self._total(parsed), Node("total", value=ELAPSED))
 
     def _total(self, parsed: Node) -> Node:
-        reward = self._scope.number(parsed, "count fired")
+        reward = self._checker.number(parsed, "count fired")
         if reward not in self._indices:
             self._indices[reward] = len(self.rewards)
             self.rewards.append(_terms(reward))

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import NamedTuple, TypeVar
 
 import simcouple as sc
-from simcouple_adapters.petri.language.tree import Node, constant, operation
+from simcouple_adapters.petri.language.syntax_tree import Node, constant, operation
 
 T = TypeVar("T")
 
@@ -14,7 +14,7 @@ MAX_LENGTH = 20_000
 MAX_BRACKETS = 40
 
 # A quote right after an operand is the one of 3'x; anywhere else it opens a string.
-_WORD = re.compile(
+_LEXEME = re.compile(
     r"""\s*+(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"""
     r"""|(?P<string>"[^"]*"|(?<![\w)])'[^']*'(?![\w{]))"""
     r"""|(?P<name>[#$]?[^\W\d]\w*)|(?P<mark>&&|\|\||\*\*|[<>=!/]=|\S))"""
@@ -30,9 +30,9 @@ _SPELLINGS = {
     "ELSE": "ELSE",
 }
 COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
-_POWERS = {"||": 1, "&&": 2, "=": 3, "==": 3, "!=": 3, "<": 4, "<=": 4, ">": 4, ">=": 4}
-_POWERS |= {"+": 5, "-": 5, "*": 6, "/": 6, "%": 6, "^": 8}
-_UNARY_POWER = 7
+_PRECEDENCE = {"||": 1, "&&": 2, "=": 3, "==": 3, "!=": 3, "<": 4, "<=": 4, ">": 4, ">=": 4}
+_PRECEDENCE |= {"+": 5, "-": 5, "*": 6, "/": 6, "%": 6, "^": 8}
+_UNARY_PRECEDENCE = 7
 
 
 class Arc(NamedTuple):
@@ -44,16 +44,16 @@ class Arc(NamedTuple):
 
 def parse_expression(text: str) -> Node:
     parser = _Parser(text)
-    return parser.whole(parser.expression)
+    return parser.parse_all(parser.expression)
 
 
 def parse_arcs(text: str) -> list[Arc]:
     """One or more, separated by commas."""
     parser = _Parser(text)
-    return parser.whole(lambda: parser.listed(parser.arc))
+    return parser.parse_all(lambda: parser.comma_list(parser.arc))
 
 
-class _Word(NamedTuple):
+class _Lexeme(NamedTuple):
     kind: str
     text: str
     position: int
@@ -64,22 +64,24 @@ class _Parser:
         if len(text) > MAX_LENGTH:
             raise sc.InputError(f"is longer than {MAX_LENGTH} characters. Use definitions.")
         self._text = text
-        self._words = [_Word("end", "", len(text))]
-        for match in reversed(list(_WORD.finditer(text.rstrip()))):
+        self._lexemes = [_Lexeme("end", "", len(text))]
+        for match in reversed(list(_LEXEME.finditer(text.rstrip()))):
             kind = match.lastgroup or ""
-            word = _Word(kind, match[kind], match.start(kind))
-            spelling = _SPELLINGS.get(word.text)
-            self._words.append(word._replace(kind="mark", text=spelling) if spelling else word)
+            lexeme = _Lexeme(kind, match[kind], match.start(kind))
+            spelling = _SPELLINGS.get(lexeme.text)
+            self._lexemes.append(
+                lexeme._replace(kind="mark", text=spelling) if spelling else lexeme
+            )
         self._depth = 0
 
-    def whole(self, rule: Callable[[], T]) -> T:
+    def parse_all(self, rule: Callable[[], T]) -> T:
         result = rule()
         self._accept(";")
         if self._next.kind != "end":
             raise self._unexpected("an operator")
         return result
 
-    def listed(self, rule: Callable[[], T]) -> list[T]:
+    def comma_list(self, rule: Callable[[], T]) -> list[T]:
         items = [rule()]
         while self._accept(","):
             items.append(rule())
@@ -93,13 +95,13 @@ class _Parser:
         return self._nested(self._conditional)
 
     @property
-    def _next(self) -> _Word:
-        return self._words[-1]
+    def _next(self) -> _Lexeme:
+        return self._lexemes[-1]
 
     def _accept(self, mark: str) -> bool:
         found = self._next.text == mark and self._next.kind == "mark"
         if found:
-            self._words.pop()
+            self._lexemes.pop()
         return found
 
     def _expect(self, mark: str) -> None:
@@ -112,8 +114,8 @@ class _Parser:
         return sc.InputError(f"expected {wanted} at {where} of {self._text[:80]!r}.")
 
     def _token(self) -> Node:
-        if self._next.text == "copy" and self._words[-2].kind == "name":
-            self._words.pop()  # Tokens are values, so every use is a copy.
+        if self._next.text == "copy" and self._lexemes[-2].kind == "name":
+            self._lexemes.pop()  # Tokens are values, so every use is a copy.
         return self.expression()
 
     def _conditional(self) -> Node:
@@ -136,28 +138,28 @@ class _Parser:
 
     def _binary(self, weakest: int) -> Node:
         left, last = self._unary(), 0
-        while (power := _POWERS.get(self._next.text, 0)) > weakest:
-            op = self._words.pop().text
-            if power == last and power in (_POWERS["<"], _POWERS["=="]):
+        while (level := _PRECEDENCE.get(self._next.text, 0)) > weakest:
+            op = self._lexemes.pop().text
+            if level == last and level in (_PRECEDENCE["<"], _PRECEDENCE["=="]):
                 raise sc.InputError("comparisons do not chain. Write a < b && b < c.")
             if op in ("+", "-", "&&", "||"):
-                left = self._chain(left, op, power)
+                left = self._chain(left, op, level)
             elif op == "^":
-                left = operation(op, left, self._nested(lambda: self._binary(_UNARY_POWER)))
+                left = operation(op, left, self._nested(lambda: self._binary(_UNARY_PRECEDENCE)))
             else:
-                left = operation("==" if op == "=" else op, left, self._binary(power))
-            last = power
+                left = operation("==" if op == "=" else op, left, self._binary(level))
+            last = level
         return left
 
-    def _chain(self, first: Node, op: str, power: int) -> Node:
+    def _chain(self, first: Node, op: str, level: int) -> Node:
         """A flat node, so that a sum over hundreds of places is not hundreds of levels deep."""
         terms, mark = [first], op
         while True:
-            term = self._binary(power)
+            term = self._binary(level)
             terms.append(operation("negative", term) if mark == "-" else term)
-            if _POWERS.get(self._next.text) != power:
+            if _PRECEDENCE.get(self._next.text) != level:
                 return operation("+" if op == "-" else op, *terms)
-            mark = self._words.pop().text
+            mark = self._lexemes.pop().text
 
     def _nested(self, rule: Callable[[], Node]) -> Node:
         self._depth += 1
@@ -172,7 +174,7 @@ class _Parser:
         for mark, op in (("-", "negative"), ("+", "+"), ("!", "!")):
             if self._accept(mark):
                 # As in C, !a == b negates a; as in Python, `not a == b` negates the comparison.
-                reach = _POWERS["&&"] if is_word else _UNARY_POWER
+                reach = _PRECEDENCE["&&"] if is_word else _UNARY_PRECEDENCE
                 return operation(op, self._nested(lambda: self._binary(reach)))  # noqa: B023
         node = self._primary()
         while self._accept("."):
@@ -189,7 +191,7 @@ class _Parser:
         kind, text, _ = self._next
         if kind in ("mark", "end"):
             raise self._unexpected("a value")
-        self._words.pop()
+        self._lexemes.pop()
         if kind == "number":
             if not math.isfinite(float(text)):
                 raise sc.InputError(f"the number {text[:20]} is too large.")
@@ -209,20 +211,20 @@ class _Parser:
             return Node("name", value=name)
         if self._is_assignment():
             return self._record(")", (Node("name", value=name),))
-        args = [] if self._next.text == ")" else self.listed(self.expression)
+        args = [] if self._next.text == ")" else self.comma_list(self.expression)
         self._expect(")")
         return Node("call", tuple(args), name)
 
     def _is_assignment(self) -> bool:
         """Whether `field =` or `field.inner =` comes next."""
-        at = len(self._words) - 1
-        while self._words[at].text.isidentifier() and self._words[at - 1].text == ".":
+        at = len(self._lexemes) - 1
+        while self._lexemes[at].text.isidentifier() and self._lexemes[at - 1].text == ".":
             at -= 2
-        return self._words[at].text.isidentifier() and self._words[at - 1].text == "="
+        return self._lexemes[at].text.isidentifier() and self._lexemes[at - 1].text == "="
 
     def _record(self, closing: str, base: tuple[Node, ...]) -> Node:
         """`{a = 1}`, or `x(a = 1)`, whose `base` is x. The node's value holds the fields' paths."""
-        pairs = [] if self._next.text == closing else self.listed(self._assignment)
+        pairs = [] if self._next.text == closing else self.comma_list(self._assignment)
         self._expect(closing)
         args = (*base, *(value for _, value in pairs))
         return Node("update" if base else "record", args, tuple(path for path, _ in pairs))
@@ -237,4 +239,4 @@ class _Parser:
     def _name(self) -> str:
         if not self._next.text.isidentifier():
             raise self._unexpected("a field's name")
-        return self._words.pop().text
+        return self._lexemes.pop().text

@@ -5,17 +5,22 @@ from collections.abc import Mapping
 import simcouple as sc
 from simcouple.toolkit import under_key
 from simcouple_adapters.petri.language.colours import Colour, look_up
-from simcouple_adapters.petri.language.parser import Arc, parse_arcs, parse_expression
-from simcouple_adapters.petri.language.scope import Scope
-from simcouple_adapters.petri.language.tree import ONE, Node
-from simcouple_adapters.petri.net import Place
+from simcouple_adapters.petri.language.elements import Place
+from simcouple_adapters.petri.language.parser import Arc, parse_arcs
+from simcouple_adapters.petri.language.syntax_tree import ONE, Node
+from simcouple_adapters.petri.language.type_checker import TypeChecker
 
 
 class CheckedPlace:
     """`initial` lists pairs of a count and a token, which is None in a place without a type."""
 
     def __init__(
-        self, index: int, name: str, written: Place, colours: Mapping[str, Colour], scope: Scope
+        self,
+        index: int,
+        name: str,
+        written: Place,
+        colours: Mapping[str, Colour],
+        checker: TypeChecker,
     ) -> None:
         self.index = index
         self.name = name
@@ -23,18 +28,15 @@ class CheckedPlace:
         self.count = Node("count", value=index)
         with under_key("type"):
             self.colour = None if written.type is None else look_up(written.type, colours)
-        with under_key("capacity"):
-            capacity = written.capacity
-            self.capacity = (
-                None if capacity is None else scope.number(parse_expression(capacity), "")
-            )
+        limit = written.capacity
+        self.capacity = None if limit is None else checker.parse_number(limit, "capacity", "")
         with under_key("tokens"):
             arcs = (arc for text in written.tokens for arc in parse_arcs(text))
-            self.initial = [self._tokens(arc, scope) for arc in arcs]
+            self.initial = [self._tokens(arc, checker) for arc in arcs]
 
-    def _tokens(self, arc: Arc, scope: Scope) -> tuple[Node, Node | None]:
+    def _tokens(self, arc: Arc, checker: TypeChecker) -> tuple[Node, Node | None]:
         if self.colour:
-            return scope.number(arc.number or ONE, ""), scope.token(arc.body, self.colour, "")
+            return checker.number(arc.number or ONE, ""), checker.token(arc.body, self.colour, "")
         if arc.number:
             raise sc.InputError("the place has no type, so write a count.")
-        return scope.number(arc.body, ""), None
+        return checker.number(arc.body, ""), None

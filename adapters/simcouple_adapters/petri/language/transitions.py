@@ -1,26 +1,27 @@
 """A transition, checked: its arcs, and the conditions under which it is enabled."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import simcouple as sc
 from simcouple.toolkit import suggest, under_key
 from simcouple_adapters.petri.language.distributions import Delay
+from simcouple_adapters.petri.language.elements import Transition
 from simcouple_adapters.petri.language.parser import Arc, parse_arcs, parse_expression
 from simcouple_adapters.petri.language.places import CheckedPlace
-from simcouple_adapters.petri.language.scope import Scope, Typed
-from simcouple_adapters.petri.language.tree import ONE, ZERO, Node, operation
-from simcouple_adapters.petri.net import Transition
+from simcouple_adapters.petri.language.syntax_tree import ONE, ZERO, Node, operation
+from simcouple_adapters.petri.language.type_checker import TypeChecker, Typed
 
 
-class Input(NamedTuple):
+class InputArc(NamedTuple):
     """Its variable, if it has one, is the token leaf whose value is the place's index."""
 
     place: CheckedPlace
     number: Node
 
 
-class Output(NamedTuple):
+class OutputArc(NamedTuple):
     """With a `group`, the token is computed in turn for each token taken from that place."""
 
     place: CheckedPlace
@@ -36,36 +37,43 @@ class CheckedTransition:
     """
 
     def __init__(
-        self, name: str, written: Transition, places: Mapping[str, CheckedPlace], scope: Scope
+        self,
+        name: str,
+        written: Transition,
+        places: Mapping[str, CheckedPlace],
+        checker: TypeChecker,
     ) -> None:
         self.name = name
         self.written = written
         self.conditions: list[Node] = []
         self.local_guards: list[Node] = []
-        self.inputs: dict[int, Input] = {}
-        self.outputs: list[Output] = []
+        self.inputs: dict[int, InputArc] = {}
+        self.outputs: list[OutputArc] = []
         self._places = places
         self._variables: dict[str, Typed] = {}
-        self._scope = scope.seeing({})
+        self._checker = checker
         for place, text in written.inputs.items():
             with under_key(f"inputs.{place}"):
                 self._add_input(self._place(place), text)
-        self._scope = scope.seeing(self._variables)
+        self._checker = replace(checker, variables=self._variables)
         for place, texts in written.outputs.items():
             with under_key(f"outputs.{place}"):
                 for arc in (arc for text in texts for arc in parse_arcs(text)):
                     self._add_output(self._place(place), arc)
         for place, text in written.inhibitors.items():
             with under_key(f"inhibitors.{place}"):
-                limit = self._scope.number(parse_expression(text), "count")
+                limit = self._checker.number(parse_expression(text), "count")
                 self.conditions.append(operation("<", self._place(place).count, limit))
         self._add_guard_and_timing()
-        self.changes = self._changes()
+        self.changes: dict[int, tuple[Node, list[Node]]]
+        self.changes = {index: (arc.number, []) for index, arc in self.inputs.items()}
+        for output in self.outputs:
+            self.changes.setdefault(output.place.index, (ZERO, []))[1].append(output.number)
         self._add_capacities()
         self._check_groups()
 
     @property
-    def binds_early(self) -> bool:
+    def reserves_tokens(self) -> bool:
         """Whether its clocks belong to particular tokens, chosen when they start."""
         return bool(self.delay and (self.delay.read("token") or self.servers != ONE))
 
@@ -76,15 +84,15 @@ class CheckedTransition:
 
     def _add_input(self, place: CheckedPlace, text: str) -> None:
         (count, body), *others = parse_arcs(text)
-        is_variable = body.op == "name" and (count or not self._scope.is_global(body.value))
+        is_variable = body.op == "name" and (count or body.value not in self._checker.names)
         if others or (count and not is_variable):
             raise sc.InputError("must be a count, a variable, or both: 3'x.")
         if is_variable and place.colour is None:
             raise sc.InputError(
                 f"{body.value!r} is no parameter, and {place.name} has no type to bind it to."
             )
-        count = self._scope.number((count or ONE) if is_variable else body, "count")
-        self.inputs[place.index] = Input(place, count)
+        count = self._checker.number((count or ONE) if is_variable else body, "count")
+        self.inputs[place.index] = InputArc(place, count)
         self.conditions.append(operation(">=", place.count, count))
         if is_variable and place.colour:
             token = Typed(Node("token", value=place.index), place.colour)
@@ -99,50 +107,35 @@ class CheckedTransition:
         if place.colour is None:
             if written_count or (body.op == "name" and body.value in self._variables):
                 raise sc.InputError(f"type mismatch: {place.name} has no type, so write a count.")
-            self.outputs.append(Output(place, self._scope.number(body, "count token"), None))
+            self.outputs.append(OutputArc(place, self._checker.number(body, "count token"), None))
             return
         if written_count is None and body.op == "constant" and type(body.value) is int:
             raise sc.InputError(
                 f"{place.name} holds tokens of type {place.colour}, so say which: a variable, or "
                 f"new(...). Several are {body.value}'new(...)."
             )
-        token = self._scope.token(body, place.colour, "count token now")
+        token = self._checker.token(body, place.colour, "count token now")
         base = body.args[0] if body.op == "update" else body
-        source = self._scope.resolve(base).node if base.op == "name" else ZERO
+        source = self._checker.resolve(base).node if base.op == "name" else ZERO
         taken = self.inputs[source.value].number if source.op == "token" else ONE
-        count = self._scope.number(written_count, "count token") if written_count else taken
-        self.outputs.append(Output(place, count, token, source.value if taken != ONE else None))
+        count = self._checker.number(written_count, "count token") if written_count else taken
+        self.outputs.append(OutputArc(place, count, token, source.value if taken != ONE else None))
 
     def _add_guard_and_timing(self) -> None:
-        written, scope = self.written, self._scope
-        with under_key("guard"):
-            guards = (
-                [scope.number(parse_expression(written.guard), "count token")]
-                if written.guard
-                else []
-            )
+        written, checker = self.written, self._checker
+        guards = []
+        if written.guard:
+            guards.append(checker.parse_number(written.guard, "guard", "count token"))
         with under_key("delay"):
-            self.delay = (
-                None if written.delay is None else Delay.of(parse_expression(written.delay), scope)
-            )
-        with under_key("servers"):
-            is_infinite = written.servers == "infinite"
-            self.servers = (
-                None if is_infinite else scope.number(parse_expression(written.servers), "count")
-            )
-        with under_key("weight"):
-            self.weight = scope.number(parse_expression(written.weight), "count token")
+            self.delay = None if written.delay is None else Delay.parse(written.delay, checker)
+        self.servers: Node | None = None
+        if written.servers != "infinite":
+            self.servers = checker.parse_number(written.servers, "servers", "count")
+        self.weight = checker.parse_number(written.weight, "weight", "count token")
         if self.weight != ONE:
             guards.append(operation("!=", self.weight, ZERO))
         for part in (part for guard in guards for part in _conjuncts(guard)):
             (self.local_guards if part.read("token") else self.conditions).append(part)
-
-    def _changes(self) -> dict[int, tuple[Node, list[Node]]]:
-        changes: dict[int, tuple[Node, list[Node]]]
-        changes = {index: (arc.number, []) for index, arc in self.inputs.items()}
-        for output in self.outputs:
-            changes.setdefault(output.place.index, (ZERO, []))[1].append(output.number)
-        return changes
 
     def _add_capacities(self) -> None:
         for place in dict.fromkeys(output.place for output in self.outputs):
@@ -160,7 +153,7 @@ class CheckedTransition:
                     "takes several tokens, so a guard can test each of them only by itself.",
                     f"inputs.{place.name}",
                 )
-            if count.reads and place.colour and self.binds_early:
+            if count.reads and place.colour and self.reserves_tokens:
                 raise sc.InputError(
                     "a count that depends on the marking needs one server, and a delay that does "
                     "not depend on the tokens.",
@@ -168,9 +161,5 @@ class CheckedTransition:
                 )
 
 
-def _conjuncts(node: Node) -> Iterator[Node]:
-    if node.op == "&&":
-        for arg in node.args:
-            yield from _conjuncts(arg)
-    else:
-        yield node
+def _conjuncts(node: Node) -> list[Node]:
+    return [part for arg in node.args for part in _conjuncts(arg)] if node.op == "&&" else [node]

@@ -16,13 +16,13 @@ from simcouple.toolkit import Array
 _CAR = "passenger"
 
 
-class Streets:
+class RoadNetwork:
     """Streets by number. Each can be reached from every other, by the `turns` that lanes allow."""
 
-    def __init__(self, names: list[str], free_flow: Array, turns: NDArray[np.int32]) -> None:
-        self.names, self.free_flow, self._turns = names, free_flow, turns
+    def __init__(self, names: list[str], free_flow: Array, connections: NDArray[np.int32]) -> None:
+        self.names, self.free_flow, self._connections = names, free_flow, connections
         self.numbers = {name: number for number, name in enumerate(names)}
-        self._graph = _graph(turns, len(names))
+        self._graph = _graph(connections, len(names))
         self._copies: dict[int, csr_array[np.float64]] = {}
 
     @classmethod
@@ -32,8 +32,8 @@ class Streets:
         edges = [edge for edge in edges if edge.allows(_CAR)]
         numbers = {edge: number for number, edge in enumerate(edges)}
         pairs = [(numbers[a], numbers[b]) for a in edges for b in a.getAllowedOutgoing(_CAR)]
-        turns = np.array(pairs, np.int32).reshape(-1, 2)
-        _, parts = connected_components(_graph(turns, len(edges)), connection="strong")
+        connections = np.array(pairs, np.int32).reshape(-1, 2)
+        _, parts = connected_components(_graph(connections, len(edges)), connection="strong")
         kept = parts == np.bincount(parts, minlength=1).argmax()
         if kept.sum() < 2:
             raise sc.SimulationError("the network has no streets on which a car can drive around")
@@ -42,7 +42,7 @@ class Streets:
         return cls(
             [edge.getID() for edge in edges],
             np.array([edge.getLength() for edge in edges]) / speeds,
-            (np.cumsum(kept, dtype=np.int32) - 1)[turns[kept[turns].all(axis=1)]],
+            (np.cumsum(kept, dtype=np.int32) - 1)[connections[kept[connections].all(axis=1)]],
         )
 
     @classmethod
@@ -51,7 +51,7 @@ class Streets:
             return cls(saved["names"].tolist(), saved["free_flow"], saved["turns"])
 
     def save(self, path: Path) -> None:
-        np.savez(path, names=self.names, free_flow=self.free_flow, turns=self._turns)
+        np.savez(path, names=self.names, free_flow=self.free_flow, turns=self._connections)
 
     def fastest(self, start: int, target: int) -> list[int]:
         """The route at free flow, with both its ends."""
@@ -77,9 +77,11 @@ class Streets:
             back = [offset + target]
             while back[-1] != start:
                 back.append(before.item(back[-1]))
-            routes.append([street - offset for street in reversed(back)])
+            routes.append([edge - offset for edge in reversed(back)])
         return routes
 
 
-def _graph(turns: NDArray[np.int32], size: int) -> "csr_array[np.float64]":
-    return csr_array((np.ones(len(turns)), (turns[:, 0], turns[:, 1])), shape=(size, size))
+def _graph(connections: NDArray[np.int32], size: int) -> "csr_array[np.float64]":
+    return csr_array(
+        (np.ones(len(connections)), (connections[:, 0], connections[:, 1])), shape=(size, size)
+    )

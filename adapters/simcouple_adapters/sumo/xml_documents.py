@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
+from typing import Literal, NamedTuple
 from xml.etree import ElementTree
 from xml.parsers import expat
 from xml.sax.saxutils import quoteattr
@@ -14,12 +15,13 @@ from simcouple.toolkit import decode_text, detect_encoding, in_file, read_bytes,
 from simcouple_adapters.readers.xmlfile import parse_xml
 
 MAX_XML_MB = 1024
-FILE_ATTRIBUTES = frozenset({"href", "file", "edgesFile", "dest", "output"})
-FILE_PARAMETERS = frozenset({"file", "device.ssm.file", "device.toc.file"})
+_FILE_ATTRIBUTES = frozenset({"href", "file", "edgesFile", "dest", "output"})
+_FILE_PARAMETERS = frozenset({"file", "device.ssm.file", "device.toc.file"})
 """The attributes, and the keys of `<param>`, whose values are paths."""
 
 _TAGS = {"vType", "vTypeDistribution", "tlLogic", "phase", "WAUT", "wautSwitch", "wautJunction"}
 _TAGS |= {"step", "interval"}
+_READ_A_FILE = ("calibrator", "rerouter", "variableSpeedSign")
 _PATH_HINTS = (rb"ile\s*[=\"']", rb"href\s*=", rb"dest\s*=", rb"output\s*=")
 _DECLARATION = re.compile(rb"""\A\s*<\?xml(?:[^>]*encoding\s*=\s*["']([\w.-]+))?[^>]*>""")
 _STRUCTURAL_PLACEHOLDER = re.compile(
@@ -36,7 +38,7 @@ class Element:
     tag: str
     attrib: dict[str, str]
     offset: int
-    within: str
+    parent_tag: str
     children: list["Element"] = field(default_factory=list)
 
     def get(self, name: str, default: str = "") -> str:
@@ -45,6 +47,18 @@ class Element:
     def update(self, attributes: Mapping[str, str]) -> None:
         self.attrib.update(attributes)
         self.document.edited.add(self)
+
+
+class Reference(NamedTuple):
+    """An attribute that names a file. SUMO reads an `xml` file or a `list`, or writes `output`."""
+
+    element: Element
+    attribute: str
+    kind: Literal["xml", "list", "output"]
+
+    @property
+    def text(self) -> str:
+        return self.element.get(self.attribute)
 
 
 @dataclass
@@ -63,8 +77,8 @@ class Document:
     `place` is its path in a run's folder, and `origin` the path of the user's file.
     """
 
-    def __init__(self, data: bytes, place: str, origin: str) -> None:
-        self.place, self.origin = place, origin
+    def __init__(self, data: bytes, run_path: str, source: str) -> None:
+        self.run_path, self.source = run_path, source
         self.edited: set[Element] = set()
         self._data = _as_utf8(data)
 
@@ -73,7 +87,7 @@ class Document:
         return any(word.encode() in self._data for word in words)
 
     @cached_property
-    def may_name_files(self) -> bool:
+    def _may_name_files(self) -> bool:
         return any(re.search(hint, self._data) for hint in _PATH_HINTS)
 
     @property
@@ -90,11 +104,11 @@ class Document:
         stack = [("", found.elements)]
 
         def start(tag: str, attrib: dict[str, str]) -> None:
-            within, siblings = stack[-1]
+            parent_tag, siblings = stack[-1]
             found.tags.add(tag)
-            is_needed = _is_needed(tag, attrib, within)
-            if is_needed or not within:
-                element = Element(self, tag, attrib, parser.CurrentByteIndex, within)
+            is_needed = _is_needed(tag, attrib, parent_tag)
+            if is_needed or not parent_tag:
+                element = Element(self, tag, attrib, parser.CurrentByteIndex, parent_tag)
                 found.root = found.root or element
                 if is_needed:
                     siblings.append(element)
@@ -118,13 +132,27 @@ class Document:
             waiting += element.children
             yield element
 
+    def references(self) -> Iterator[Reference]:
+        for element in self.walk() if self._may_name_files else ():
+            if element.tag == "param":
+                key = element.get("key")
+                if key in _FILE_PARAMETERS and (key != "file" or element.parent_tag == "tlLogic"):
+                    yield Reference(element, "value", "output")
+            for name in (n for n in element.attrib if n in _FILE_ATTRIBUTES and element.get(n)):
+                if name == "edgesFile":
+                    yield Reference(element, name, "list")
+                elif element.tag == "include" or (name == "file" and element.tag in _READ_A_FILE):
+                    yield Reference(element, name, "xml")
+                elif name != "href":
+                    yield Reference(element, name, "output")
+
     def save(self, folder: Path) -> None:
         """Write the edits, if there are any. SUMO knows gzip by content, so the name may stay."""
         if not self.edited or (root := self.outline.root) is None:
             return
         # SUMO's schemas reject some ways to write a number that SUMO itself reads.
         root.attrib = {k: v for k, v in root.attrib.items() if not k.endswith("SchemaLocation")}
-        path, position = folder / self.place, 0
+        path, position = folder / self.run_path, 0
         path.unlink()  # The copy of a read-only file is read-only.
         with open(path, "wb") as stream:
             for element in sorted({root, *self.edited}, key=lambda element: element.offset):
@@ -137,14 +165,14 @@ class Document:
             stream.write(self._data[position:])
 
 
-def _is_needed(tag: str, attrib: dict[str, str], within: str) -> bool:
+def _is_needed(tag: str, attrib: dict[str, str], parent_tag: str) -> bool:
     if tag == "param":
-        return within == "tlLogic" or attrib.get("key") in FILE_PARAMETERS
+        return parent_tag == "tlLogic" or attrib.get("key") in _FILE_PARAMETERS
     if tag == "stop":
         return "duration" in attrib
     if tag == "junction":
         return attrib.get("type", "").startswith("rail_")
-    return tag in _TAGS or within == "vType" or not FILE_ATTRIBUTES.isdisjoint(attrib)
+    return tag in _TAGS or parent_tag == "vType" or not _FILE_ATTRIBUTES.isdisjoint(attrib)
 
 
 def _as_utf8(data: bytes) -> bytes:

@@ -5,23 +5,21 @@ never means looking through the place.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Hashable, Iterator
 from heapq import heapify, heappop, heappush
 from itertools import islice
 from typing import Any, Generic, TypeVar
 
-from simcouple_adapters.petri.engine.closures import Closure
+from simcouple_adapters.petri.engine.compiler import Evaluator
+from simcouple_adapters.petri.engine.random_streams import RandomStream
 
 K = TypeVar("K", bound=Hashable)
 
 Token = tuple[int, Any]
 """A rank, which is unique and lower for a token that leaves sooner, and a value."""
 
-Test = Callable[[Any], Any]
-Random = Callable[[], float]
 
-
-class Bag(Generic[K]):
+class RandomSet(Generic[K]):
     """A set that can also be drawn from at random."""
 
     def __init__(self) -> None:
@@ -39,7 +37,7 @@ class Bag(Generic[K]):
             if position < len(self.items):
                 self.items[position], self._positions[last] = last, position
 
-    def shuffled(self, random: Random) -> Iterator[K]:
+    def shuffled(self, random: RandomStream) -> Iterator[K]:
         """Shuffles only as far as it is read."""
         items, positions = self.items, self._positions
         for here in range(len(items)):
@@ -49,12 +47,12 @@ class Bag(Generic[K]):
             yield items[here]
 
 
-class Offer(ABC):
+class TokenPool(ABC):
     """`tokens` are those on offer, by rank. One that fails `admits` never is."""
 
-    def __init__(self, admits: Test | None) -> None:
+    def __init__(self, guard: Evaluator | None) -> None:
         self.tokens: dict[int, Token] = {}
-        self.admits = admits
+        self.guard = guard
 
     @abstractmethod
     def add(self, token: Token) -> None: ...
@@ -78,16 +76,16 @@ class Offer(ABC):
         return len(self.tokens) >= count
 
 
-class OrderedOffer(Offer):
+class QueuePool(TokenPool):
     """Lowest rank first. A token at the front that fails `gate` blocks those behind it."""
 
-    def __init__(self, admits: Test | None, gate: Test | None) -> None:
-        super().__init__(admits)
-        self._gate = gate
+    def __init__(self, guard: Evaluator | None, head_guard: Evaluator | None) -> None:
+        super().__init__(guard)
+        self._head_guard = head_guard
         self._ranks: list[int] = []
 
     def add(self, token: Token) -> None:
-        if self.admits is None or self.admits(token[1]):
+        if self.guard is None or self.guard(token[1]):
             self.tokens[token[0]] = token
             heappush(self._ranks, token[0])
 
@@ -106,13 +104,13 @@ class OrderedOffer(Offer):
         if len(self.tokens) < count:
             return None
         front = self._front(count)
-        if self._gate is None or all(self._gate(token[1]) for token in front):
+        if self._head_guard is None or all(self._head_guard(token[1]) for token in front):
             return front
         return None
 
     def one(self) -> Token | None:
         token = self.tokens[self._ranks[0]] if self.tokens else None
-        return token if self._gate is None or (token and self._gate(token[1])) else None
+        return token if self._head_guard is None or (token and self._head_guard(token[1])) else None
 
     def has(self, count: int) -> bool:
         return (self.one() if count == 1 else self.pick(count)) is not None
@@ -132,21 +130,21 @@ class OrderedOffer(Offer):
         return list(found.values())
 
 
-class OldestOffer(OrderedOffer):
+class FirstFitPool(QueuePool):
     """The oldest token that fits, in a place that offers all of them."""
 
     def candidates(self, values: dict[int, Any]) -> Iterator[Token]:
         return iter(sorted(self.tokens.values()))
 
 
-class RandomOffer(Offer):
-    def __init__(self, admits: Test | None, random: Random) -> None:
-        super().__init__(admits)
+class RandomPool(TokenPool):
+    def __init__(self, guard: Evaluator | None, random: RandomStream) -> None:
+        super().__init__(guard)
         self._random = random
-        self._ranks: Bag[int] = Bag()
+        self._ranks: RandomSet[int] = RandomSet()
 
     def add(self, token: Token) -> None:
-        if self.admits is None or self.admits(token[1]):
+        if self.guard is None or self.guard(token[1]):
             self.tokens[token[0]] = token
             self._ranks.add(token[0])
 
@@ -167,7 +165,7 @@ class RandomOffer(Offer):
         return map(self.tokens.__getitem__, self._ranks.shuffled(self._random))
 
 
-class KeyedOffer(RandomOffer):
+class KeyedPool(RandomPool):
     """One side of a guard such as `x.id == y.id`, with its tokens sorted by their side's value.
 
     The side that is searched second looks up the key that `probe` computes from the first. If
@@ -175,24 +173,24 @@ class KeyedOffer(RandomOffer):
     """
 
     def __init__(
-        self, admits: Test | None, random: Random, key: Test, probe: Closure | None
+        self, guard: Evaluator | None, random: RandomStream, key: Evaluator, probe: Evaluator | None
     ) -> None:
-        super().__init__(admits, random)
+        super().__init__(guard, random)
         self._key = key
         self._probe = probe
-        self._buckets: dict[Any, Bag[int]] = {}
-        self._shared: Bag[Any] = Bag()
-        self._partner: KeyedOffer | None = None
+        self._buckets: dict[Any, RandomSet[int]] = {}
+        self._shared: RandomSet[Any] = RandomSet()
+        self._partner: KeyedPool | None = None
 
-    def pair_with(self, other: "KeyedOffer") -> None:
+    def pair_with(self, other: "KeyedPool") -> None:
         self._partner, other._partner, other._shared = other, self, self._shared
 
     def add(self, token: Token) -> None:
         key = self._key(token[1])
-        if key == key and (self.admits is None or self.admits(token[1])):  # NaN equals nothing.
+        if key == key and (self.guard is None or self.guard(token[1])):  # NaN equals nothing.
             self.tokens[token[0]] = token
             if key not in self._buckets:
-                self._buckets[key] = Bag()
+                self._buckets[key] = RandomSet()
                 if self._partner and key in self._partner._buckets:
                     self._shared.add(key)
             self._buckets[key].add(token[0])

@@ -1,25 +1,18 @@
 """Giving names their meaning, and checking types."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from graphlib import CycleError, TopologicalSorter
 from typing import NamedTuple
 
 import simcouple as sc
 from simcouple.toolkit import suggest, under_key
-from simcouple_adapters.petri.language.colours import (
-    BOOL,
-    INT,
-    NUMBERS,
-    REAL,
-    STRING,
-    Colour,
-    colour_of,
-)
-from simcouple_adapters.petri.language.operations import FUNCTIONS
+from simcouple_adapters.petri.language.colours import BOOL, INT, REAL, Colour, colour_of
+from simcouple_adapters.petri.language.operators import FUNCTIONS
 from simcouple_adapters.petri.language.parser import COMPARISONS, parse_expression
-from simcouple_adapters.petri.language.tree import Node, constant
+from simcouple_adapters.petri.language.syntax_tree import Node, constant
 
-_WHAT = {
+_LEAF_NAMES = {
     "count": "the marking",
     "fired": "a transition's firings",
     "token": "a token",
@@ -32,29 +25,18 @@ class Typed(NamedTuple):
     colour: Colour
 
 
-class Scope:
+@dataclass(frozen=True)
+class TypeChecker:
     """What an expression can see. Places and transitions are known by their index."""
 
-    def __init__(
-        self,
-        names: Mapping[str, Typed],
-        counted: Mapping[str, Node],
-        variables: Mapping[str, Typed] | None = None,
-        average: Callable[[Node], Node] | None = None,
-    ) -> None:
-        self._names = names
-        self._counted = counted
-        self._variables = variables or {}
-        self._average = average
+    names: Mapping[str, Typed]
+    counted: Mapping[str, Node]
+    variables: Mapping[str, Typed] = field(default_factory=dict)
+    average: Callable[[Node], Node] | None = None
 
-    def seeing(
-        self, variables: Mapping[str, Typed], average: Callable[[Node], Node] | None = None
-    ) -> "Scope":
-        """With a transition's variables; or for a measure, with the others and with `mean`."""
-        return Scope(self._names, self._counted, variables, average)
-
-    def is_global(self, name: str) -> bool:
-        return name in self._names
+    def parse_number(self, text: str, key: str, may_read: str) -> Node:
+        with under_key(key):
+            return self.number(parse_expression(text), may_read)
 
     def number(self, node: Node, may_read: str) -> Node:
         """A number or condition. `may_read` lists the varying things that it may depend on."""
@@ -70,10 +52,10 @@ class Scope:
             case "name" | "$":
                 return self._name(node)
             case "#":
-                if node.value not in self._counted:
-                    hint = suggest(node.value, self._counted)
+                if node.value not in self.counted:
+                    hint = suggest(node.value, self.counted)
                     raise sc.InputError(f"there is no place or transition {node.value!r}. {hint}")
-                return Typed(self._counted[node.value], INT)
+                return Typed(self.counted[node.value], INT)
             case "field":
                 record = self.resolve(node.args[0])
                 index, colour = record.colour.field(node.value)
@@ -94,27 +76,27 @@ class Scope:
 
     def _name(self, node: Node) -> Typed:
         name = node.value
-        if node.op == "name" and name in self._variables:
-            return self._variables[name]
-        if name in self._names:
-            return self._names[name]
+        if node.op == "name" and name in self.variables:
+            return self.variables[name]
+        if name in self.names:
+            return self.names[name]
         if name == "NOW":
             return Typed(Node("now"), REAL)
-        hint = suggest(name, [*self._variables, *self._names])
-        if name in self._counted:
+        hint = suggest(name, [*self.variables, *self.names])
+        if name in self.counted:
             hint = f"To count it, write #{name}."
         raise sc.InputError(f"the name {name!r} is undefined. {hint}")
 
     def _numeric(self, node: Node) -> Typed:
         typed = self.resolve(node)
-        if typed.colour not in NUMBERS:
+        if not typed.colour.is_number:
             raise sc.InputError(f"type mismatch: a number is needed, not a {typed.colour}.")
         return typed
 
     def _operator(self, node: Node) -> Typed:
         if node.op in COMPARISONS:
             sides = [self.resolve(arg) for arg in node.args]
-            if _common(sides) not in (*NUMBERS, STRING) and node.op not in ("==", "!="):
+            if _common(sides).fields is not None and node.op not in ("==", "!="):
                 raise sc.InputError("type mismatch: records have no order.")
             return Typed(Node(node.op, tuple(side.node for side in sides)), BOOL)
         operands = [self._numeric(arg) for arg in node.args]
@@ -124,8 +106,8 @@ class Scope:
 
     def _call(self, node: Node) -> Typed:
         name = node.value
-        if name == "mean" and self._average and len(node.args) == 1:
-            return Typed(self._average(node.args[0]), REAL)
+        if name == "mean" and self.average and len(node.args) == 1:
+            return Typed(self.average(node.args[0]), REAL)
         if name not in FUNCTIONS:
             hint = {
                 "mean": "An average, of one argument, belongs in a measure and not in another one.",
@@ -166,9 +148,8 @@ class Scope:
         for index, (name, colour) in enumerate((base.colour.fields or {}).items()):
             inner = paths.get(name, [])
             if all(path for path, _ in inner):
-                fields.append(
-                    self._record(Typed(Node("field", (base.node,), index), colour), inner)
-                )
+                old = Typed(Node("field", (base.node,), index), colour)
+                fields.append(self._record(old, inner))
             elif len(inner) == 1:
                 fields.append(self._value(inner[0][1], colour))
             else:
@@ -176,21 +157,21 @@ class Scope:
         return Node("record", tuple(fields))
 
 
-def global_scope(
+def global_checker(
     parameters: Mapping[str, Colour], definitions: Mapping[str, str], counted: Mapping[str, Node]
-) -> Scope:
+) -> TypeChecker:
     """Parameters, and definitions, which are written out wherever they are used."""
     names = {name: Typed(Node("parameter", value=name), c) for name, c in parameters.items()}
-    scope = Scope(names, counted)
-    for name, parsed in in_order_of_use(definitions, "definitions").items():
+    checker = TypeChecker(names, counted)
+    for name, parsed in parse_in_order(definitions, "definitions").items():
         with under_key(f"definitions.{name}"):
             if name in parameters:
                 raise sc.InputError("is a parameter too. Rename one.")
-            names[name] = scope.resolve(parsed)
-    return scope
+            names[name] = checker.resolve(parsed)
+    return checker
 
 
-def in_order_of_use(texts: Mapping[str, str], table: str) -> dict[str, Node]:
+def parse_in_order(texts: Mapping[str, str], table: str) -> dict[str, Node]:
     """Parsed expressions, each after those of the table that it names."""
     parsed = {}
     for name, text in texts.items():
@@ -213,12 +194,12 @@ def _common(values: list[Typed]) -> Colour:
     colours = list(dict.fromkeys(value.colour for value in values))
     if len(colours) == 1:
         return colours[0]
-    if all(colour in NUMBERS for colour in colours):
+    if all(colour.is_number for colour in colours):
         return REAL if REAL in colours else INT
     raise sc.InputError(f"type mismatch: {colours[0]} and {colours[1]} do not go together.")
 
 
 def _restricted(node: Node, may_read: str) -> Node:
     for kind in sorted({kind for kind, _ in node.reads}.difference(may_read.split())):
-        raise sc.InputError(f"cannot depend on {_WHAT.get(kind, 'a measure')} here.")
+        raise sc.InputError(f"cannot depend on {_LEAF_NAMES.get(kind, 'a measure')} here.")
     return node

@@ -5,14 +5,14 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from simcouple_adapters.sumo.gridlock import GridlockDetector, riders, waits_for_trigger
+from simcouple_adapters.sumo.gridlock import GridlockDetector, passengers
 
-_STRIDE = 60.0
+_SECONDS_PER_CALL = 60.0
 """The seconds that one call advances a run which need not be looked at after each step."""
 _ROUNDING = 1e-6
 
 
-class Stepper:
+class StepLoop:
     """Steps a simulation. Under TraCI or libsumo, SUMO leaves it to its client to stop."""
 
     def __init__(
@@ -46,7 +46,7 @@ class Stepper:
         while now < until - _ROUNDING and not self._is_over:
             if self._control:
                 self._control()
-            self._sumo.simulationStep(0.0 if is_watched else min(until, now + _STRIDE))
+            self._sumo.simulationStep(0.0 if is_watched else min(until, now + _SECONDS_PER_CALL))
             now = self.time
             self._is_over = self._ends_early(now)
 
@@ -61,9 +61,9 @@ class Stepper:
         if self._expected in (0, before):
             return bool(self._expected)
         vehicles = self._sumo.vehicle.getIDList()
-        if not all(waits_for_trigger(self._sumo, name) for name in vehicles):
+        if not all(map(self._sumo.vehicle.isStoppedTriggered, vehicles)):
             return True
-        return bool(self._expected > sum(riders(self._sumo, name) for name in vehicles))
+        return bool(self._expected > sum(passengers(self._sumo, name) for name in vehicles))
 
     def _statistic(self, name: str) -> int:
         return int(self._sumo.simulation.getParameter("", f"stats.{name}"))

@@ -6,37 +6,32 @@ from operator import itemgetter
 from typing import Any
 
 import simcouple as sc
-from simcouple_adapters.petri.language.operations import FUNCTIONS, OPERATORS
-from simcouple_adapters.petri.language.tree import Node
+from simcouple_adapters.petri.language.operators import FUNCTIONS, OPERATORS
+from simcouple_adapters.petri.language.syntax_tree import Node
 
-Closure = Callable[[Any], Any]
+Evaluator = Callable[[Any], Any]
 """Takes the bound tokens' values by place; for a measure, the totals and the other measures."""
 
 
 class Compiler:
     """`counts` is the live marking. `varying` reads the firings of a transition, or the time."""
 
-    def __init__(
-        self,
-        params: Mapping[str, Any],
-        counts: list[int],
-        varying: Callable[[str, Any], Closure] | None = None,
-    ) -> None:
+    def __init__(self, params: Mapping[str, Any], counts: list[int]) -> None:
         self._params = params
         self._counts = counts
-        self._varying = varying
+        self.readers: dict[tuple[str, Any], Evaluator] = {}
 
     def value(self, node: Node) -> Any:
         """Of a tree that reads nothing that varies."""
         return self._build(node)(None)
 
-    def __call__(self, node: Node) -> Closure:
+    def __call__(self, node: Node) -> Evaluator:
         if node.reads:
             return self._build(node)
         value = self.value(node)
         return lambda _: value
 
-    def _build(self, node: Node) -> Closure:
+    def _build(self, node: Node) -> Evaluator:
         op, key = node.op, node.value
         if not node.args and op != "record":
             return self._leaf(op, key)
@@ -45,12 +40,12 @@ class Compiler:
             return shortcut
         if op in OPERATORS or op == "call":
             return self._application(OPERATORS.get(op) or FUNCTIONS[key].compute, node, parts)
-        first = parts[0] if parts else None
-        if op == "field" and first:
+        if op == "field":
             if node.args[0].op == "token":
                 place = node.args[0].value
                 return lambda values: values[place][key]
-            return lambda values: first(values)[key]
+            record = parts[0]
+            return lambda values: record(values)[key]
         if op == "if":
             test, then, otherwise = parts
             return lambda values: then(values) if test(values) else otherwise(values)
@@ -58,7 +53,7 @@ class Compiler:
         combine = combiners[op]
         return lambda values: combine([part(values) for part in parts])
 
-    def _leaf(self, op: str, key: Any) -> Closure:
+    def _leaf(self, op: str, key: Any) -> Evaluator:
         if op in ("constant", "parameter"):
             value = key if op == "constant" else self._params[key]
             # As a float, a token that is squared at each firing overflows and cannot grow forever.
@@ -67,13 +62,11 @@ class Compiler:
         if op == "count":
             counts = self._counts
             return lambda _: counts[key]
-        if op in ("fired", "now") and self._varying:
-            return self._varying(op, key)
-        return itemgetter(key)
+        return self.readers.get((op, key)) or itemgetter(key)
 
     def _application(
-        self, function: Callable[..., Any], node: Node, parts: list[Closure]
-    ) -> Closure:
+        self, function: Callable[..., Any], node: Node, parts: list[Evaluator]
+    ) -> Evaluator:
         if len(parts) == 1:
             only = parts[0]
             return lambda values: function(only(values))
@@ -86,7 +79,7 @@ class Compiler:
         return lambda values: function(left(values), fixed)
 
 
-def _shortcut(node: Node, left: Closure, right: Closure) -> Closure | None:
+def _shortcut(node: Node, left: Evaluator, right: Evaluator) -> Evaluator | None:
     """The commonest operations on two values, without a call for the operator."""
     if node.op == "+":
         return lambda values: 0.0 + left(values) + right(values)
@@ -104,7 +97,7 @@ def _shortcut(node: Node, left: Closure, right: Closure) -> Closure | None:
     return lambda values: left(values) / fixed
 
 
-def whole(number: float, where: str) -> int:
+def as_count(number: float, where: str) -> int:
     """A number of tokens or servers."""
     if not (number >= 0 and number % 1 == 0):
         raise sc.SimulationError(f"{where}: a count is {number:g}, but must be 0, 1, 2, ...")

@@ -3,11 +3,10 @@
 import math
 from collections.abc import Collection, Mapping
 
-from simcouple_adapters.sumo.configuration import number
-from simcouple_adapters.sumo.inputs import Inputs
-from simcouple_adapters.sumo.trips import TRAVELLERS
+from simcouple_adapters.sumo.configuration import is_limited, number
+from simcouple_adapters.sumo.input_files import DEMAND_FILES, InputFiles
+from simcouple_adapters.sumo.tripinfo import TRAVELLERS
 
-_DEMAND_FILES = ("additional-files", "load-state", "route-files")
 _DEMAND_TAGS = {
     "vehicle": {"vehicle", "trip", "flow"},
     **{kind: {kind, f"{kind}Flow"} for kind in TRAVELLERS},
@@ -15,11 +14,11 @@ _DEMAND_TAGS = {
 _LONG_STOP = 7200
 
 
-def kinds_of_traffic(inputs: Inputs) -> set[str] | None:
+def kinds_of_traffic(inputs: InputFiles) -> set[str] | None:
     """Which of "vehicle", "person" and "container" travel. None if the files cannot tell yet."""
-    listed = sum(len(inputs.scenario.inputs[option]) for option in _DEMAND_FILES)
-    documents = list(inputs.documents(*_DEMAND_FILES))
-    if len(list(inputs.listed(*_DEMAND_FILES))) < listed or any(
+    listed = sum(len(inputs.scenario.inputs[option]) for option in DEMAND_FILES)
+    documents = list(inputs.documents(*DEMAND_FILES))
+    if len(list(inputs.listed(*DEMAND_FILES))) < listed or any(
         document.outline.error or document.mentions("<!ENTITY") or document.has_open_structure
         for document in documents
     ):
@@ -28,12 +27,11 @@ def kinds_of_traffic(inputs: Inputs) -> set[str] | None:
     return {kind for kind, names in _DEMAND_TAGS.items() if names & tags}
 
 
-def scheduled_times(inputs: Inputs) -> list[float]:
+def scheduled_times(inputs: InputFiles) -> list[float]:
     """When a WAUT switches, a speed sign changes, or the interval of a rerouter ends."""
     times = set()
-    for element in (
-        e for document in inputs.documents("additional-files") for e in document.walk()
-    ):
+    documents = inputs.documents("additional-files")
+    for element in (element for document in documents for element in document.walk()):
         if element.tag == "WAUT":
             start = number(element.get("refTime", "0"))
             times |= {start + number(switch.get("time")) for switch in element.children}
@@ -42,12 +40,9 @@ def scheduled_times(inputs: Inputs) -> list[float]:
     return sorted(filter(math.isfinite, times))
 
 
-def is_limited(options: Mapping[str, str], name: str) -> bool:
-    """Whether a limit of SUMO is set, or may be by a placeholder. A negative one is none."""
-    return not number(options.get(name, "-1")) < 0
-
-
-def was_run_wrongly(inputs: Inputs, options: Mapping[str, str], signals: Collection[str]) -> bool:
+def needs_new_cache_key(
+    inputs: InputFiles, options: Mapping[str, str], signals: Collection[str]
+) -> bool:
     """Whether release 0.1.0 disagreed with SUMO here, so that its results must not be reused.
 
     It left out the trips of a saved state, overrode or ignored two limits, took a long stop for
@@ -58,12 +53,12 @@ def was_run_wrongly(inputs: Inputs, options: Mapping[str, str], signals: Collect
     if listed["load-state"] or any(is_limited(options, name) for name in limits):
         return True
     has_end = is_limited(options, "end")
-    for element in inputs.elements("", *_DEMAND_FILES):
+    for element in inputs.elements("", *DEMAND_FILES):
         if element.tag == "stop":
             is_long = number(element.get("duration")) >= _LONG_STOP
-            was_wrong = is_long and not (has_end or element.within.startswith(TRAVELLERS))
+            was_wrong = is_long and not (has_end or element.parent_tag.startswith(TRAVELLERS))
         elif element.tag == "tlLogic":
-            is_included = element.document.place not in listed["additional-files"]
+            is_included = element.document.run_path not in listed["additional-files"]
             was_wrong = is_included and element.get("id") in signals
         else:
             was_wrong = element.tag == "wautJunction" and element.get("junctionID") in signals

@@ -164,7 +164,7 @@ def test_a_port_that_another_run_took_is_neither_used_nor_fatal(crossing, monkey
     other = subprocess.Popen([connection.program("sumo"), *net, "--remote-port", str(ports[0])])
     try:
         assert connection._listens(other, ports[0])
-        with connection.running({"net-file": net[1], "begin": "55"}, tmp_path, "traci") as sumo:
+        with connection.open_sumo({"net-file": net[1], "begin": "55"}, tmp_path, "traci") as sumo:
             assert (sumo.simulation.getTime(), ports) == (55, [])
     finally:
         other.kill()

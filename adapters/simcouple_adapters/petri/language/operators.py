@@ -17,14 +17,14 @@ def _divide(top: float, bottom: float) -> float:
     return top * math.inf if top else 0.0
 
 
-def _total(function: Callable[..., float]) -> Callable[..., float]:
-    def total(*args: float) -> float:
+def _or_nan(function: Callable[..., float]) -> Callable[..., float]:
+    def safe(*args: float) -> float:
         try:
             return float(function(*args))
         except (ValueError, ArithmeticError):
             return math.nan
 
-    return total
+    return safe
 
 
 def _multiply(left: float, right: float) -> float:
@@ -34,8 +34,8 @@ def _multiply(left: float, right: float) -> float:
 OPERATORS: dict[str, Callable[..., Any]] = {
     "*": _multiply,
     "/": _divide,
-    "%": _total(math.fmod),
-    "^": _total(math.pow),
+    "%": _or_nan(math.fmod),
+    "^": _or_nan(math.pow),
     "negative": operator.neg,
     "!": operator.not_,
     "==": operator.eq,
@@ -59,12 +59,12 @@ FUNCTIONS = {
     "min": Function(min, None, None),
     "max": Function(max, None, None),
     "abs": Function(abs, 1, None),
-    "floor": Function(_total(math.floor), 1, "int"),
-    "ceil": Function(_total(math.ceil), 1, "int"),
-    "round": Function(_total(lambda x: math.floor(x + 0.5)), 1, "int"),
+    "floor": Function(_or_nan(math.floor), 1, "int"),
+    "ceil": Function(_or_nan(math.ceil), 1, "int"),
+    "round": Function(_or_nan(lambda x: math.floor(x + 0.5)), 1, "int"),
     "pow": Function(OPERATORS["^"], 2, "real"),
     **{
-        name: Function(_total(getattr(math, name)), 1, "real")
+        name: Function(_or_nan(getattr(math, name)), 1, "real")
         for name in ("sqrt", "exp", "log", "sin", "cos")
     },
 }

@@ -5,26 +5,28 @@ from itertools import islice, takewhile
 import simcouple as sc
 from simcouple_adapters.crowdnav.city import City
 
-_STRAGGLERS = 0.05
+_MAX_INHERITED_SHARE = 0.05
 """The share of smart cars that may still be on their first trip when counting begins.
 
 Until then, the trips that end are mostly short ones.
 """
-_HALVINGS = 8
+_MAX_EXTENSIONS = 8
 _BATCHES = (5, 10, 20)
 
 
-def observe(city: City, trips: int, burn_in: int | None) -> dict[str, float | sc.Estimate]:
+def estimate_overhead(
+    city: City, trips: int, burn_in: int | None
+) -> dict[str, float | sc.Estimate]:
     """The mean of `trips` overheads, after `burn_in` others or as many as the data ask for."""
     overheads = city.overheads()
     if burn_in is None:
-        early = takewhile(lambda _: city.inherited_share > _STRAGGLERS, overheads)
+        early = takewhile(lambda _: city.inherited_share > _MAX_INHERITED_SHARE, overheads)
         dropped = 1 + sum(1 for _ in early)
     else:
         dropped = sum(1 for _ in islice(overheads, burn_in))
     kept = list(islice(overheads, trips))
     cut = sc.find_warm_up(kept)
-    for _ in range(_HALVINGS if burn_in is None else 0):
+    for _ in range(_MAX_EXTENSIONS if burn_in is None else 0):
         stale = trips // 2 if cut is None else cut
         kept, dropped = [*kept[stale:], *islice(overheads, stale)], dropped + stale
         # Cutting again and again would hunt for the calmest stretch.

@@ -1,17 +1,15 @@
 """A net as a SimPy process."""
 
 import math
-from collections.abc import Generator, Mapping
+from collections.abc import Generator
 from contextlib import suppress
-from typing import Any
 
 import simpy
 
 import simcouple as sc
 from simcouple.toolkit import suggest
-from simcouple_adapters.petri.engine.game import Game
+from simcouple_adapters.petri.engine.event_loop import Engine
 from simcouple_adapters.petri.language.places import CheckedPlace
-from simcouple_adapters.petri.language.structure import Structure
 
 
 class RunningNet:
@@ -21,37 +19,27 @@ class RunningNet:
     firings up to the environment's next event, so whoever looks sees the marking of that moment.
     """
 
-    def __init__(
-        self,
-        env: simpy.Environment,
-        structure: Structure,
-        params: Mapping[str, Any],
-        seed: int,
-        *,
-        may_rest: bool,
-        **limits: Any,
-    ) -> None:
+    def __init__(self, env: simpy.Environment, engine: Engine, *, allow_deadlock: bool) -> None:
         self._env = env
-        self._may_rest = may_rest
-        self.game = Game(structure, params, seed, **limits)
-        self.game.state.now = env.now
-        self._places = {place.name: place for place in structure.places}
-        self._transitions = {t.name: t for t in self.game.state.transitions}
-        self._process = env.process(self._play())
+        self._engine = engine
+        self._allow_deadlock = allow_deadlock
+        self._places = {place.name: place for place in engine.net.places}
+        engine.state.now = env.now
+        self._process = env.process(self._run())
 
     def count(self, name: str) -> int:
         """The tokens in a place, or the firings of a transition so far."""
-        if name in self._transitions:
-            return self._transitions[name].fired
-        return self.game.state.marking.counts[self._place(name).index]
+        if name in self._engine.transitions:
+            return self._engine.transitions[name].fired
+        return self._engine.state.marking.counts[self._place(name).index]
 
     def put(self, place: str, value: object = None) -> bool:
         """Add a token, unless the place is full. A record is given as a dict."""
         target = self._place(place)
         token = target.colour.token(value) if target.colour else None
-        if self.count(place) + 1 > self.game.capacity(target):
+        if self.count(place) + 1 > self._engine.capacity(target):
             return False
-        self.game.put(target, token, self._env.now)
+        self._engine.put(target, token, self._env.now)
         self._process.interrupt()
         return True
 
@@ -60,11 +48,11 @@ class RunningNet:
             raise sc.InputError(f"there is no place {name!r}. {suggest(name, self._places)}")
         return self._places[name]
 
-    def _play(self) -> Generator[simpy.Event, None, None]:
+    def _run(self) -> Generator[simpy.Event, None, None]:
         env = self._env
         while True:
-            due = self.game.advance(env.peek() if env.peek() < math.inf else env.now)
-            if due == math.inf and not self._may_rest:
-                raise self.game.deadlock()
+            due = self._engine.advance(env.peek() if env.peek() < math.inf else env.now)
+            if due == math.inf and not self._allow_deadlock:
+                raise self._engine.deadlock()
             with suppress(simpy.Interrupt):
                 yield env.timeout(max(0.0, due - env.now)) if due < math.inf else env.event()

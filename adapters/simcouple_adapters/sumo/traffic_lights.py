@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 import simcouple as sc
 from simcouple.toolkit import suggest
 from simcouple_adapters.sumo.configuration import is_true, number
-from simcouple_adapters.sumo.documents import Element
-from simcouple_adapters.sumo.inputs import Inputs
-from simcouple_adapters.sumo.settings import PHASE_ATTRIBUTES, Signal, Timing, Value
+from simcouple_adapters.sumo.input_files import InputFiles
+from simcouple_adapters.sumo.timings import PHASE_ATTRIBUTES, Signal, Timing, Value
+from simcouple_adapters.sumo.xml_documents import Element
 
 _log = logging.getLogger("simcouple")
 
@@ -17,7 +17,7 @@ _ACTUATED = ("actuated", "delay_based")
 
 
 @dataclass
-class Program:
+class TrafficLightProgram:
     """A signal program. Its first `<tlLogic>` has the phases, and later ones move its offset."""
 
     logics: list[Element] = field(default_factory=list)
@@ -31,10 +31,10 @@ class Program:
 
 
 @dataclass
-class Light:
+class TrafficLight:
     """A traffic light: its programs, the one that it starts with, and those that a WAUT adds."""
 
-    programs: dict[str, Program] = field(default_factory=dict)
+    programs: dict[str, TrafficLightProgram] = field(default_factory=dict)
     first: str = ""
     later: list[str] = field(default_factory=list)
 
@@ -44,35 +44,35 @@ class Light:
 
 
 @dataclass
-class Target:
+class TimingTarget:
     """A timing under its `key` in the study, with the program that it sets."""
 
     key: str
     signal: str
     timing: Timing
-    program: Program
+    program: TrafficLightProgram
     is_in_use: bool
 
 
-def find_targets(inputs: Inputs, signals: Mapping[str, Signal]) -> list[Target]:
+def find_targets(inputs: InputFiles, signals: Mapping[str, Signal]) -> list[TimingTarget]:
     lights, targets = _read_lights(inputs) if signals else {}, []
     for name, signal in signals.items():
         if name not in lights:
-            inputs.refuse_broken()
+            inputs.check_syntax()
             raise sc.InputError(_why_missing(inputs, name, lights), f"signals.{name}")
         light = lights[name]
         for key, program_id, timing in _timings(name, signal, light):
             # SUMO makes the program "off" when it is asked for.
-            program = light.programs.get(program_id, Program())
+            program = light.programs.get(program_id, TrafficLightProgram())
             for entry, phase, _ in timing.entries():
                 if program.phases and phase is not None and not 0 <= phase < len(program.phases):
                     last = len(program.phases) - 1
                     raise sc.InputError(f"its phases are 0 to {last}.", f"{key}.{entry}")
-            targets.append(Target(key, name, timing, program, program_id in light.in_use))
+            targets.append(TimingTarget(key, name, timing, program, program_id in light.in_use))
     return targets
 
 
-def set_timings(targets: list[Target], fill: Callable[[Value], str]) -> None:
+def set_timings(targets: list[TimingTarget], fill: Callable[[Value], str]) -> None:
     for target in targets:
         for key, phase, value in target.timing.entries():
             text = fill(value)
@@ -89,7 +89,10 @@ def set_timings(targets: list[Target], fill: Callable[[Value], str]) -> None:
 
 
 def check_timings(
-    inputs: Inputs, signals: Mapping[str, Signal], options: Mapping[str, str], has_controller: bool
+    inputs: InputFiles,
+    signals: Mapping[str, Signal],
+    options: Mapping[str, str],
+    has_controller: bool,
 ) -> None:
     """Refuse a parameter that SUMO would ignore, and warn of such a constant."""
     targets = find_targets(inputs, signals)
@@ -107,16 +110,19 @@ def check_timings(
                 _log.warning("%s.%s has no effect: %s", target.key, key, reason)
 
 
-def _read_lights(inputs: Inputs) -> dict[str, Light]:
+def _read_lights(inputs: InputFiles) -> dict[str, TrafficLight]:
     """A light starts with the program that was loaded last, unless a WAUT or a state names one."""
-    lights: dict[str, Light] = {}
+    lights: dict[str, TrafficLight] = {}
     schedules: dict[str, list[str]] = {}
     schedule: list[str] = []
     for element in inputs.elements("", "net-file", "additional-files"):
         if element.tag == "tlLogic":
-            light, name = lights.setdefault(element.get("id"), Light()), element.get("programID")
+            light, name = (
+                lights.setdefault(element.get("id"), TrafficLight()),
+                element.get("programID"),
+            )
             if name not in light.programs:
-                light.programs[name] = Program(phases=inputs.children(element, "phase"))
+                light.programs[name] = TrafficLightProgram(phases=inputs.children(element, "phase"))
                 light.first = name
             light.programs[name].logics.append(element)
             for item in inputs.children(element, "param"):
@@ -135,7 +141,7 @@ def _read_lights(inputs: Inputs) -> dict[str, Light]:
     return lights
 
 
-def _timings(name: str, signal: Signal, light: Light) -> Iterator[tuple[str, str, Timing]]:
+def _timings(name: str, signal: Signal, light: TrafficLight) -> Iterator[tuple[str, str, Timing]]:
     """Each timing of a signal, with its key in the study and its program's id."""
     key = f"signals.{name}"
     if any(signal.entries()):
@@ -158,13 +164,13 @@ def _timings(name: str, signal: Signal, light: Light) -> Iterator[tuple[str, str
         yield f"{key}.programs.{program}", program, timing
 
 
-def _why_missing(inputs: Inputs, name: str, lights: Mapping[str, Light]) -> str:
+def _why_missing(inputs: InputFiles, name: str, lights: Mapping[str, TrafficLight]) -> str:
     if any(e.tag == "junction" and e.get("id") == name for e in inputs.elements("", "net-file")):
         return "it is a rail signal or a rail crossing, which trains switch. It has no timing."
     return f"the network has no such signal. {suggest(name, lights)}"
 
 
-def _signal_mode(inputs: Inputs, options: Mapping[str, str]) -> str:
+def _signal_mode(inputs: InputFiles, options: Mapping[str, str]) -> str:
     """How SUMO models signals: in "full", as a mesoscopic "penalty" on travel times, or "none"."""
     control = options.get("meso-junction-control", "")
     if not is_true(options.get("mesosim", "")) or is_true(control) or "{{" in control:
@@ -175,7 +181,7 @@ def _signal_mode(inputs: Inputs, options: Mapping[str, str]) -> str:
     return "none" if all(number(penalty) == 0 for penalty in penalties) else "penalty"
 
 
-def _why_never_run(target: Target, options: Mapping[str, str]) -> str | None:
+def _why_never_run(target: TimingTarget, options: Mapping[str, str]) -> str | None:
     if is_true(options.get("tls.all-off", "")):
         return 'the scenario switches all signals off. Set arguments."tls.all-off" = false.'
     if not target.is_in_use:
@@ -183,7 +189,7 @@ def _why_never_run(target: Target, options: Mapping[str, str]) -> str | None:
     return None
 
 
-def _why_ignored(target: Target, key: str, phase: int | None, mode: str) -> str | None:
+def _why_ignored(target: TimingTarget, key: str, phase: int | None, mode: str) -> str | None:
     program = target.program
     if program.type == "off":
         return "this signal is switched off. Load a program for it, or remove this entry."
@@ -214,7 +220,7 @@ def _why_ignored(target: Target, key: str, phase: int | None, mode: str) -> str 
     return None
 
 
-def _is_as_in_file(program: Program, key: str, phase: int | None, value: Value) -> bool:
+def _is_as_in_file(program: TrafficLightProgram, key: str, phase: int | None, value: Value) -> bool:
     if not program.phases:
         return False
     if phase is None:

@@ -6,79 +6,84 @@ from heapq import heapify, heappop, heapreplace
 from typing import Any
 
 import simcouple as sc
-from simcouple_adapters.petri.engine.closures import whole
-from simcouple_adapters.petri.engine.immediate import Immediate, fire_one_of
+from simcouple_adapters.petri.engine.compiler import as_count
+from simcouple_adapters.petri.engine.immediate import ImmediateTransition, ReadySet, fire_one_of
 from simcouple_adapters.petri.engine.marking import Effects
+from simcouple_adapters.petri.engine.net_state import NetState
 from simcouple_adapters.petri.engine.rewards import reward
-from simcouple_adapters.petri.engine.state import State
-from simcouple_adapters.petri.engine.timed import Timed
+from simcouple_adapters.petri.engine.timed import PendingSet, TimedTransition
+from simcouple_adapters.petri.language.checked_net import CheckedNet
 from simcouple_adapters.petri.language.places import CheckedPlace
-from simcouple_adapters.petri.language.structure import Structure
 
 TOKEN_LIMIT = 1_000_000
 
-_CHUNK = 5000
-_INSTANT_FIRINGS = 200_000
+_FIRINGS_PER_CHECK = 5000
+_LIVELOCK_FIRINGS = 200_000
 """So many at one instant, and five more for each token, are taken for an endless loop."""
 
 
-class OutOfFirings(Exception):
+class FiringLimitReached(Exception):
     """The net has fired as often as it may."""
 
 
-class Game:
+class Engine:
     """`totals` has a function of time for each of the `rewards` that were asked for."""
 
     def __init__(
         self,
-        structure: Structure,
+        net: CheckedNet,
         params: Mapping[str, Any],
         seed: int,
         rewards: Iterable[int] = (),
         token_limit: int = TOKEN_LIMIT,
         max_firings: float = math.inf,
     ) -> None:
-        self.structure = structure
+        self.net = net
         self.firings = 0
         self._max_firings = max_firings
-        self._tidied_at = 0
-        self.state = state = State(structure, params, seed, token_limit)
-        for checked in structure.transitions:
-            delay = checked.delay
-            state.transitions.append(
-                Timed(checked, delay, state) if delay else Immediate(checked, state)
-            )
-        for place in structure.places:
-            self._fill(place)
-        self.totals = {index: reward(structure.measures.rewards[index], state) for index in rewards}
-        for transition in state.transitions:
-            transition.listen()
+        self._next_purge = 0
+        self.state = state = NetState(net, params, seed, token_limit)
+        self._ready: ReadySet = {}
+        self._pending: PendingSet = {}
+        self.transitions = {
+            t.name: TimedTransition(t, t.delay, state, self._pending)
+            if t.delay
+            else ImmediateTransition(t, state, self._ready)
+            for t in net.transitions
+        }
+        for place in net.places:
+            self._add_initial_tokens(place)
+        terms = net.measures.rewards
+        self.totals = {index: reward(terms[index], state, self.transitions) for index in rewards}
+        for transition in self.transitions.values():
+            transition.watch_marking()
 
     def advance(self, until: float) -> float:
         """Make all firings up to and at `until`. Returns when the next is due, perhaps never."""
         state = self.state
-        patience, tally = 0, [0]
+        livelock_at = 0
+        fired_before: dict[str, int] = {}
         while True:
             if self.firings >= self._max_firings:
-                raise OutOfFirings
-            began, chunk = state.now, int(min(_CHUNK, self._max_firings - self.firings))
+                raise FiringLimitReached
+            began, chunk = state.now, int(min(_FIRINGS_PER_CHECK, self._max_firings - self.firings))
             fired = self._fire(until, chunk)
             self.firings += fired
-            if self.firings >= self._tidied_at:
-                self._drop_stopped_clocks()
+            if self.firings >= self._next_purge:
+                self._purge_event_queue()
             if fired < chunk:
-                return state.clocks[0][0] if state.clocks else math.inf
-            if state.now != began or not patience:
-                patience = self.firings + _INSTANT_FIRINGS + 5 * sum(state.marking.counts)
-            elif self.firings > patience:
-                raise self._endless_loop(tally)
+                return state.event_queue[0][0] if state.event_queue else math.inf
+            if state.now != began or not livelock_at:
+                livelock_at = self.firings + _LIVELOCK_FIRINGS + 5 * sum(state.marking.counts)
+            elif self.firings > livelock_at:
+                raise self._livelock(fired_before)
             if state.now == began:
-                tally = [transition.fired for transition in state.transitions]
+                fired_before = {name: t.fired for name, t in self.transitions.items()}
 
     def put(self, place: CheckedPlace, token: Any, now: float) -> None:
         self.state.now = now
-        if shelf := self.state.shelves.get(place.index):
-            shelf.add(token)
+        if target := self.state.coloured.get(place.index):
+            target.add(token)
         for listener, value in self.state.marking.shift(place.index, 1):
             listener(value)
 
@@ -86,8 +91,8 @@ class Game:
         return self.state.compile.value(place.capacity) if place.capacity else math.inf
 
     def deadlock(self) -> sc.SimulationError:
-        reasons = [transition.why_blocked() for transition in self.state.transitions[:8]]
-        more = "; ..." * (len(self.state.transitions) > 8)
+        reasons = [transition.why_disabled() for transition in [*self.transitions.values()][:8]]
+        more = "; ..." * (len(self.transitions) > 8)
         return sc.SimulationError(
             f"deadlock at time {self.state.now:g}: {'; '.join(reasons) or 'there is no transition'}"
             f"{more}. If the net is meant to end, set a horizon and allow_deadlock = true"
@@ -96,24 +101,24 @@ class Game:
     def _fire(self, until: float, at_most: int) -> int:
         """The inner loop. Returns how many firings it made."""
         state = self.state
-        clocks, ready, unsettled = state.clocks, state.ready, state.unsettled
+        queue, ready, pending = state.event_queue, self._ready, self._pending
         counts, next_serial = state.marking.counts, state.next_serial
         until = min(until, 1e308)  # A clock that is never due must not fire.
         for fired in range(at_most):
             if ready and fire_one_of(ready):
                 continue
-            if unsettled:
-                for waiting in unsettled:
-                    waiting.settle()
-                unsettled.clear()
-            while clocks and clocks[0][2] is None:
-                heappop(clocks)
-            if not clocks or (clock := clocks[0])[0] > until:
+            if pending:
+                for waiting in pending:
+                    waiting.schedule()
+                pending.clear()
+            while queue and queue[0][2] is None:
+                heappop(queue)
+            if not queue or (clock := queue[0])[0] > until:
                 return fired
             state.now = now = clock[0]
             transition = clock[2]
             if not transition.is_simple:
-                transition.ring(heappop(clocks))
+                transition.fire_clock(heappop(queue))
                 continue
             # `ring`, written out for the commonest kind, where the calls would be most of the work.
             transition.fired += 1
@@ -125,39 +130,41 @@ class Game:
             for listener, value in effects:
                 listener(value)
             if ready or transition.blocked:
-                heappop(clocks)
+                heappop(queue)
                 transition.clocks.clear()
-                unsettled[transition] = None
+                pending[transition] = None
             else:
                 clock[0], clock[1] = now + transition.draw(), next_serial()
-                heapreplace(clocks, clock)
+                heapreplace(queue, clock)
         return at_most
 
-    def _fill(self, place: CheckedPlace) -> None:
+    def _add_initial_tokens(self, place: CheckedPlace) -> None:
         state, counts = self.state, self.state.marking.counts
         for number, token in place.initial:
-            added = whole(state.compile.value(number), place.name)
+            added = as_count(state.compile.value(number), place.name)
             counts[place.index] += added
-            state.marking.refuse_growth(place.index, counts[place.index])
-            if token and (shelf := state.shelves.get(place.index)):
+            state.marking.check_token_limit(place.index, counts[place.index])
+            if token and (target := state.coloured.get(place.index)):
                 value = state.compile.value(token)
                 for _ in range(added):
-                    shelf.add(value)
+                    target.add(value)
         if not counts[place.index] <= self.capacity(place):
             raise sc.SimulationError(
                 f"{place.name} starts with {counts[place.index]} tokens, "
                 f"but its capacity is {self.capacity(place):g}"
             )
 
-    def _drop_stopped_clocks(self) -> None:
+    def _purge_event_queue(self) -> None:
         """A long time-out that is stopped again and again would never surface to be dropped."""
-        clocks = self.state.clocks
-        clocks[:] = [clock for clock in clocks if clock[2] is not None]
-        heapify(clocks)
-        self._tidied_at = self.firings + _CHUNK + 4 * len(clocks)
+        queue = self.state.event_queue
+        queue[:] = [clock for clock in queue if clock[2] is not None]
+        heapify(queue)
+        self._next_purge = self.firings + _FIRINGS_PER_CHECK + 4 * len(queue)
 
-    def _endless_loop(self, tally: list[int]) -> sc.SimulationError:
-        names = [t.name for t, n in zip(self.state.transitions, tally, strict=True) if t.fired > n]
+    def _livelock(self, fired_before: dict[str, int]) -> sc.SimulationError:
+        names = [
+            name for name, fired in fired_before.items() if self.transitions[name].fired > fired
+        ]
         return sc.SimulationError(
             f"an endless loop at time {self.state.now:g}: {', '.join(names[:10])} keep firing "
             "without time passing. Give one of them a delay or a guard"

@@ -13,10 +13,10 @@ import sumolib
 from scipy.signal import lfilter
 
 import simcouple as sc
-from simcouple_adapters.crowdnav.observing import observe
+from simcouple_adapters.crowdnav.overhead import estimate_overhead
+from simcouple_adapters.crowdnav.road_network import RoadNetwork
 from simcouple_adapters.crowdnav.router import Policy, Router
 from simcouple_adapters.crowdnav.simulator import CrowdNav
-from simcouple_adapters.crowdnav.streets import Streets
 from support import ROOT, need, shared_file
 
 BIN = Path(sys.executable).parent
@@ -41,9 +41,9 @@ def evaluate(project, network, *lines, seed=1, words=(), status=0):
 
 def fork(seconds=(10, 12), **policy):
     """Two ways from street 0 to street 3."""
-    turns = np.array([[0, 1], [0, 2], [1, 3], [2, 3], [3, 0]], np.int32)
-    streets = Streets(list("abcd"), np.array([5.0, *seconds, 5.0]), turns)
-    return Router(streets, Policy(**policy), np.random.default_rng(0))
+    connections = np.array([[0, 1], [0, 2], [1, 3], [2, 3], [3, 0]], np.int32)
+    roads = RoadNetwork(list("abcd"), np.array([5.0, *seconds, 5.0]), connections)
+    return Router(roads, Policy(**policy), np.random.default_rng(0))
 
 
 def share_of_long(router, now=0):
@@ -87,22 +87,22 @@ def test_a_recent_mean_outweighs_one_report():
 
 
 def test_streets_leave_out_dead_ends_and_obey_turns(network):
-    streets, net = Streets.of_network(network), sumolib.net.readNet(str(network))
-    assert (len(net.getEdges()), len(streets.names)) == (80, 48)
+    roads, net = RoadNetwork.of_network(network), sumolib.net.readNet(str(network))
+    assert (len(net.getEdges()), len(roads.names)) == (80, 48)
     for start, target in np.random.default_rng(0).integers(48, size=(30, 2)):
-        route = streets.fastest(start, target)
-        ends = [net.getEdge(streets.names[street]) for street in (start, target)]
-        assert streets.free_flow[route].sum() == pytest.approx(net.getFastestPath(*ends)[1])
+        route = roads.fastest(start, target)
+        ends = [net.getEdge(roads.names[edge]) for edge in (start, target)]
+        assert roads.free_flow[route].sum() == pytest.approx(net.getFastestPath(*ends)[1])
 
 
 def test_cars_that_are_routed_together_each_get_their_own_best_route(network):
-    streets, rng = Streets.of_network(network), np.random.default_rng(0)
-    known = [streets.fastest(*ends) for ends in rng.integers(48, size=(30, 2)).tolist()]
+    roads, rng = RoadNetwork.of_network(network), np.random.default_rng(0)
+    known = [roads.fastest(*ends) for ends in rng.integers(48, size=(30, 2)).tolist()]
     costs = rng.lognormal(size=(30, 48))
-    found = streets.cheapest(costs, known)
+    found = roads.cheapest(costs, known)
     assert found != known
     for own, route, old in zip(costs, found, known, strict=True):
-        alone = Streets(streets.names, own, streets._turns)
+        alone = RoadNetwork(roads.names, own, roads._connections)
         assert route == alone.fastest(old[0], old[-1])
 
 
@@ -127,7 +127,7 @@ def test_cars_are_rerouted_as_often_as_asked_and_sumo_follows(drive, mesoscopic)
             list(islice(city.overheads(), 20))
             routings[frequency] = sum(len(call.args[0]) for call in asked.call_args_list) / city.now
             for car, trip in city.trips.items():
-                names = tuple(city.router.streets.names[street] for street in trip.route)
+                names = tuple(city.router.roads.names[edge] for edge in trip.route)
                 assert city._sumo.vehicle.getRoute(car) == names
     assert routings[10] > 2.5 * routings[70]
 
@@ -179,8 +179,8 @@ def test_trips_from_before_the_change_never_count(drive, tmp_path, network):
     town = CrowdNav(network=network, cars=30, smart_share=0.2, backend="traci")
     with town._city(tmp_path, tmp_path, Policy(), seed=2, warm=tmp_path) as city:
         assert (city.now, city.inherited_share) == (saved_at, 1)
-        ended, tick = [], city._tick
-        city._tick = lambda: ended.extend(trips := tick()) or trips
+        ended, tick = [], city._step
+        city._step = lambda: ended.extend(trips := tick()) or trips
         counted = list(islice(city.overheads(), 20))
     assert sum(trip.began <= saved_at for trip in ended) == 6
     assert len(counted) <= len(ended) - 6
@@ -192,18 +192,18 @@ def stream(values):
 
 def test_the_burn_in_is_found_from_the_data():
     noise = np.random.default_rng(0).normal(2, 0.3, 9000)
-    found = observe(stream(noise + 3 * np.exp(-np.arange(9000) / 300)), 1000, None)
+    found = estimate_overhead(stream(noise + 3 * np.exp(-np.arange(9000) / 300)), 1000, None)
     assert 500 < found["burn_in"] < 2000
     assert found["settled"]
     assert found["overhead"].value == pytest.approx(2, abs=0.08)
-    assert observe(stream(noise), 1000, None)["burn_in"] < 100
-    assert not observe(stream(noise + np.arange(9000) / 100), 1000, None)["settled"]
+    assert estimate_overhead(stream(noise), 1000, None)["burn_in"] < 100
+    assert not estimate_overhead(stream(noise + np.arange(9000) / 100), 1000, None)["settled"]
 
 
 def test_the_error_allows_for_correlated_trips():
     rng = np.random.default_rng(0)
     series = [lfilter([1], [1, -0.9], rng.normal(size=1100)) for _ in range(200)]
-    estimates = [observe(stream(values), 1000, 100)["overhead"] for values in series]
+    estimates = [estimate_overhead(stream(values), 1000, 100)["overhead"] for values in series]
     assert 0.92 < np.mean([abs(e.value) < 1.96 * e.error for e in estimates]) < 0.99
 
 
@@ -228,7 +228,7 @@ def test_mistakes_are_named(project, lines, words):
 
 def test_eichstaett_loads_its_saved_state(project):
     city = shared_file("sumo/eichstaedt.net.xml.gz")
-    assert len(Streets.of_network(city).names) == 1097
+    assert len(RoadNetwork.of_network(city).names) == 1097
     assert 1 < evaluate(project, city)["outputs"]["overhead"] < 2
 
 

@@ -5,22 +5,25 @@ from collections.abc import Callable, Iterator
 from itertools import chain
 
 import numpy as np
-from numpy.typing import NDArray
+
+from simcouple.toolkit import Array
+
+RandomStream = Callable[[], float]
 
 _FIRST_BLOCK, _LARGEST_BLOCK = 16, 512
 
 
-def uniforms(seed: int, name: str) -> Callable[[], float]:
+def uniforms(seed: int, name: str) -> RandomStream:
     """Draws strictly between 0 and 1."""
     return _one_by_one(_blocks(seed, name))
 
 
-def exponentials(seed: int, name: str, mean: float) -> Callable[[], float]:
+def exponentials(seed: int, name: str, mean: float) -> RandomStream:
     """What the exponential's quantile makes of `uniforms`, worked out a block at a time."""
     return _one_by_one(-mean * np.log1p(-block) for block in _blocks(seed, name))
 
 
-def _blocks(seed: int, name: str) -> Iterator[NDArray[np.float64]]:
+def _blocks(seed: int, name: str) -> Iterator[Array]:
     rng = np.random.default_rng([seed, int.from_bytes(hashlib.sha256(name.encode()).digest())])
     size = _FIRST_BLOCK
     while True:
@@ -28,5 +31,5 @@ def _blocks(seed: int, name: str) -> Iterator[NDArray[np.float64]]:
         size = min(2 * size, _LARGEST_BLOCK)
 
 
-def _one_by_one(blocks: Iterator[NDArray[np.float64]]) -> Callable[[], float]:
+def _one_by_one(blocks: Iterator[Array]) -> RandomStream:
     return chain.from_iterable(block.tolist() for block in blocks).__next__
