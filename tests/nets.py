@@ -1,4 +1,4 @@
-"""Short ways to run a Petri net in the test's own process."""
+"""Helpers that run a Petri net in the test's own process."""
 
 import tomllib
 from textwrap import dedent
@@ -24,12 +24,13 @@ def simulate(net, seed=1, params=None, **options):
 
 
 def agrees(outcome, name, exact):
+    """Return whether an estimate is precise, and within four standard errors of `exact`."""
     error = outcome.errors[name]
     return abs(outcome.outputs[name] - exact) <= 4 * error + 1e-12 and error <= 0.05 * abs(exact)
 
 
 def firing_times(net, transition, until=20, seed=1):
-    """To a quarter of a unit of time, for nets whose delays are such multiples."""
+    """Return when a transition fires, in a net whose delays are multiples of 0.25."""
     env = simpy.Environment()
     running, times = net_of(net).start(env, seed), []
     for quarter in range(4 * until):
@@ -38,7 +39,7 @@ def firing_times(net, transition, until=20, seed=1):
     return times
 
 
-def played(net, until=100, seed=1, **params):
+def run_until(net, until=100, seed=1, **params):
     env = simpy.Environment()
     running = net_of(net).start(env, seed, **params)
     env.run(until)

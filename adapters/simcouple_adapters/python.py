@@ -1,4 +1,4 @@
-"""A Python function as a simulator."""
+"""The `python` simulator, which calls a user's function."""
 
 import faulthandler
 import functools
@@ -12,7 +12,7 @@ from typing import Any
 import simcouple as sc
 from simcouple.toolkit import Outputs, load_object, suggest, under_key
 
-_HANDED_IN = ("seed", "workdir")
+_RUN_ARGUMENTS = ("seed", "workdir")
 
 
 class PythonFunction(sc.Simulator):
@@ -24,6 +24,8 @@ class PythonFunction(sc.Simulator):
     __key_name__ = "simcouple_adapters.PythonFunction"
 
     class Options(sc.Simulator.Options):
+        """The options of the `python` simulator."""
+
         function: Any
         """`"model.py:simulate"` or `"package.module:simulate"`; in Python, the function itself."""
 
@@ -31,15 +33,16 @@ class PythonFunction(sc.Simulator):
 
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
-        self._bind()
+        self._load_function()
 
     def simulate(self, run: sc.Run) -> Outputs:
-        return self._function(**run.params, **{name: getattr(run, name) for name in self._wants})
+        return self._function(**run.params, **{key: getattr(run, key) for key in self._run_keys})
 
     def fingerprint(self) -> dict[str, Any]:
         return {"function": self._function}
 
     def check(self, space: sc.Space) -> None:
+        """Refuse parameters that the function does not take, and arguments that get no value."""
         if self._signature is None:
             return
         arguments = self._signature.parameters.values()
@@ -47,13 +50,13 @@ class PythonFunction(sc.Simulator):
         called = f"{getattr(self._function, '__name__', 'the function')}()"
         if not any(argument.kind is argument.VAR_KEYWORD for argument in arguments):
             for name in (name for name in space if name not in by_name):
-                hint = suggest(name, sorted(by_name.difference(_HANDED_IN)))
+                hint = suggest(name, sorted(by_name.difference(_RUN_ARGUMENTS)))
                 raise sc.InputError(
                     f"{called} takes no keyword argument of this name. {hint}", f"parameters.{name}"
                 )
         for argument in arguments:
             variadic = argument.kind in (argument.VAR_POSITIONAL, argument.VAR_KEYWORD)
-            given = argument.name in space or argument.name in self._wants
+            given = argument.name in space or argument.name in self._run_keys
             if not (variadic or given or argument.default is not argument.empty):
                 raise sc.InputError(
                     f"{called} needs {argument.name!r}. Add a range or a fixed value for it.",
@@ -64,12 +67,13 @@ class PythonFunction(sc.Simulator):
         return {"folder": self.folder, "options": self.options}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """In a worker: import the model, and let a time-out log the line where it hung."""
+        """Import the model in a worker, and arrange that a time-out logs where it hung."""
         _log_stack_on_sigterm()
         vars(self).update(state)
-        self._bind()
+        self._load_function()
 
-    def _bind(self) -> None:
+    def _load_function(self) -> None:
+        """Import the function, and find out whether it takes `seed` and `workdir`."""
         function = self.options.function
         with under_key("function"):
             if isinstance(function, str):
@@ -79,18 +83,21 @@ class PythonFunction(sc.Simulator):
         self._function: Callable[..., Outputs] = function
         try:
             self._signature: inspect.Signature | None = inspect.signature(function)
-        except ValueError:  # Compiled functions may not tell.
+        except ValueError:  # A compiled function may have no signature.
             self._signature = None
         named = set(self._signature.parameters if self._signature else ())
         if isinstance(function, functools.partial):
             named -= function.keywords.keys()
-        self._wants = [name for name in _HANDED_IN if name in named]
-        self.takes_seed = "seed" in self._wants
+        self._run_keys = [name for name in _RUN_ARGUMENTS if name in named]
+        self.takes_seed = "seed" in self._run_keys
 
 
 @functools.cache
 def _log_stack_on_sigterm() -> None:
-    """In this process only: a pool ends its forked processes with SIGTERM as a matter of course."""
+    """Make SIGTERM print the stack of this process, but not of the processes that it forks.
+
+    A process pool ends its children with SIGTERM routinely, and their stacks would fill the log.
+    """
     forking = threading.local()
 
     def block() -> None:  # The signal may come before the child has run at all.

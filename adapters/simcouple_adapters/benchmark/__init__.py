@@ -1,1 +1,1 @@
-"""Test functions with known optima."""
+"""Test functions for optimization, with known optima."""

@@ -1,4 +1,4 @@
-"""Each test function with its domain and its optimum."""
+"""The catalogue of test functions, each with its domain and its optimum."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -12,11 +12,12 @@ Coordinates = float | tuple[float, ...]
 
 
 @dataclass(frozen=True)
-class BenchmarkFunction:
-    """`best` and `also` are the minimizers; with two objectives, `pareto_set` maps [0, 1] to all.
+class Function:
+    """A test function with its bounds and its known minimizers.
 
-    `dimension` is the only one that it has, unless it has a `smallest_dimension`.
-    A `bounded` function falls below its minimum outside the domain, so a shift is cut off there.
+    With two objectives, `pareto_set` maps [0, 1] onto the Pareto set. The `dimension` is fixed
+    unless there is a `smallest_dimension`. A `bounded` function has lower values outside its
+    domain, so a shifted point is clipped to the domain.
     """
 
     formula: Callable[[Array], Array | dict[str, Array]]
@@ -39,44 +40,40 @@ def _binh_korn_set(along: Array, dimension: int) -> Array:
     return np.column_stack([5 * along, np.minimum(5 * along, 3)])
 
 
-def _zdt(formula: Callable[[Array], dict[str, Array]]) -> BenchmarkFunction:
-    return BenchmarkFunction(formula, 0, 1, dimension=5, smallest_dimension=2, pareto_set=_zdt_set)
+def _zdt(formula: Callable[[Array], dict[str, Array]]) -> Function:
+    return Function(formula, 0, 1, dimension=5, smallest_dimension=2, pareto_set=_zdt_set)
 
 
 _HARTMANN_MINIMIZER = (0.20168951, 0.15001069, 0.47687397, 0.27533243, 0.31165162, 0.65730053)
 
 FUNCTIONS = {
-    "sphere": BenchmarkFunction(functions.sphere, -5.12, 5.12, smallest_dimension=1),
-    "rosenbrock": BenchmarkFunction(
-        functions.rosenbrock, -5, 10, minimizer=1, smallest_dimension=2
-    ),
-    "rastrigin": BenchmarkFunction(functions.rastrigin, -5.12, 5.12, smallest_dimension=1),
-    "ackley": BenchmarkFunction(functions.ackley, -32.768, 32.768, smallest_dimension=1),
-    "alpine1": BenchmarkFunction(functions.alpine1, -10, 10, smallest_dimension=1),
-    "schwefel": BenchmarkFunction(
+    "sphere": Function(functions.sphere, -5.12, 5.12, smallest_dimension=1),
+    "rosenbrock": Function(functions.rosenbrock, -5, 10, minimizer=1, smallest_dimension=2),
+    "rastrigin": Function(functions.rastrigin, -5.12, 5.12, smallest_dimension=1),
+    "ackley": Function(functions.ackley, -32.768, 32.768, smallest_dimension=1),
+    "alpine1": Function(functions.alpine1, -10, 10, smallest_dimension=1),
+    "schwefel": Function(
         functions.schwefel,
         -500,
         500,
-        minimizer=420.9687463599820,
+        minimizer=420.968746359982,
         smallest_dimension=1,
         bounded=True,
     ),
-    "matyas": BenchmarkFunction(functions.matyas, -10, 10),
-    "branin": BenchmarkFunction(
+    "matyas": Function(functions.matyas, -10, 10),
+    "branin": Function(
         functions.branin,
         (-5, 0),
         (10, 15),
         minimizer=(np.pi, 2.275),
         other_minimizers=((-np.pi, 12.275), (3 * np.pi, 2.475)),
     ),
-    "eggholder": BenchmarkFunction(
+    "eggholder": Function(
         functions.eggholder, -512, 512, minimizer=(512, 404.2318051), bounded=True
     ),
-    "colville": BenchmarkFunction(functions.colville, -10, 10, minimizer=1, dimension=4),
-    "hartmann6": BenchmarkFunction(
-        functions.hartmann6, 0, 1, minimizer=_HARTMANN_MINIMIZER, dimension=6
-    ),
-    "binh-korn": BenchmarkFunction(
+    "colville": Function(functions.colville, -10, 10, minimizer=1, dimension=4),
+    "hartmann6": Function(functions.hartmann6, 0, 1, minimizer=_HARTMANN_MINIMIZER, dimension=6),
+    "binh-korn": Function(
         functions.binh_korn,
         low=0,
         high=(5, 3),

@@ -1,4 +1,8 @@
-"""The formulas. Each maps points of shape (..., dimension) to values of shape (...)."""
+"""The formulas of the test functions. Each maps points (..., dimension) to values (...).
+
+Jamil and Yang (2013) survey those with one objective. The others are from Binh and Korn (1997), and
+from Zitzler, Deb and Thiele (2000).
+"""
 
 import numpy as np
 

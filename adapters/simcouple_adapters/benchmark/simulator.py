@@ -1,4 +1,4 @@
-"""Test functions as a simulator, with a moved optimum and noise."""
+"""The `benchmark` simulator: a test function, with an optional shift and noise."""
 
 import re
 import zlib
@@ -14,8 +14,9 @@ from simcouple_adapters.benchmark.catalogue import FUNCTIONS, Coordinates
 from simcouple_adapters.benchmark.functions import rosenbrock, sphere
 
 _SAMPLES = 20_000
+"""The random points from which a function's standard deviation is estimated."""
 _MIN_VARIANCE = 0.2
-"""As a share of the largest: a variance from 0.1 to 0.5 is `noise = 0.7071`."""
+"""The smallest variance of shaped noise, as a share of the largest."""
 
 
 class Benchmark(sc.Simulator):
@@ -27,20 +28,22 @@ class Benchmark(sc.Simulator):
     __key_name__ = "simcouple_adapters.Benchmark"
 
     class Options(sc.Simulator.Options):
+        """The options of the `benchmark` simulator."""
+
         function: str
         """sphere, rosenbrock, rastrigin, ackley, alpine1, schwefel, matyas, branin, eggholder,
         colville, hartmann6, binh-korn, zdt1, zdt2 or zdt3."""
         dimension: int | None = Field(None, ge=1, le=1000)
-        """For the first six (default 2) and for zdt (default 5)."""
+        """The number of parameters, for sphere to schwefel (default 2) and zdt (default 5)."""
         shift: float | list[float] = 0.0
         """Moves the optimum by this much along every axis, or by one amount for each."""
         noise: float = Field(0.0, ge=0)
-        """The deviation of added normal noise, as a share of the function's own deviation over
-        its domain. With a `noise_shape`, the largest deviation."""
+        """The standard deviation of added normal noise, as a share of the function's own over its
+        domain. With a `noise_shape`, this is the largest standard deviation."""
         noise_shape: Literal["constant", "sphere", "rosenbrock"] = "constant"
         """Lets the noise's variance follow this function, from a fifth of the largest up to it."""
         standardize: bool = False
-        """Divide the function by its deviation over the domain."""
+        """Divide the function by its standard deviation over the domain."""
 
         @field_validator("function")
         @classmethod
@@ -67,7 +70,7 @@ class Benchmark(sc.Simulator):
         outputs = self.true_outputs(run.params)
         if self.takes_seed:
             x = self._point(run.params)
-            # The point enters too. On common seeds the same noise everywhere would cancel exactly.
+            # The design seeds the noise too. Otherwise common random numbers would cancel it.
             rng = np.random.default_rng([run.seed, zlib.crc32(x.tobytes())])
             for name in self.objectives():
                 deviation = 1.0 if self.options.standardize else self._deviations[name]
@@ -75,14 +78,14 @@ class Benchmark(sc.Simulator):
         return outputs
 
     def true_outputs(self, params: Params) -> dict[str, float]:
-        """The outputs without noise."""
+        """Return the outputs without noise."""
         outputs = self._evaluate(self._point(params) - self._shift)
         for name in self.objectives() if self.options.standardize else ():
             outputs[name] = outputs[name] / self._deviations[name]
         return {name: float(value) for name, value in outputs.items()}
 
     def optimum(self) -> list[tuple[Params, dict[str, float]]]:
-        """The best points with their outputs; with two objectives, along the Pareto front."""
+        """Return the optimal designs and their outputs. With two objectives, sample the front."""
         points = np.vstack([self._minimizers(), *self._function.other_minimizers]) + self._shift
         designs = [dict(zip(self._names, point, strict=True)) for point in points.tolist()]
         return [(params, self.true_outputs(params)) for params in designs]
@@ -114,6 +117,7 @@ class Benchmark(sc.Simulator):
         return np.array([params[name] for name in self._names], dtype=float)
 
     def _evaluate(self, x: Array) -> dict[str, Array]:
+        """Return the outputs at points `x`, without shift, scaling or noise."""
         inside = x.clip(self._low, self._high) if self._function.bounded else x
         outputs = self._function.formula(inside)
         if isinstance(outputs, dict):
@@ -124,21 +128,23 @@ class Benchmark(sc.Simulator):
 
     @cached_property
     def _deviations(self) -> dict[str, float]:
-        """Of the unshifted function, so that a shift does not change the amount of noise."""
+        """The standard deviation of each unshifted output, so a shift does not change the noise."""
         rng = np.random.default_rng(0)
         outputs = self._evaluate(rng.uniform(self._low, self._high, (_SAMPLES, self._dimension)))
         return {name: float(values.std()) for name, values in outputs.items()}
 
     def _noise_level(self, x: Array) -> float:
+        """Return the noise's standard deviation at `x`, relative to the function's own."""
         if self.options.noise_shape == "constant":
             return self.options.noise
-        # Each shape is laid over the domain with its own range, and is largest at the low corner.
+        # The shape's own range is mapped onto the domain. It is largest at the low corner.
         shape, reach = (sphere, 5.1) if self.options.noise_shape == "sphere" else (rosenbrock, 30)
         centred = (2 * (x - self._low) / (self._high - self._low) - 1).clip(-1, 1)
         height = shape(reach * centred) / shape(np.full(self._dimension, -reach))
         return self.options.noise * float(np.sqrt(_MIN_VARIANCE + (1 - _MIN_VARIANCE) * height))
 
     def _minimizers(self) -> Array:
+        """Return the unshifted minimizer, or a sample of the Pareto set, as rows."""
         if self._function.pareto_set is None:
             return self._vector(self._function.minimizer)[None]
         points = self._function.pareto_set(np.linspace(0, 1, 1001), self._dimension)

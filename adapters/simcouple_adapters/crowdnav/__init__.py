@@ -1,1 +1,1 @@
-"""CrowdNav: a city in SUMO, some of whose cars follow a central router."""
+"""CrowdNav (Schmid et al., 2017): a city in SUMO whose smart cars follow a central router."""

@@ -1,4 +1,4 @@
-"""Cars that drive from one random target to the next."""
+"""The traffic of CrowdNav: a fixed number of cars that drive between random destinations."""
 
 import json
 import math
@@ -19,7 +19,7 @@ _OWN_STATE = "city.json"
 
 SUMO_OPTIONS = {
     "time-to-teleport": "120",
-    # Ordinary cars go by free-flow times, so SUMO can prepare their routing once.
+    # Ordinary cars are routed by free-flow times, so one contraction hierarchy serves them all.
     "routing-algorithm": "CH",
     "device.rerouting.adaptation-interval": "0",
     "device.rerouting.init-with-loaded-weights": "true",
@@ -28,15 +28,21 @@ SUMO_OPTIONS = {
 }
 
 _SHORTEST_TRIP, _ALLOWANCE, _WORST_OVERHEAD = 10, 1.1, 30.0
+"""The overhead's definition: shorter trips count as 1, and the ratio is divided and capped."""
 _REROUTING_STEP = 5
-"""Cars that are due are rerouted together every so many seconds, which is cheaper than singly."""
+"""The seconds between reroutings. A longer step routes more cars in one search, but later."""
 _GRIDLOCK_SECONDS = 4 * 3600
-"""Seconds without a smart car's arrival after which a run fails."""
+"""A run fails if no smart car arrives for this long."""
 
 
 @dataclass(slots=True)
 class SmartTrip:
-    """`index` is the car's place in its `route`, and negative until it has entered the network."""
+    """The current trip of a smart car.
+
+    `index` is the car's position in `route`, and is negative until it enters the network. `began`,
+    `routed` and `entered` are the times of its start, its last routing and its entry to the current
+    edge. A trip `is_inherited` if it was under way when the run started.
+    """
 
     route: list[int]
     began: float
@@ -51,6 +57,7 @@ class SmartTrip:
         return self.route[self.index :]
 
     def overhead(self, now: float) -> float:
+        """Return the trip's duration relative to its free-flow time, if it ends `now`."""
         duration = now - self.began
         if duration < _SHORTEST_TRIP:
             return 1.0
@@ -58,10 +65,10 @@ class SmartTrip:
 
 
 class City:
-    """The first cars are the smart ones. SUMO routes the others, which cost us only their arrival.
+    """Drives the cars of one run. The router guides the first `smart` cars, and SUMO the others.
 
-    Each car draws its targets from a stream of its own, so one seed means like journeys under
-    any policy.
+    Each car draws its destinations from its own random stream, so that a seed gives the same
+    journeys under every policy. An ordinary car needs no call to SUMO between its arrivals.
     """
 
     def __init__(
@@ -75,6 +82,7 @@ class City:
         self._targets: list[int] = []
 
     def populate(self) -> None:
+        """Start a first trip for every car, on an empty network."""
         self._targets = [int(rng.integers(len(self._roads.names))) for rng in self._streams]
         for number in range(len(self._targets)):
             self._begin_trip(number)
@@ -82,6 +90,7 @@ class City:
             trip.is_inherited = True
 
     def save(self, folder: Path) -> None:
+        """Save SUMO's state and the router's, so that other runs can start from them."""
         self._sumo.simulation.saveState(str(folder / SUMO_STATE))
         _tidy_state(folder / SUMO_STATE)
         trips = {car: [t.began, t.routed, t.index, t.entered] for car, t in self.trips.items()}
@@ -89,7 +98,7 @@ class City:
         (folder / _OWN_STATE).write_text(json.dumps([self._targets, trips, known]))
 
     def restore(self, folder: Path) -> None:
-        """SUMO must have been started from that folder's `SUMO_STATE`."""
+        """Load what `save` wrote. SUMO must have been started from that folder's `SUMO_STATE`."""
         self._targets, trips, known = json.loads((folder / _OWN_STATE).read_text())
         self.router.durations, self.router.reported = np.array(known)
         for car, (began, routed, index, entered) in trips.items():
@@ -98,11 +107,11 @@ class City:
 
     @property
     def inherited_share(self) -> float:
-        """Of the smart cars, those that are still on the trip that they had at the start."""
+        """The share of the smart cars that are still on the trip that they had at the start."""
         return sum(trip.is_inherited for trip in self.trips.values()) / self._smart
 
     def overheads(self) -> Iterator[float]:
-        """Drive on, and yield the overhead of each smart trip as it ends, but of none inherited."""
+        """Simulate on, and yield the overhead of each smart trip that ends and is not inherited."""
         last_arrival = self.now
         while self.now - last_arrival < _GRIDLOCK_SECONDS:
             for trip in self._step():
@@ -112,6 +121,7 @@ class City:
         raise sc.SimulationError("the city is gridlocked: no smart car arrives. Use fewer cars")
 
     def _step(self) -> list[SmartTrip]:
+        """Simulate one second, and return the smart trips that ended in it."""
         self._sumo.simulationStep()
         self.now += 1
         ended = []
@@ -132,18 +142,18 @@ class City:
         car, names, start = str(number), self._roads.names, self._targets[number]
         target = (start + int(self._streams[number].integers(1, len(names)))) % len(names)
         self._targets[number] = target
-        route = [start, target]  # SUMO fills in the way between them.
+        route = [start, target]  # SUMO computes the route between them.
         if number < self._smart:
             fastest = self._roads.fastest(start, target)
             [route] = self.router.routes([fastest], self.now)
             free_flow = float(self._roads.free_flow[fastest].sum())
             self.trips[car] = SmartTrip(route, self.now, self.now, free_flow)
         self._sumo.route.add(name := f"{car}@{self.now}", [names[edge] for edge in route])
-        # At the very start of a jammed street, a car could wait for hours.
+        # At the very start of a jammed edge, a car could wait for hours.
         self._sumo.vehicle.add(car, name, departLane="best", departPos="free")
 
     def _advance(self, trip: SmartTrip, index: int) -> None:
-        """Streets that were passed within one second share their time."""
+        """Move a trip to `index`, and report the travel time, split evenly over its last edges."""
         if trip.index >= 0:
             duration = (self.now - trip.entered) / (index - trip.index)
             for edge in trip.route[trip.index : index]:
@@ -151,6 +161,7 @@ class City:
         trip.index, trip.entered = index, self.now
 
     def _reroute(self) -> None:
+        """Ask the router for new routes for all smart cars whose rerouting is due."""
         period = self.router.policy.rerouting_frequency
         due = {
             car: trip
@@ -164,19 +175,19 @@ class City:
                 self._redirect(car, trip, route)
 
     def _can_reroute(self, car: str, trip: SmartTrip) -> bool:
-        """Not before it has entered, inside a junction, or while it teleports."""
+        """Return whether the car is on its edge, not waiting, in a junction or teleporting."""
         edge = self._roads.names[trip.route[trip.index]]
         return trip.index >= 0 and self._sumo.vehicle.getRoadID(car) == edge
 
     def _redirect(self, car: str, trip: SmartTrip, route: list[int]) -> None:
         self._sumo.vehicle.setRoute(car, [self._roads.names[edge] for edge in route])
-        # The microscopic model keeps the streets behind the car, and the mesoscopic does not.
+        # The microscopic model keeps the edges behind the car, and the mesoscopic does not.
         index = self._sumo.vehicle.getRouteIndex(car)
         trip.route, trip.index = trip.route[trip.index - index : trip.index] + route, index
 
 
 def _tidy_state(path: Path) -> None:
-    """Drop the routes of past trips, and what SUMO writes for actuated signals but cannot read."""
+    """Remove from a saved state the unused routes, and an attribute that SUMO cannot read back."""
     state = read_xml(path)
     in_use = {vehicle.get("route") for vehicle in state.iter("vehicle")}
     state[:] = [part for part in state if part.tag != "route" or part.get("id") in in_use]

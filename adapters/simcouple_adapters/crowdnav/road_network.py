@@ -1,4 +1,4 @@
-"""The streets that cars can use, and the cheapest ways between them."""
+"""The road network as a graph, and shortest paths on it (Dijkstra, 1959)."""
 
 import math
 from importlib import import_module
@@ -17,7 +17,10 @@ _CAR = "passenger"
 
 
 class RoadNetwork:
-    """Streets by number. Each can be reached from every other, by the `turns` that lanes allow."""
+    """The edges that cars can use, by number, with their free-flow travel times.
+
+    `connections` holds the pairs of edges that a lane joins. Every edge can reach every other.
+    """
 
     def __init__(self, names: list[str], free_flow: Array, connections: NDArray[np.int32]) -> None:
         self.names, self.free_flow, self._connections = names, free_flow, connections
@@ -27,7 +30,7 @@ class RoadNetwork:
 
     @classmethod
     def of_network(cls, path: Path) -> Self:
-        """Its largest strongly connected part, in which no car can be trapped."""
+        """Read a .net.xml. Keep its largest strongly connected component, so no car is trapped."""
         edges = import_module("sumolib.net").readNet(str(path)).getEdges()
         edges = [edge for edge in edges if edge.allows(_CAR)]
         numbers = {edge: number for number, edge in enumerate(edges)}
@@ -54,16 +57,22 @@ class RoadNetwork:
         np.savez(path, names=self.names, free_flow=self.free_flow, turns=self._connections)
 
     def fastest(self, start: int, target: int) -> list[int]:
-        """The route at free flow, with both its ends."""
+        """Return the fastest route at free flow, including its first and last edge."""
         return self._search(self.free_flow[None], [[start, target]], math.inf)[0]
 
     def cheapest(self, costs: Array, known: list[list[int]]) -> list[list[int]]:
-        """For each row of `costs`, the best route between the ends of a `known` one."""
+        """Return for each row of `costs` the cheapest route between the ends of a `known` route.
+
+        The cost of the known route bounds the search.
+        """
         bounds = [row[route].sum() for row, route in zip(costs, known, strict=True)]
         return self._search(costs / np.array(bounds)[:, None], known, limit=1.0)
 
     def _search(self, costs: Array, ends: list[list[int]], limit: float) -> list[list[int]]:
-        """One search over a copy of the city for each row, as a call costs more than a route."""
+        """Find a route for each row of `costs`, in one search over disjoint copies of the graph.
+
+        A separate call to SciPy for each route would cost more than the search itself.
+        """
         if len(costs) not in self._copies:
             self._copies[len(costs)] = block_diag([self._graph] * len(costs), format="csr")
         graph, offsets = self._copies[len(costs)], range(0, costs.size, len(self.names))
@@ -82,6 +91,4 @@ class RoadNetwork:
 
 
 def _graph(connections: NDArray[np.int32], size: int) -> "csr_array[np.float64]":
-    return csr_array(
-        (np.ones(len(connections)), (connections[:, 0], connections[:, 1])), shape=(size, size)
-    )
+    return csr_array((np.ones(len(connections)), tuple(connections.T)), shape=(size, size))

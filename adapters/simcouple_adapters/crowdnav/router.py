@@ -1,4 +1,4 @@
-"""The central router, which learns from the smart cars' reports."""
+"""The central router, which learns travel times from the reports of the smart cars."""
 
 import math
 from dataclasses import dataclass
@@ -10,16 +10,16 @@ from simcouple.toolkit import Array
 from simcouple_adapters.crowdnav.road_network import RoadNetwork
 
 _MEAN_WEIGHT = 140
-"""A street's mean counts as so many reports, less one for each second since the last."""
+"""The weight of an edge's mean against a new report. It falls by one for each second of age."""
 _MIN_COST = 0.01
 """Exploring could make a cost negative, which Dijkstra's algorithm does not allow."""
 _MAX_CARS, _MAX_EDGES = 32, 30_000
-"""In one search, where each car has its own copy of the streets. More saves no time."""
+"""The size of one search, in which each car has a copy of the edges. A larger one is no faster."""
 
 
 @dataclass(frozen=True)
 class Policy:
-    """The seven parameters, with the settings that the original starts from."""
+    """The router's seven parameters. The defaults are those of the original CrowdNav."""
 
     route_randomization: float = 0.0
     exploration_percentage: float = 0.0
@@ -39,7 +39,10 @@ class Policy:
 
 
 class Router:
-    """Knows each street's mean of observed `durations`, and when it was last `reported`."""
+    """Routes the smart cars by a blend of free-flow and observed travel times.
+
+    For each edge, `durations` holds the mean observed time, and `reported` the last report's time.
+    """
 
     def __init__(self, roads: RoadNetwork, policy: Policy, rng: np.random.Generator) -> None:
         self.roads, self.policy, self._rng = roads, policy, rng
@@ -47,19 +50,20 @@ class Router:
         self.reported = np.full(len(roads.names), -math.inf)
 
     def report(self, edge: int, duration: float, now: float) -> None:
+        """Update an edge's mean travel time with one observation."""
         weight = max(1.0, _MEAN_WEIGHT - (now - self.reported.item(edge)))
         self.durations[edge] = (weight * self.durations.item(edge) + duration) / (weight + 1)
         self.reported[edge] = now
 
     def routes(self, known: list[list[int]], now: float) -> list[list[int]]:
-        """For each car, the cheapest route between the ends of the one that it has."""
+        """Return for each car the cheapest route between the ends of its `known` route."""
         size = min(_MAX_CARS, math.ceil(_MAX_EDGES / len(self.durations)))
         groups = [known[first : first + size] for first in range(0, len(known), size)]
         found = (self.roads.cheapest(self._costs(len(group), now), group) for group in groups)
         return [route for group in found for route in group]
 
     def _costs(self, cars: int, now: float) -> Array:
-        """For each car and street: the observed duration while it is fresh, else the static one."""
+        """Return costs of shape (cars, edges). Observed times fade into static ones as they age."""
         policy, static = self.policy, self.roads.free_flow
         if policy.route_randomization:
             static = static * self._rng.normal(1, policy.route_randomization, (cars, len(static)))

@@ -1,4 +1,4 @@
-"""CrowdNav as a simulator."""
+"""The `crowdnav` simulator."""
 
 import subprocess
 from collections.abc import Iterator
@@ -36,33 +36,35 @@ _GRID = (
     "--default-junction-type traffic_light --tls.cycle.time 40"
 )
 _WARM_UP_TRIPS = 4
-"""For each smart car, besides the burn-in."""
+"""The trips for each smart car that are simulated, after the burn-in, before a state is saved."""
 
 
 class CrowdNav(SumoBase):
     """A city's traffic in SUMO, in which a central router guides the smart cars.
 
-    The parameters are the router's. `overhead` is the mean of the smart trips' duration over
-    their free-flow time.
+    The parameters are the router's. The output `overhead` is the mean ratio of a smart trip's
+    duration to its free-flow time.
     """
 
     __key_name__ = "simcouple_adapters.CrowdNav"
 
     class Options(SumoBase.Options):
+        """The options of the `crowdnav` simulator."""
+
         network: Path | None = None
         """A SUMO network, perhaps gzipped. Default: a grid of 11 by 11 junctions with signals."""
         cars: int = Field(750, ge=1, le=100_000)
-        """How many are on their way at any time."""
+        """The number of cars that are under way at any time."""
         smart_share: float = Field(0.2, gt=0, le=1)
-        """The share of them that the router guides."""
+        """The share of smart cars, which the router guides."""
         trips: int = Field(1000, ge=50)
-        """The smart trips that count."""
+        """The number of trips of smart cars to average."""
         burn_in: Literal["auto"] | int = "auto"
-        """The smart trips that are dropped first. By default, the data say how many."""
+        """The number of smart trips to discard first. By default it is found from the data."""
         warm_cities: int = Field(4, ge=0)
-        """How many saved states the seeds share. With 0, each run starts from empty streets."""
+        """The number of warmed-up traffic states to start runs from. With 0, roads start empty."""
         mesoscopic: bool = False
-        """SUMO's queue model: cheaper and coarser."""
+        """Use SUMO's mesoscopic queue model, which is faster and coarser."""
 
     options: Options
 
@@ -112,17 +114,17 @@ class CrowdNav(SumoBase):
             number = run.seed % chosen.warm_cities
             warm = run.prepared / f"warm-{number}"
             make_once(warm, partial(self._warm_up_in_child, run.prepared, number))
+        burn_in = None if chosen.burn_in == "auto" else chosen.burn_in
         with self._city(run.prepared, run.workdir, Policy(**run.params), run.seed, warm) as city:
-            return estimate_overhead(
-                city, chosen.trips, None if chosen.burn_in == "auto" else chosen.burn_in
-            )
+            return estimate_overhead(city, chosen.trips, burn_in)
 
     def _warm_up_in_child(self, prepared: Path, number: int, folder: Path) -> None:
-        """libsumo could carry something over to the one run that happened to warm the city."""
+        """Warm up in a child process, so that libsumo leaks no state into the current run."""
         with ProcessPoolExecutor(1, get_context("fork")) as other:
             other.submit(self._warm_up, prepared, number, folder).result()
 
     def _warm_up(self, prepared: Path, number: int, folder: Path) -> None:
+        """Simulate under the default policy with the seed `number`, and save the state."""
         with self._city(prepared, folder, Policy(), seed=number) as city:
             estimate_overhead(city, max(50, _WARM_UP_TRIPS * self._smart), None)
             city.save(folder)
@@ -131,6 +133,7 @@ class CrowdNav(SumoBase):
     def _city(
         self, prepared: Path, folder: Path, policy: Policy, seed: int, warm: Path | None = None
     ) -> Iterator[City]:
+        """Start SUMO and yield the city: empty, or in the state saved in the folder `warm`."""
         chosen = self.options
         options = SUMO_OPTIONS | {"net-file": str(prepared / _NETWORK), "seed": str(seed)}
         if chosen.mesoscopic:

@@ -1,7 +1,8 @@
-"""Stochastic coloured Petri nets.
+"""Stochastic coloured Petri nets (Jensen, 1997), and their simulation.
 
-`net` describes one, in Python, TOML or TimeNET's XML. `language` parses and checks it, once.
-`engine` plays it for given parameters and a seed, and `observing` turns that into outputs.
+`net` builds a net in Python, or reads it from TOML or from TimeNET's XML. `language` parses and
+type-checks it once. `engine` simulates it for given parameters and a seed, and `output_analysis`
+estimates its reward measures. `simulator` joins these into a plugin.
 """
 
 from simcouple_adapters.petri.net import Net

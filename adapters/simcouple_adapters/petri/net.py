@@ -1,4 +1,4 @@
-"""A net as its author wrote it: names and expressions, not yet parsed."""
+"""The public class with which a Petri net is built, loaded and started."""
 
 from os import PathLike
 from pathlib import Path
@@ -15,11 +15,11 @@ from simcouple_adapters.petri.timenet import read_timenet
 
 
 class Net(NetElements):
-    """A stochastic coloured Petri net. The methods take the keys of the TOML form."""
+    """A stochastic coloured Petri net. Its methods take the same keys as the TOML form."""
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> "Net":
-        """From a TOML file, or from TimeNET's XML."""
+        """Read a net from a TOML file, or from TimeNET's XML."""
         with in_file(path):
             if Path(path).suffix.lower() == ".toml":
                 return cls(**read_toml(Path(path)))
@@ -29,34 +29,45 @@ class Net(NetElements):
             return net
 
     def parameter(self, name: str, values: object) -> None:
-        """A range or choice for studies to search, or a value that they may replace."""
+        """Add a parameter: a range or choice to search, or a value that a study may replace."""
         self._add("parameters", name, values)
 
     def define(self, name: str, expression: object) -> None:
-        """A name for an expression over parameters and the marking."""
+        """Give a name to an expression over the parameters and the marking."""
         self._add("definitions", name, expression)
 
     def record(self, name: str, /, **fields: str) -> None:
-        """A token type. Each field is "int", "real", "bool", "string" or another record."""
+        """Add a token type. A field is "int", "real", "bool", "string" or another record."""
         self._add("types", name, fields)
 
     def place(self, name: str, type: str | None = None, **keys: object) -> None:
-        """Takes `tokens`, `capacity` and `order`. Without a type, tokens are only counted."""
+        """Add a place, with the keys `tokens`, `capacity` and `order`.
+
+        The tokens of a place without a `type` have no values, and are only counted.
+        """
         self._add("places", name, {"type": type, **keys})
 
     def timed(self, name: str, delay: str | float, **keys: object) -> None:
-        """Takes `inputs`, `outputs`, `inhibitors`, `guard`, `servers`, `memory`, `take_first`."""
+        """Add a timed transition.
+
+        The keys are `inputs`, `outputs`, `inhibitors`, `guard`, `servers`, `memory` and
+        `take_first`.
+        """
         self._add("transitions", name, {"delay": delay, **keys})
 
     def immediate(self, name: str, **keys: object) -> None:
-        """Takes `inputs`, `outputs`, `inhibitors`, `guard`, `priority`, `weight`, `take_first`."""
+        """Add an immediate transition.
+
+        The keys are `inputs`, `outputs`, `inhibitors`, `guard`, `priority`, `weight` and
+        `take_first`.
+        """
         self._add("transitions", name, keys)
 
     def measure(self, name: str, expression: str, kind: str = "average") -> None:
-        """An output: "average" over time, "cumulative" or "instantaneous"."""
+        """Add an output. Its `kind` is "average" over time, "cumulative" or "instantaneous"."""
         self._add("measures", name, {"expression": expression, "kind": kind})
 
     def start(self, env: simpy.Environment, /, seed: int = 0, **params: object) -> RunningNet:
-        """Run as a process in your own SimPy environment."""
+        """Start the net as a process in your own SimPy environment."""
         values = sc.Space({**self.parameters, **params}).typical()
         return RunningNet(env, Engine(CheckedNet(self, values), values, seed), allow_deadlock=True)

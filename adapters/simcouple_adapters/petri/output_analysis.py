@@ -1,31 +1,38 @@
-"""Reading measures off a running net: up to a horizon, or until they are known well enough."""
+"""Estimates of a net's reward measures: transient up to a horizon, or in the steady state."""
 
 import math
 from collections.abc import Generator
 from typing import Any
 
 import numpy as np
-import simpy
+from simpy import Environment, Event
 
 import simcouple as sc
 from simcouple.toolkit import Array
 from simcouple_adapters.petri.engine.event_loop import Engine, FiringLimitReached
 from simcouple_adapters.petri.language.measures import ELAPSED
 
-Process = Generator[simpy.Event, None, Any]
+Process = Generator[Event, None, Any]
 
 BATCHES = 32
+"""The smallest number of batch means. Fewer are less correlated, but widen the interval."""
 
 _MAX_INTERVALS = 1280
+"""The most time intervals to keep. More locate the warm-up better, and cost time in each check."""
 _FIRINGS_PER_INTERVAL = 8
+"""Early in a run, intervals are merged until they hold about this many firings."""
 _FIRST_CHECK = 20_000
+"""The firings before the first check of the precision. An earlier one could pass by luck."""
 _CHECK_GROWTH = 1.2
+"""The run grows by this factor between checks, which trades their cost against overshooting."""
 _CONSTANT_FIRINGS = 100_000
+"""The firings before a constant measure is accepted. More would notice rarer events."""
 _TREND_FIRINGS = 1_000_000
+"""The firings before a steady trend fails the run. More would allow a longer warm-up."""
 
 
 class MeasureReader:
-    """The wanted measures, as functions of what the rewards have earned."""
+    """Computes the requested measures from the rewards that an engine has accumulated."""
 
     def __init__(self, engine: Engine, names: list[str]) -> None:
         self.engine = engine
@@ -37,9 +44,11 @@ class MeasureReader:
         self._undefined_rewards: list[int] = []
 
     def totals(self, time: float) -> list[float]:
+        """Return each reward's total up to `time`."""
         return [total(time) for total in self.engine.totals.values()]
 
     def values(self, earned: Array, elapsed: float) -> dict[str, float]:
+        """Return the measures, given the totals that the rewards `earned` in the `elapsed` time."""
         known: dict[Any, float] = dict(zip(self.engine.totals, earned.tolist(), strict=True))
         known[ELAPSED] = elapsed
         for name, formula in self._formulas.items():
@@ -47,7 +56,7 @@ class MeasureReader:
         return {name: known[name] for name in self.names}
 
     def defined_values(self, earned: Array, elapsed: float) -> dict[str, float]:
-        """The measures that are defined. The study decides whether it needs the others."""
+        """Return the measures that are finite, and fail the run if none is."""
         values = {n: v for n, v in self.values(earned, elapsed).items() if math.isfinite(v)}
         if not values:
             raise sc.SimulationError(
@@ -56,9 +65,10 @@ class MeasureReader:
         return values
 
     def series(self, rates: Array) -> dict[str, Array]:
-        """Each measure, cell by cell, from the rewards' rates of shape (cells, rewards).
+        """Return each measure for each time interval, from `rates` of shape (intervals, rewards).
 
-        A formula over averages is linearized around them, which gives its standard error.
+        A formula over averages is linearized around them (the delta method), so that batch means
+        give its standard error.
         """
         mean = rates.mean(axis=0)
         mean[self._undefined_rewards] = math.nan
@@ -73,16 +83,18 @@ class MeasureReader:
                 for name in series:
                     if slope := above[name] - below[name]:
                         series[name] += slope * deviations
-        return {
-            name: intervals for name, intervals in series.items() if np.isfinite(intervals).all()
-        }
+        return {name: values for name, values in series.items() if np.isfinite(values).all()}
 
     def measure_using(self, column: int) -> str:
+        """Return the name of a measure that depends on the reward in this column."""
         reward = list(self.engine.totals)[column]
         return next(name for name in self.names if reward in self.measures[name].rewards)
 
     def rates(self, totals: list[list[float]], width: float) -> Array:
-        """From totals at equal distances; without rounding noise, so that a constant is one."""
+        """Return the reward rates in each interval, from totals sampled every `width` of time.
+
+        Rounding noise is removed, so that a constant rate is exactly constant.
+        """
         with np.errstate(invalid="ignore"):
             rates: Array = np.diff(totals, axis=0) / width
         self.defined_values(np.array(totals[-1]), width * len(rates))
@@ -94,13 +106,12 @@ class MeasureReader:
 
 
 def estimate_transient(
-    env: simpy.Environment,
-    reader: MeasureReader,
-    warm_up: float,
-    horizon: float,
-    points: int | None,
+    env: Environment, reader: MeasureReader, warm_up: float, horizon: float, points: int | None
 ) -> dict[str, Any]:
-    """Each measure at the horizon, or as a series of what it would be at earlier ones."""
+    """Simulate to the horizon, and return each measure's value there.
+
+    With `points`, return a series instead: the values that this many earlier horizons would give.
+    """
     times = np.linspace(warm_up, horizon, (points or _MAX_INTERVALS // 2) + 1).tolist()
     totals: list[list[float]] = []
     readings: list[dict[str, float]] = []
@@ -108,12 +119,11 @@ def estimate_transient(
     def sample() -> Process:
         for time in times:
             yield env.timeout(max(0.0, time - env.now))
-            # At time 0, what the first immediate firings earn is part of the run.
+            # The rewards of immediate firings at time 0 count, so the totals start from zero.
             totals.append(reader.totals(time) if time else [0.0] * len(reader.engine.totals))
             if time > warm_up and (points or time == horizon):
-                readings.append(
-                    reader.defined_values(np.subtract(totals[-1], totals[0]), time - warm_up)
-                )
+                earned = np.subtract(totals[-1], totals[0])
+                readings.append(reader.defined_values(earned, time - warm_up))
 
     try:
         env.run(env.process(sample()))
@@ -133,20 +143,28 @@ def estimate_transient(
 
 
 def _estimate(series: Array) -> sc.Estimate:
-    """With the largest error of three batch sizes, or a run would end when one is low by luck."""
+    """Return the batch means estimate with the largest standard error of three batch sizes.
+
+    With a single size, a run would tend to stop just when its error is low by luck.
+    """
     counts = (n for n in (BATCHES, 2 * BATCHES, 4 * BATCHES) if n <= len(series))
     return max((sc.batch_means(series, n) for n in counts), key=lambda estimate: estimate.error)
 
 
 def _is_decorrelated(series: Array) -> bool:
-    """Judged on batches of a quarter the length, where it can be measured more exactly."""
+    """Return whether the batch means are nearly uncorrelated.
+
+    The test uses four times as many batches, whose correlation can be estimated more precisely.
+    """
     return len(series) >= 4 * BATCHES and sc.batch_correlation(series, 4 * BATCHES) < 0.4
 
 
 class SteadyStateEstimator:
-    """Runs until every measure's interval is narrow enough, or the firings run out.
+    """Runs a net until each confidence interval is narrow enough, or `max_firings` is reached.
 
-    It keeps a bounded number of equal cells of time, and doubles their width when they are full.
+    The initial transient is truncated by MSER-5 (White, 1997), and the errors come from batch
+    means. The rewards are kept for a bounded number of equal time intervals, which are merged in
+    pairs when there are too many.
     """
 
     def __init__(
@@ -162,7 +180,8 @@ class SteadyStateEstimator:
         self._width = 0.0
         self._warm_up = 0
 
-    def estimate(self, env: simpy.Environment) -> dict[str, sc.Estimate]:
+    def estimate(self, env: Environment) -> dict[str, sc.Estimate]:
+        """Run the simulation, and return the steady-state estimate of each measure."""
         try:
             estimates: dict[str, sc.Estimate] = env.run(env.process(self._sample(env)))  # type: ignore[assignment]
         except FiringLimitReached:
@@ -173,7 +192,8 @@ class SteadyStateEstimator:
         )
         return estimates
 
-    def _sample(self, env: simpy.Environment) -> Process:
+    def _sample(self, env: Environment) -> Process:
+        """Record the totals at the end of each interval, until the estimates are precise enough."""
         self._width = min(self._engine.advance(0.0), 1e300) / 64
         next_check = _FIRST_CHECK
         while True:
@@ -181,9 +201,8 @@ class SteadyStateEstimator:
             yield env.timeout(max(0.0, time - env.now))
             self._totals.append(self._reader.totals(time))
             intervals, firings = len(self._totals) - 1, self._engine.firings
-            if intervals % 2 == 0 and intervals >= min(
-                _MAX_INTERVALS, 8 + firings / _FIRINGS_PER_INTERVAL
-            ):
+            limit = min(_MAX_INTERVALS, 8 + firings / _FIRINGS_PER_INTERVAL)
+            if intervals % 2 == 0 and intervals >= limit:
                 self._totals, self._width = self._totals[::2], 2 * self._width
             if firings >= next_check and len(self._totals) > _MAX_INTERVALS // 4:
                 next_check = int(firings * _CHECK_GROWTH)
@@ -191,6 +210,7 @@ class SteadyStateEstimator:
                     return estimates
 
     def _estimate_if_precise(self) -> dict[str, sc.Estimate] | None:
+        """Return the estimates if the run may stop now, and otherwise None."""
         rates = self._reader.rates(self._totals, self._width)
         cuts = [sc.find_warm_up(column) for column in rates.T]
         if None in cuts:
@@ -201,7 +221,7 @@ class SteadyStateEstimator:
         estimates = {}
         for name, series in self._reader.series(rates[self._warm_up :]).items():
             estimate = estimates[name] = _estimate(series)
-            # A constant may only mean that a rare event has not come yet, or was cut off.
+            # A measure may be constant only because a rare event is to come, or was truncated.
             is_early = self._engine.firings < _CONSTANT_FIRINGS or self._warm_up > len(rates) / 10
             is_suspect = is_early and not np.ptp(series)
             if is_suspect or not (self._is_precise(estimate) and _is_decorrelated(series)):
@@ -211,6 +231,7 @@ class SteadyStateEstimator:
         return estimates if is_complete or self._engine.firings >= _CONSTANT_FIRINGS else None
 
     def _estimate_at_limit(self) -> dict[str, sc.Estimate]:
+        """Return the estimates at `max_firings`, however precise. Fail if a measure drifts."""
         if len(self._totals) <= 4 * BATCHES:
             raise sc.SimulationError("max_firings is too few for an estimate. Raise it")
         rates = self._reader.rates(self._totals, self._width)
@@ -230,6 +251,7 @@ class SteadyStateEstimator:
         return half_width <= max(self._precision * abs(estimate.value), self._tolerance)
 
     def _refuse_trends(self, rates: Array) -> None:
+        """Fail the run if a reward rate rises throughout the run, or falls throughout."""
         steps = np.diff([part.mean(axis=0) for part in np.array_split(rates, 12)], axis=0)
         for column in np.flatnonzero((steps > 0).all(axis=0) | (steps < 0).all(axis=0)):
             how = "keeps rising" if steps[0, column] > 0 else "keeps falling"

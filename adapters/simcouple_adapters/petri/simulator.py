@@ -1,4 +1,4 @@
-"""A Petri net as a simulator."""
+"""The `petri` simulator, which estimates the reward measures of a Petri net."""
 
 import math
 from os import PathLike, fspath
@@ -9,51 +9,50 @@ import simpy
 from pydantic import Field, model_validator
 
 import simcouple as sc
+import simcouple_adapters.petri.output_analysis as analysis
 from simcouple.toolkit import Params, in_file, load_object, suggest, under_key
 from simcouple_adapters.petri.engine.compiler import Compiler
 from simcouple_adapters.petri.engine.event_loop import TOKEN_LIMIT, Engine
 from simcouple_adapters.petri.engine.simpy_process import RunningNet
 from simcouple_adapters.petri.language.checked_net import CheckedNet
 from simcouple_adapters.petri.net import Net
-from simcouple_adapters.petri.output_analysis import (
-    MeasureReader,
-    SteadyStateEstimator,
-    estimate_transient,
-)
 
-_STEADY_STATE_FIRINGS = 5_000_000
+_MAX_FIRINGS = 5_000_000
+"""The default of `max_firings` in a run without a horizon."""
 
 
 class Petri(sc.Simulator):
     """A stochastic coloured Petri net, from TOML, Python or TimeNET's XML.
 
-    The net's parameters become the study's and its measures the outputs. By default a run finds
-    its own warm-up, goes on until the measures are known to 2%, and gives their standard errors.
+    The net's parameters become the study's, and its measures become the outputs. By default a run
+    discards its warm-up, continues until each measure is known to 2%, and reports standard errors.
     """
 
     __key_name__ = "simcouple_adapters.Petri"
 
     class Options(sc.Simulator.Options):
+        """The options of the `petri` simulator."""
+
         net: Any
         """A `.toml` or TimeNET `.xml` file, or `"file.py:name"`; in Python, the `Net` itself."""
         measures: list[str] | None = Field(None, min_length=1)
         """The measures to compute. Default: all."""
         precision: float = Field(0.02, gt=0, lt=1)
-        """A run ends when each measure's interval reaches no further than this share of it."""
+        """A run ends when each confidence interval's half-width is this share of its measure."""
         tolerance: float = Field(0.0, ge=0)
-        """Or no further than this amount, which spares a long run where a measure is near 0."""
+        """An absolute half-width that is also enough. It shortens runs with a measure near 0."""
         confidence: float = Field(0.95, gt=0, lt=1)
-        """The level of that interval."""
+        """The confidence level of those intervals."""
         max_firings: int | None = Field(None, ge=1)
-        """A run ends here at the latest. Default: 5 million, and none with a horizon."""
+        """The most firings in a run. Default: 5 million, or no limit with a horizon."""
         horizon: float | None = Field(None, gt=0)
-        """Run for this long in the net's own time, instead of seeking a steady state."""
+        """Simulate for this much model time, instead of estimating the steady state."""
         warm_up: float = Field(0.0, ge=0)
         """With a horizon: the time before which nothing is measured."""
         series: int | None = Field(None, ge=1, le=100_000)
         """With a horizon: give each measure as a series of this many points in time."""
         allow_deadlock: bool = False
-        """With a horizon: a net in which nothing can fire has ended, and has not failed."""
+        """With a horizon: a deadlock is a normal end of the net, and does not fail the run."""
         token_limit: int = Field(TOKEN_LIMIT, ge=1)
         """A run fails if a place holds more tokens than this."""
 
@@ -75,7 +74,7 @@ class Petri(sc.Simulator):
 
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
-        self.copies_files = not self.options.files  # The net is read once, here.
+        self.copies_files = not self.options.files  # The net is read here, so a run needs no files.
         self._source = ""
         with under_key("net"):
             self._net = self._load(self.options.net)
@@ -85,18 +84,16 @@ class Petri(sc.Simulator):
         options, names = self.options, self.outputs()
         net = self._checked_net = self._checked_net or CheckedNet(self._net, run.params)
         rewards = sorted({r for name in names for r in net.measures.by_name[name].rewards})
-        max_firings = options.max_firings or (
-            math.inf if options.horizon else _STEADY_STATE_FIRINGS
-        )
+        max_firings = options.max_firings or (math.inf if options.horizon else _MAX_FIRINGS)
         engine = Engine(net, run.params, run.seed, rewards, options.token_limit, max_firings)
-        env, reader = simpy.Environment(), MeasureReader(engine, names)
+        env, reader = simpy.Environment(), analysis.MeasureReader(engine, names)
         RunningNet(env, engine, allow_deadlock=options.allow_deadlock)  # It adds itself to `env`.
         undefined = dict.fromkeys(names, math.nan)
         if options.horizon:
             horizon = (options.warm_up, options.horizon, options.series)
-            return undefined | estimate_transient(env, reader, *horizon)
+            return undefined | analysis.estimate_transient(env, reader, *horizon)
         target = (options.precision, options.tolerance, options.confidence)
-        return undefined | SteadyStateEstimator(reader, *target).estimate(env)
+        return undefined | analysis.SteadyStateEstimator(reader, *target).estimate(env)
 
     def parameters(self) -> dict[str, object]:
         return self._net.parameters
@@ -131,7 +128,7 @@ class Petri(sc.Simulator):
                 )
 
     def fingerprint(self) -> dict[str, Any]:
-        """The net's logic, so that neither its drawing nor its parameters' ranges count."""
+        """Return the options and the net's logic, without its layout or its parameters' ranges."""
         tables = {name: table for name, table in vars(self._net).items() if name != "parameters"}
         parts = {f"the net's {name}": list(table.items()) for name, table in tables.items()}
         return self.own_options("net") | parts
@@ -149,7 +146,7 @@ class Petri(sc.Simulator):
 
 
 def _examples(space: sc.Space) -> list[Params]:
-    """Points that between them show every type, and a fraction wherever a range has one."""
+    """Return designs that together show each parameter's types, and a fraction in each range."""
     typical = space.typical()
     examples = [typical]
     if fractions := {
@@ -167,6 +164,7 @@ def _examples(space: sc.Space) -> list[Params]:
 
 
 def _refuse_fractional_counts(net: CheckedNet, params: Params) -> None:
+    """Raise an `InputError` if a number of tokens or servers is not whole for these parameters."""
     compile = Compiler(params, [])
     for key, count in net.fixed_counts():
         if (number := compile.value(count)) % 1:

@@ -1,4 +1,4 @@
-"""TimeNET's SCPN and eDSPN files, as it saves them."""
+"""A reader for the SCPN and eDSPN files that the tool TimeNET saves."""
 
 import logging
 import re
@@ -25,6 +25,7 @@ _DELAYS = {
     "deterministicTransition": ("delay", "deterministic({})", "1"),
     "generalTransition": ("delay", "{}", "UNIFORM(0.0,1.0)"),
 }
+"""For each timed tag: the attribute with its delay, our form of the delay, and its default."""
 _DECLARATIONS = {"measure", "parameter", "definition", "recordTokentype"}
 _SUPPORTED = {*_DELAYS, *_DECLARATIONS, "place", "arc", "inhibit"}
 _ORDERS = {"Random": "random", "FIFO": "fifo", "LIFO": "lifo"}
@@ -39,9 +40,11 @@ _UNVERIFIED_DELAYS = {
     "wei": "scale, shape",
     "triang": "low, mode, high",
 }
+"""The distributions whose arguments are not confirmed against TimeNET, and how we read them."""
 
 
 def read_timenet(path: Path) -> Iterator[tuple[str, str, object]]:
+    """Yield each element of the net as its table, its name and its entry in the TOML form."""
     root = parse_xml(_decoded(read_bytes(path, MAX_MB)))
     if root.tag != "net" or root.get("netclass") not in ("SCPN", "eDSPN"):
         found = f"the net class {root.get('netclass')}" if root.tag == "net" else f"<{root.tag}>"
@@ -60,6 +63,7 @@ def read_timenet(path: Path) -> Iterator[tuple[str, str, object]]:
 
 
 def _arcs_by_transition(root: Element, is_coloured: bool) -> dict[str | None, dict[str, Any]]:
+    """Return the `inputs`, `outputs` and `inhibitors` of each transition, by its XML id."""
     places = {place.get("id"): _name(place) for place in root.iterfind("place")}
     ids = (element.get("id") for element in root if element.tag in _DELAYS)
     found: dict[str | None, dict[str, Any]]
@@ -95,6 +99,7 @@ def _place(place: Element, is_coloured: bool) -> dict[str, Any]:
 
 
 def _transition(element: Element) -> dict[str, Any]:
+    """Return the keys of a transition, except for its arcs."""
     conditions = (_get(element, key) for key in ("globalGuard", "localGuard", "enablingFunction"))
     guards = [condition for condition in conditions if condition]
     guard = guards[0] if len(guards) == 1 else " && ".join(f"({g})" for g in guards)
@@ -112,6 +117,7 @@ def _transition(element: Element) -> dict[str, Any]:
 
 
 def _declaration(element: Element, name: str) -> tuple[str, str, object]:
+    """Return the table, name and entry of a measure, parameter, definition or record type."""
     text = _get(element, "expression")
     if element.tag == "measure":
         return "measures", name, {"expression": text, "kind": _choice(element, "eval", _KINDS)}
@@ -143,9 +149,8 @@ def _default_value(parameter: Element, name: str) -> object:
 
 
 def _refuse_unsupported(element: Element) -> None:
-    parts = (
-        part.tag for part in element.iter() if part is not element or part.tag not in _SUPPORTED
-    )
+    """Raise an `InputError` that names the feature, if the element uses one that we lack."""
+    parts = (e.tag for e in element.iter() if e is not element or e.tag not in _SUPPORTED)
     what = next((f"<{tag}>" for tag in parts if tag not in _DECORATION), None)
     if element.tag in _HIERARCHY:
         what = f"hierarchy (<{element.tag}>)"
@@ -159,6 +164,7 @@ def _refuse_unsupported(element: Element) -> None:
 
 
 def _decoded(data: bytes) -> str:
+    """Return the file's text. Its declared encoding is used only if the data are not Unicode."""
     declared = re.match(rb"""<\?xml[^>]*encoding=["']([\w-]+)""", data)
     is_legacy = (
         declared and not declared[1].lower().startswith(b"utf") and not detect_encoding(data)
@@ -175,11 +181,12 @@ def _name(element: Element) -> str:
 
 
 def _get(element: Element, attribute: str) -> str:
+    """Return an attribute without surrounding space or a final semicolon."""
     return element.get(attribute, "").strip().removesuffix(";").strip()
 
 
 def _choice(element: Element, attribute: str, meanings: dict[str, T]) -> T:
-    """What an attribute means. The first of `meanings` is its default."""
+    """Translate an attribute's value by `meanings`, whose first key is the default."""
     value = _get(element, attribute) or next(iter(meanings))
     if value not in meanings:
         message = f"{value!r} is not supported. {suggest(value, meanings)}"
@@ -188,7 +195,7 @@ def _choice(element: Element, attribute: str, meanings: dict[str, T]) -> T:
 
 
 def _capacity(text: str) -> str | None:
-    """In TimeNET 0 means no limit, also where a parameter gives it."""
+    """Translate a capacity. In TimeNET 0 means no limit, even as the value of a parameter."""
     if text in ("", "0"):
         return None
     return text if text.isdecimal() else f"({text}) > 0 ? ({text}) : 1 / 0"

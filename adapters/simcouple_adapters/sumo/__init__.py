@@ -1,1 +1,1 @@
-"""Any SUMO scenario as a simulator."""
+"""The adapter for scenarios of the traffic simulator SUMO."""

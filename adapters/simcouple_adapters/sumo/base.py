@@ -1,4 +1,4 @@
-"""What the simulators on SUMO share."""
+"""The base class of the simulators that run SUMO."""
 
 from typing import Any
 
@@ -7,9 +7,13 @@ from simcouple_adapters.sumo.connection import Backend, sumo_version, uses_libsu
 
 
 class SumoBase(sc.Simulator):
+    """A simulator that runs SUMO. It selects the back end and reports SUMO's version."""
+
     class Options(sc.Simulator.Options):
+        """The options of every simulator that runs SUMO."""
+
         backend: Backend = "auto"
-        """libsumo is faster, and is taken where it is installed. Both give the same results."""
+        """`"auto"` uses libsumo if it is installed, since it is faster. Results are the same."""
 
     options: Options
 
@@ -17,7 +21,7 @@ class SumoBase(sc.Simulator):
 
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
-        # libsumo has carried state from one simulation into the next.
+        # libsumo can leak state from one simulation into the next.
         self.needs_fresh_process = uses_libsumo(self.options.backend)
 
     @classmethod

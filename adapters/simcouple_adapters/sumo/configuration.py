@@ -1,4 +1,4 @@
-"""SUMO's options: those of a .sumocfg, and those that simcouple sets."""
+"""SUMO's options: those in a .sumocfg file, and those that simcouple sets."""
 
 import math
 import os
@@ -22,7 +22,7 @@ OTHER_INPUTS = (
     "fcd-output.filter-edges.input-file",
     "phemlight-path",
 )
-"""The options that name what SUMO reads. A model's files must be known where SUMO is missing."""
+"""The options that name input files. They are listed here since an offline study has no SUMO."""
 
 _FIXED = {
     "tripinfo-output": TRIPINFO_FILE,
@@ -32,7 +32,7 @@ _FIXED = {
     "device.emissions.probability": "1",
     "human-readable-time": "false",
     "random": "false",
-    "threads": "1",  # With more, a seed does not repeat.
+    "threads": "1",  # With more threads, the same seed gives different results.
     "device.rerouting.threads": "0",
     "no-step-log": "true",
 }
@@ -58,7 +58,7 @@ _FULL_NAMES = {other: name for name, others in _SYNONYMS.items() for other in ot
 
 
 class Option(NamedTuple):
-    """What SUMO says of one of its options."""
+    """One of SUMO's options, as its configuration template describes it."""
 
     name: str
     is_file: bool
@@ -66,11 +66,12 @@ class Option(NamedTuple):
 
 
 def full_name(name: str) -> str:
-    """The main name of an option that simcouple reads or sets. Other names stay as they are."""
+    """Return an option's main name, if `name` is a synonym of one that simcouple uses."""
     return _FULL_NAMES.get(name, name)
 
 
 def read_options(config: Path) -> dict[str, str]:
+    """Return the options that a .sumocfg file sets, with environment variables expanded."""
     values = ((item.tag, _value_of(item)) for item in read_xml(config).iter())
     return {full_name(name): expand(value) for name, value in values if value}
 
@@ -86,6 +87,7 @@ def expand(text: str) -> str:
 
 
 def paths_in(value: str) -> list[str]:
+    """Split an option's comma-separated list of files."""
     return [unquote(name.strip()) for name in value.split(",") if name.strip()]
 
 
@@ -94,7 +96,7 @@ def is_true(value: str) -> bool:
 
 
 def number(value: str) -> float:
-    """A number, or a time such as 1:30:00 in seconds. Anything else, like a placeholder, is NaN."""
+    """Parse a number, or a time such as 1:30:00. Other text, such as a placeholder, gives NaN."""
     try:
         parts = [float(part) for part in reversed(value.split(":"))]
     except ValueError:
@@ -102,13 +104,13 @@ def number(value: str) -> float:
     return sum(part * unit for part, unit in zip(parts, (1, 60, 3600, 86400), strict=False))
 
 
-def is_limited(options: Mapping[str, str], name: str) -> bool:
-    """Whether a limit of SUMO is set, or may be by a placeholder. A negative one is none."""
+def is_set(options: Mapping[str, str], name: str) -> bool:
+    """Return whether a numeric option is set, or may be by a placeholder. Negative means unset."""
     return not number(options.get(name, "-1")) < 0
 
 
 def read_template(path: Path) -> dict[str, Option]:
-    """SUMO's options by each of their names."""
+    """Read the file that `sumo --save-template` writes. Return the options by all their names."""
     known: dict[str, Option] = {}
     for group in read_xml(path):
         for item in group:
@@ -119,9 +121,9 @@ def read_template(path: Path) -> dict[str, Option]:
 
 
 def take_file_options(config: Path, known: Mapping[str, Option]) -> dict[str, str]:
-    """Remove from a run's copy the options that name files, and return those that the run needs.
+    """Remove the options that name files from a run's .sumocfg, and return those that it needs.
 
-    The options of the GUI go too, and those that would rename, reformat or split the trip output.
+    The GUI's options are removed too, and those that would rename, reformat or split the tripinfo.
     """
     kept, files = Element("configuration"), {}
     left_out = {*_DROPPED, *_FIXED, "personinfo-output"}
@@ -139,13 +141,13 @@ def take_file_options(config: Path, known: Mapping[str, Option]) -> dict[str, st
 
 
 def fixed_options(options: Mapping[str, str], seed: int) -> dict[str, str]:
-    """What simcouple sets in a scenario with these `options`.
+    """Return the options that simcouple sets in a scenario with these `options`.
 
-    Each device with a probability takes a number from one random stream. Ours must take none
-    unless the scenario's own did, or other vehicles would be equipped for rerouting and the like.
+    SUMO assigns all devices that have a probability from one random stream. The devices that we add
+    must not draw from it, or different vehicles would get the scenario's own devices.
     """
     fixed = _FIXED | {"seed": str(seed)}
     for device in ("device.tripinfo", "device.emissions"):
-        if not is_limited(options, f"{device}.probability"):
+        if not is_set(options, f"{device}.probability"):
             fixed[f"{device}.deterministic"] = "true"
     return fixed

@@ -1,4 +1,4 @@
-"""Starting SUMO, in this process through libsumo or beside it over TraCI."""
+"""The connection to SUMO: in this process through libsumo, or to a subprocess over TraCI."""
 
 import os
 import re
@@ -27,7 +27,7 @@ Backend = Literal["auto", "libsumo", "traci"]
 _ATTEMPTS = 10
 _ERROR = r"^Error: (.*(?:\n .*){0,100})"
 _ERROR_WAIT = 5
-"""Seconds for a failing SUMO to write its error, which it does after it has hung up."""
+"""The seconds to wait for a failing SUMO, which writes its error after closing the connection."""
 _LIBRARIES = "On Debian or Ubuntu: sudo apt-get install libatomic1 libgl1 libxext6 libxrender1"
 
 
@@ -36,7 +36,7 @@ def uses_libsumo(backend: Backend) -> bool:
 
 
 def sumo_version(backend: Backend) -> str:
-    """The same for both back ends, whose results are the same."""
+    """Return SUMO's version. It does not name the back end, since both give the same results."""
     module = "libsumo" if uses_libsumo(backend) else "traci"
     if find_spec(module) is None:
         raise _not_found(f"SUMO's Python package {module}")
@@ -54,7 +54,7 @@ def sumo_version(backend: Backend) -> str:
 
 
 def run_sumo(arguments: list[str], folder: Path) -> None:
-    """Run SUMO to its end in a process of its own, through libsumo if there is no program."""
+    """Run SUMO to its end in a subprocess, through libsumo if the program is not installed."""
     try:
         command = [program("sumo")]
     except sc.InputError:
@@ -66,7 +66,10 @@ def run_sumo(arguments: list[str], folder: Path) -> None:
 
 @contextmanager
 def open_sumo(options: Mapping[str, str], folder: Path, backend: Backend) -> Iterator[Any]:
-    """A connection with TraCI's interface. SUMO's outputs are complete once this has ended."""
+    """Start SUMO, and yield a connection with TraCI's interface.
+
+    SUMO's errors become a `SimulationError`. Its output files are complete after the `with` block.
+    """
     log = folder / "sumo-errors.log"
     every = {**options, "error-log": str(log)}
     arguments = [word for name, value in every.items() for word in (f"--{name}", value)]
@@ -98,7 +101,10 @@ def _in_process(arguments: list[str], folder: Path) -> Iterator[Any]:
 
 @contextmanager
 def _over_a_socket(arguments: list[str], folder: Path) -> Iterator[Any]:
-    """Another run may take a free port first, so we connect only once our SUMO listens on it."""
+    """Start SUMO on a free port, and connect over TraCI.
+
+    Another run may take the port first, so we connect only once our own SUMO listens on it.
+    """
     errors = folder / "sumo-stderr.log"
     for _ in range(_ATTEMPTS):
         port = free_port()
@@ -134,6 +140,7 @@ def free_port() -> int:
 
 
 def _listens(process: "subprocess.Popen[bytes]", port: int) -> bool:
+    """Wait until the process listens on the port. Return False if it exits first."""
     while process.poll() is None:
         with suppress(psutil.Error):
             sockets = psutil.Process(process.pid).net_connections("tcp")
@@ -144,7 +151,10 @@ def _listens(process: "subprocess.Popen[bytes]", port: int) -> bool:
 
 
 def program(name: str) -> str:
-    """The wheel's own binary, not its launcher, whose child could be neither watched nor ended."""
+    """Return the path of one of SUMO's programs.
+
+    The wheel's binary is preferred to its launcher script, whose child we could not watch or end.
+    """
     wheel = find_spec("sumo")
     homes = [
         os.path.dirname(wheel.origin) if wheel and wheel.origin else "",
@@ -157,7 +167,7 @@ def program(name: str) -> str:
 
 
 def _environment() -> dict[str, str]:
-    """SUMO finds its emission models and projections by what the wheel's launcher would set."""
+    """Return the environment with the variables by which SUMO finds its data files."""
     home = Path(program("sumo")).parents[1]
     data = {"SUMO_HOME": str(home)} if (home / "data").is_dir() else {}
     if (home / "data/proj").is_dir() and not {"PROJ_LIB", "PROJ_DATA"} & os.environ.keys():

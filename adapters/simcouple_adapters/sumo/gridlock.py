@@ -1,4 +1,4 @@
-"""Recognizing a run that plain `sumo` would never end."""
+"""The detection of gridlock, in which plain `sumo` would run forever."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -9,15 +9,18 @@ from simcouple_adapters.sumo.configuration import number
 _HOUR = 3600.0
 _DAY = 24 * _HOUR
 _LOOK_AHEAD, _ENDLESS_STOP, _ENDLESS_RUN = _DAY, 30 * _DAY, 7 * _DAY
-"""An event beyond the horizon is not waited for. These trade a jam's cost against cutting short."""
+"""How long to wait for a scheduled event, for a stop to end, and for the same vehicles to arrive.
+
+Longer limits make a jammed run cost more. Shorter ones could end a run that would have recovered.
+"""
 
 
 class GridlockDetector:
-    """Looks at a run without an `end` once in each simulated hour.
+    """Checks a run that has no `end` for gridlock, once in each simulated hour.
 
-    A standstill is final when no vehicle has moved for an hour and nothing that is scheduled
-    could move one: the end of a stop or of a long phase, a teleport, a later departure, or one
-    of the scenario's own `events`, which are times.
+    A standstill is final when no vehicle has moved for an hour, and nothing is scheduled that could
+    move one. That could be the end of a stop or of a long phase, a teleport, a later departure, or
+    one of the scenario's `events`, which are given as times.
     """
 
     def __init__(self, sumo: Any, events: Sequence[float]) -> None:
@@ -27,6 +30,7 @@ class GridlockDetector:
         self._backlog = 0
 
     def is_final(self, now: float) -> bool:
+        """Return whether the traffic has stopped for good. Fail a run that circles endlessly."""
         if now - self._checked_at < _HOUR:
             return False
         vehicle, before, backlog = self._sumo.vehicle, self._distances, self._backlog
@@ -53,7 +57,7 @@ class GridlockDetector:
         return any(0 < vehicle.getStops(name, 1)[0].duration < _ENDLESS_STOP for name in stopped)
 
     def _expects_others(self) -> bool:
-        """Whether SUMO expects more than the vehicles that stand or queue, and their riders."""
+        """Return whether SUMO expects more than the present vehicles and their passengers."""
         sumo = self._sumo
         present = [*self._distances, *sumo.simulation.getPendingVehicles()]
         # SUMO does not expect a vehicle that waits for a person or a container to board.
@@ -61,6 +65,7 @@ class GridlockDetector:
         return bool(sumo.simulation.getMinExpectedNumber() > count)
 
     def _will_move(self, now: float) -> bool:
+        """Return whether a teleport, a signal or a scheduled event may still end the standstill."""
         sumo, lights = self._sumo, self._sumo.trafficlight
         teleports = number(sumo.simulation.getOption("time-to-teleport")) > 0
         if teleports and not all(map(sumo.vehicle.isStopped, self._distances)):
@@ -71,7 +76,7 @@ class GridlockDetector:
 
 
 def passengers(sumo: Any, vehicle: str) -> int:
-    """The persons and containers on board."""
+    """Return the number of persons and containers in a vehicle."""
     count = int(sumo.vehicle.getPersonNumber(vehicle))
     if sumo.vehicle.getParameter(vehicle, "has.container.device") == "true":
         count += len(sumo.vehicle.getParameter(vehicle, "device.container.IDList").split())

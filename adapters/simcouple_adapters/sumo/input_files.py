@@ -1,4 +1,4 @@
-"""A scenario's XML files as SUMO loads them, with the files that they include or name."""
+"""A scenario's XML input files in SUMO's loading order, with the files that they refer to."""
 
 import os
 from collections.abc import Iterable, Iterator
@@ -14,21 +14,21 @@ DEMAND_FILES = ("additional-files", "load-state", "route-files")
 
 
 class InputFiles:
-    """The XML files of a scenario, each read once: the user's own, or a run's copies."""
+    """The XML files of a scenario, each read once: the user's own, or the copies in `folder`."""
 
     def __init__(self, scenario: Scenario, folder: Path | None = None) -> None:
         self.scenario, self._folder = scenario, folder
         self._documents: dict[str, Document | None] = {}
 
     def listed(self, *options: str) -> Iterator[Document]:
-        """The files of these options, by default of all, in the order in which SUMO loads them."""
+        """Yield the files that these options list, in loading order. The default is all options."""
         for option in (name for name in _LOAD_ORDER if name in options or not options):
             for run_path in self.scenario.inputs[option]:
                 if document := self._open(run_path, self.scenario.source_names[run_path]):
                     yield document
 
     def documents(self, *options: str) -> Iterator[Document]:
-        """The `listed` files, and all XML files that they name."""
+        """Yield the `listed` files, and all XML files that they refer to."""
         seen, waiting = set(), list(self.listed(*options))
         for document in waiting:
             if document.run_path not in seen:
@@ -38,24 +38,26 @@ class InputFiles:
                 waiting += filter(None, map(self._follow, named))
 
     def elements(self, word: str, *options: str) -> Iterator[Element]:
-        """In loading order, the elements of the files in which `word` may occur, at any depth."""
+        """Yield the elements at every depth, from those files that may contain the text `word`."""
         for document in self.listed(*options):
             if document.mentions(word, "<include"):
                 for element in self._included(document.outline.elements, (document,)):
                     yield from self._descend(element)
 
     def children(self, element: Element, tag: str = "") -> list[Element]:
+        """Return the children whose tag begins with `tag`, also from included files."""
         found = self._included(element.children, (element.document,))
         return [child for child in found if child.tag.startswith(tag)]
 
     def source_of(self, reference: Reference) -> str:
+        """Return the path of the user's file that a reference names."""
         if reference.kind == "list":  # SUMO looks for a list of edges in its working folder.
             return os.path.join(self.scenario.home, reference.text)
         folder = os.path.dirname(reference.element.document.source)
         return os.path.join(folder, expand(reference.text))
 
     def check_syntax(self) -> None:
-        """Report a syntax error, for a caller that did not find what may lie behind one."""
+        """Raise any syntax error in the files. One may be the reason why an id was not found."""
         for document in self.documents():
             if error := document.outline.error:
                 raise sc.InputError(f"it is not valid XML: {error}", file=document.source)
@@ -72,7 +74,7 @@ class InputFiles:
     def _included(
         self, elements: Iterable[Element], above: tuple[Document, ...]
     ) -> Iterator[Element]:
-        """The elements, with each `<include>` replaced by those of its file."""
+        """Yield the elements, with each `<include>` replaced by the elements of its file."""
         for element in elements:
             if element.tag != "include":
                 yield element

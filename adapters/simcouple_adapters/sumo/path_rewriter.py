@@ -1,4 +1,4 @@
-"""Making a scenario self-contained: a run reads copies, and writes into its own folder alone."""
+"""The isolation of a run, which reads copies of the inputs and writes only to its own folder."""
 
 import os
 import re
@@ -11,11 +11,11 @@ from simcouple_adapters.sumo.input_files import InputFiles
 from simcouple_adapters.sumo.xml_documents import Reference
 
 _NO_FILE = re.compile(r"nul|NUL|/dev/null|stdout|STDOUT|stderr|STDERR|-|[^/]{2,}:\d+")
-"""Outputs that SUMO drops, prints, or sends to a socket."""
+"""Matches the outputs that are no files: SUMO drops them, prints them or sends them to a socket."""
 
 
 def add_named_files(inputs: InputFiles, options: Mapping[str, str], has_setup: bool) -> None:
-    """Add to the scenario what its `options` and its files name, besides the main inputs."""
+    """Add to the scenario the further input files that its `options` and XML files refer to."""
     scenario = inputs.scenario
     for name in (name for option in OTHER_INPUTS for name in paths_in(options.get(option, ""))):
         if os.path.exists(source := os.path.join(scenario.home, name)):
@@ -32,14 +32,14 @@ def add_named_files(inputs: InputFiles, options: Mapping[str, str], has_setup: b
 
 
 class PathRewriter:
-    """Points the paths in a run's copy of a scenario into the run's `folder`."""
+    """Rewrites the paths in a run's copy of a scenario, so that they lead into its `folder`."""
 
     def __init__(self, inputs: InputFiles, folder: Path) -> None:
         self._inputs, self._scenario, self._folder = inputs, inputs.scenario, folder
         self._outputs: dict[str, str] = {}
 
     def option(self, name: str, value: str) -> str:
-        """The new value of an option that lists files."""
+        """Return the rewritten value of an option that lists files."""
         run_paths = []
         for text in filter(None, map(str.strip, value.split(","))):
             source = os.path.join(self._scenario.home, expand(text))
@@ -50,7 +50,7 @@ class PathRewriter:
         return ",".join(run_paths)
 
     def edit_files(self) -> None:
-        """Call this last: it changes the paths by which `Inputs` finds included files."""
+        """Rewrite the paths in the XML files. Call this last: includes cannot be followed after."""
         found = [ref for document in self._inputs.documents() for ref in document.references()]
         for reference in found:
             source = self._inputs.source_of(reference)
@@ -62,13 +62,14 @@ class PathRewriter:
                 reference.element.update({reference.attribute: text})
 
     def _path_to(self, run_path: str, reference: Reference) -> str:
+        """Return the relative path by which a reference reaches a file in the run's folder."""
         if reference.kind == "list":
             return run_path
         beside = os.path.dirname(reference.element.document.run_path)
         return os.path.relpath(self._folder / run_path, self._folder / beside)
 
     def _output(self, source: str) -> str:
-        """The place of an output. SUMO does not create its folder."""
+        """Return the run path for an output file, and create its folder, which SUMO would not."""
         path = Path(os.path.normpath(source))
         if path.is_relative_to(self._folder):  # A template or an argument says {{ workdir }}.
             run_path = str(path.relative_to(self._folder))

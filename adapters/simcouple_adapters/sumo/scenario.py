@@ -1,4 +1,4 @@
-"""The files of a user's scenario, and the place of each in a run's folder."""
+"""The files of a user's scenario, and where each is copied to in a run's folder."""
 
 import os
 from collections.abc import Iterator
@@ -10,11 +10,12 @@ from simcouple_adapters.sumo.configuration import MAIN_INPUTS, paths_in, read_op
 
 
 class Scenario:
-    """A .sumocfg and the files that a run needs copies of.
+    """A .sumocfg file, and the files of which a run needs copies.
 
-    A place is a path in a run's folder, which stands for the configuration's folder. `sources`
-    has the file for each place, and `inputs` the places that each of SUMO's main options lists.
-    An origin is the path of the user's file. It is text, so it stays the same on a cluster.
+    A run path is relative to a run's folder, which mirrors `home`, the folder of the .sumocfg. A
+    source is the path of the user's file. `sources` maps run paths to sources. `source_names` has
+    the same as text, which is not changed when the model is sent to a cluster. `inputs` holds the
+    run paths that each of SUMO's main input options lists.
     """
 
     def __init__(self, config: Path) -> None:
@@ -32,7 +33,7 @@ class Scenario:
             raise sc.InputError("names no net-file. Is it a .sumocfg?", file=str(config))
 
     def add(self, name: str | Path) -> str:
-        """Return the file's place: as below the configuration, or else by its name."""
+        """Add a file, and return its run path. A file outside `home` is copied under its name."""
         source = os.path.join(self.home, name)
         path = _resolve(source)
         if (run_path := self._run_paths.get(str(path))) is None:
@@ -44,27 +45,29 @@ class Scenario:
         return run_path
 
     def require(self, source: str) -> None:
-        """Add a file that another one names, unless it lies in a folder that is copied."""
+        """Add a file that another one refers to, unless it is in a folder that is copied anyway."""
         if run_path := self._copy_of(str(_resolve(source))):
             self._run_paths[source] = run_path
         else:
             self.add(source)
 
     def run_path(self, source: str) -> str | None:
-        """Where a run has this file, which `setup` may have made. None if it has no copy."""
+        """Return the run path of a file, which `setup` may yet create. None if it has no copy."""
         known = self._run_paths.get(source) or self._run_paths.get(os.path.normpath(source))
         return known or self.below_home(source) or self._copy_of(source)
 
     def below_home(self, source: str) -> str | None:
+        """Return a path relative to `home`, or None if it lies outside."""
         path = Path(os.path.normpath(source))
         return str(path.relative_to(self.home)) if path.is_relative_to(self.home) else None
 
     def folders_of_outputs(self) -> Iterator[str]:
-        """The folders that the configuration's outputs go to, in which `setup` may write too."""
+        """Return the folders of the configuration's output files. `setup` may write there too."""
         outputs = (v for key, v in self.options.items() if "output" in key or key.endswith("log"))
         return (os.path.dirname(v) for v in outputs if not os.path.isabs(v) and ".." not in v)
 
     def _copy_of(self, source: str) -> str | None:
+        """Return the run path of a file that is copied, by itself or with a folder."""
         path = Path(os.path.normpath(source))
         for copied in (path, *path.parents):
             if run_path := self._run_paths.get(str(copied)):
@@ -73,7 +76,7 @@ class Scenario:
 
 
 def _resolve(source: str) -> Path:
-    """The path without `..`, which leads elsewhere than it reads if it follows a link."""
+    """Return the absolute path without `..`. After a symbolic link, `..` is its target's parent."""
     plain = os.path.abspath(source)
     if os.path.exists(source) and os.path.realpath(source) != os.path.realpath(plain):
         return Path(os.path.realpath(os.path.dirname(source)), os.path.basename(source))

@@ -1,9 +1,9 @@
-"""What a scenario's files say about its results, before any run."""
+"""Static analysis of a scenario: its kinds of demand, its scheduled events and its cache key."""
 
 import math
 from collections.abc import Collection, Mapping
 
-from simcouple_adapters.sumo.configuration import is_limited, number
+from simcouple_adapters.sumo.configuration import is_set, number
 from simcouple_adapters.sumo.input_files import DEMAND_FILES, InputFiles
 from simcouple_adapters.sumo.tripinfo import TRAVELLERS
 
@@ -12,10 +12,11 @@ _DEMAND_TAGS = {
     **{kind: {kind, f"{kind}Flow"} for kind in TRAVELLERS},
 }
 _LONG_STOP = 7200
+"""Release 0.1.0 mistook a stop of this many seconds for gridlock."""
 
 
 def kinds_of_traffic(inputs: InputFiles) -> set[str] | None:
-    """Which of "vehicle", "person" and "container" travel. None if the files cannot tell yet."""
+    """Return which of "vehicle", "person" and "container" occur, or None if only a run can tell."""
     listed = sum(len(inputs.scenario.inputs[option]) for option in DEMAND_FILES)
     documents = list(inputs.documents(*DEMAND_FILES))
     if len(list(inputs.listed(*DEMAND_FILES))) < listed or any(
@@ -28,7 +29,7 @@ def kinds_of_traffic(inputs: InputFiles) -> set[str] | None:
 
 
 def scheduled_times(inputs: InputFiles) -> list[float]:
-    """When a WAUT switches, a speed sign changes, or the interval of a rerouter ends."""
+    """Return the times at which a WAUT switches, a speed sign changes or a rerouter stops."""
     times = set()
     documents = inputs.documents("additional-files")
     for element in (element for document in documents for element in document.walk()):
@@ -40,19 +41,17 @@ def scheduled_times(inputs: InputFiles) -> list[float]:
     return sorted(filter(math.isfinite, times))
 
 
-def needs_new_cache_key(
-    inputs: InputFiles, options: Mapping[str, str], signals: Collection[str]
-) -> bool:
-    """Whether release 0.1.0 disagreed with SUMO here, so that its results must not be reused.
+def needs_new_key(inputs: InputFiles, options: Mapping[str, str], signals: Collection[str]) -> bool:
+    """Return whether release 0.1.0 ran this scenario wrongly, so that its results are invalid.
 
-    It left out the trips of a saved state, overrode or ignored two limits, took a long stop for
-    gridlock, and lost a timing to a WAUT or took it from the wrong program.
+    That release left out the trips of a saved state, and overrode or ignored two limits. It mistook
+    a long stop for gridlock. It also lost a timing to a WAUT, or set it on the wrong program.
     """
     listed = inputs.scenario.inputs
     limits = ("max-num-teleports", "max-depart-delay")
-    if listed["load-state"] or any(is_limited(options, name) for name in limits):
+    if listed["load-state"] or any(is_set(options, name) for name in limits):
         return True
-    has_end = is_limited(options, "end")
+    has_end = is_set(options, "end")
     for element in inputs.elements("", *DEMAND_FILES):
         if element.tag == "stop":
             is_long = number(element.get("duration")) >= _LONG_STOP

@@ -1,4 +1,4 @@
-"""A user's SUMO scenario as a simulator."""
+"""The `sumo` simulator, which runs a user's scenario."""
 
 import inspect
 import logging
@@ -17,17 +17,12 @@ from simcouple.toolkit import Files, Params, copy_files, load_object, under_key
 from simcouple_adapters.launching.placeholders import Template, Text, names_with, values_of
 from simcouple_adapters.launching.recipe import Recipe
 from simcouple_adapters.launching.steps import Lines, Step, end_groups, environment
-from simcouple_adapters.sumo import configuration
+from simcouple_adapters.sumo import configuration, scenario_analysis
 from simcouple_adapters.sumo.base import SumoBase
 from simcouple_adapters.sumo.connection import open_sumo, run_sumo
 from simcouple_adapters.sumo.input_files import InputFiles
 from simcouple_adapters.sumo.path_rewriter import PathRewriter, add_named_files
 from simcouple_adapters.sumo.scenario import Scenario
-from simcouple_adapters.sumo.scenario_analysis import (
-    kinds_of_traffic,
-    needs_new_cache_key,
-    scheduled_times,
-)
 from simcouple_adapters.sumo.step_loop import StepLoop
 from simcouple_adapters.sumo.timings import Signal, Value
 from simcouple_adapters.sumo.traffic_lights import check_timings, find_targets, set_timings
@@ -41,7 +36,7 @@ _ADDED_TYPES, _OPTION_LIST = "simcouple.add.xml", "simcouple.options.xml"
 
 
 class Sumo(SumoBase):
-    """A SUMO scenario. Each run works on a copy, and gives statistics of its trips.
+    """A SUMO scenario. Each run works on a copy, and returns statistics of its trips.
 
     Write {{ name }} in the values of `vehicle_types`, `signals` and `arguments`, or in a template.
     """
@@ -49,6 +44,8 @@ class Sumo(SumoBase):
     __key_name__ = "simcouple_adapters.Sumo"
 
     class Options(SumoBase.Options):
+        """The options of the `sumo` simulator."""
+
         config: Path
         """The .sumocfg file."""
         vehicle_types: dict[str, dict[str, Value]] = {}  # noqa: RUF012
@@ -63,9 +60,9 @@ class Sumo(SumoBase):
         """Commands that run once, such as netconvert, to make files of the scenario."""
         controller: Any = None
         """`"control.py:step"`: called before each step with the connection and the parameters.
-        A class is built for each run from these two, and its instance is called with neither."""
+        A class is instantiated with these two for each run, and then called without arguments."""
         warm_up: float = Field(0.0, ge=0)
-        """Trips that are due in these first seconds do not count."""
+        """Trips that are due to depart within this many seconds of the start do not count."""
 
     options: Options
 
@@ -87,9 +84,10 @@ class Sumo(SumoBase):
             raise sc.InputError(f"names {path}, which does not exist.", file=str(chosen.config))
         inputs = InputFiles(scenario)
         add_named_files(inputs, self._sumo_options, bool(chosen.setup))
-        self._traffic, self._events = self._find_traffic(inputs), scheduled_times(inputs)
-        self._discards = configuration.is_limited(self._sumo_options, "max-depart-delay")
-        self._has_new_key = needs_new_cache_key(inputs, self._sumo_options, chosen.signals)
+        self._traffic = self._find_traffic(inputs)
+        self._events = scenario_analysis.scheduled_times(inputs)
+        self._discards = configuration.is_set(self._sumo_options, "max-depart-delay")
+        self._new_key = scenario_analysis.needs_new_key(inputs, self._sumo_options, chosen.signals)
         self._load_controller()
 
     def outputs(self) -> list[str] | None:
@@ -104,11 +102,9 @@ class Sumo(SumoBase):
 
     def fingerprint(self) -> dict[str, Any]:
         declared = self.own_options("backend", "config")
-        if self._has_new_key:
+        if self._new_key:
             declared["the adapter's revision"] = 2
-        files = {
-            run_path: path for run_path, path in self._scenario.sources.items() if path.exists()
-        }
+        files = {name: path for name, path in self._scenario.sources.items() if path.exists()}
         filled = sorted(map(str, self._templates))
         return declared | files | {"controller": self._load_controller(), "templates": filled}
 
@@ -119,10 +115,10 @@ class Sumo(SumoBase):
                 file=str(self.options.config),
             )
         with under_key("simulator"):
-            recipe, texts = Recipe([], self._templates, {}, space), dict(self._texts(space))
+            recipe, texts = Recipe([], self._templates, {}, space), self._texts(space)
             if self.options.vehicle_types:
                 check_attributes(self.options.vehicle_types)
-            if not self.options.setup:  # Else the files are not there yet.
+            if not self.options.setup:  # With `setup`, `prepare` checks the files that it makes.
                 self._check_settings(InputFiles(self._scenario))
         if self.options.controller is None:
             recipe.check(space, texts.values())
@@ -148,7 +144,7 @@ class Sumo(SumoBase):
         chosen = self.options
         with open_sumo(self._write_run(run), run.workdir, chosen.backend) as sumo:
             loop = StepLoop(sumo, self._control(sumo, run.params), self._events)
-            # Without a warm-up, trips also count that a saved state began before the run.
+            # Without a warm-up, the trips that are under way in a saved state count too.
             since = loop.time + chosen.warm_up if chosen.warm_up else -math.inf
             loop.run(since)
             earlier = loop.counts(self._discards)
@@ -159,8 +155,8 @@ class Sumo(SumoBase):
         return trips | {name: count - earlier[name] for name, count in counts.items()}
 
     def _find_traffic(self, inputs: InputFiles) -> set[str] | None:
-        """The kinds of traffic on which a run reports, or None if only a run can tell."""
-        chosen, kinds = self.options, kinds_of_traffic(inputs)
+        """Return the kinds of traffic that have outputs, or None if only a run can tell."""
+        chosen, kinds = self.options, scenario_analysis.kinds_of_traffic(inputs)
         replays = "device.fcd-replay.files" in self._sumo_options
         if kinds is None or (not kinds and (chosen.controller or chosen.setup or replays)):
             return None
@@ -172,7 +168,7 @@ class Sumo(SumoBase):
         """Fill the run's folder with an edited copy of the scenario, and return SUMO's options."""
         chosen, folder, scenario = self.options, run.workdir, self._scenario
         values = values_of(run, self.takes_seed)
-        texts = dict(self._texts(run.params))
+        texts = self._texts(run.params)
 
         def fill(value: Value) -> str:
             return texts[value].fill(values) if isinstance(value, str) else str(value).lower()
@@ -198,7 +194,7 @@ class Sumo(SumoBase):
     def _options_in(
         self, folder: Path, rewriter: PathRewriter, fill: Callable[[Value], str]
     ) -> dict[str, str]:
-        """The configuration with its paths relocated, and the study's `arguments`."""
+        """Return the options that name files, with rewritten paths, and the study's `arguments`."""
         known, config = configuration.read_template(folder / _OPTION_LIST), self._scenario.config
         files = configuration.take_file_options(folder / config.name, known)
         options = {"configuration-file": config.name}
@@ -206,7 +202,7 @@ class Sumo(SumoBase):
             options[name] = rewriter.option(name, files[name])
         for name, value in self.options.arguments.items():
             text, option = fill(value), known.get(name)
-            # An absolute path with a placeholder is how a study keeps an output of each run.
+            # An absolute path with a placeholder stays, so a study can keep each run's output.
             if option and option.is_file and not (os.path.isabs(text) and text != value):
                 text = rewriter.option(option.name, text)
             if not (option and option.is_for_gui):
@@ -214,22 +210,24 @@ class Sumo(SumoBase):
         return {name: text for name, text in options.items() if text or name not in files}
 
     def _check_settings(self, inputs: InputFiles) -> None:
-        """Refuse types and signals that the scenario lacks, or that SUMO would ignore."""
+        """Refuse vehicle types and signals that the scenario lacks, or that SUMO would ignore."""
         chosen = self.options
         if self._templates and any(document.has_open_structure for document in inputs.documents()):
-            return  # Each run looks them up in its own files.
+            return  # The ids are known only once a run has filled in its templates.
         check_timings(inputs, chosen.signals, self._sumo_options, chosen.controller is not None)
         VehicleTypes(inputs, chosen.vehicle_types).check()
 
-    def _texts(self, parameters: Collection[str]) -> Iterator[tuple[str, Text]]:
+    def _texts(self, parameters: Collection[str]) -> dict[str, Text]:
+        """Parse the placeholders in each of `_values` that is text."""
+        texts = {}
         for key, value in self._values():
             if isinstance(value, str):
                 with under_key(key):
-                    text = Text(value, names_with(parameters))
-                yield value, text
+                    texts[value] = Text(value, names_with(parameters))
+        return texts
 
     def _values(self) -> Iterator[tuple[str, Value]]:
-        """The values that may hold placeholders, with their keys in the study."""
+        """Yield the values that may hold placeholders, with their keys in the study."""
         chosen = self.options
         tables: dict[str, Mapping[str, Value]] = {"arguments": chosen.arguments}
         tables |= {f"vehicle_types.{name}": table for name, table in chosen.vehicle_types.items()}
@@ -255,6 +253,7 @@ class Sumo(SumoBase):
         return controller
 
     def _control(self, sumo: Any, params: Params) -> Callable[[], object] | None:
+        """Return the function to call before each step, if the study has a controller."""
         if isinstance(controller := self._load_controller(), type):
             return controller(sumo, params)  # type: ignore[no-any-return]
         return partial(controller, sumo, params) if controller else None

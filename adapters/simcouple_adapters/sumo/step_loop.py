@@ -1,4 +1,4 @@
-"""Advancing a simulation to the step at which plain `sumo` ends it."""
+"""The loop that advances a simulation to the step at which plain `sumo` would end it."""
 
 import math
 from collections import Counter
@@ -8,12 +8,12 @@ from typing import Any
 from simcouple_adapters.sumo.gridlock import GridlockDetector, passengers
 
 _SECONDS_PER_CALL = 60.0
-"""The seconds that one call advances a run which need not be looked at after each step."""
+"""The seconds to simulate in one call, if nothing needs to be checked after each step."""
 _ROUNDING = 1e-6
 
 
 class StepLoop:
-    """Steps a simulation. Under TraCI or libsumo, SUMO leaves it to its client to stop."""
+    """Advances a simulation, and decides when it ends. SUMO leaves that to a TraCI client."""
 
     def __init__(
         self, sumo: Any, control: Callable[[], object] | None, events: Sequence[float]
@@ -30,7 +30,7 @@ class StepLoop:
         return float(self._sumo.simulation.getTime())
 
     def counts(self, with_discarded: bool) -> Counter[str]:
-        """The teleports so far, and the vehicles that SUMO has dropped before they entered."""
+        """Return the numbers of teleports so far, and of vehicles discarded before insertion."""
         counts = Counter(teleports=self._statistic("teleports.total"))
         if with_discarded:
             vehicle = self._sumo.vehicle
@@ -56,7 +56,11 @@ class StepLoop:
         return self._end == math.inf and (not self._has_traffic() or self._gridlock.is_final(now))
 
     def _has_traffic(self) -> bool:
-        """SUMO expects those who sit in a vehicle that waits in vain, but ends without them."""
+        """Return whether any traffic is left that plain `sumo` would wait for.
+
+        SUMO counts the passengers of a vehicle at a triggered stop as expected, but ends without
+        them.
+        """
         before, self._expected = self._expected, self._sumo.simulation.getMinExpectedNumber()
         if self._expected in (0, before):
             return bool(self._expected)

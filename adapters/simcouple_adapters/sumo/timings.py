@@ -1,4 +1,4 @@
-"""The tables in which a study times the signals of a scenario."""
+"""The options with which a study sets the timings of traffic light programs."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -12,12 +12,12 @@ PHASE_ATTRIBUTES = {"durations": "duration", "min_durations": "minDur", "max_dur
 
 
 class Timing(sc.Options):
-    """The timing of one signal program."""
+    """The timing of one traffic light program."""
 
     __key_name__ = "simcouple_adapters.Timing"
 
     durations: dict[int, Value] = {}  # noqa: RUF012
-    """The phases' seconds: a list from the first phase on, or a table by their number from 0."""
+    """The durations in seconds: a list from the first phase on, or a table by phase index."""
     offset: Value | None = None
     """The program's offset, in seconds."""
     min_durations: dict[int, Value] = {}  # noqa: RUF012
@@ -31,7 +31,7 @@ class Timing(sc.Options):
         return dict(enumerate(durations)) if isinstance(durations, list) else durations
 
     def entries(self) -> Iterator[tuple[str, int | None, Value]]:
-        """Each value that is set, with its key and its phase. The offset has no phase."""
+        """Yield the key, phase and value of each entry that is set. The offset's phase is None."""
         for key in PHASE_ATTRIBUTES:
             yield from ((key, phase, value) for phase, value in getattr(self, key).items())
         if self.offset is not None:
@@ -39,7 +39,7 @@ class Timing(sc.Options):
 
 
 class Signal(Timing):
-    """The timing of the program that a traffic light runs, or of several by their ids."""
+    """The timing of the program that a traffic light runs, or of several programs by their ids."""
 
     __key_name__ = "simcouple_adapters.Signal"
 

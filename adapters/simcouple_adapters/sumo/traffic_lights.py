@@ -1,4 +1,4 @@
-"""Finding the programs that a scenario's traffic lights run, and setting their timings."""
+"""Traffic light programs: which ones a scenario runs, and how their timings are set."""
 
 import logging
 from collections.abc import Callable, Iterator, Mapping
@@ -18,7 +18,7 @@ _ACTUATED = ("actuated", "delay_based")
 
 @dataclass
 class TrafficLightProgram:
-    """A signal program. Its first `<tlLogic>` has the phases, and later ones move its offset."""
+    """One program. Its first `<tlLogic>` has the phases, and later ones change its offset."""
 
     logics: list[Element] = field(default_factory=list)
     phases: list[Element] = field(default_factory=list)
@@ -32,7 +32,10 @@ class TrafficLightProgram:
 
 @dataclass
 class TrafficLight:
-    """A traffic light: its programs, the one that it starts with, and those that a WAUT adds."""
+    """A traffic light's programs. It starts with `first`, and a WAUT switches to `later` ones.
+
+    A WAUT is SUMO's schedule for switching between programs.
+    """
 
     programs: dict[str, TrafficLightProgram] = field(default_factory=dict)
     first: str = ""
@@ -45,7 +48,7 @@ class TrafficLight:
 
 @dataclass
 class TimingTarget:
-    """A timing under its `key` in the study, with the program that it sets."""
+    """A timing from the study, with its `key` there and the program that it applies to."""
 
     key: str
     signal: str
@@ -55,6 +58,7 @@ class TimingTarget:
 
 
 def find_targets(inputs: InputFiles, signals: Mapping[str, Signal]) -> list[TimingTarget]:
+    """Match each timing to its program, and refuse unknown signals, programs and phases."""
     lights, targets = _read_lights(inputs) if signals else {}, []
     for name, signal in signals.items():
         if name not in lights:
@@ -62,7 +66,7 @@ def find_targets(inputs: InputFiles, signals: Mapping[str, Signal]) -> list[Timi
             raise sc.InputError(_why_missing(inputs, name, lights), f"signals.{name}")
         light = lights[name]
         for key, program_id, timing in _timings(name, signal, light):
-            # SUMO makes the program "off" when it is asked for.
+            # The program "off" needs no definition: SUMO creates it on demand.
             program = light.programs.get(program_id, TrafficLightProgram())
             for entry, phase, _ in timing.entries():
                 if program.phases and phase is not None and not 0 <= phase < len(program.phases):
@@ -73,6 +77,7 @@ def find_targets(inputs: InputFiles, signals: Mapping[str, Signal]) -> list[Timi
 
 
 def set_timings(targets: list[TimingTarget], fill: Callable[[Value], str]) -> None:
+    """Write the timings into the programs. `fill` fills in the placeholders of a value."""
     for target in targets:
         for key, phase, value in target.timing.entries():
             text = fill(value)
@@ -94,7 +99,7 @@ def check_timings(
     options: Mapping[str, str],
     has_controller: bool,
 ) -> None:
-    """Refuse a parameter that SUMO would ignore, and warn of such a constant."""
+    """Refuse a parameter in a timing that SUMO would ignore. For a constant, only warn."""
     targets = find_targets(inputs, signals)
     if not targets:
         return
@@ -111,16 +116,17 @@ def check_timings(
 
 
 def _read_lights(inputs: InputFiles) -> dict[str, TrafficLight]:
-    """A light starts with the program that was loaded last, unless a WAUT or a state names one."""
+    """Return the traffic lights by id.
+
+    A light starts with the program that was loaded last, unless a WAUT or a saved state names one.
+    """
     lights: dict[str, TrafficLight] = {}
     schedules: dict[str, list[str]] = {}
     schedule: list[str] = []
     for element in inputs.elements("", "net-file", "additional-files"):
         if element.tag == "tlLogic":
-            light, name = (
-                lights.setdefault(element.get("id"), TrafficLight()),
-                element.get("programID"),
-            )
+            light = lights.setdefault(element.get("id"), TrafficLight())
+            name = element.get("programID")
             if name not in light.programs:
                 light.programs[name] = TrafficLightProgram(phases=inputs.children(element, "phase"))
                 light.first = name
@@ -142,7 +148,7 @@ def _read_lights(inputs: InputFiles) -> dict[str, TrafficLight]:
 
 
 def _timings(name: str, signal: Signal, light: TrafficLight) -> Iterator[tuple[str, str, Timing]]:
-    """Each timing of a signal, with its key in the study and its program's id."""
+    """Yield each timing of a signal, after its key in the study and its program's id."""
     key = f"signals.{name}"
     if any(signal.entries()):
         used = [program for program in light.in_use if program != "off"] or ["off"]
@@ -171,17 +177,18 @@ def _why_missing(inputs: InputFiles, name: str, lights: Mapping[str, TrafficLigh
 
 
 def _signal_mode(inputs: InputFiles, options: Mapping[str, str]) -> str:
-    """How SUMO models signals: in "full", as a mesoscopic "penalty" on travel times, or "none"."""
+    """Return how SUMO models signals: "full", as a mesoscopic travel time "penalty", or "none"."""
     control = options.get("meso-junction-control", "")
     if not is_true(options.get("mesosim", "")) or is_true(control) or "{{" in control:
         return "full"
     if any(document.mentions("<meso ") for document in inputs.documents()):
-        return "full"  # Types of edges have settings of their own.
+        return "full"  # An edge type may turn junction control on for itself.
     penalties = (options.get(name, "0") for name in ("meso-tls-penalty", "meso-tls-flow-penalty"))
     return "none" if all(number(penalty) == 0 for penalty in penalties) else "penalty"
 
 
 def _why_never_run(target: TimingTarget, options: Mapping[str, str]) -> str | None:
+    """Return the reason why the target's program never runs, or None if it does."""
     if is_true(options.get("tls.all-off", "")):
         return 'the scenario switches all signals off. Set arguments."tls.all-off" = false.'
     if not target.is_in_use:
@@ -190,6 +197,7 @@ def _why_never_run(target: TimingTarget, options: Mapping[str, str]) -> str | No
 
 
 def _why_ignored(target: TimingTarget, key: str, phase: int | None, mode: str) -> str | None:
+    """Return the reason why SUMO ignores this entry of a timing, or None if it has an effect."""
     program = target.program
     if program.type == "off":
         return "this signal is switched off. Load a program for it, or remove this entry."
@@ -221,6 +229,7 @@ def _why_ignored(target: TimingTarget, key: str, phase: int | None, mode: str) -
 
 
 def _is_as_in_file(program: TrafficLightProgram, key: str, phase: int | None, value: Value) -> bool:
+    """Return whether the value only repeats what the scenario's file says."""
     if not program.phases:
         return False
     if phase is None:

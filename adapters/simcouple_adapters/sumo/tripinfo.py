@@ -1,4 +1,4 @@
-"""Statistics of a run's trips, in which a jam cannot hide its victims."""
+"""Trip statistics from SUMO's tripinfo output. Unfinished trips count, so a jam scores badly."""
 
 from collections import Counter, defaultdict
 from pathlib import Path
@@ -15,7 +15,7 @@ _ROUNDING = 1e-6
 
 
 def output_names(kinds: set[str]) -> list[str]:
-    """The outputs of a scenario with these of "vehicle", "person" and "container"."""
+    """Return the outputs of a scenario with these kinds: "vehicle", "person" or "container"."""
     names = [*TIMES, *EMISSIONS] if "vehicle" in kinds else []
     names += ["arrivals", "unfinished"]
     for kind in (kind for kind in TRAVELLERS if kind in kinds):
@@ -57,6 +57,7 @@ def trip_statistics(path: Path, since: float, end: float, kinds: set[str]) -> di
 
 
 def _of_vehicle(trip: ElementTree.Element, since: float, end: float) -> dict[str, float]:
+    """Return what one vehicle's trip adds to the totals."""
     depart, delay = float(trip.attrib["depart"]), float(trip.attrib["departDelay"])
     due = (depart if depart >= 0 else end) - delay
     if due < since - _ROUNDING:
@@ -70,7 +71,11 @@ def _of_vehicle(trip: ElementTree.Element, since: float, end: float) -> dict[str
 
 
 def _of_traveller(trip: ElementTree.Element, since: float, end: float) -> dict[str, float]:
-    """SUMO writes -1 for a departure that is still to come, and for an unfinished duration."""
+    """Return what the trip of one person or container adds to the totals.
+
+    SUMO writes -1 for a departure that is still to come, and for the duration of an unfinished
+    trip.
+    """
     depart, duration = float(trip.attrib["depart"]), float(trip.attrib["duration"])
     if depart < 0 or depart < since - _ROUNDING:
         return {}

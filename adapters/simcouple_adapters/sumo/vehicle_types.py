@@ -1,4 +1,4 @@
-"""Setting attributes of vehicle types, wherever a scenario defines them."""
+"""Vehicle types (`<vType>`): finding their definitions and setting their attributes."""
 
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
@@ -25,7 +25,10 @@ _BUILT_IN: dict[str, dict[str, str]] = {
 
 
 class VehicleTypes:
-    """The types and type distributions of a scenario. A saved state repeats their definitions."""
+    """The types and type distributions of a scenario, and the attributes `wanted` for them.
+
+    An id may have several definitions, because a saved state repeats them.
+    """
 
     def __init__(self, inputs: InputFiles, wanted: Types) -> None:
         self._inputs, self._wanted = inputs, wanted
@@ -38,6 +41,7 @@ class VehicleTypes:
                 self._distributions.setdefault(element.get("id"), []).append(element)
 
     def check(self) -> None:
+        """Refuse an unknown type, and a `probability` that would have no effect."""
         known = [*self._types, *self._distributions, *_BUILT_IN]
         for name, attributes in self._wanted.items():
             if name not in known:
@@ -53,7 +57,7 @@ class VehicleTypes:
         """Edit the definitions, and return new ones for the built-in types that have none."""
         self.check()
         by_type: dict[str, dict[str, str]] = {}
-        # What a study says of a member overrides what it says of the distribution.
+        # Distributions come first, so that the attributes set on a member override theirs.
         for name in sorted(self._wanted, key=lambda name: name not in self._distributions):
             texts = {key: fill(value) for key, value in self._wanted[name].items()}
             for member in self._members(name):
@@ -70,7 +74,7 @@ class VehicleTypes:
         ]
 
     def _members(self, name: str, above: tuple[str, ...] = ()) -> Iterator[str]:
-        """The ids of the types that `name` stands for."""
+        """Yield the ids of the types in the distribution `name`, or `name` itself for a type."""
         if name not in self._distributions:
             yield name
         elif name not in above:
@@ -95,7 +99,7 @@ class VehicleTypes:
 
 
 def check_attributes(types: Types) -> None:
-    """SUMO would ignore a misspelt attribute. Its schema lists them, where that is installed."""
+    """Refuse attributes that SUMO's schema lacks, if it is installed. SUMO would ignore them."""
     try:
         schema = read_xml(Path(program("sumo")).parents[1] / "data/xsd/types/route.xsd")
     except sc.InputError:

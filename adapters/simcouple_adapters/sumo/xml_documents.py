@@ -1,4 +1,4 @@
-"""SUMO's XML files: finding the elements that matter to a study, and editing them in place."""
+"""SUMO's XML files: an index of the elements that a study needs, and edits in place."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -32,7 +32,7 @@ _START_TAG = re.compile(rb"""<(?:[^>"']|"[^"]*"|'[^']*')*+>""")
 
 @dataclass(eq=False, slots=True)
 class Element:
-    """An element of a `Document`, which begins at the byte `offset` and lies `within` a tag."""
+    """An element of a `Document`. Its start tag begins at the byte `offset`."""
 
     document: "Document"
     tag: str
@@ -50,7 +50,7 @@ class Element:
 
 
 class Reference(NamedTuple):
-    """An attribute that names a file. SUMO reads an `xml` file or a `list`, or writes `output`."""
+    """An attribute that names a file: an `xml` input, a `list` of edges, or an `output`."""
 
     element: Element
     attribute: str
@@ -63,7 +63,7 @@ class Reference(NamedTuple):
 
 @dataclass
 class Outline:
-    """The `elements` that a study may need, every tag that occurs, and any syntax `error`."""
+    """An index of a file: the `elements` that a study may need, all `tags`, and any `error`."""
 
     elements: list[Element] = field(default_factory=list)
     tags: set[str] = field(default_factory=set)
@@ -72,9 +72,9 @@ class Outline:
 
 
 class Document:
-    """One input file of SUMO. Saving it rewrites the edited start tags and nothing else.
+    """One XML input file. Saving it rewrites only the start tags that were edited.
 
-    `place` is its path in a run's folder, and `origin` the path of the user's file.
+    `run_path` is its path in a run's folder, and `source` is the path of the user's file.
     """
 
     def __init__(self, data: bytes, run_path: str, source: str) -> None:
@@ -83,7 +83,7 @@ class Document:
         self._data = _as_utf8(data)
 
     def mentions(self, *words: str) -> bool:
-        """Whether the text holds one of these words, which is far quicker to see than to parse."""
+        """Return whether the text contains one of the words. This is much faster than parsing."""
         return any(word.encode() in self._data for word in words)
 
     @cached_property
@@ -99,7 +99,7 @@ class Document:
 
     @cached_property
     def outline(self) -> Outline:
-        """What precedes a syntax error is kept, since SUMO may never read that far."""
+        """The file's index. It ends at a syntax error, since SUMO may never read that far."""
         found, parser = Outline(), expat.ParserCreate("utf-8")
         stack = [("", found.elements)]
 
@@ -126,13 +126,14 @@ class Document:
         return found
 
     def walk(self) -> Iterator[Element]:
-        """The outline's elements at every depth, the outer ones first."""
+        """Yield the outline's elements at every depth, breadth first."""
         waiting = list(self.outline.elements)
         for element in waiting:
             waiting += element.children
             yield element
 
     def references(self) -> Iterator[Reference]:
+        """Yield the attributes that name other files."""
         for element in self.walk() if self._may_name_files else ():
             if element.tag == "param":
                 key = element.get("key")
@@ -147,7 +148,7 @@ class Document:
                     yield Reference(element, name, "output")
 
     def save(self, folder: Path) -> None:
-        """Write the edits, if there are any. SUMO knows gzip by content, so the name may stay."""
+        """Write the edits, if any. A .gz name may stay, since SUMO detects gzip by content."""
         if not self.edited or (root := self.outline.root) is None:
             return
         # SUMO's schemas reject some ways to write a number that SUMO itself reads.
@@ -166,6 +167,7 @@ class Document:
 
 
 def _is_needed(tag: str, attrib: dict[str, str], parent_tag: str) -> bool:
+    """Return whether an element belongs in the outline."""
     if tag == "param":
         return parent_tag == "tlLogic" or attrib.get("key") in _FILE_PARAMETERS
     if tag == "stop":
@@ -176,7 +178,7 @@ def _is_needed(tag: str, attrib: dict[str, str], parent_tag: str) -> bool:
 
 
 def _as_utf8(data: bytes) -> bytes:
-    """The file in UTF-8, without a declaration that could say otherwise."""
+    """Convert a file to UTF-8, and remove its XML declaration, which may name another encoding."""
     declared = _DECLARATION.match(data)
     encoding = declared[1].decode() if declared and declared[1] else "utf-8"
     if not encoding.lower().startswith("utf"):

@@ -4,7 +4,7 @@ import pytest
 import simpy
 
 import simcouple as sc
-from nets import firing_times, played, simulate
+from nets import firing_times, run_until, simulate
 from simcouple_adapters.petri import Net
 
 
@@ -101,7 +101,7 @@ def test_a_full_place_disables_unless_the_firing_makes_room():
 
 
 def test_priority_comes_before_weight():
-    running = played("""
+    running = run_until("""
     places.A.tokens = 4000
     transitions.Low = { inputs = "A", weight = 1000 }
     transitions.Often = { inputs = "A", priority = 2, weight = 7 }
@@ -113,7 +113,7 @@ def test_priority_comes_before_weight():
 
 
 def test_a_weight_can_depend_on_the_token():
-    running = played("""
+    running = run_until("""
     places.A = { type = "real", tokens = "2000'new(0.25), 500'new(0)" }
     transitions.Fail = { inputs.A = "p", weight = "p" }
     transitions.Pass = { inputs.A = "p", weight = "1 - p" }
@@ -123,7 +123,7 @@ def test_a_weight_can_depend_on_the_token():
 
 
 def test_a_lower_priority_fires_when_the_higher_finds_no_token():
-    running = played("""
+    running = run_until("""
     places.A = { type = "int", tokens = "1, 2, 1, 2, 2" }
     transitions.Even = { inputs.A = "x", guard = "x % 2 == 0", priority = 2 }
     transitions.Rest = { inputs.A = "x" }
@@ -141,7 +141,7 @@ def test_a_guard_on_token_and_marking_is_looked_at_again():
 
 
 def test_arcs_count_by_the_marking_before_the_firing():
-    running = played("""
+    running = run_until("""
     places = { A = { tokens = 7 }, B = {} }
     transitions.Flush = { delay = 1, guard = "#A > 0", inputs.A = "#A", outputs.B = "2 * #A" }
     """)
@@ -167,12 +167,12 @@ def test_a_join_pairs_matching_tokens(guard, timing):
         net.timed("Join", guard=guard, **arcs, **timing)
     else:
         net.immediate("Join", guard=guard, **arcs)
-    assert [played(net).count(name) for name in ("Orders", "Parts", "Join")] == [1, 2, 2]
+    assert [run_until(net).count(name) for name in ("Orders", "Parts", "Join")] == [1, 2, 2]
     assert [time // 5 for time in firing_times(net, "Work")] == [1, 3]
 
 
 def test_one_variable_on_two_arcs_means_equal_tokens():
-    running = played("""
+    running = run_until("""
     places.A = { type = "string", tokens = '"x", "y", "z"', order = "random" }
     places.B = { type = "string", tokens = '"z", "w", "x"', order = "random" }
     transitions.Match = { inputs = { A = "s", B = "s" } }

@@ -3,7 +3,7 @@
 import pytest
 
 import simcouple as sc
-from nets import agrees, played, simulate
+from nets import agrees, run_until, simulate
 from simcouple_adapters.petri import Net
 from support import shared_file
 
@@ -142,7 +142,7 @@ def test_an_undefined_name_in_a_real_file_is_reported():
 
 def test_a_split_follows_its_weights():
     net = Net.load(real("upb_splitPlace"))
-    running = played(net, until=20_000)
+    running = run_until(net, until=20_000)
     fired = {t.weight: running.count(name) for name, t in net.transitions.items() if not t.delay}
     often, seldom = (fired[weight] for weight in sorted(fired, key=float, reverse=True))
     assert often / (often + seldom) == pytest.approx(0.7, abs=0.02)

@@ -1,1 +1,1 @@
-"""Playing a checked net, for given parameters and a seed."""
+"""The discrete-event simulation of a checked net, for given parameters and a seed."""

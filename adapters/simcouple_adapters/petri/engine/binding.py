@@ -1,4 +1,4 @@
-"""Choosing the tokens that a firing takes."""
+"""The search for a binding: the tokens that a firing takes from its input places."""
 
 from typing import Any, NamedTuple
 
@@ -11,10 +11,12 @@ from simcouple_adapters.petri.language.syntax_tree import ONE, Node, operation
 from simcouple_adapters.petri.language.transitions import CheckedTransition, InputArc
 
 Binding = tuple[dict[int, Any], dict[int, list[Token]]]
-"""By place: the value of the arc's variable, and all the tokens that the arc takes."""
+"""Two dicts by input place: the value of the arc's variable, and the tokens that the arc takes."""
 
 
 class _Arc(NamedTuple):
+    """A coloured input arc. `default` is the value of its variable if it takes no token."""
+
     place: int
     pool: TokenPool
     number: Evaluator
@@ -22,7 +24,12 @@ class _Arc(NamedTuple):
 
 
 class Binder:
-    """A guard on one token filters that arc's offer. Those on several, `joint`, need a search."""
+    """Finds bindings for the coloured input arcs of one transition.
+
+    A guard on a single token filters the pool of that arc. The other guards make up `joint`, which
+    needs a backtracking search. `counted` holds the places whose counts `joint` reads, and
+    `watched` all places whose changes can create or destroy a binding.
+    """
 
     def __init__(self, transition: CheckedTransition, places: list[int], state: NetState) -> None:
         self._transition = transition
@@ -30,9 +37,10 @@ class Binder:
         self._random = uniforms(state.seed, f"{transition.name} picks")
         joint = [guard for guard in transition.local_guards if len(guard.reads) > 1]
         self.joint = state.compile(operation("&&", *joint)) if joint else None
-        self.watched = {place for guard in joint for place in guard.read("count")}
+        self.counted = {place for guard in joint for place in guard.read("count")}
+        self.watched = {*transition.inputs, *self.counted}
         self._searched = {place for guard in joint for place in guard.read("token")}
-        # Places that offer only their front come first, where they narrow a search the most.
+        # FIFO and LIFO places come first: with one candidate each, they prune a search the most.
         arcs = sorted((transition.inputs[place] for place in places), key=self._is_unordered)
         keyed = self._keyed_pools(arcs, joint)
         self.arcs = [
@@ -49,6 +57,7 @@ class Binder:
             state.coloured[arc.place].on_leaving.append(arc.pool.discard)
 
     def exists(self, _: None = None) -> bool:
+        """Return whether there is a binding. The unused argument makes this an `Evaluator`."""
         if self.joint:
             return self.find() is not None
         for _place, pool, number, _default in self.arcs:  # noqa: SIM110  A hot path.
@@ -57,6 +66,7 @@ class Binder:
         return True
 
     def find(self) -> Binding | None:
+        """Return a binding that satisfies the guards, or None."""
         values: dict[int, Any] = {}
         groups: dict[int, list[Token]] = {}
         if self.joint:
@@ -69,7 +79,7 @@ class Binder:
         return values, groups
 
     def reserve(self) -> Binding | None:
-        """Find a binding, and take its tokens off offer."""
+        """Find a binding, and remove its tokens from this transition's pools."""
         if binding := self.find():
             for arc in self.arcs:
                 for token in binding[1][arc.place]:
@@ -77,6 +87,7 @@ class Binder:
         return binding
 
     def _search(self, depth: int, values: dict[int, Any], groups: dict[int, list[Token]]) -> bool:
+        """Extend a partial binding from the arc at `depth` on. Return whether that succeeded."""
         if depth == len(self.arcs):
             return bool(self.joint and self.joint(values))
         place, pool, number, default = self.arcs[depth]
@@ -96,7 +107,7 @@ class Binder:
     def _number(self, arc: InputArc) -> Evaluator:
         number, where = self._compile(arc.number), self._transition.name
         if arc.number.reads:
-            # In a passing marking it may be no count at all. Firing checks it.
+            # In a marking in which nothing fires it may be no valid count. A firing checks it.
             return lambda _: int(n) if 0 <= (n := number(None)) < 2**53 else 0
         fixed = as_count(number(None), where)
         return lambda _: fixed
@@ -106,6 +117,7 @@ class Binder:
         return lambda value: evaluate({place: value})
 
     def _filter(self, place: int) -> Evaluator | None:
+        """Return a test for the guards that read only the token from this place, if any."""
         own = [g for g in self._transition.local_guards if g.reads == {("token", place)}]
         if not own:
             return None
@@ -120,7 +132,7 @@ class Binder:
         return token_pools.RandomPool(test, self._random)
 
     def _keyed_pools(self, arcs: list[InputArc], joint: list[Node]) -> dict[int, TokenPool]:
-        """An index for the first guard that says two tokens agree, so that it needs no search."""
+        """Return pools for a hash join on the first guard of the form `f(x) == g(y)`, by place."""
         order = {arc.place.index: position for position, arc in enumerate(arcs)}
         for guard in joint if not self._transition.written.take_first else ():
             sides = {tuple(side.reads): side for side in guard.args}
@@ -145,7 +157,7 @@ class Binder:
 
 
 class SingleBinder(Binder):
-    """For the usual case of one token from one place, where there is nothing to loop over."""
+    """A faster `Binder` for the usual case of one token from one place."""
 
     def __init__(self, transition: CheckedTransition, places: list[int], state: NetState) -> None:
         super().__init__(transition, places, state)
@@ -163,6 +175,7 @@ class SingleBinder(Binder):
 
 
 def binder_for(transition: CheckedTransition, places: list[int], state: NetState) -> Binder:
+    """Return the fastest binder that fits a transition with these coloured input `places`."""
     is_single = [transition.inputs[place].number for place in places] == [ONE] and all(
         len(guard.reads) == 1 for guard in transition.local_guards
     )

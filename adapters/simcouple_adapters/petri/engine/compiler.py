@@ -1,4 +1,4 @@
-"""Trees as nested functions, with all that depends on parameters alone worked out in advance."""
+"""The compiler from syntax trees to Python closures, with constant folding."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -10,11 +10,18 @@ from simcouple_adapters.petri.language.operators import FUNCTIONS, OPERATORS
 from simcouple_adapters.petri.language.syntax_tree import Node
 
 Evaluator = Callable[[Any], Any]
-"""Takes the bound tokens' values by place; for a measure, the totals and the other measures."""
+"""A compiled expression. Its argument holds the values of the bound tokens, by place.
+
+For the formula of a measure, it holds the totals of the rewards and the other measures.
+"""
 
 
 class Compiler:
-    """`counts` is the live marking. `varying` reads the firings of a transition, or the time."""
+    """Turns a checked expression into an `Evaluator`, for given parameter values.
+
+    `counts` is the marking, which the engine changes in place. The engine also fills `readers` with
+    evaluators for the leaves that read the time or a transition's number of firings.
+    """
 
     def __init__(self, params: Mapping[str, Any], counts: list[int]) -> None:
         self._params = params
@@ -22,7 +29,7 @@ class Compiler:
         self.readers: dict[tuple[str, Any], Evaluator] = {}
 
     def value(self, node: Node) -> Any:
-        """Of a tree that reads nothing that varies."""
+        """Return the value of an expression that depends only on parameters."""
         return self._build(node)(None)
 
     def __call__(self, node: Node) -> Evaluator:
@@ -56,7 +63,7 @@ class Compiler:
     def _leaf(self, op: str, key: Any) -> Evaluator:
         if op in ("constant", "parameter"):
             value = key if op == "constant" else self._params[key]
-            # As a float, a token that is squared at each firing overflows and cannot grow forever.
+            # A Python int that is squared at each firing would fill the memory. A float overflows.
             value = float(value) if type(value) is int else value
             return lambda _: value
         if op == "count":
@@ -67,6 +74,7 @@ class Compiler:
     def _application(
         self, function: Callable[..., Any], node: Node, parts: list[Evaluator]
     ) -> Evaluator:
+        """Return an evaluator that calls `function`, specialized for its number of arguments."""
         if len(parts) == 1:
             only = parts[0]
             return lambda values: function(only(values))
@@ -80,7 +88,7 @@ class Compiler:
 
 
 def _shortcut(node: Node, left: Evaluator, right: Evaluator) -> Evaluator | None:
-    """The commonest operations on two values, without a call for the operator."""
+    """Return a faster evaluator for the most common binary operations, or None for the others."""
     if node.op == "+":
         return lambda values: 0.0 + left(values) + right(values)
     if node.op == "record":
@@ -98,7 +106,7 @@ def _shortcut(node: Node, left: Evaluator, right: Evaluator) -> Evaluator | None
 
 
 def as_count(number: float, where: str) -> int:
-    """A number of tokens or servers."""
+    """Return a number of tokens or servers as an int. Fail the run if it is no valid count."""
     if not (number >= 0 and number % 1 == 0):
         raise sc.SimulationError(f"{where}: a count is {number:g}, but must be 0, 1, 2, ...")
     return int(number)

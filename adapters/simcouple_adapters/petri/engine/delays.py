@@ -1,4 +1,4 @@
-"""Drawing a transition's delays."""
+"""Samplers for the firing delays of timed transitions."""
 
 import math
 from functools import partial
@@ -12,7 +12,7 @@ from simcouple_adapters.petri.language.distributions import DETERMINISTIC, EXPON
 
 
 def fixed_delays(name: str, delay: Delay, state: NetState) -> RandomStream:
-    """For a delay that depends on parameters alone."""
+    """Return a sampler for a delay whose distribution depends only on parameters."""
     distribution, args = delay.distribution, [state.compile.value(arg) for arg in delay.args]
     if not distribution.allows(*args):
         raise _invalid_delay(name, delay, *args)
@@ -25,7 +25,7 @@ def fixed_delays(name: str, delay: Delay, state: NetState) -> RandomStream:
 
 
 def varying_delays(name: str, delay: Delay, state: NetState) -> Evaluator:
-    """For one that depends on the marking or on the bound tokens."""
+    """Return a sampler for a delay that depends on the marking, the tokens or the time."""
     distribution, arguments = delay.distribution, [state.compile(arg) for arg in delay.args]
     allows, quantile = distribution.allows, distribution.quantile
     first, last = arguments[0], arguments[-1]

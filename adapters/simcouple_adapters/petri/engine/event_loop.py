@@ -1,4 +1,4 @@
-"""The token game: firing one transition after another, and noticing when that goes wrong."""
+"""The event loop, which fires transitions in order of time and detects livelock and deadlock."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -18,16 +18,21 @@ from simcouple_adapters.petri.language.places import CheckedPlace
 TOKEN_LIMIT = 1_000_000
 
 _FIRINGS_PER_CHECK = 5000
+"""The firings between checks for a livelock. More make the checks cheaper, but later."""
 _LIVELOCK_FIRINGS = 200_000
-"""So many at one instant, and five more for each token, are taken for an endless loop."""
+"""This many firings at one instant, plus five for each token, count as an endless loop."""
 
 
 class FiringLimitReached(Exception):
-    """The net has fired as often as it may."""
+    """Raised when the engine has made `max_firings` firings."""
 
 
 class Engine:
-    """`totals` has a function of time for each of the `rewards` that were asked for."""
+    """Simulates one run of a net.
+
+    `rewards` lists the indices of the rewards to accumulate. `totals` then holds a function of time
+    for each of them.
+    """
 
     def __init__(
         self,
@@ -59,7 +64,7 @@ class Engine:
             transition.watch_marking()
 
     def advance(self, until: float) -> float:
-        """Make all firings up to and at `until`. Returns when the next is due, perhaps never."""
+        """Make all firings up to and including `until`. Return the next one's time, or infinity."""
         state = self.state
         livelock_at = 0
         fired_before: dict[str, int] = {}
@@ -81,6 +86,7 @@ class Engine:
                 fired_before = {name: t.fired for name, t in self.transitions.items()}
 
     def put(self, place: CheckedPlace, token: Any, now: float) -> None:
+        """Add a token to a place from outside the net, at the time `now`."""
         self.state.now = now
         if target := self.state.coloured.get(place.index):
             target.add(token)
@@ -91,6 +97,7 @@ class Engine:
         return self.state.compile.value(place.capacity) if place.capacity else math.inf
 
     def deadlock(self) -> sc.SimulationError:
+        """Return the error for a deadlock, which says why the transitions are disabled."""
         reasons = [transition.why_disabled() for transition in [*self.transitions.values()][:8]]
         more = "; ..." * (len(self.transitions) > 8)
         return sc.SimulationError(
@@ -99,11 +106,11 @@ class Engine:
         )
 
     def _fire(self, until: float, at_most: int) -> int:
-        """The inner loop. Returns how many firings it made."""
+        """Make up to `at_most` firings, and return their number. This is the hot loop."""
         state = self.state
         queue, ready, pending = state.event_queue, self._ready, self._pending
         counts, next_serial = state.marking.counts, state.next_serial
-        until = min(until, 1e308)  # A clock that is never due must not fire.
+        until = min(until, 1e308)  # A clock with an infinite delay must not fire.
         for fired in range(at_most):
             if ready and fire_one_of(ready):
                 continue
@@ -120,7 +127,7 @@ class Engine:
             if not transition.is_simple:
                 transition.fire_clock(heappop(queue))
                 continue
-            # `ring`, written out for the commonest kind, where the calls would be most of the work.
+            # `fire_clock`, inlined for simple transitions, where calls would be most of the work.
             transition.fired += 1
             effects: Effects = ()
             for place, change, table in transition.moves:
@@ -155,16 +162,14 @@ class Engine:
             )
 
     def _purge_event_queue(self) -> None:
-        """A long time-out that is stopped again and again would never surface to be dropped."""
+        """Remove cancelled clocks. Those of a long time-out would otherwise pile up in the heap."""
         queue = self.state.event_queue
         queue[:] = [clock for clock in queue if clock[2] is not None]
         heapify(queue)
         self._next_purge = self.firings + _FIRINGS_PER_CHECK + 4 * len(queue)
 
     def _livelock(self, fired_before: dict[str, int]) -> sc.SimulationError:
-        names = [
-            name for name, fired in fired_before.items() if self.transitions[name].fired > fired
-        ]
+        names = [name for name, n in fired_before.items() if self.transitions[name].fired > n]
         return sc.SimulationError(
             f"an endless loop at time {self.state.now:g}: {', '.join(names[:10])} keep firing "
             "without time passing. Give one of them a delay or a guard"

@@ -1,4 +1,4 @@
-"""What every transition does when it fires."""
+"""The firing rule, which timed and immediate transitions share."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -16,7 +16,7 @@ UNBOUND: Binding = ({}, {})
 
 
 class _ColouredOutput(NamedTuple):
-    """A coloured output arc. `number` None is the usual single token."""
+    """A compiled arc to a coloured place. `number` is None for the usual single token."""
 
     target: ColouredPlace
     token: Evaluator
@@ -25,7 +25,11 @@ class _ColouredOutput(NamedTuple):
 
 
 class Transition(ABC):
-    """`blocked` counts the conditions that do not hold; at 0 it is enabled."""
+    """A transition during a run.
+
+    `blocked` counts its enabling conditions that are false, so it is enabled at 0. `moves` lists
+    its constant changes to token counts, and `impulses` the rewards to add at each firing.
+    """
 
     def __init__(self, checked: CheckedTransition, state: NetState) -> None:
         self.name = checked.name
@@ -37,7 +41,8 @@ class Transition(ABC):
         self.impulses: list[Callable[[], None]] = []
         self.moves: list[tuple[int, int, EffectTable]] = []
         self._varying_moves: list[tuple[int, Evaluator]] = []
-        self._plan_moves()
+        for place, (taken, given) in checked.changes.items():
+            self._plan_move(place, taken, given)
         self._outputs = [
             self._compile_output(o) for o in checked.outputs if o.place.index in state.coloured
         ]
@@ -47,11 +52,11 @@ class Transition(ABC):
 
     @property
     def only_counts(self) -> bool:
-        """Whether `moves` is all that a firing does."""
+        """Whether a firing does nothing but apply `moves`."""
         return not (self.binder or self._outputs or self._varying_moves or self.impulses)
 
     def watch_marking(self) -> None:
-        """Start to follow the marking, once the initial tokens are in place."""
+        """Subscribe to changes of the marking. Call this once the initial tokens are in place."""
         marking = self.state.marking
         holds = [
             marking.watch(node.read("count"), self._condition(node), self.on_condition)
@@ -62,14 +67,15 @@ class Transition(ABC):
 
     @abstractmethod
     def on_condition(self, holds: bool) -> None:
-        """One of its conditions has become true, or false."""
+        """React to one of the enabling conditions having become true or false."""
 
     def fire(self, binding: Binding | None = None) -> None:
+        """Move the tokens and notify the listeners. Without a `binding`, find one first."""
         self.fired += 1
         for add_reward in self.impulses:
             add_reward()
         values, groups = binding or (self.binder and self.binder.find()) or UNBOUND
-        # All that reads the marking comes before all that changes it.
+        # Every expression must see the marking from before the firing.
         shifts = self._varying_changes(values) if self._varying_moves else ()
         for target, token, number, output in self._outputs:
             if number is None:
@@ -77,7 +83,7 @@ class Transition(ABC):
                 for receive in target.on_arrival:
                     receive(made)
             else:
-                for value in self._token_values(token, number(values), output, (values, groups)):
+                for value in self._tokens(token, number(values), output, (values, groups)):
                     target.add(value)
         for place, releases in self._leaving:
             for taken in groups[place]:
@@ -96,6 +102,7 @@ class Transition(ABC):
             listener(value)
 
     def why_disabled(self) -> str:
+        """Return a phrase that explains why the transition cannot fire."""
         marking = self.state.marking
         for node in self.checked.conditions:
             if not self._condition(node)(None):
@@ -115,20 +122,17 @@ class Transition(ABC):
         evaluate = self.state.compile(node)
         return lambda values: as_count(evaluate(values), self.name)
 
-    def _plan_moves(self) -> None:
-        for place, (taken, given) in self.checked.changes.items():
-            counters = [self._counter(node) for node in given]
-            take = self._counter(taken)
+    def _plan_move(self, place: int, taken: Node, given: list[Node]) -> None:
+        """Compile the net change that a firing makes to the count of one place."""
+        gives, take = [self._counter(node) for node in given], self._counter(taken)
 
-            def change(
-                values: Any, take: Evaluator = take, gives: list[Evaluator] = counters
-            ) -> int:
-                return int(sum(give(values) for give in gives) - take(values))
+        def change(values: Any) -> int:
+            return int(sum(give(values) for give in gives) - take(values))
 
-            if any(node.reads for node in (taken, *given)):
-                self._varying_moves.append((place, change))
-            elif (fixed := change(None)) or place in self.state.coloured:
-                self.moves.append((place, fixed, self.state.marking.table(place, fixed)))
+        if any(node.reads for node in (taken, *given)):
+            self._varying_moves.append((place, change))
+        elif (fixed := change(None)) or place in self.state.coloured:
+            self.moves.append((place, fixed, self.state.marking.table(place, fixed)))
 
     def _compile_output(self, output: OutputArc) -> _ColouredOutput:
         assert output.token is not None
@@ -136,12 +140,11 @@ class Transition(ABC):
         target = self.state.coloured[output.place.index]
         return _ColouredOutput(target, self.state.compile(output.token), number, output)
 
-    def _token_values(
-        self, token: Evaluator, number: int, output: OutputArc, binding: Binding
-    ) -> list[Any]:
+    def _tokens(self, token: Evaluator, number: int, arc: OutputArc, binding: Binding) -> list[Any]:
+        """Return the values of the tokens for an output arc with a multiplicity."""
         values, groups = binding
-        self.state.marking.check_token_limit(output.place.index, number)
-        if output.group is None or not groups[output.group]:
+        self.state.marking.check_token_limit(arc.place.index, number)
+        if arc.group is None or not groups[arc.group]:
             return [token(values)] * number
-        members = islice(cycle(groups[output.group]), number)
-        return [token(values | {output.group: value}) for _, value in members]
+        members = islice(cycle(groups[arc.group]), number)
+        return [token(values | {arc.group: value}) for _, value in members]

@@ -1,4 +1,4 @@
-"""Immediate transitions and their conflicts."""
+"""Immediate transitions, and the resolution of their conflicts by priority and weight."""
 
 import math
 from typing import Any
@@ -14,7 +14,11 @@ ReadySet = dict["ImmediateTransition", None]
 
 
 class ImmediateTransition(Transition):
-    """Is `ready` when the marking allows it. Whether tokens pass its guard is asked only then."""
+    """A transition that fires without delay.
+
+    It is in the `ready` set while the marking enables it. Its guards on tokens are tested only when
+    the engine is about to fire it.
+    """
 
     def __init__(self, checked: CheckedTransition, state: NetState, ready: ReadySet) -> None:
         super().__init__(checked, state)
@@ -28,9 +32,7 @@ class ImmediateTransition(Transition):
     def watch_marking(self) -> None:
         super().watch_marking()
         if self.binder and self.checked.local_guards:
-            self.state.marking.on_change(
-                {*self.checked.inputs, *self.binder.watched}, self._on_token_change
-            )
+            self.state.marking.on_change(self.binder.watched, self._on_token_change)
 
     def on_condition(self, holds: bool) -> None:
         self.blocked += -1 if holds else 1
@@ -40,7 +42,10 @@ class ImmediateTransition(Transition):
             del self._ready[self]
 
     def race_time(self, values: dict[int, Any]) -> float:
-        """The lowest bid wins a conflict. That is a draw by weight, yet from its own stream."""
+        """Draw an exponential time whose rate is the weight. The lowest time wins a conflict.
+
+        This selects in proportion to the weights, while each transition uses its own random stream.
+        """
         weight: float = self._weight(values)
         if not 0 < weight < math.inf:
             self._check_weight(weight)
@@ -58,7 +63,7 @@ class ImmediateTransition(Transition):
 
 
 def fire_one_of(ready: ReadySet) -> bool:
-    """Of the highest priority, by weight. False if none of them finds tokens."""
+    """Fire one of the transitions of highest priority. Return False if none has a binding."""
     conflict: list[tuple[ImmediateTransition, Binding]] = []
     top = -math.inf
     for transition in [*ready]:

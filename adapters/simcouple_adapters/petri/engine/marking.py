@@ -1,4 +1,4 @@
-"""The number of tokens in each place, and who has to know when it changes."""
+"""The marking, and the notification of whatever depends on it."""
 
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -8,12 +8,15 @@ from simcouple_adapters.petri.engine.compiler import Evaluator
 
 Listener = Callable[[Any], None]
 Effects = tuple[tuple[Listener, Any], ...]
-"""Calls to make, once all the counts of a firing have changed."""
+"""The listeners to call, each with its argument, after a firing has changed all its counts."""
 
 _MAX_TABLE_SIZE = 4096
+"""The entries of an `EffectTable`. This bounds its memory when a count keeps growing."""
 
 
 class Marking:
+    """The number of tokens in each place, with the listeners to call when it changes."""
+
     def __init__(self, names: list[str], token_limit: int) -> None:
         self.names = names
         self.counts = [0] * len(names)
@@ -23,7 +26,7 @@ class Marking:
         self._tables: dict[tuple[int, int], EffectTable] = {}
 
     def watch(self, places: Iterable[int], evaluate: Evaluator, listener: Listener) -> Any:
-        """Call `listener` with the new value whenever `closure` changes. Returns its value now."""
+        """Call `listener` with each new value of `evaluate`, and return its current value."""
         watched = list(places)
         if len(watched) == 1:
             self._watchers[watched[0]].append((evaluate, listener))
@@ -31,7 +34,7 @@ class Marking:
         return self.poll(watched, evaluate, listener)
 
     def poll(self, places: Iterable[int], evaluate: Evaluator, listener: Listener) -> Any:
-        """As `watch`, for a closure that one place's count does not determine."""
+        """Watch a value that no single count determines, by evaluating it after every change."""
         last = evaluate(None)
 
         def recheck(_: None) -> None:
@@ -44,19 +47,22 @@ class Marking:
         return last
 
     def on_change(self, places: Iterable[int], listener: Listener) -> None:
+        """Call `listener` after every change to one of the places."""
         for place in places:
             self._always[place] += ((listener, None),)
 
     def table(self, place: int, change: int) -> "EffectTable":
+        """Return the cached effects of adding `change` tokens to a place."""
         return self._tables.setdefault((place, change), EffectTable(self, place))
 
     def shift(self, place: int, change: int) -> Effects:
+        """Add `change` tokens to a place's count, and return the effects to apply."""
         before = self.counts[place]
         self.counts[place] = before + change
         return self.effects(place, before)
 
     def effects(self, place: int, before: int) -> Effects:
-        """Of the place's count having gone from `before` to what it is now."""
+        """Return the effects of a place's count changing from `before` to its current value."""
         counts, watchers = self.counts, self._watchers[place]
         after = counts[place]
         self.check_token_limit(place, after)
@@ -79,10 +85,10 @@ class Marking:
 
 
 class EffectTable(dict[int, Effects]):
-    """The effects of one change to one place, by the count before it, worked out on first use.
+    """A cache of the effects of one change to one place, by the count before the change.
 
-    Most guards and measures read a single place and change only at a few counts, so that for
-    most firings this one look-up shows that nothing needs checking.
+    Most guards and measures read a single place, and change their value at only a few counts. For
+    most firings, one look-up here therefore shows that nothing needs to be evaluated.
     """
 
     def __init__(self, marking: Marking, place: int) -> None:

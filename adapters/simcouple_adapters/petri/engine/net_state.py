@@ -1,4 +1,4 @@
-"""What all parts of a running net share."""
+"""The state that all parts of a running net share."""
 
 from collections.abc import Callable, Mapping
 from itertools import count
@@ -10,12 +10,15 @@ from simcouple_adapters.petri.engine.token_pools import Token
 from simcouple_adapters.petri.language.checked_net import CheckedNet
 
 Clock = list[Any]
-"""Its due time, a serial number for ties, the transition or None once stopped, a binding, and
-the mean that it was drawn for if that follows the marking. A list, so that the heap is quick."""
+"""A scheduled firing: `[due time, serial number, transition, binding, mean]`.
+
+The serial number breaks ties. The transition is None once the clock is cancelled. The mean is that
+of a marking-dependent exponential delay. A plain list compares fastest in a heap.
+"""
 
 
 class ColouredPlace:
-    """A coloured place. Its tokens live in the offers of the arcs that lead out of it."""
+    """A place whose token values matter. It passes tokens on to the pools of its arcs."""
 
     def __init__(self, order: str) -> None:
         self.next_rank = count(0, -1 if order == "lifo" else 1).__next__
@@ -29,7 +32,7 @@ class ColouredPlace:
 
 
 class NetState:
-    """`ready` holds the enabled immediates, and `unsettled` the timed ones that may need clocks."""
+    """The time, the marking and the event queue of a run, with the compiler that reads them."""
 
     def __init__(
         self, net: CheckedNet, params: Mapping[str, Any], seed: int, token_limit: int

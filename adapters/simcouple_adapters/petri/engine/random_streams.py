@@ -1,4 +1,4 @@
-"""Random numbers: a stream for each transition, which depends on the seed and its name alone."""
+"""Random number streams. Each depends only on the seed and on its transition's name."""
 
 import hashlib
 from collections.abc import Callable, Iterator
@@ -11,15 +11,16 @@ from simcouple.toolkit import Array
 RandomStream = Callable[[], float]
 
 _FIRST_BLOCK, _LARGEST_BLOCK = 16, 512
+"""Numbers are generated in growing blocks, which trade waste against calls to NumPy."""
 
 
 def uniforms(seed: int, name: str) -> RandomStream:
-    """Draws strictly between 0 and 1."""
+    """Return a stream of uniform numbers strictly between 0 and 1."""
     return _one_by_one(_blocks(seed, name))
 
 
 def exponentials(seed: int, name: str, mean: float) -> RandomStream:
-    """What the exponential's quantile makes of `uniforms`, worked out a block at a time."""
+    """Return the stream of `uniforms`, transformed to an exponential distribution."""
     return _one_by_one(-mean * np.log1p(-block) for block in _blocks(seed, name))
 
 

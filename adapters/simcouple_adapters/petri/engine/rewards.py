@@ -1,4 +1,4 @@
-"""The sums behind the measures, kept up to date as the marking changes."""
+"""Accumulators for rate rewards and impulse rewards."""
 
 from collections.abc import Callable, Mapping
 
@@ -8,10 +8,11 @@ from simcouple_adapters.petri.language.measures import Term
 from simcouple_adapters.petri.language.syntax_tree import Node
 
 Total = Callable[[float], float]
-"""What has been earned up to a time that is not before the last firing."""
+"""Returns the reward accumulated up to a time, which must not be before the last firing."""
 
 
 def reward(terms: list[Term], state: NetState, transitions: Mapping[str, Transition]) -> Total:
+    """Start to accumulate a reward, and return the function that gives its total."""
     totals = [
         _RateReward(amount, state).until
         if name is None
@@ -22,6 +23,8 @@ def reward(terms: list[Term], state: NetState, transitions: Mapping[str, Transit
 
 
 class _RateReward:
+    """The integral over time of a rate that depends on the marking."""
+
     def __init__(self, rate: Node, state: NetState) -> None:
         self._state = state
         self._area = 0.0
@@ -40,6 +43,7 @@ class _RateReward:
 
 
 def _impulse_reward(transition: Transition, amount: Node) -> Total:
+    """Return the total of a reward that earns `amount` at each firing of the transition."""
     evaluate = transition.state.compile(amount)
     if not amount.reads:
         return lambda _: float(transition.fired * evaluate(None))

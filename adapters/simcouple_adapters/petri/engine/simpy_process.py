@@ -1,4 +1,4 @@
-"""A net as a SimPy process."""
+"""The SimPy process that drives an engine."""
 
 import math
 from collections.abc import Generator
@@ -13,10 +13,11 @@ from simcouple_adapters.petri.language.places import CheckedPlace
 
 
 class RunningNet:
-    """Other processes in the environment can watch it and feed it.
+    """A net that runs in a SimPy environment, where other processes can read it and add tokens.
 
-    It keeps its own clocks, because SimPy cannot cancel an event. Whenever it wakes it makes all
-    firings up to the environment's next event, so whoever looks sees the marking of that moment.
+    The engine has its own event queue, because SimPy cannot cancel an event. Each time the process
+    resumes, it makes all firings up to the environment's next event. Other processes therefore
+    always see the current marking.
     """
 
     def __init__(self, env: simpy.Environment, engine: Engine, *, allow_deadlock: bool) -> None:
@@ -28,13 +29,13 @@ class RunningNet:
         self._process = env.process(self._run())
 
     def count(self, name: str) -> int:
-        """The tokens in a place, or the firings of a transition so far."""
+        """Return the number of tokens in a place, or of a transition's firings so far."""
         if name in self._engine.transitions:
             return self._engine.transitions[name].fired
         return self._engine.state.marking.counts[self._place(name).index]
 
     def put(self, place: str, value: object = None) -> bool:
-        """Add a token, unless the place is full. A record is given as a dict."""
+        """Add a token, or return False if the place is full. Give a record as a dict."""
         target = self._place(place)
         token = target.colour.token(value) if target.colour else None
         if self.count(place) + 1 > self._engine.capacity(target):

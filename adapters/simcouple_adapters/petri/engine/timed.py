@@ -1,4 +1,4 @@
-"""Timed transitions and their clocks."""
+"""Timed transitions, with their enabling degree and their memory policy."""
 
 from functools import partial
 from heapq import heappush
@@ -18,10 +18,11 @@ PendingSet = dict["TimedTransition", None]
 
 
 class TimedTransition(Transition):
-    """Keeps as many clocks running as its `degree`: the servers that it has tokens for.
+    """A transition that fires after a delay. It runs one clock for each busy server.
 
-    A clock stops at once when it loses its grounds, but starts only in `settle`, after all
-    immediate firings. If it `is_simple`, the engine fires it and winds its one clock by itself.
+    A clock stops as soon as it is disabled. New clocks start only after all immediate firings, when
+    the engine calls `schedule` on the transitions in `pending`. A transition that `is_simple` has
+    one server and a fixed distribution, and only changes counts. The engine fires it inline.
     """
 
     def __init__(
@@ -40,18 +41,17 @@ class TimedTransition(Transition):
         self._paused: dict[int, Clock] = {}
         self._reserver = self.binder if checked.reserves_tokens else None
         self._reserved: dict[int, dict[int, Clock]] = {}
-        """For places that other transitions take from too: the clocks, by their tokens' ranks."""
+        """For each input place that is shared: the clock that has reserved a token, by its rank."""
         follows_marking = delay.distribution is EXPONENTIAL and delay.read("count")
         self._varying_mean = state.compile(delay.args[0]) if follows_marking else None
-        self._rechecks = bool(follows_marking or (self._reserver and self._reserver.watched))
+        self._rechecks = bool(follows_marking or (self._reserver and self._reserver.counted))
 
     def watch_marking(self) -> None:
         marking, checked, binder = self.state.marking, self.checked, self.binder
         if self._reserver:
             self._watch_reservations(self._reserver)
         elif binder and checked.local_guards:
-            places = {*checked.inputs, *binder.watched}
-            self.blocked += not marking.poll(places, binder.exists, self.on_condition)
+            self.blocked += not marking.poll(binder.watched, binder.exists, self.on_condition)
         super().watch_marking()
         if checked.servers != ONE:
             compile = self.state.compile
@@ -74,6 +74,7 @@ class TimedTransition(Transition):
             self._keep_at_most(0)
 
     def schedule(self) -> None:
+        """Start or resume clocks until their number is the enabling degree."""
         if self.blocked:
             return
         if self._rechecks:
@@ -90,7 +91,7 @@ class TimedTransition(Transition):
                 return
 
     def fire_clock(self, clock: Clock) -> None:
-        """Fire, because this clock is due."""
+        """Fire the transition, because this clock is due."""
         del self.clocks[id(clock)]
         if self._reserved:
             self._unreserve(clock[3])
@@ -98,18 +99,18 @@ class TimedTransition(Transition):
         self.fire(clock[3])
 
     def _watch_reservations(self, binder: Binder) -> None:
+        """Subscribe to the changes that can invalidate a reserved binding, or allow a new one."""
         if self.checked.local_guards:
-            self.state.marking.on_change(
-                {*self.checked.inputs, *binder.watched}, self._request_schedule
-            )
+            self.state.marking.on_change(binder.watched, self._request_schedule)
         for place, releases in self._leaving:
             if len(releases) > 1:
                 self._reserved[place] = {}
                 releases.append(partial(self._on_token_taken, place))
-        # Its tokens are off its own offers already, so only other transitions need to be told.
+        # Reserved tokens have left its own pools already, so only shared places need an update.
         self._leaving = [entry for entry in self._leaving if entry[0] in self._reserved]
 
     def _start(self, binding: Binding | None, paused: Clock | None = None) -> None:
+        """Add a clock to the event queue, with a new delay or the time left on a `paused` one."""
         state, values = self.state, binding and binding[0]
         if paused:
             delay, mean = paused[0], paused[4]
@@ -133,7 +134,7 @@ class TimedTransition(Transition):
                 del reserved[token[0]]
 
     def _keep_at_most(self, number: int) -> None:
-        """Stop the newest clocks."""
+        """Stop the newest clocks until `number` remain. The policy "resume" only pauses them."""
         while len(self.clocks) > number:
             _, clock = self.clocks.popitem()
             clock[2] = None
@@ -145,6 +146,7 @@ class TimedTransition(Transition):
                 self._return_tokens(clock[3])
 
     def _return_tokens(self, binding: Binding, taken: tuple[int, Token] | None = None) -> None:
+        """Return reserved tokens to the pools, except one that another transition has `taken`."""
         self._unreserve(binding)
         for arc in self.binder.arcs if self.binder else ():
             for token in binding[1][arc.place]:
@@ -152,7 +154,7 @@ class TimedTransition(Transition):
                     arc.pool.add(token)
 
     def _on_token_taken(self, place: int, token: Token) -> None:
-        """Another transition has taken a token. A clock that it had is void."""
+        """Cancel the clock, if any, that had reserved a token which has now left its place."""
         if clock := self._reserved[place].get(token[0]):
             self._cancel(clock)
             self._return_tokens(clock[3], (place, token))
@@ -164,7 +166,7 @@ class TimedTransition(Transition):
         self._paused.pop(id(clock), None)
 
     def _recheck_clocks(self) -> None:
-        """The marking has changed, and with it perhaps a guard or an exponential's rate."""
+        """Cancel the clocks whose guard has failed, and resample those whose rate has changed."""
         joint = self._reserver.joint if self._reserver else None
         for clock in [*self.clocks.values(), *self._paused.values()]:
             values = clock[3] and clock[3][0]
@@ -172,7 +174,7 @@ class TimedTransition(Transition):
                 self._cancel(clock)
                 self._return_tokens(clock[3])
             elif self._varying_mean and clock[4] != self._varying_mean(values):
-                # An exponential has no memory, so drawing anew is exact.
+                # The exponential distribution is memoryless, so sampling again is exact.
                 self._cancel(clock)
                 self._start(clock[3])
         self._keep_at_most(self._degree)
@@ -187,6 +189,7 @@ class TimedTransition(Transition):
             self._keep_at_most(degree)
 
     def _enabling_degree(self, servers: Any, numbers: dict[int, Any], _: None) -> int:
+        """Return how many firings the tokens allow at once, up to the number of servers."""
         counts = self.state.marking.counts
         limits = [
             counts[place] // n for place, number in numbers.items() if (n := number(None)) > 0

@@ -1,7 +1,7 @@
-"""The tokens that a place offers to one input arc.
+"""Token pools: the tokens of a place that are available to one input arc.
 
-Each arc keeps its own view, filtered by the guard as tokens arrive, so that finding a token
-never means looking through the place.
+Each arc has its own pool, which is filtered by the guard as tokens arrive. Finding a token
+therefore never needs a scan of the place.
 """
 
 from abc import ABC, abstractmethod
@@ -16,11 +16,11 @@ from simcouple_adapters.petri.engine.random_streams import RandomStream
 K = TypeVar("K", bound=Hashable)
 
 Token = tuple[int, Any]
-"""A rank, which is unique and lower for a token that leaves sooner, and a value."""
+"""A rank and a value. The rank is unique in its place, and lower for a token that leaves sooner."""
 
 
 class RandomSet(Generic[K]):
-    """A set that can also be drawn from at random."""
+    """A set that can be sampled at random in constant time."""
 
     def __init__(self) -> None:
         self.items: list[K] = []
@@ -38,7 +38,7 @@ class RandomSet(Generic[K]):
                 self.items[position], self._positions[last] = last, position
 
     def shuffled(self, random: RandomStream) -> Iterator[K]:
-        """Shuffles only as far as it is read."""
+        """Yield the items in random order, by a lazy Fisher-Yates shuffle."""
         items, positions = self.items, self._positions
         for here in range(len(items)):
             there = here + int(random() * (len(items) - here))
@@ -48,7 +48,7 @@ class RandomSet(Generic[K]):
 
 
 class TokenPool(ABC):
-    """`tokens` are those on offer, by rank. One that fails `admits` never is."""
+    """The tokens available to one arc, by rank. A token that fails `guard` never enters."""
 
     def __init__(self, guard: Evaluator | None) -> None:
         self.tokens: dict[int, Token] = {}
@@ -62,22 +62,22 @@ class TokenPool(ABC):
 
     @abstractmethod
     def pick(self, count: int) -> list[Token] | None:
-        """The tokens that the arc would take, or None if there are too few."""
+        """Return the tokens that the arc would take, or None if there are too few."""
 
     @abstractmethod
     def one(self) -> Token | None:
-        """As `pick`, for a single token."""
+        """Return the single token that the arc would take, or None."""
 
     @abstractmethod
     def candidates(self, values: dict[int, Any]) -> Iterator[Token]:
-        """For a search: the single tokens that could join those chosen so far."""
+        """Yield the tokens that could extend the partial binding `values`."""
 
     def has(self, count: int) -> bool:
         return len(self.tokens) >= count
 
 
 class QueuePool(TokenPool):
-    """Lowest rank first. A token at the front that fails `gate` blocks those behind it."""
+    """A pool in order of rank. A token at the head that fails `head_guard` blocks the rest."""
 
     def __init__(self, guard: Evaluator | None, head_guard: Evaluator | None) -> None:
         super().__init__(guard)
@@ -93,7 +93,7 @@ class QueuePool(TokenPool):
         tokens, ranks = self.tokens, self._ranks
         if tokens.pop(token[0], None) is None:
             return
-        # A rank that is gone stays in the heap until it surfaces, or until most of them are gone.
+        # Lazy deletion: a stale rank stays until it is at the top, or until most ranks are stale.
         while ranks and ranks[0] not in tokens:
             heappop(ranks)
         if len(ranks) > 2 * len(tokens) + 16:
@@ -119,6 +119,7 @@ class QueuePool(TokenPool):
         return iter(self.pick(1) or ())
 
     def _front(self, count: int) -> list[Token]:
+        """Return the `count` tokens of lowest rank, without removing them."""
         if count == 1:
             return [self.tokens[self._ranks[0]]]
         found: dict[int, Token] = {}
@@ -131,13 +132,15 @@ class QueuePool(TokenPool):
 
 
 class FirstFitPool(QueuePool):
-    """The oldest token that fits, in a place that offers all of them."""
+    """A pool for `take_first`, which gives the oldest of the tokens that pass the guard."""
 
     def candidates(self, values: dict[int, Any]) -> Iterator[Token]:
         return iter(sorted(self.tokens.values()))
 
 
 class RandomPool(TokenPool):
+    """A pool from which each token is equally likely to be taken."""
+
     def __init__(self, guard: Evaluator | None, random: RandomStream) -> None:
         super().__init__(guard)
         self._random = random
@@ -166,10 +169,10 @@ class RandomPool(TokenPool):
 
 
 class KeyedPool(RandomPool):
-    """One side of a guard such as `x.id == y.id`, with its tokens sorted by their side's value.
+    """One side of a hash join for a guard such as `x.id == y.id`. Tokens are grouped by `key`.
 
-    The side that is searched second looks up the key that `probe` computes from the first. If
-    both are keyed they are partners, and the first tries only the keys that both have.
+    The side that is searched second looks up the key that `probe` computes from the first token. If
+    both sides are keyed they are paired, and the first tries only the keys that both have.
     """
 
     def __init__(

@@ -1,1 +1,1 @@
-"""From the text of a net to checked trees. Nothing in a net is ever executed as Python."""
+"""The parser and type checker for nets. No text in a net is ever executed as Python."""

@@ -1,4 +1,4 @@
-"""A whole net, checked once and then played for any parameters."""
+"""A whole net in checked form, which can be simulated with any parameter values."""
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
@@ -16,9 +16,10 @@ from simcouple_adapters.petri.language.type_checker import global_checker
 
 
 class CheckedNet:
-    """`examples` holds a value for each parameter, which gives it its type.
+    """A net whose expressions are parsed and type-checked.
 
-    `coloured` holds the places whose tokens must be told apart. The others are only counted.
+    `examples` holds a value for each parameter, which determines its type. `coloured` holds the
+    places whose token values matter. In all other places the engine only counts tokens.
     """
 
     def __init__(self, net: NetElements, examples: Mapping[str, object]) -> None:
@@ -45,7 +46,7 @@ class CheckedNet:
         self.coloured = self._coloured_places()
 
     def fixed_counts(self) -> Iterator[tuple[str, Node]]:
-        """The expressions that must be whole and depend on parameters alone, each with its key."""
+        """Yield each count of tokens or servers that depends only on parameters, after its key."""
         for place in self.places:
             yield from ((f"places.{place.name}.tokens", count) for count, _ in place.initial)
         for transition in self.transitions:
@@ -56,7 +57,7 @@ class CheckedNet:
                     yield f"transitions.{transition.name}", count
 
     def _coloured_places(self) -> set[int]:
-        """Those whose tokens' values can affect a firing, there or wherever they go."""
+        """Return the places whose token values can affect a firing, directly or downstream."""
         upstream: dict[int, set[int]] = {place.index: set() for place in self.places}
         consumers = Counter(index for transition in self.transitions for index in transition.inputs)
         found: set[int] = set()
@@ -68,7 +69,7 @@ class CheckedNet:
                 if output.token:
                     upstream[output.place.index].update(output.token.read("token"))
             found.update(index for node in deciding for index in node.read("token"))
-            # If another transition takes a token that has a running clock, it matters which.
+            # If another transition can take a reserved token, it matters which token it takes.
             delay = transition.delay
             if delay and transition.reserves_tokens and delay.distribution is not EXPONENTIAL:
                 inputs = transition.inputs.items()

@@ -1,4 +1,4 @@
-"""Token types. At run time a record is a tuple of its fields, and every number is a float."""
+"""Token types, or colour sets. At run time a record is a tuple, and every number is a float."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -14,6 +14,8 @@ MAX_NESTING = 20
 
 @dataclass(frozen=True, eq=False)
 class Colour:
+    """A basic type, or a record with `fields`. `size` and `depth` measure its nested fields."""
+
     name: str
     default: Any
     fields: Mapping[str, "Colour"] | None = None
@@ -28,9 +30,11 @@ class Colour:
         return self in (INT, REAL, BOOL)
 
     def accepts(self, other: "Colour") -> bool:
+        """Return whether a value of type `other` may be used where this type is needed."""
         return other is self or (self is REAL and other is INT)
 
     def field(self, name: str) -> tuple[int, "Colour"]:
+        """Return the position and the type of a record's field."""
         if self.fields is None:
             raise sc.InputError(f"a value of type {self} has no fields, so no {name!r}.")
         if name not in self.fields:
@@ -38,7 +42,7 @@ class Colour:
         return list(self.fields).index(name), self.fields[name]
 
     def token(self, value: Any) -> Any:
-        """A Python value, or a dict for a record, as a token. None is the default."""
+        """Convert a Python value to a token. A record is a dict, and None gives the default."""
         if value is None:
             return self.default
         if self.fields is not None and isinstance(value, Mapping):
@@ -61,7 +65,7 @@ def colour_of(value: object) -> Colour:
 
 
 def declare(records: Mapping[str, Mapping[str, str]]) -> dict[str, Colour]:
-    """The basic types and the net's records, by name."""
+    """Return the basic types and the net's record types, by name."""
     colours = {colour.name: colour for colour in (INT, REAL, BOOL, STRING)}
     for name in records.keys() & colours.keys():
         raise sc.InputError("is a basic type. Rename the record.", f"types.{name}")

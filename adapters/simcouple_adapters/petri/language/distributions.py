@@ -1,4 +1,7 @@
-"""Firing delays. Each is drawn by inverting one uniform number, which keeps streams in step."""
+"""The distributions of firing delays.
+
+Each is sampled by inversion from one uniform number, which keeps common random numbers in step.
+"""
 
 import math
 from collections.abc import Callable
@@ -15,7 +18,11 @@ _STANDARD = NormalDist()
 
 
 class Distribution(NamedTuple):
-    """`quantile(u, *arguments)` for u strictly between 0 and 1, wherever `allows(*arguments)`."""
+    """A family of distributions.
+
+    `allows(*arguments)` tests the `requirement`. If it holds, `quantile(u, *arguments)` is defined
+    for u strictly between 0 and 1.
+    """
 
     name: str
     arguments: str
@@ -31,7 +38,7 @@ def _triangular(u: float, low: float, mode: float, high: float) -> float:
 
 
 def _normal(u: float, mean: float, deviation: float) -> float:
-    """Cut off at zero: as if a negative draw were repeated."""
+    """Return the quantile of a normal distribution that is truncated at zero."""
     if not deviation:
         return mean
     return max(0.0, mean - deviation * _STANDARD.inv_cdf((1 - u) * _STANDARD.cdf(mean / deviation)))
@@ -87,16 +94,19 @@ _DISTRIBUTIONS = {
         lambda u, scale, shape: scale * (-math.log1p(-u)) ** (1 / shape),
     ),
 }
-"""By TimeNET's name, and below by our own too."""
+"""The distributions by TimeNET's names. The next line adds their full names."""
 _DISTRIBUTIONS |= {distribution.name: distribution for distribution in _DISTRIBUTIONS.values()}
 
 
 class Delay(NamedTuple):
+    """A transition's delay: a distribution, and the expressions for its arguments."""
+
     distribution: Distribution
     args: tuple[Node, ...]
 
     @classmethod
     def parse(cls, text: str, checker: TypeChecker) -> "Delay":
+        """Parse and check a delay. An expression that names no distribution is deterministic."""
         node = parse_expression(text)
         name = node.value.lower() if node.op == "call" else ""
         if name in _DISTRIBUTIONS:
@@ -118,4 +128,5 @@ class Delay(NamedTuple):
         return cls(distribution, tuple(checker.number(arg, "count token now") for arg in args))
 
     def read(self, op: str) -> set[int]:
+        """Return the values of the leaves of kind `op` in the arguments, as `Node.read` does."""
         return {value for arg in self.args for value in arg.read(op)}

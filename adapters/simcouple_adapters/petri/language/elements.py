@@ -1,4 +1,4 @@
-"""x"""
+"""The elements of a net as its author wrote them, with their expressions still as text."""
 
 import json
 from collections.abc import Mapping
@@ -11,12 +11,13 @@ from simcouple.toolkit import under_key
 
 
 def _as_text(value: Any) -> Any:
+    """Turn a number or a boolean into the text of an expression."""
     value = value.item() if hasattr(value, "item") else value
     return json.dumps(value) if isinstance(value, bool | int | float) else value
 
 
 def _as_arcs(value: Any) -> Any:
-    """A list of names stands for arcs that each carry one token."""
+    """Turn a list of place names into arcs that each carry one token."""
     if isinstance(value, str | list | tuple):
         return dict.fromkeys([value] if isinstance(value, str) else value, 1)
     return value
@@ -28,6 +29,8 @@ Texts = Annotated[list[Text], BeforeValidator(lambda v: v if isinstance(v, list)
 
 
 class Place(sc.Options):
+    """A place, with its token type, initial marking, capacity and queueing order."""
+
     __key_name__ = "simcouple_adapters.Place"
 
     type: str | None = None
@@ -47,6 +50,8 @@ class Place(sc.Options):
 
 
 class Transition(sc.Options):
+    """A transition with its arcs. It is timed if it has a delay, and otherwise immediate."""
+
     __key_name__ = "simcouple_adapters.Transition"
 
     delay: Text | None = None
@@ -63,15 +68,16 @@ class Transition(sc.Options):
     @model_validator(mode="after")
     def _refuse_keys_of_other_kind(self) -> Self:
         timed = self.delay is not None
-        for key in self.changed().keys() & (
-            ("priority", "weight") if timed else ("servers", "memory")
-        ):
+        others = ("priority", "weight") if timed else ("servers", "memory")
+        for key in self.changed().keys() & others:
             kind = "an immediate transition, which has no" if timed else "a transition with a"
             raise sc.InputError(f"is for {kind} delay. Remove it.", key)
         return self
 
 
 class Measure(sc.Options):
+    """A reward measure, which is an output of the simulation."""
+
     __key_name__ = "simcouple_adapters.Measure"
 
     expression: Text
@@ -83,6 +89,8 @@ def _as_measure(entry: Any) -> Any:
 
 
 class _Tables(sc.Options):
+    """The schema of a net's TOML file."""
+
     parameters: dict[str, Any] = {}  # noqa: RUF012
     definitions: dict[str, Text] = {}  # noqa: RUF012
     types: dict[str, dict[str, str]] = {}  # noqa: RUF012
@@ -92,6 +100,8 @@ class _Tables(sc.Options):
 
 
 class NetElements:
+    """The tables of a net, each of which holds its elements by name."""
+
     def __init__(self, **tables: Any) -> None:
         parsed = _Tables.parse(tables)
         self.parameters = dict(parsed.parameters)
@@ -102,6 +112,7 @@ class NetElements:
         self.measures = dict(parsed.measures)
 
     def _add(self, table: str, name: str, entry: object) -> None:
+        """Validate an entry, and add it to a table under a new name."""
         entries = getattr(self, table)
         with under_key(table):
             if name in entries:

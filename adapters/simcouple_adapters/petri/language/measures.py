@@ -1,4 +1,4 @@
-"""Measures, as formulas over a few sums that grow while the net runs."""
+"""Reward measures, as formulas over rate and impulse rewards (Sanders and Meyer, 1991)."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -12,18 +12,25 @@ from simcouple_adapters.petri.language.syntax_tree import ONE, Node, operation
 from simcouple_adapters.petri.language.type_checker import TypeChecker, Typed, parse_in_order
 
 ELAPSED = -1
-"""The key of the observed time, among the totals of the rewards."""
+"""The key under which a formula finds the elapsed time, beside the totals of the rewards."""
 
 
 class Term(NamedTuple):
-    """Earns `amount` for each unit of time, or else at each firing of `transition`."""
+    """One term of a reward.
+
+    An impulse reward earns `amount` at each firing of `transition`. A rate reward has no
+    transition, and earns `amount` per unit of time.
+    """
 
     transition: str | None
     amount: Node
 
 
 class CheckedMeasure(NamedTuple):
-    """`rewards` are those that it rests on, also through the other measures that it `uses`."""
+    """A measure as a formula over the totals of rewards and over other measures.
+
+    `rewards` and `uses` hold the rewards and measures that it depends on, directly or not.
+    """
 
     formula: Node
     rewards: frozenset[int]
@@ -32,7 +39,10 @@ class CheckedMeasure(NamedTuple):
 
 
 class Measures:
-    """`by_name` has each measure after those that it uses. A reward is a list of terms."""
+    """The checked measures of a net, and the distinct rewards that they need.
+
+    In `by_name`, each measure comes after those that it uses. A reward is a list of terms.
+    """
 
     def __init__(self, written: Mapping[str, Measure], checker: TypeChecker) -> None:
         self.rewards: list[list[Term]] = []
@@ -66,9 +76,11 @@ class Measures:
         )
 
     def _average(self, parsed: Node) -> Node:
+        """Return a formula for the time average of an expression."""
         return operation("/", self._total(parsed), Node("total", value=ELAPSED))
 
     def _total(self, parsed: Node) -> Node:
+        """Register an expression as a reward, and return a leaf for its accumulated total."""
         reward = self._checker.number(parsed, "count fired")
         if reward not in self._indices:
             self._indices[reward] = len(self.rewards)
@@ -77,7 +89,7 @@ class Measures:
 
 
 def _terms(node: Node) -> list[Term]:
-    """A sum taken apart, so that a firing updates only the terms that it touches."""
+    """Split a sum into its terms, so that a firing updates only those that it affects."""
     if node.op == "fired":
         return [Term(node.value, ONE)]
     if node.op == "+":

@@ -1,7 +1,8 @@
-"""What the operators and functions compute.
+"""The operators and functions of the expression language.
 
-They never raise: what is undefined is NaN, which only becomes an error where it is used. So a
-part of a guard or measure can be evaluated on its own, in markings that the whole would exclude.
+None of them raises an exception. An undefined result is NaN, which becomes an error only where it
+is used. A part of a guard or measure can therefore be evaluated alone, even in a marking that the
+rest of the expression excludes.
 """
 
 import math
@@ -11,13 +12,15 @@ from typing import Any, NamedTuple
 
 
 def _divide(top: float, bottom: float) -> float:
-    """0 / 0 is 0, as in `(#P > 0) * (#Q / #P)`."""
+    """Divide, with 0 / 0 = 0, so that `(#P > 0) * (#Q / #P)` is defined in every marking."""
     if bottom:
         return top / bottom
     return top * math.inf if top else 0.0
 
 
 def _or_nan(function: Callable[..., float]) -> Callable[..., float]:
+    """Wrap a function so that it returns NaN where it would raise an error."""
+
     def safe(*args: float) -> float:
         try:
             return float(function(*args))
@@ -28,6 +31,7 @@ def _or_nan(function: Callable[..., float]) -> Callable[..., float]:
 
 
 def _multiply(left: float, right: float) -> float:
+    """Multiply, with 0 times anything equal to 0, even infinity or NaN."""
     return float(left) * right if left and right else 0.0
 
 
@@ -48,7 +52,11 @@ OPERATORS: dict[str, Callable[..., Any]] = {
 
 
 class Function(NamedTuple):
-    """`result` is a type's name, or None for that of the arguments. `arity` None is 2 or more."""
+    """A built-in function.
+
+    An `arity` of None means two or more arguments. `result` names the type of the result, or is
+    None if that is the type of the arguments.
+    """
 
     compute: Callable[..., Any]
     arity: int | None

@@ -1,4 +1,4 @@
-"""The grammar of expressions and arcs: C's operators, with TimeNET's additions."""
+"""The parser for expressions and arc inscriptions: C's operators, with TimeNET's additions."""
 
 import math
 import re
@@ -13,7 +13,7 @@ T = TypeVar("T")
 MAX_LENGTH = 20_000
 MAX_BRACKETS = 40
 
-# A quote right after an operand is the one of 3'x; anywhere else it opens a string.
+# A quote right after an operand marks a multiplicity, as in 3'x. Elsewhere it opens a string.
 _LEXEME = re.compile(
     r"""\s*+(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"""
     r"""|(?P<string>"[^"]*"|(?<![\w)])'[^']*'(?![\w{]))"""
@@ -36,7 +36,10 @@ _UNARY_PRECEDENCE = 7
 
 
 class Arc(NamedTuple):
-    """`3'x` has both parts. Whether a lone part is a count or a token depends on the place."""
+    """An arc inscription such as `3'x`, with its multiplicity and its body.
+
+    Without a multiplicity, the place's type decides whether the body is a count or a token.
+    """
 
     number: Node | None
     body: Node
@@ -48,18 +51,22 @@ def parse_expression(text: str) -> Node:
 
 
 def parse_arcs(text: str) -> list[Arc]:
-    """One or more, separated by commas."""
+    """Parse one or more arc inscriptions, separated by commas."""
     parser = _Parser(text)
     return parser.parse_all(lambda: parser.comma_list(parser.arc))
 
 
 class _Lexeme(NamedTuple):
+    """A number, string, name or mark in the text. It is no "token", since nets have those."""
+
     kind: str
     text: str
     position: int
 
 
 class _Parser:
+    """A recursive descent parser, which handles operators by precedence climbing."""
+
     def __init__(self, text: str) -> None:
         if len(text) > MAX_LENGTH:
             raise sc.InputError(f"is longer than {MAX_LENGTH} characters. Use definitions.")
@@ -67,14 +74,13 @@ class _Parser:
         self._lexemes = [_Lexeme("end", "", len(text))]
         for match in reversed(list(_LEXEME.finditer(text.rstrip()))):
             kind = match.lastgroup or ""
-            lexeme = _Lexeme(kind, match[kind], match.start(kind))
-            spelling = _SPELLINGS.get(lexeme.text)
-            self._lexemes.append(
-                lexeme._replace(kind="mark", text=spelling) if spelling else lexeme
-            )
+            spelling = _SPELLINGS.get(match[kind])
+            kind_and_text = ("mark", spelling) if spelling else (kind, match[kind])
+            self._lexemes.append(_Lexeme(*kind_and_text, match.start(kind)))
         self._depth = 0
 
     def parse_all(self, rule: Callable[[], T]) -> T:
+        """Apply a rule that must consume the whole text."""
         result = rule()
         self._accept(";")
         if self._next.kind != "end":
@@ -127,7 +133,7 @@ class _Parser:
         return operation("if", node, then, self.expression())
 
     def _cases(self) -> Node:
-        """An eDSPN's `IF a : 1 IF b : 2 ELSE 3`."""
+        """Parse an eDSPN's `IF a : 1 IF b : 2 ELSE 3`, after the first `IF`."""
         condition = self._binary(0)
         self._expect(":")
         then = self._binary(0)
@@ -137,6 +143,7 @@ class _Parser:
         return operation("if", condition, then, self.expression())
 
     def _binary(self, weakest: int) -> Node:
+        """Parse the operators whose precedence is higher than `weakest`."""
         left, last = self._unary(), 0
         while (level := _PRECEDENCE.get(self._next.text, 0)) > weakest:
             op = self._lexemes.pop().text
@@ -152,7 +159,7 @@ class _Parser:
         return left
 
     def _chain(self, first: Node, op: str, level: int) -> Node:
-        """A flat node, so that a sum over hundreds of places is not hundreds of levels deep."""
+        """Parse a sum or logical chain as one flat node, so that a long one stays shallow."""
         terms, mark = [first], op
         while True:
             term = self._binary(level)
@@ -162,6 +169,7 @@ class _Parser:
             mark = self._lexemes.pop().text
 
     def _nested(self, rule: Callable[[], Node]) -> Node:
+        """Apply a rule one level deeper, and enforce the limit on nesting."""
         self._depth += 1
         if self._depth > MAX_BRACKETS:
             raise sc.InputError(f"nests deeper than {MAX_BRACKETS} brackets. Simplify it.")
@@ -199,6 +207,7 @@ class _Parser:
         return constant(text[1:-1]) if kind == "string" else self._named(text)
 
     def _named(self, name: str) -> Node:
+        """Parse what begins with a name: a boolean, count, average, variable, update or call."""
         if name in ("true", "false", "True", "False"):
             return constant(name.lower() == "true")
         if name[0] in "#$":
@@ -216,14 +225,14 @@ class _Parser:
         return Node("call", tuple(args), name)
 
     def _is_assignment(self) -> bool:
-        """Whether `field =` or `field.inner =` comes next."""
+        """Return whether `field =` or `field.inner =` comes next."""
         at = len(self._lexemes) - 1
         while self._lexemes[at].text.isidentifier() and self._lexemes[at - 1].text == ".":
             at -= 2
         return self._lexemes[at].text.isidentifier() and self._lexemes[at - 1].text == "="
 
     def _record(self, closing: str, base: tuple[Node, ...]) -> Node:
-        """`{a = 1}`, or `x(a = 1)`, whose `base` is x. The node's value holds the fields' paths."""
+        """Parse `{a = 1}`, or `x(a = 1)` with the `base` x. The node's value lists the fields."""
         pairs = [] if self._next.text == closing else self.comma_list(self._assignment)
         self._expect(closing)
         args = (*base, *(value for _, value in pairs))

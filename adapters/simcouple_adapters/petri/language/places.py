@@ -1,4 +1,4 @@
-"""A place, checked."""
+"""A place in checked form."""
 
 from collections.abc import Mapping
 
@@ -12,7 +12,11 @@ from simcouple_adapters.petri.language.type_checker import TypeChecker
 
 
 class CheckedPlace:
-    """`initial` lists pairs of a count and a token, which is None in a place without a type."""
+    """A place whose expressions are parsed and type-checked.
+
+    `initial` is its initial marking, as pairs of a count and a token. The token is None in a place
+    without a type.
+    """
 
     def __init__(
         self,

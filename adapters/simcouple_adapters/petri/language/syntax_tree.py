@@ -1,4 +1,4 @@
-"""An expression as a tree of limited size."""
+"""The syntax tree of an expression, with limits on its size."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -10,12 +10,15 @@ MAX_DEPTH = 100
 MAX_NODES = 20_000
 
 VARYING = frozenset({"count", "fired", "token", "now", "total", "measure"})
-"""The leaves whose value changes during a run."""
+"""The kinds of leaves whose values change during a run."""
 
 
 @dataclass(frozen=True, slots=True)
 class Node:
-    """`reads` holds the varying leaves below it, as pairs of operation and value."""
+    """An operation with its arguments, or a leaf with a `value`.
+
+    `reads` holds the leaves below it that vary during a run, as pairs of `op` and `value`.
+    """
 
     op: str
     args: tuple["Node", ...] = ()
@@ -37,7 +40,7 @@ class Node:
             )
 
     def read(self, op: str) -> list[Any]:
-        """Which places, tokens, ... it reads."""
+        """Return the values of the leaves of kind `op`: for "count", the places that it reads."""
         return sorted((value for kind, value in self.reads if kind == op), key=str)
 
     def walk(self) -> Iterator["Node"]:

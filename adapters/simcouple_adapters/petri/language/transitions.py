@@ -1,4 +1,4 @@
-"""A transition, checked: its arcs, and the conditions under which it is enabled."""
+"""A transition in checked form, with its arcs and its enabling conditions."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -15,14 +15,17 @@ from simcouple_adapters.petri.language.type_checker import TypeChecker, Typed
 
 
 class InputArc(NamedTuple):
-    """Its variable, if it has one, is the token leaf whose value is the place's index."""
+    """An input arc and its multiplicity. Its variable is the "token" leaf of the place's index."""
 
     place: CheckedPlace
     number: Node
 
 
 class OutputArc(NamedTuple):
-    """With a `group`, the token is computed in turn for each token taken from that place."""
+    """An output arc, with its multiplicity and the expression for its tokens.
+
+    If `group` is an input place, the expression is evaluated for each token taken from there.
+    """
 
     place: CheckedPlace
     number: Node
@@ -31,9 +34,11 @@ class OutputArc(NamedTuple):
 
 
 class CheckedTransition:
-    """`conditions` read the marking alone and `local_guards` read tokens; all must hold.
+    """A transition whose expressions are parsed and type-checked.
 
-    `changes` has, by place, how many tokens it takes and gives. `servers` None means no limit.
+    It is enabled when all `conditions`, which read only the marking, and all `local_guards`, which
+    read tokens, hold. `changes` has the numbers of tokens that it takes from and gives to each
+    place. `servers` is None for infinite-server semantics.
     """
 
     def __init__(
@@ -74,7 +79,7 @@ class CheckedTransition:
 
     @property
     def reserves_tokens(self) -> bool:
-        """Whether its clocks belong to particular tokens, chosen when they start."""
+        """Whether a clock is bound to its tokens when it starts, rather than when it fires."""
         return bool(self.delay and (self.delay.read("token") or self.servers != ONE))
 
     def _place(self, name: str) -> CheckedPlace:
@@ -138,6 +143,7 @@ class CheckedTransition:
             (self.local_guards if part.read("token") else self.conditions).append(part)
 
     def _add_capacities(self) -> None:
+        """Add the conditions that no output place exceeds its capacity after the firing."""
         for place in dict.fromkeys(output.place for output in self.outputs):
             if place.capacity is not None:
                 taken, given = self.changes[place.index]
@@ -146,6 +152,7 @@ class CheckedTransition:
                 (self.local_guards if room.read("token") else self.conditions).append(room)
 
     def _check_groups(self) -> None:
+        """Refuse the uses of an arc with several tokens that the engine does not support."""
         for index, (place, count) in self.inputs.items():
             joined = any(index in g.read("token") and len(g.reads) > 1 for g in self.local_guards)
             if count != ONE and joined:
@@ -162,4 +169,5 @@ class CheckedTransition:
 
 
 def _conjuncts(node: Node) -> list[Node]:
+    """Split `a && b && ...` into its parts."""
     return [part for arg in node.args for part in _conjuncts(arg)] if node.op == "&&" else [node]

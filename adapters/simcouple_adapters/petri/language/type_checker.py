@@ -1,4 +1,4 @@
-"""Giving names their meaning, and checking types."""
+"""Name resolution and type checking for expressions."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -21,13 +21,20 @@ _LEAF_NAMES = {
 
 
 class Typed(NamedTuple):
+    """A checked expression and its type."""
+
     node: Node
     colour: Colour
 
 
 @dataclass(frozen=True)
 class TypeChecker:
-    """What an expression can see. Places and transitions are known by their index."""
+    """Resolves the names in an expression, and checks its types.
+
+    `names` holds the parameters and definitions, and `counted` the leaves that `#name` stands for.
+    `variables` holds a transition's variables or, within a measure, the other measures. `average`
+    implements `mean(...)`, which only a measure may use.
+    """
 
     names: Mapping[str, Typed]
     counted: Mapping[str, Node]
@@ -35,17 +42,20 @@ class TypeChecker:
     average: Callable[[Node], Node] | None = None
 
     def parse_number(self, text: str, key: str, may_read: str) -> Node:
+        """Parse the text of the net's `key`, and check it as `number` does."""
         with under_key(key):
             return self.number(parse_expression(text), may_read)
 
     def number(self, node: Node, may_read: str) -> Node:
-        """A number or condition. `may_read` lists the varying things that it may depend on."""
+        """Check a number or a condition. `may_read` lists the kinds of varying leaves allowed."""
         return _restricted(self._numeric(node).node, may_read)
 
     def token(self, node: Node, colour: Colour, may_read: str) -> Node:
+        """Check an expression that must give a token of type `colour`."""
         return _restricted(self._value(node, colour), may_read)
 
     def resolve(self, node: Node) -> Typed:
+        """Return the expression with its names resolved, and its type."""
         match node.op:
             case "constant":
                 return Typed(node, colour_of(node.value))
@@ -122,7 +132,7 @@ class TypeChecker:
         return Typed(Node("call", tuple(arg.node for arg in args), name), REAL if is_real else INT)
 
     def _value(self, node: Node, colour: Colour) -> Node:
-        """An expression whose type is known from where it goes, so that it may be a record."""
+        """Check an expression against the expected type, which a record literal needs to know."""
         if node.op == "call" and node.value == "new" and len(node.args) <= 1:
             return self._value(node.args[0] if node.args else Node("record", (), ()), colour)
         if node.op == "record":
@@ -138,6 +148,7 @@ class TypeChecker:
         return typed.node
 
     def _record(self, base: Typed, changes: list[tuple[tuple[str, ...], Node]]) -> Node:
+        """Return a record that equals `base` except for `changes`: paths of fields, with values."""
         if not changes:
             return base.node
         paths: dict[str, list[tuple[tuple[str, ...], Node]]] = {}
@@ -160,7 +171,7 @@ class TypeChecker:
 def global_checker(
     parameters: Mapping[str, Colour], definitions: Mapping[str, str], counted: Mapping[str, Node]
 ) -> TypeChecker:
-    """Parameters, and definitions, which are written out wherever they are used."""
+    """Return a checker that knows the parameters and definitions. Definitions are inlined."""
     names = {name: Typed(Node("parameter", value=name), c) for name, c in parameters.items()}
     checker = TypeChecker(names, counted)
     for name, parsed in parse_in_order(definitions, "definitions").items():
@@ -172,7 +183,7 @@ def global_checker(
 
 
 def parse_in_order(texts: Mapping[str, str], table: str) -> dict[str, Node]:
-    """Parsed expressions, each after those of the table that it names."""
+    """Parse a table's expressions, and order them so that each follows those that it uses."""
     parsed = {}
     for name, text in texts.items():
         with under_key(f"{table}.{name}"):
@@ -191,6 +202,7 @@ def parse_in_order(texts: Mapping[str, str], table: str) -> dict[str, Node]:
 
 
 def _common(values: list[Typed]) -> Colour:
+    """Return the type to which all the values can be converted."""
     colours = list(dict.fromkeys(value.colour for value in values))
     if len(colours) == 1:
         return colours[0]
@@ -200,6 +212,7 @@ def _common(values: list[Typed]) -> Colour:
 
 
 def _restricted(node: Node, may_read: str) -> Node:
+    """Return `node`, after checking that it reads only the kinds of leaves in `may_read`."""
     for kind in sorted({kind for kind, _ in node.reads}.difference(may_read.split())):
         raise sc.InputError(f"cannot depend on {_LEAF_NAMES.get(kind, 'a measure')} here.")
     return node

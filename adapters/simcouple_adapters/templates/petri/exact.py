@@ -1,4 +1,4 @@
-"""The study's result beside the exact one, which this net is small enough to have."""
+"""Print the study's result beside the exact optimum, which is known for this small net."""
 
 from pathlib import Path
 
@@ -8,7 +8,10 @@ import simcouple as sc
 
 
 def outside(ratio):
-    """In the long run P holds n = 30, ..., 70 tokens, in proportion to ratio ** n."""
+    """Return the exact value of the measure `outside`.
+
+    In the steady state P holds n = 30, ..., 70 tokens, with probability proportional to ratio ** n.
+    """
     tokens = np.arange(30, 71)
     weights = ratio ** (tokens - 50.0)
     return weights[(tokens < 40) | (tokens > 50)].sum() / weights.sum()

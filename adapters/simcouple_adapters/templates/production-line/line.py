@@ -50,7 +50,7 @@ net.immediate("Load", inputs={"Buffer": "p"}, outputs={"Mills": "p"})
 net.timed(
     "Milling",
     "normal(p.milling / speed, 1)",
-    servers="infinite",  # One clock for each part in Mills, whose capacity is the limit.
+    servers="infinite",  # All parts in Mills are milled at once, up to its capacity.
     inputs={"Mills": "p"},
     outputs={"Test": "p"},
 )

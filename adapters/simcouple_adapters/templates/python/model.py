@@ -7,12 +7,15 @@ import simpy
 
 FEE = 60.0
 DOCTOR_PER_HOUR = 110.0
-ROOMS_PER_HOUR = 9.0  # times the square of the doctors: each further room is dearer
+ROOMS_PER_HOUR = 9.0  # times the square of the doctors: each further room costs more
 DAYS = 20
 
 
 def simulate(doctors, slot, order, hours, seed):
-    """Parameters arrive by name. Naming `seed` tells simcouple that the model is noisy."""
+    """Return the mean daily profit and the mean waiting time.
+
+    Parameters are passed by name. The argument `seed` tells simcouple that the model is stochastic.
+    """
     rng = random.Random(seed)
     days = [one_day(doctors, slot, order, hours, rng) for _ in range(DAYS)]
     profits, waits = zip(*days, strict=True)
