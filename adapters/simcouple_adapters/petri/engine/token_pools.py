@@ -1,28 +1,26 @@
-"""The tokens that a place offers to one input arc.
+"""Token pools: the tokens of a place that are available to one input arc.
 
-Each arc keeps its own view, filtered by the guard as tokens arrive, so that finding a token
-never means looking through the place.
+Each arc has its own pool, which is filtered by the guard as tokens arrive. Finding a token
+therefore never needs a scan of the place.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Hashable, Iterator
 from heapq import heapify, heappop, heappush
 from itertools import islice
 from typing import Any, Generic, TypeVar
 
-from simcouple_adapters.petri.engine.closures import Closure
+from simcouple_adapters.petri.engine.compiler import Evaluator
+from simcouple_adapters.petri.engine.random_streams import RandomStream
 
 K = TypeVar("K", bound=Hashable)
 
 Token = tuple[int, Any]
-"""A rank, which is unique and lower for a token that leaves sooner, and a value."""
-
-Test = Callable[[Any], Any]
-Random = Callable[[], float]
+"""A rank and a value. The rank is unique in its place, and lower for a token that leaves sooner."""
 
 
-class Bag(Generic[K]):
-    """A set that can also be drawn from at random."""
+class RandomSet(Generic[K]):
+    """A set that can be sampled at random in constant time."""
 
     def __init__(self) -> None:
         self.items: list[K] = []
@@ -39,8 +37,8 @@ class Bag(Generic[K]):
             if position < len(self.items):
                 self.items[position], self._positions[last] = last, position
 
-    def shuffled(self, random: Random) -> Iterator[K]:
-        """Shuffles only as far as it is read."""
+    def shuffled(self, random: RandomStream) -> Iterator[K]:
+        """Yield the items in random order, by a lazy Fisher-Yates shuffle."""
         items, positions = self.items, self._positions
         for here in range(len(items)):
             there = here + int(random() * (len(items) - here))
@@ -49,12 +47,12 @@ class Bag(Generic[K]):
             yield items[here]
 
 
-class Offer(ABC):
-    """`tokens` are those on offer, by rank. One that fails `admits` never is."""
+class TokenPool(ABC):
+    """The tokens available to one arc, by rank. A token that fails `guard` never enters."""
 
-    def __init__(self, admits: Test | None) -> None:
+    def __init__(self, guard: Evaluator | None) -> None:
         self.tokens: dict[int, Token] = {}
-        self.admits = admits
+        self.guard = guard
 
     @abstractmethod
     def add(self, token: Token) -> None: ...
@@ -64,30 +62,30 @@ class Offer(ABC):
 
     @abstractmethod
     def pick(self, count: int) -> list[Token] | None:
-        """The tokens that the arc would take, or None if there are too few."""
+        """Return the tokens that the arc would take, or None if there are too few."""
 
     @abstractmethod
     def one(self) -> Token | None:
-        """As `pick`, for a single token."""
+        """Return the single token that the arc would take, or None."""
 
     @abstractmethod
     def candidates(self, values: dict[int, Any]) -> Iterator[Token]:
-        """For a search: the single tokens that could join those chosen so far."""
+        """Yield the tokens that could extend the partial binding `values`."""
 
     def has(self, count: int) -> bool:
         return len(self.tokens) >= count
 
 
-class OrderedOffer(Offer):
-    """Lowest rank first. A token at the front that fails `gate` blocks those behind it."""
+class QueuePool(TokenPool):
+    """A pool in order of rank. A token at the head that fails `head_guard` blocks the rest."""
 
-    def __init__(self, admits: Test | None, gate: Test | None) -> None:
-        super().__init__(admits)
-        self._gate = gate
+    def __init__(self, guard: Evaluator | None, head_guard: Evaluator | None) -> None:
+        super().__init__(guard)
+        self._head_guard = head_guard
         self._ranks: list[int] = []
 
     def add(self, token: Token) -> None:
-        if self.admits is None or self.admits(token[1]):
+        if self.guard is None or self.guard(token[1]):
             self.tokens[token[0]] = token
             heappush(self._ranks, token[0])
 
@@ -95,7 +93,7 @@ class OrderedOffer(Offer):
         tokens, ranks = self.tokens, self._ranks
         if tokens.pop(token[0], None) is None:
             return
-        # A rank that is gone stays in the heap until it surfaces, or until most of them are gone.
+        # Lazy deletion: a stale rank stays until it is at the top, or until most ranks are stale.
         while ranks and ranks[0] not in tokens:
             heappop(ranks)
         if len(ranks) > 2 * len(tokens) + 16:
@@ -106,13 +104,13 @@ class OrderedOffer(Offer):
         if len(self.tokens) < count:
             return None
         front = self._front(count)
-        if self._gate is None or all(self._gate(token[1]) for token in front):
+        if self._head_guard is None or all(self._head_guard(token[1]) for token in front):
             return front
         return None
 
     def one(self) -> Token | None:
         token = self.tokens[self._ranks[0]] if self.tokens else None
-        return token if self._gate is None or (token and self._gate(token[1])) else None
+        return token if self._head_guard is None or (token and self._head_guard(token[1])) else None
 
     def has(self, count: int) -> bool:
         return (self.one() if count == 1 else self.pick(count)) is not None
@@ -121,6 +119,7 @@ class OrderedOffer(Offer):
         return iter(self.pick(1) or ())
 
     def _front(self, count: int) -> list[Token]:
+        """Return the `count` tokens of lowest rank, without removing them."""
         if count == 1:
             return [self.tokens[self._ranks[0]]]
         found: dict[int, Token] = {}
@@ -132,21 +131,23 @@ class OrderedOffer(Offer):
         return list(found.values())
 
 
-class OldestOffer(OrderedOffer):
-    """The oldest token that fits, in a place that offers all of them."""
+class FirstFitPool(QueuePool):
+    """A pool for `take_first`, which gives the oldest of the tokens that pass the guard."""
 
     def candidates(self, values: dict[int, Any]) -> Iterator[Token]:
         return iter(sorted(self.tokens.values()))
 
 
-class RandomOffer(Offer):
-    def __init__(self, admits: Test | None, random: Random) -> None:
-        super().__init__(admits)
+class RandomPool(TokenPool):
+    """A pool from which each token is equally likely to be taken."""
+
+    def __init__(self, guard: Evaluator | None, random: RandomStream) -> None:
+        super().__init__(guard)
         self._random = random
-        self._ranks: Bag[int] = Bag()
+        self._ranks: RandomSet[int] = RandomSet()
 
     def add(self, token: Token) -> None:
-        if self.admits is None or self.admits(token[1]):
+        if self.guard is None or self.guard(token[1]):
             self.tokens[token[0]] = token
             self._ranks.add(token[0])
 
@@ -167,32 +168,32 @@ class RandomOffer(Offer):
         return map(self.tokens.__getitem__, self._ranks.shuffled(self._random))
 
 
-class KeyedOffer(RandomOffer):
-    """One side of a guard such as `x.id == y.id`, with its tokens sorted by their side's value.
+class KeyedPool(RandomPool):
+    """One side of a hash join for a guard such as `x.id == y.id`. Tokens are grouped by `key`.
 
-    The side that is searched second looks up the key that `probe` computes from the first. If
-    both are keyed they are partners, and the first tries only the keys that both have.
+    The side that is searched second looks up the key that `probe` computes from the first token. If
+    both sides are keyed they are paired, and the first tries only the keys that both have.
     """
 
     def __init__(
-        self, admits: Test | None, random: Random, key: Test, probe: Closure | None
+        self, guard: Evaluator | None, random: RandomStream, key: Evaluator, probe: Evaluator | None
     ) -> None:
-        super().__init__(admits, random)
+        super().__init__(guard, random)
         self._key = key
         self._probe = probe
-        self._buckets: dict[Any, Bag[int]] = {}
-        self._shared: Bag[Any] = Bag()
-        self._partner: KeyedOffer | None = None
+        self._buckets: dict[Any, RandomSet[int]] = {}
+        self._shared: RandomSet[Any] = RandomSet()
+        self._partner: KeyedPool | None = None
 
-    def pair_with(self, other: "KeyedOffer") -> None:
+    def pair_with(self, other: "KeyedPool") -> None:
         self._partner, other._partner, other._shared = other, self, self._shared
 
     def add(self, token: Token) -> None:
         key = self._key(token[1])
-        if key == key and (self.admits is None or self.admits(token[1])):  # NaN equals nothing.
+        if key == key and (self.guard is None or self.guard(token[1])):  # NaN equals nothing.
             self.tokens[token[0]] = token
             if key not in self._buckets:
-                self._buckets[key] = Bag()
+                self._buckets[key] = RandomSet()
                 if self._partner and key in self._partner._buckets:
                     self._shared.add(key)
             self._buckets[key].add(token[0])

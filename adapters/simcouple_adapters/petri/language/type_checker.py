@@ -1,25 +1,18 @@
-"""Giving names their meaning, and checking types."""
+"""Name resolution and type checking for expressions."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from graphlib import CycleError, TopologicalSorter
 from typing import NamedTuple
 
 import simcouple as sc
 from simcouple.toolkit import suggest, under_key
-from simcouple_adapters.petri.language.colours import (
-    BOOL,
-    INT,
-    NUMBERS,
-    REAL,
-    STRING,
-    Colour,
-    colour_of,
-)
-from simcouple_adapters.petri.language.operations import FUNCTIONS
+from simcouple_adapters.petri.language.colours import BOOL, INT, REAL, Colour, colour_of
+from simcouple_adapters.petri.language.operators import FUNCTIONS
 from simcouple_adapters.petri.language.parser import COMPARISONS, parse_expression
-from simcouple_adapters.petri.language.tree import Node, constant
+from simcouple_adapters.petri.language.syntax_tree import Node, constant
 
-_WHAT = {
+_LEAF_NAMES = {
     "count": "the marking",
     "fired": "a transition's firings",
     "token": "a token",
@@ -28,52 +21,51 @@ _WHAT = {
 
 
 class Typed(NamedTuple):
+    """A checked expression and its type."""
+
     node: Node
     colour: Colour
 
 
-class Scope:
-    """What an expression can see. Places and transitions are known by their index."""
+@dataclass(frozen=True)
+class TypeChecker:
+    """Resolves the names in an expression, and checks its types.
 
-    def __init__(
-        self,
-        names: Mapping[str, Typed],
-        counted: Mapping[str, Node],
-        variables: Mapping[str, Typed] | None = None,
-        average: Callable[[Node], Node] | None = None,
-    ) -> None:
-        self._names = names
-        self._counted = counted
-        self._variables = variables or {}
-        self._average = average
+    `names` holds the parameters and definitions, and `counted` the leaves that `#name` stands for.
+    `variables` holds a transition's variables or, within a measure, the other measures. `average`
+    implements `mean(...)`, which only a measure may use.
+    """
 
-    def seeing(
-        self, variables: Mapping[str, Typed], average: Callable[[Node], Node] | None = None
-    ) -> "Scope":
-        """With a transition's variables; or for a measure, with the others and with `mean`."""
-        return Scope(self._names, self._counted, variables, average)
+    names: Mapping[str, Typed]
+    counted: Mapping[str, Node]
+    variables: Mapping[str, Typed] = field(default_factory=dict)
+    average: Callable[[Node], Node] | None = None
 
-    def is_global(self, name: str) -> bool:
-        return name in self._names
+    def parse_number(self, text: str, key: str, may_read: str) -> Node:
+        """Parse the text of the net's `key`, and check it as `number` does."""
+        with under_key(key):
+            return self.number(parse_expression(text), may_read)
 
     def number(self, node: Node, may_read: str) -> Node:
-        """A number or condition. `may_read` lists the varying things that it may depend on."""
+        """Check a number or a condition. `may_read` lists the kinds of varying leaves allowed."""
         return _restricted(self._numeric(node).node, may_read)
 
     def token(self, node: Node, colour: Colour, may_read: str) -> Node:
+        """Check an expression that must give a token of type `colour`."""
         return _restricted(self._value(node, colour), may_read)
 
     def resolve(self, node: Node) -> Typed:
+        """Return the expression with its names resolved, and its type."""
         match node.op:
             case "constant":
                 return Typed(node, colour_of(node.value))
             case "name" | "$":
                 return self._name(node)
             case "#":
-                if node.value not in self._counted:
-                    hint = suggest(node.value, self._counted)
+                if node.value not in self.counted:
+                    hint = suggest(node.value, self.counted)
                     raise sc.InputError(f"there is no place or transition {node.value!r}. {hint}")
-                return Typed(self._counted[node.value], INT)
+                return Typed(self.counted[node.value], INT)
             case "field":
                 record = self.resolve(node.args[0])
                 index, colour = record.colour.field(node.value)
@@ -94,27 +86,27 @@ class Scope:
 
     def _name(self, node: Node) -> Typed:
         name = node.value
-        if node.op == "name" and name in self._variables:
-            return self._variables[name]
-        if name in self._names:
-            return self._names[name]
+        if node.op == "name" and name in self.variables:
+            return self.variables[name]
+        if name in self.names:
+            return self.names[name]
         if name == "NOW":
             return Typed(Node("now"), REAL)
-        hint = suggest(name, [*self._variables, *self._names])
-        if name in self._counted:
+        hint = suggest(name, [*self.variables, *self.names])
+        if name in self.counted:
             hint = f"To count it, write #{name}."
         raise sc.InputError(f"the name {name!r} is undefined. {hint}")
 
     def _numeric(self, node: Node) -> Typed:
         typed = self.resolve(node)
-        if typed.colour not in NUMBERS:
+        if not typed.colour.is_number:
             raise sc.InputError(f"type mismatch: a number is needed, not a {typed.colour}.")
         return typed
 
     def _operator(self, node: Node) -> Typed:
         if node.op in COMPARISONS:
             sides = [self.resolve(arg) for arg in node.args]
-            if _common(sides) not in (*NUMBERS, STRING) and node.op not in ("==", "!="):
+            if _common(sides).fields is not None and node.op not in ("==", "!="):
                 raise sc.InputError("type mismatch: records have no order.")
             return Typed(Node(node.op, tuple(side.node for side in sides)), BOOL)
         operands = [self._numeric(arg) for arg in node.args]
@@ -124,8 +116,8 @@ class Scope:
 
     def _call(self, node: Node) -> Typed:
         name = node.value
-        if name == "mean" and self._average and len(node.args) == 1:
-            return Typed(self._average(node.args[0]), REAL)
+        if name == "mean" and self.average and len(node.args) == 1:
+            return Typed(self.average(node.args[0]), REAL)
         if name not in FUNCTIONS:
             hint = {
                 "mean": "An average, of one argument, belongs in a measure and not in another one.",
@@ -140,7 +132,7 @@ class Scope:
         return Typed(Node("call", tuple(arg.node for arg in args), name), REAL if is_real else INT)
 
     def _value(self, node: Node, colour: Colour) -> Node:
-        """An expression whose type is known from where it goes, so that it may be a record."""
+        """Check an expression against the expected type, which a record literal needs to know."""
         if node.op == "call" and node.value == "new" and len(node.args) <= 1:
             return self._value(node.args[0] if node.args else Node("record", (), ()), colour)
         if node.op == "record":
@@ -156,6 +148,7 @@ class Scope:
         return typed.node
 
     def _record(self, base: Typed, changes: list[tuple[tuple[str, ...], Node]]) -> Node:
+        """Return a record that equals `base` except for `changes`: paths of fields, with values."""
         if not changes:
             return base.node
         paths: dict[str, list[tuple[tuple[str, ...], Node]]] = {}
@@ -166,9 +159,8 @@ class Scope:
         for index, (name, colour) in enumerate((base.colour.fields or {}).items()):
             inner = paths.get(name, [])
             if all(path for path, _ in inner):
-                fields.append(
-                    self._record(Typed(Node("field", (base.node,), index), colour), inner)
-                )
+                old = Typed(Node("field", (base.node,), index), colour)
+                fields.append(self._record(old, inner))
             elif len(inner) == 1:
                 fields.append(self._value(inner[0][1], colour))
             else:
@@ -176,22 +168,22 @@ class Scope:
         return Node("record", tuple(fields))
 
 
-def global_scope(
+def global_checker(
     parameters: Mapping[str, Colour], definitions: Mapping[str, str], counted: Mapping[str, Node]
-) -> Scope:
-    """Parameters, and definitions, which are written out wherever they are used."""
+) -> TypeChecker:
+    """Return a checker that knows the parameters and definitions. Definitions are inlined."""
     names = {name: Typed(Node("parameter", value=name), c) for name, c in parameters.items()}
-    scope = Scope(names, counted)
-    for name, parsed in in_order_of_use(definitions, "definitions").items():
+    checker = TypeChecker(names, counted)
+    for name, parsed in parse_in_order(definitions, "definitions").items():
         with under_key(f"definitions.{name}"):
             if name in parameters:
                 raise sc.InputError("is a parameter too. Rename one.")
-            names[name] = scope.resolve(parsed)
-    return scope
+            names[name] = checker.resolve(parsed)
+    return checker
 
 
-def in_order_of_use(texts: Mapping[str, str], table: str) -> dict[str, Node]:
-    """Parsed expressions, each after those of the table that it names."""
+def parse_in_order(texts: Mapping[str, str], table: str) -> dict[str, Node]:
+    """Parse a table's expressions, and order them so that each follows those that it uses."""
     parsed = {}
     for name, text in texts.items():
         with under_key(f"{table}.{name}"):
@@ -210,15 +202,17 @@ def in_order_of_use(texts: Mapping[str, str], table: str) -> dict[str, Node]:
 
 
 def _common(values: list[Typed]) -> Colour:
+    """Return the type to which all the values can be converted."""
     colours = list(dict.fromkeys(value.colour for value in values))
     if len(colours) == 1:
         return colours[0]
-    if all(colour in NUMBERS for colour in colours):
+    if all(colour.is_number for colour in colours):
         return REAL if REAL in colours else INT
     raise sc.InputError(f"type mismatch: {colours[0]} and {colours[1]} do not go together.")
 
 
 def _restricted(node: Node, may_read: str) -> Node:
+    """Return `node`, after checking that it reads only the kinds of leaves in `may_read`."""
     for kind in sorted({kind for kind, _ in node.reads}.difference(may_read.split())):
-        raise sc.InputError(f"cannot depend on {_WHAT.get(kind, 'a measure')} here.")
+        raise sc.InputError(f"cannot depend on {_LEAF_NAMES.get(kind, 'a measure')} here.")
     return node

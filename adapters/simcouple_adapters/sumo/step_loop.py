@@ -1,19 +1,19 @@
-"""Advancing a simulation to the step at which plain `sumo` ends it."""
+"""The loop that advances a simulation to the step at which plain `sumo` would end it."""
 
 import math
 from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from simcouple_adapters.sumo.gridlock import GridlockDetector, riders, waits_for_trigger
+from simcouple_adapters.sumo.gridlock import GridlockDetector, passengers
 
-_STRIDE = 60.0
-"""The seconds that one call advances a run which need not be looked at after each step."""
+_SECONDS_PER_CALL = 60.0
+"""The seconds to simulate in one call, if nothing needs to be checked after each step."""
 _ROUNDING = 1e-6
 
 
-class Stepper:
-    """Steps a simulation. Under TraCI or libsumo, SUMO leaves it to its client to stop."""
+class StepLoop:
+    """Advances a simulation, and decides when it ends. SUMO leaves that to a TraCI client."""
 
     def __init__(
         self, sumo: Any, control: Callable[[], object] | None, events: Sequence[float]
@@ -30,7 +30,7 @@ class Stepper:
         return float(self._sumo.simulation.getTime())
 
     def counts(self, with_discarded: bool) -> Counter[str]:
-        """The teleports so far, and the vehicles that SUMO has dropped before they entered."""
+        """Return the numbers of teleports so far, and of vehicles discarded before insertion."""
         counts = Counter(teleports=self._statistic("teleports.total"))
         if with_discarded:
             vehicle = self._sumo.vehicle
@@ -46,7 +46,7 @@ class Stepper:
         while now < until - _ROUNDING and not self._is_over:
             if self._control:
                 self._control()
-            self._sumo.simulationStep(0.0 if is_watched else min(until, now + _STRIDE))
+            self._sumo.simulationStep(0.0 if is_watched else min(until, now + _SECONDS_PER_CALL))
             now = self.time
             self._is_over = self._ends_early(now)
 
@@ -56,14 +56,18 @@ class Stepper:
         return self._end == math.inf and (not self._has_traffic() or self._gridlock.is_final(now))
 
     def _has_traffic(self) -> bool:
-        """SUMO expects those who sit in a vehicle that waits in vain, but ends without them."""
+        """Return whether any traffic is left that plain `sumo` would wait for.
+
+        SUMO counts the passengers of a vehicle at a triggered stop as expected, but ends without
+        them.
+        """
         before, self._expected = self._expected, self._sumo.simulation.getMinExpectedNumber()
         if self._expected in (0, before):
             return bool(self._expected)
         vehicles = self._sumo.vehicle.getIDList()
-        if not all(waits_for_trigger(self._sumo, name) for name in vehicles):
+        if not all(map(self._sumo.vehicle.isStoppedTriggered, vehicles)):
             return True
-        return bool(self._expected > sum(riders(self._sumo, name) for name in vehicles))
+        return bool(self._expected > sum(passengers(self._sumo, name) for name in vehicles))
 
     def _statistic(self, name: str) -> int:
         return int(self._sumo.simulation.getParameter("", f"stats.{name}"))
