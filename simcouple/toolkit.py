@@ -19,21 +19,23 @@ from simcouple.problem.expression import Expression
 from simcouple.problem.pareto import most_balanced
 from simcouple.problem.space import Params
 from simcouple.stats.replications import replication_weights, stated_variances
-from simcouple.util.compressed_files import is_packed, read_unpacked
+from simcouple.util.compressed_files import is_packed, read_gzip, read_unpacked
 from simcouple.util.errors import in_file, suggest, under_key
 from simcouple.util.number_parsing import decimal_mark, is_number, parse_numbers
+from simcouple.util.tables.parser import parse_table
+from simcouple.util.tables.table import Table
 from simcouple.util.text_files import (
     Encoding,
     check_os_text,
     decode_text,
     detect_encoding,
+    open_text,
     read_bytes,
-    read_gzip,
 )
 from simcouple.util.toml_files import read_toml
 
 # These load on first use, which spares most workers the import of NumPy.
-_HOMES = {
+_LAZY_MODULES = {
     "Array": "interfaces.surrogate",
     "as_spec": "config.registry",
     "build_plugin": "config.registry",
@@ -45,9 +47,9 @@ if TYPE_CHECKING:
 else:
 
     def __getattr__(name: str) -> Any:
-        if name not in _HOMES:
+        if name not in _LAZY_MODULES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(import_module(f"simcouple.{_HOMES[name]}"), name)
+        return getattr(import_module(f"simcouple.{_LAZY_MODULES[name]}"), name)
 
 
 __all__ = [
@@ -60,6 +62,7 @@ __all__ = [
     "Params",
     "Sandbox",
     "Shipment",
+    "Table",
     "as_spec",
     "build_plugin",
     "check_os_text",
@@ -78,7 +81,9 @@ __all__ = [
     "missing_packages",
     "most_balanced",
     "mpi_defaults",
+    "open_text",
     "parse_numbers",
+    "parse_table",
     "place_of",
     "point_key",
     "read_bytes",

@@ -72,10 +72,24 @@ def read_unpacked(path: Path, limit_mb: int) -> bytes:
                 raise
             except (*_DAMAGE, zipfile.BadZipFile, tarfile.TarError) as error:
                 why = "it needs a password" if "password" in str(error) else error
+                if "not a zip file" in str(error):
+                    why = "it is not an .xlsx workbook or a complete ZIP file"
                 raise InputError(f"cannot be unpacked as {packing}: {why}.") from None
             if len(data) > limit_mb * 2**20:
                 raise InputError(f"unpacks to more than the limit of {limit_mb} MB.")
         raise InputError(f"is packed more than {_MOST_LAYERS} times over. Unpack it first.")
+
+
+def read_gzip(path: Path, limit_mb: int) -> bytes:
+    """Return what a gzip file unpacks to, which must not be larger than the limit."""
+    try:
+        with gzip.open(path) as stream:
+            data = stream.read(limit_mb * 2**20 + 1)
+    except _DAMAGE as error:
+        raise InputError(f"cannot be unpacked: {error}.", file=str(path)) from None
+    if len(data) > limit_mb * 2**20:
+        raise InputError(f"is larger than the limit of {limit_mb} MB.", file=str(path))
+    return data
 
 
 def _open(data: bytes, packing: str) -> Any:

@@ -1,12 +1,12 @@
 """The one place where bytes that people and programs wrote become text."""
 
 import codecs
-import gzip
 import os
 import sys
-import zlib
+from collections.abc import Collection
+from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, TextIO
 
 from pydantic import AfterValidator
 
@@ -20,6 +20,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16-be"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_CODE_PAGES = (*(f"cp{n}" for n in (1252, 1250, 1251, 1253, 1254, 1257, 850, 932, 936)), "macroman")
+"""The legacy code pages that are tried, the likeliest first."""
 
 
 def detect_encoding(data: bytes) -> str | None:
@@ -38,9 +40,19 @@ def detect_encoding(data: bytes) -> str | None:
     return "utf-8"
 
 
+def guess_encoding(data: bytes, words: Collection[str]) -> str:
+    """Return the Unicode encoding of `data`, or the code page in which most `words` appear."""
+    special = [word.casefold() for word in words if not word.isascii()]
+
+    def matches(page: str) -> int:
+        return sum(map(data[: 2**20].decode(page, "replace").casefold().__contains__, special))
+
+    return detect_encoding(data) or max(_CODE_PAGES, key=matches)
+
+
 def decode_text(data: bytes, encoding: str | None = None) -> str:
     """Text with plain newlines and no byte-order mark. A legacy file reads as Windows-1252."""
-    text = data.decode(encoding or detect_encoding(data) or "cp1252", errors="replace")
+    text = data.decode(encoding or detect_encoding(data) or _CODE_PAGES[0], errors="replace")
     return text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -54,16 +66,21 @@ def read_bytes(path: Path, limit_mb: int) -> bytes:
         raise InputError(f"cannot be read: {error.strerror}.", file=str(path)) from None
 
 
-def read_gzip(path: Path, limit_mb: int) -> bytes:
-    """The limit holds for what it unpacks to."""
-    try:
-        with gzip.open(path) as stream:
-            data = stream.read(limit_mb * 2**20 + 1)
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"cannot be unpacked: {error}.", file=str(path)) from None
-    if len(data) > limit_mb * 2**20:
-        raise InputError(f"is larger than the limit of {limit_mb} MB.", file=str(path))
-    return data
+def open_text(path: Path) -> TextIO:
+    """Open a text file of any size for reading, in the encoding that `decode_text` would choose."""
+    with open(path, "rb") as file:
+        encoding = detect_encoding(head := file.read(400)) or "utf-8"
+        mark = next((mark for mark, _ in _MARKS if head.startswith(mark)), b"")
+        file.seek(0)
+        try:
+            if encoding == "utf-8" and not mark:
+                for _ in codecs.iterdecode(iter(partial(file.read, 2**21), b""), encoding):
+                    pass
+        except UnicodeDecodeError:
+            encoding = _CODE_PAGES[0]
+    text = open(path, encoding=encoding, errors="replace")  # noqa: SIM115
+    text.read(len(mark[:1]))
+    return text
 
 
 def check_os_text(text: str, key: str = "") -> None:

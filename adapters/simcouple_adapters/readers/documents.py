@@ -49,6 +49,8 @@ def json_values(text: str, path: str) -> list[str]:
     for key in [path] if whole_key else re.findall(r"[^.\[\]]+", path.removeprefix("$")):
         found = [item for value in found for item in _descend(value, key)]
     items = [item for value in found for item in (value if isinstance(value, list) else [value])]
+    if not items:
+        raise sc.SimulationError(f"nothing matches '{path}'")
     return [_as_text(item) for item in items]
 
 

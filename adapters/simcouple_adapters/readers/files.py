@@ -1,17 +1,21 @@
 """The text that a program has written: all of it, piece by piece, or its end."""
 
-import codecs
 import math
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import BinaryIO
 
 import simcouple as sc
-from simcouple.toolkit import decode_text, detect_encoding, is_packed, read_bytes, read_unpacked
+from simcouple.toolkit import (
+    decode_text,
+    detect_encoding,
+    is_packed,
+    open_text,
+    read_bytes,
+    read_unpacked,
+)
 
 MAX_OUTPUT_MB = 512
 CHUNK = 2**21
@@ -45,32 +49,31 @@ def read_text(path: Path) -> str:
             f"it is larger than {MAX_OUTPUT_MB} MB, the limit for what is read whole, such as a "
             "table, JSON or XML. Find the number with `regex`, or write it to a file of its own"
         )
-    return _plain(decode_text(read_bytes(path, MAX_OUTPUT_MB)))
+    return _without_colours(decode_text(read_bytes(path, MAX_OUTPUT_MB)))
 
 
 def read_chunks(path: Path) -> Iterator[str]:
     """The same text as `read_text`, of a file of any size."""
-    with _open(path) as file:
-        encoding = _wide_encoding(file) or _narrow_encoding(file)
-    with open(path, encoding=encoding, errors="replace") as text:
-        held = text.read(1).removeprefix("\ufeff")
+    with _naming_unreadable(path), open_text(path) as text:
+        held = ""
         while chunk := text.read(CHUNK):
             chunk = held + chunk
             cut = _CUT_COLOUR.search(chunk, max(0, len(chunk) - 102))
             held = cut[0] if cut else ""
-            yield _plain(chunk[: len(chunk) - len(held)])
+            yield _without_colours(chunk[: len(chunk) - len(held)])
         yield held
 
 
 def read_end(path: Path, size: int = _END_BYTES) -> str:
     """The last 4 MB, so that a log may be of any size."""
-    with _open(path) as file:
-        encoding = _wide_encoding(file)
+    with _naming_unreadable(path), open(path, "rb") as file:
+        encoding = detect_encoding(file.read(400))
+        encoding = None if encoding == "utf-8" else encoding  # Only UTF-16 and -32 show so early.
         start = file.seek(max(0, path.stat().st_size - size) & ~3)
         data = file.read()
     if start and not encoding:  # Half a UTF-8 character would make it all look like a code page.
         data = re.sub(rb"\A[\x80-\xbf]{1,3}", b"", data)
-    return _plain(decode_text(data, encoding))
+    return _without_colours(decode_text(data, encoding))
 
 
 def read_last_line(path: Path) -> str:
@@ -82,33 +85,15 @@ def read_last_line(path: Path) -> str:
     return f"...{line}"  # What is left of a name or a number must not pass for one.
 
 
-def _open(path: Path) -> BinaryIO:
+@contextmanager
+def _naming_unreadable(path: Path) -> Iterator[None]:
     try:
-        return open(path, "rb")
+        yield
     except OSError as error:
         raise sc.InputError(f"cannot be read: {error.strerror}.", file=str(path)) from None
 
 
-def _wide_encoding(file: BinaryIO) -> str | None:
-    """UTF-16 or UTF-32, which a file's start shows."""
-    encoding = detect_encoding(file.read(400))
-    return None if encoding == "utf-8" else encoding
-
-
-def _narrow_encoding(file: BinaryIO) -> str:
-    """As `decode_text` chooses: UTF-8 if the file has its mark, or is valid throughout."""
-    file.seek(0)
-    if file.read(3) != codecs.BOM_UTF8:
-        file.seek(0)
-        try:
-            for _ in codecs.iterdecode(iter(partial(file.read, CHUNK), b""), "utf-8"):
-                pass
-        except UnicodeDecodeError:
-            return "cp1252"
-    return "utf-8"
-
-
-def _plain(text: str) -> str:
+def _without_colours(text: str) -> str:
     """A program's output, without the colours that some print even into a file."""
     return _COLOUR.sub("", text) if "\x1b" in text else text
 

@@ -13,12 +13,11 @@ from xml.etree import ElementTree
 from pydantic import Field, model_validator
 
 import simcouple as sc
-from simcouple.toolkit import check_os_text, decimal_mark, parse_numbers
+from simcouple.toolkit import check_os_text, decimal_mark, parse_numbers, parse_table
 from simcouple_adapters.readers import documents
 from simcouple_adapters.readers.files import naturally, read_last_line, read_text, unpacked
 from simcouple_adapters.readers.matches import find_all
 from simcouple_adapters.readers.reductions import reduce_numbers
-from simcouple_adapters.readers.tables import read_columns
 
 _BATCH = 50_000
 
@@ -103,18 +102,16 @@ class Output(sc.Options):
         """A `regex` that has no match there is looked for in the `others`."""
         if self.regex is not None:
             return self._from_matches(partial(_matches, self.regex, [path, *others]))
-        if self.column is not None and self.time is not None:
-            cells = read_columns(read_text(path), [self.time, self.column], self.decimal)
-            return sc.Series(*(self._numbers(column) for column in cells))
-        return self.reduced(self._numbers(self._find(name, path)))
+        last = slice(-(self.tail or 0), None)
+        if self.column is None:
+            return self.reduced(parse_numbers(self._find(name, path), self.decimal)[last])
+        columns = [self.column] if self.time is None else [self.time, self.column]
+        table = parse_table(read_text(path), columns, decimal=self.decimal)
+        numbers = [table.numbers(column)[last] for column in columns]
+        return self.reduced(numbers[0]) if self.time is None else sc.Series(*numbers)
 
     def reduced(self, values: Iterable[float]) -> float:
         return reduce_numbers(self.reduce, values)
-
-    def _numbers(self, texts: list[str]) -> list[float]:
-        if not texts:
-            raise sc.SimulationError(f"nothing matches '{self.json_}'")
-        return parse_numbers(texts, self.decimal)[-(self.tail or 0) :]
 
     def _from_matches(self, search: Callable[[], Iterator[str]]) -> float:
         """A log may have more matches than fit in memory, so none are kept."""
@@ -129,8 +126,6 @@ class Output(sc.Options):
             return reduced(decimal_mark(search()))
 
     def _find(self, name: str, path: Path) -> list[str]:
-        if self.column is not None:
-            return read_columns(read_text(path), [self.column], self.decimal)[0]
         if self.json_ is not None:
             return documents.json_values(documents.read_json_text(path), self.json_)
         if self.xml is not None:

@@ -1,9 +1,8 @@
-"""Results computed elsewhere, on their way into the cache.
+"""`cache import`, which puts results that were computed elsewhere into a store's cache.
 
-files      a file's bytes, to rows of cells under a header
-layouts    what Dakota, TOE and our own export add to a plain table
-columns    which column is which parameter or output
-cells      a column's text, to numbers and choices
-rows       a table's rows, to runs of the model
-importing  those, to results in the store
+table_import  `import_rows`, the entry point
+formats       reads the file, and turns Dakota's, TOE's and our own export into plain tables
+result_table  the table and the options
+columns       finds the column of each parameter and output
+row_reader    turns each row into a run
 """

@@ -5,8 +5,9 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 
 from simcouple.problem.space import Space
-from simcouple.storage.importing.table import ImportOptions, Table, folded, without_unit
+from simcouple.storage.importing.result_table import ImportOptions, ResultTable
 from simcouple.util.errors import InputError, suggest
+from simcouple.util.tables.header import folded, without_unit
 
 
 @dataclass
@@ -20,10 +21,10 @@ class Columns:
     duration: int | None = None
 
 
-class Matcher:
+class ColumnMatcher:
     """Hands out each column once."""
 
-    def __init__(self, table: Table, options: ImportOptions) -> None:
+    def __init__(self, table: ResultTable, options: ImportOptions) -> None:
         self._table = table
         self._options = options
         self._free = {index: name for index, name in enumerate(table.names) if name}
@@ -37,7 +38,7 @@ class Matcher:
         found = mapped | self._find([n for n in (*space, *outputs, "seed") if n not in mapped])
         missing = [name for name in space.free if name not in found]
         if listed is not None:
-            found |= self._spread(listed, missing)
+            found |= self._split_list(listed, missing)
         elif missing:
             raise self._no_column(missing)
         columns.seed = found.pop("seed", None)
@@ -80,7 +81,7 @@ class Matcher:
                     del self._free[indices[0]]
         return found
 
-    def _spread(self, index: int, names: list[str]) -> dict[str, int]:
+    def _split_list(self, index: int, names: list[str]) -> dict[str, int]:
         """Give each item of a list in one cell a column of its own."""
         table = self._table
         width = len(table.names)
@@ -90,7 +91,7 @@ class Matcher:
                 raise InputError(
                     f"{table.names[index]} lists {len(items)} values, but {len(names)} parameters "
                     "have no column.",
-                    f"{table.unit} {row.number}",
+                    table.where(row),
                 )
             row.cells[width:] = items
         table.names += (f"{table.names[index]}[{n}]" for n in range(1, len(names) + 1))

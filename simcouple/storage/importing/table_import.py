@@ -9,10 +9,9 @@ from pathlib import Path
 from simcouple.problem.parameters import Choice
 from simcouple.problem.problem import Problem
 from simcouple.storage.cache_key import CacheKey
-from simcouple.storage.importing.layouts import simplify
-from simcouple.storage.importing.rows import RowReader
-from simcouple.storage.importing.table import ImportOptions
-from simcouple.storage.importing.table_files import read_table
+from simcouple.storage.importing.formats import read_results
+from simcouple.storage.importing.result_table import ImportOptions
+from simcouple.storage.importing.row_reader import RowReader
 from simcouple.storage.key_migration import rekey
 from simcouple.storage.merging import add_imports
 from simcouple.storage.records import ModelProfile
@@ -39,7 +38,7 @@ class Imported:
 
 
 @contextmanager
-def _without_collection() -> Iterator[None]:
+def _without_garbage_collection() -> Iterator[None]:
     """The garbage collector would walk all rows again and again, and find nothing."""
     was_on = gc.isenabled()
     gc.disable()
@@ -50,16 +49,15 @@ def _without_collection() -> Iterator[None]:
             gc.enable()
 
 
-@_without_collection()
+@_without_garbage_collection()
 def import_rows(
     path: Path, options: ImportOptions, problem: Problem, profile: ModelProfile, store: Path | None
 ) -> Imported:
+    names = [*problem.space, *options.map.values(), *(profile.outputs or ())]
+    names += (needed.name for needed in (*problem.objectives, *problem.limits))
     choices = [c for p in problem.space.values() if isinstance(p, Choice) for c in p.choices]
     with in_file(path):
-        table = read_table(
-            path, _names(problem, profile, options), list(map(str, choices)), options
-        )
-        simplify(table)
+        table = read_results(path, names, list(map(str, choices)), options)
         if not (table.rows or table.skipped):
             raise InputError("has no rows below its header.")
         reader = table.rows and RowReader(table, problem, profile.outputs or (), options)
@@ -79,10 +77,3 @@ def import_rows(
         outputs={name: table.names[index] for name, index in columns.outputs.items()},
         duration=None if columns.duration is None else table.names[columns.duration],
     )
-
-
-def _names(problem: Problem, profile: ModelProfile, options: ImportOptions) -> list[str]:
-    names = [*problem.space, *options.map.values(), *(profile.outputs or ())]
-    names += (goal.name for goal in problem.objectives)
-    names += (limit.name for limit in problem.limits)
-    return names

@@ -1,11 +1,11 @@
-"""A table as it was read, and the options of reading it."""
+"""The options of an import, and the table of results that it works on."""
 
-import re
-import unicodedata
 from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple
+from typing import Literal
 
 from simcouple.interfaces.plugin import Options
+from simcouple.util.tables.rows import Row
+from simcouple.util.tables.table import Table
 from simcouple.util.text_files import Encoding
 
 
@@ -21,21 +21,14 @@ class ImportOptions(Options):
     new_runs: bool = False
 
 
-class Row(NamedTuple):
-    """A cell is trimmed text, or a value where the format has types. An empty one is ""."""
-
-    number: int
-    cells: list[Any]
-
-
 @dataclass
-class Table:
-    """`unit` is what a row's number counts. `skipped` has those that are no results, by reason."""
+class ResultTable(Table):
+    """A table that is being imported.
 
-    names: list[str]
-    rows: list[Row]
-    unit: str = "line"
-    separator: str = ""
+    `duration` names the column of run times, where the file's format has one. `skipped` has the
+    numbers of the rows that are left out, by reason.
+    """
+
     duration: str | None = None
     skipped: dict[str, list[int]] = field(default_factory=dict)
 
@@ -47,12 +40,7 @@ class Table:
         for row in self.rows:
             row.cells[:] = [row.cells[index] for index in indices]
 
-
-def folded(name: object) -> str:
-    """A name without case, blanks and underscores."""
-    return re.sub(r"[\s_\-\u200b]", "", unicodedata.normalize("NFKC", str(name)).casefold())
-
-
-def without_unit(name: object) -> str:
-    """As `folded`, and without a trailing unit such as [mm] or (J)."""
-    return re.sub(r"(?<=.)(\[[^][]*\]|\([^()]*\))$", "", folded(name))
+    def width_problem(self, row: Row) -> str | None:
+        """Return why a row does not fit under the header, if it does not."""
+        counts = f"has {len(row.cells)} cells where the header has {len(self.names)}"
+        return None if self.fits(row) else f"{counts}. Correct or remove it."

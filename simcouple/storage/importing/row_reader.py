@@ -1,5 +1,6 @@
 """A table's rows as runs of a problem."""
 
+import math
 import re
 from collections.abc import Collection, Hashable
 from contextlib import suppress
@@ -10,11 +11,12 @@ from simcouple.interfaces.trial import point_key
 from simcouple.problem.parameters import Choice, Integer, Parameter, Real
 from simcouple.problem.problem import Problem
 from simcouple.problem.space import Params
-from simcouple.storage.importing.cells import Bad, NumberColumn
-from simcouple.storage.importing.columns import Matcher
-from simcouple.storage.importing.layouts import misfit
-from simcouple.storage.importing.table import ImportOptions, Row, Table, folded
+from simcouple.storage.importing.columns import ColumnMatcher
+from simcouple.storage.importing.result_table import ImportOptions, ResultTable
 from simcouple.util.errors import InputError, suggest
+from simcouple.util.tables.header import folded
+from simcouple.util.tables.numbers import NumberColumn, Unreadable
+from simcouple.util.tables.rows import Row
 
 _TRUTHS = {"true": True, "false": False, "yes": True, "no": False, "wahr": True, "falsch": False}
 _COUNTER = re.compile(r"(?<![a-z])(id|no|nr|number|index|run|trial|case|step|iter\w*)\W*$", re.I)
@@ -31,16 +33,20 @@ class RowReader:
     """`known_outputs` are the simulator's. Those that the problem needs must have a column."""
 
     def __init__(
-        self, table: Table, problem: Problem, known_outputs: Collection[str], options: ImportOptions
+        self,
+        table: ResultTable,
+        problem: Problem,
+        known_outputs: Collection[str],
+        options: ImportOptions,
     ) -> None:
         self._table = table
         self._problem = problem
         self._options = options
         self._needed = [goal.name for goal in problem.objectives]
         self._needed += (limit.name for limit in problem.limits)
-        self._drop_misfits()
+        self._drop_ragged_rows()
         names = list(dict.fromkeys([*self._needed, *known_outputs]))
-        self.columns = Matcher(table, options).match(problem.space, names)
+        self.columns = ColumnMatcher(table, options).match(problem.space, names)
         self._numbers = self._read_numbers()
         self._errors = self._choose_outputs()
         timed = self.columns.duration
@@ -59,18 +65,19 @@ class RowReader:
                 self._refuse(row, *bad.args)
         return runs
 
-    def _drop_misfits(self) -> None:
+    def _drop_ragged_rows(self) -> None:
         rows, self._table.rows = self._table.rows, []
         for row in rows:
-            if problem := misfit(row, len(self._table.names)):
-                self._refuse(row, Bad(problem))
+            if problem := self._table.width_problem(row):
+                self._refuse(row, Unreadable(problem))
             else:
                 self._table.rows.append(row)
 
-    def _refuse(self, row: Row, bad: Bad, column: str = "") -> None:
-        where = f"{self._table.unit} {row.number}{f', column {column}' * bool(column)}"
+    def _refuse(self, row: Row, bad: Unreadable, column: str = "") -> None:
+        where = self._table.where(row) + f", column {column}" * bool(column)
         if bad.is_ambiguous:
-            raise InputError(bad.reason, where)
+            fix = "Say which is the decimal mark: --decimal , or --decimal ."
+            raise InputError(f"{bad.reason} {fix}", where)
         if not self._options.skip_bad_rows:
             raise InputError(f"{bad.reason} --skip-bad-rows imports the others.", where)
         self._table.skip(row, "bad")
@@ -83,17 +90,23 @@ class RowReader:
             for index in (*indices, columns.seed, columns.duration)
             if index is not None
         }
-        marks = {mark for column in numbers.values() if column.is_numeric for mark in column.marks}
+        for column in numbers.values():  # A result that is not finite counts as missing.
+            column.values = [
+                v if not isinstance(v, float) or math.isfinite(v) else None for v in column.values
+            ]
+        marks = {mark for c in numbers.values() if _is_mostly_numeric(c) for mark in c.marks}
+        # Files with semicolons mostly have decimal commas, so nothing is assumed for them.
+        default = set() if table.separator == ";" else {"."}
         for column in numbers.values():
-            column.settle(marks, table.separator)
+            column.resolve_ambiguous(marks or default)
         return numbers
 
     def _choose_outputs(self) -> dict[str, int]:
         """Make outputs of the other numeric columns. Returns those that hold standard errors."""
         columns = self.columns
         others = {n: index for n, index in columns.others.items() if self._is_numeric(index)}
-        is_lone = len(others) == 1 and not _COUNTER.search(next(iter(others)))
-        if self._needed == ["value"] and not columns.outputs and is_lone:
+        is_only_output = len(others) == 1 and not _COUNTER.search(next(iter(others)))
+        if self._needed == ["value"] and not columns.outputs and is_only_output:
             columns.outputs["value"] = others.popitem()[1]  # A lone output has no name of its own.
         for name in (name for name in self._needed if name not in columns.outputs):
             raise InputError(
@@ -114,16 +127,15 @@ class RowReader:
 
     def _is_numeric(self, index: int) -> bool:
         column = self._numbers[index]
-        return column.is_numeric or any(
-            isinstance(v, Bad) and v.is_ambiguous for v in column.values
-        )
+        is_ambiguous = any(isinstance(v, Unreadable) and v.is_ambiguous for v in column.values)
+        return is_ambiguous or _is_mostly_numeric(column)
 
     def _run(self, position: int, row: Row) -> TableRun | None:
         columns, params = self.columns, self._problem.space.typical()
         for name, index in columns.params.items():
             number = self._numbers[index].values[position]
-            params[name] = _setting(self._problem.space[name], row.cells[index], number)
-            if isinstance(params[name], Bad):
+            params[name] = _parameter_value(self._problem.space[name], row.cells[index], number)
+            if isinstance(params[name], Unreadable):
                 raise _BadRow(params[name], self._table.names[index])
         cells = {name: self._number(index, position) for name, index in columns.outputs.items()}
         outputs = {name: value for name, value in cells.items() if value is not None}
@@ -140,13 +152,13 @@ class RowReader:
             duration=max(0.0, self._number(columns.duration, position) or 0.0) * self._time_unit,
         )
         seed = self._number(columns.seed, position) if self._problem.stochastic else None
-        is_ours = seed is not None and seed % 1 == 0 and 0 <= seed < 2**31
-        return TableRun(params, int(seed) if seed is not None and is_ours else None, outcome)
+        is_valid = seed is not None and seed % 1 == 0 and 0 <= seed < 2**31
+        return TableRun(params, int(seed) if seed is not None and is_valid else None, outcome)
 
     def _number(self, index: int | None, position: int) -> Any:
         if index is None:
             return None
-        if isinstance(value := self._numbers[index].values[position], Bad):
+        if isinstance(value := self._numbers[index].values[position], Unreadable):
             raise _BadRow(value, self._table.names[index])
         return value
 
@@ -160,8 +172,8 @@ class RowReader:
             if first.outcome.outputs.get(name) != run.outcome.outputs[name]:
                 fix = "" if self._problem.stochastic else ", or stochastic = true if it is noisy"
                 raise _BadRow(
-                    Bad(
-                        f"has the parameters of {self._table.unit} {first_row.number}, but another "
+                    Unreadable(
+                        f"has the parameters of {self._table.where(first_row)}, but another "
                         f"{name}. Give the study the parameter that tells them apart{fix}."
                     )
                 )
@@ -170,7 +182,12 @@ class RowReader:
 
 
 class _BadRow(Exception):
-    """Its arguments are the `Bad` and, if it is one cell's fault, the column's name."""
+    """Its arguments are the `Unreadable` and, if it is one cell's fault, the column's name."""
+
+
+def _is_mostly_numeric(column: NumberColumn) -> bool:
+    unreadable = sum(isinstance(value, Unreadable) for value in column.values)
+    return len(column.values) - column.values.count(None) > 2 * unreadable
 
 
 def _seconds_in(heading: str) -> float:
@@ -180,20 +197,24 @@ def _seconds_in(heading: str) -> float:
     return _SECONDS[unit[1].lower()] if unit else 1.0
 
 
-def _setting(parameter: Parameter, cell: Any, number: Any) -> Any:
+def _parameter_value(parameter: Parameter, cell: Any, number: Any) -> Any:
     """A cell as the simulator would receive it. It may lie beyond the study's bounds."""
     if isinstance(parameter, Choice):
         return _choice(parameter.choices, cell, number)
     typical = parameter.typical
     if not isinstance(parameter, Real | Integer) and type(typical) not in (int, float):
         found = _choice((typical, True, False), cell, number)
-        return str(cell) if isinstance(found, Bad) else found
+        return str(cell) if isinstance(found, Unreadable) else found
     if not isinstance(number, int | float):
-        return number if isinstance(number, Bad) else Bad(f"{cell!r:.60} is no value. Fill it in.")
+        return (
+            number
+            if isinstance(number, Unreadable)
+            else Unreadable(f"{cell!r:.60} is no value. Fill it in.")
+        )
     if type(typical) is int and number % 1 == 0:
         return int(cell) if str(cell).isdecimal() else int(number)
     if isinstance(parameter, Integer):
-        return Bad(f"{number} is not a whole number.")
+        return Unreadable(f"{number} is not a whole number.")
     if isinstance(parameter, Real) and parameter.step:
         with suppress(InputError):
             return parameter.coerce(float(number))
@@ -210,6 +231,6 @@ def _choice(choices: tuple[Any, ...], cell: Any, number: Any) -> Any:
     meant = _TRUTHS.get(word, number)
     if meant in choices:
         return choices[choices.index(meant)]
-    if isinstance(number, Bad) and number.is_ambiguous:
+    if isinstance(number, Unreadable) and number.is_ambiguous:
         return number
-    return Bad(f"{cell!r:.60} is not a choice. {suggest(cell, map(str, choices))}")
+    return Unreadable(f"{cell!r:.60} is not a choice. {suggest(cell, map(str, choices))}")

@@ -1,13 +1,20 @@
 """Other programs' tables, and our own export, turned into plain ones: a row for each run."""
 
 import json
+from pathlib import Path
 from statistics import NormalDist
 from typing import Any
 
 from simcouple.interfaces.outcome import Series
-from simcouple.storage.importing.table import Row, Table, folded
+from simcouple.storage.importing.result_table import ImportOptions, ResultTable
+from simcouple.util.compressed_files import read_unpacked
 from simcouple.util.errors import InputError, SimulationError
 from simcouple.util.number_parsing import parse_number
+from simcouple.util.tables.header import folded
+from simcouple.util.tables.parser import parse_table
+from simcouple.util.tables.rows import Row, has_unclosed_quote
+from simcouple.util.tables.workbooks import MAX_MB, is_workbook
+from simcouple.util.text_files import decode_text, guess_encoding
 
 _DAKOTA_IDS = ("evalid", "interface")
 _TOE_MEASURE = {
@@ -19,7 +26,46 @@ _TOE_CONTROLS = {*_TOE_LEVELS, "endtime", "maxrelerror", "maxtime", "seed"}
 _TOE_NAN = 1e308
 
 
-def simplify(table: Table) -> None:
+def read_results(
+    path: Path, names: list[str], choices: list[str], options: ImportOptions
+) -> ResultTable:
+    """Return a file's table with one row for each run.
+
+    The study's `names` tell which row is the header. With its `choices`, they tell the code page.
+    """
+    table = _read_table(read_unpacked(path, MAX_MB), names, choices, options)
+    _to_plain_table(table)
+    return table
+
+
+def _read_table(
+    data: bytes, names: list[str], choices: list[str], options: ImportOptions
+) -> ResultTable:
+    content: str | bytes = data
+    if not (is_workbook(data) or options.sheet):
+        content = decode_text(data, options.encoding or guess_encoding(data, names + choices))
+        if content.lstrip().startswith(("{", "[{")):
+            return _from_json_export(content)
+    try:
+        table = parse_table(
+            content, [*names, "measurename"], header=options.header, sheet=options.sheet
+        )
+    except InputError as error:
+        error.message += " Add one, or use --header." * error.message.startswith("has no header")
+        raise
+    for row in (row for row in table.rows if has_unclosed_quote(row.text, table.separator)):
+        raise InputError("has an unclosed quote. Close or remove it.", table.where(row))
+    return ResultTable(**vars(table))
+
+
+def _from_json_export(text: str) -> ResultTable:
+    try:
+        return _from_trials(json.loads(text.rstrip("\x1a"))["trials"])
+    except (ValueError, RecursionError, KeyError, TypeError, AttributeError, SimulationError):
+        raise InputError("is not a JSON export of simcouple. Save it as .csv.") from None
+
+
+def _to_plain_table(table: ResultTable) -> None:
     names = [folded(name) for name in table.names]
     if "measurename" in names and "meanvalue" in names:
         _from_toe(table, names)
@@ -32,9 +78,8 @@ def simplify(table: Table) -> None:
         _from_export(table, names)
 
 
-def from_json_export(export: Any) -> Table:
+def _from_trials(trials: Any) -> ResultTable:
     """The table that the CSV export would be, but with its series."""
-    trials = export["trials"]
     groups = {
         key: list(dict.fromkeys(name for trial in trials for name in trial[key]))
         for key in ("params", "outputs", "errors")
@@ -42,10 +87,7 @@ def from_json_export(export: Any) -> Table:
     details = ["feasible", "seed", "role", "fidelity", "duration", "replayed"]
     rows = []
     for trial in trials:
-        try:
-            series = {name: Series(**points) for name, points in trial["series"].items()}
-        except SimulationError as error:
-            raise ValueError(error) from None
+        series = {name: Series(**points) for name, points in trial["series"].items()}
         tables = {**trial, "outputs": trial["outputs"] | series}
         cells = [trial["trial"], trial["status"]]
         cells += (tables[key].get(name) for key, names in groups.items() for name in names)
@@ -53,16 +95,16 @@ def from_json_export(export: Any) -> Table:
         rows.append(Row(trial["trial"], [_as_exported(cell) for cell in cells]))
     errors = [f"{name}_error" for name in groups["errors"]]
     names = ["trial", "status", *groups["params"], *groups["outputs"], *errors, *details]
-    return Table([_as_exported(name) for name in names], rows, unit="trial")
+    return ResultTable([_as_exported(name) for name in names], rows, row_label="trial")
 
 
 def _as_exported(cell: object) -> Any:
     if isinstance(cell, str) and cell.startswith("'"):
         return f"'{cell}"
-    return "" if cell is None else json.dumps(cell) if isinstance(cell, dict) else cell
+    return "" if cell is None else json.dumps(cell) if isinstance(cell, dict | list) else cell
 
 
-def _from_export(table: Table, names: list[str]) -> None:
+def _from_export(table: ResultTable, names: list[str]) -> None:
     """Its own columns are the last of their names, since the user's come before them."""
     _require_width(table)
     at = {name: index for index, name in enumerate(names)}
@@ -88,14 +130,14 @@ def _unescaped(cell: Any) -> Any:
     return cell.removeprefix("'") if isinstance(cell, str) else cell
 
 
-def _from_toe(table: Table, names: list[str]) -> None:
+def _from_toe(table: ResultTable, names: list[str]) -> None:
     """TOE writes a row for each measure of a run, and no thousands' separators."""
     _require_width(table)
-    settings = [i for i, name in enumerate(names) if name not in _TOE_MEASURE]
+    inputs = [i for i, name in enumerate(names) if name not in _TOE_MEASURE]
     runs: list[tuple[Row, dict[str, tuple[Any, Any]]]] = []
     for row in table.rows:
         cells = dict(zip(names, row.cells, strict=False))
-        values = [_toe_number(row.cells[index]) for index in settings]
+        values = [_toe_number(row.cells[index]) for index in inputs]
         if not runs or runs[-1][0].cells != values or cells["measurename"] in runs[-1][1]:
             runs.append((Row(row.number, values), {}))
         runs[-1][1][cells["measurename"]] = _toe_number(cells["meanvalue"]), _toe_error(cells)
@@ -103,11 +145,11 @@ def _from_toe(table: Table, names: list[str]) -> None:
     for row, found in runs:
         row.cells.extend(part for name in measures for part in found.get(name, ("", "")))
     table.rows = [row for row, _ in runs]
-    table.names = [table.names[index] for index in settings]
+    table.names = [table.names[index] for index in inputs]
     table.duration = next((name for name in table.names if folded(name) == "usedcputime"), None)
     kept = [i for i, name in enumerate(table.names) if folded(name) not in _TOE_CONTROLS]
     table.names += (f"{name}{suffix}" for name in measures for suffix in ("", "_error"))
-    table.keep_columns([*kept, *range(len(settings), len(table.names))])
+    table.keep_columns([*kept, *range(len(inputs), len(table.names))])
 
 
 def _toe_number(cell: Any) -> Any:
@@ -125,14 +167,7 @@ def _toe_error(cells: dict[str, Any]) -> Any:
     return abs(high - low) / (2 * NormalDist().inv_cdf(0.5 + percent / 200))
 
 
-def _require_width(table: Table) -> None:
+def _require_width(table: ResultTable) -> None:
     for row in table.rows:
-        if problem := misfit(row, len(table.names)):
-            raise InputError(problem, f"{table.unit} {row.number}")
-
-
-def misfit(row: Row, width: int) -> str | None:
-    """Why a row does not fit under its header."""
-    if len(row.cells) < width or any(cell != "" for cell in row.cells[width:]):
-        return f"has {len(row.cells)} cells where the header has {width}. Correct or remove it."
-    return None
+        if problem := table.width_problem(row):
+            raise InputError(problem, table.where(row))
