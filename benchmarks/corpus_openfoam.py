@@ -25,7 +25,7 @@ from pathlib import Path
 import foam_by_hand
 import simcouple as sc
 from corpus import Comparison
-from simcouple_adapters.openfoam.installation import find_installation
+from simcouple_adapters.openfoam.applications.installation import find_installation
 
 QUICK = (
     "basic/potentialFoam/pitzDaily",

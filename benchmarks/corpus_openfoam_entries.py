@@ -16,9 +16,9 @@ from typing import NamedTuple
 
 import simcouple as sc
 from corpus import Comparison
-from simcouple_adapters.openfoam.entries import Entry, apply_edits, plan_edits
-from simcouple_adapters.openfoam.installation import find_installation
-from simcouple_adapters.openfoam.syntax import outline
+from simcouple_adapters.openfoam.applications.installation import find_installation
+from simcouple_adapters.openfoam.dictionaries.entry_edits import Entry, apply_edits, plan_edits
+from simcouple_adapters.openfoam.dictionaries.syntax import outline
 
 QUICK = "incompressible/simpleFoam/pitzDaily/"
 _PROBE = "987654"

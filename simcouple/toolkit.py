@@ -19,9 +19,9 @@ from simcouple.problem.expression import Expression
 from simcouple.problem.pareto import most_balanced
 from simcouple.problem.space import Params
 from simcouple.stats.replications import replication_weights, stated_variances
-from simcouple.util.compressed_files import is_packed, read_gzip, read_unpacked
+from simcouple.util.compressed_files import is_compressed, read_decompressed, read_gzip
 from simcouple.util.errors import in_file, suggest, under_key
-from simcouple.util.number_parsing import decimal_mark, is_number, parse_numbers
+from simcouple.util.number_parsing import detect_decimal_mark, is_number, parse_numbers
 from simcouple.util.tables.parser import parse_table
 from simcouple.util.tables.table import Table
 from simcouple.util.text_files import (
@@ -67,14 +67,14 @@ __all__ = [
     "build_plugin",
     "check_os_text",
     "copy_files",
-    "decimal_mark",
     "decode_text",
     "describe_exit",
+    "detect_decimal_mark",
     "detect_encoding",
     "in_file",
     "install_command",
+    "is_compressed",
     "is_number",
-    "is_packed",
     "load_object",
     "log_file",
     "make_once",
@@ -87,9 +87,9 @@ __all__ = [
     "place_of",
     "point_key",
     "read_bytes",
+    "read_decompressed",
     "read_gzip",
     "read_toml",
-    "read_unpacked",
     "replication_weights",
     "stated_variances",
     "suggest",

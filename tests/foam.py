@@ -8,7 +8,7 @@ from functools import cache
 import pytest
 
 import simcouple as sc
-from simcouple_adapters.openfoam.installation import find_installation
+from simcouple_adapters.openfoam.applications.installation import find_installation
 from simcouple_adapters.openfoam.simulator import OpenFoam
 
 

@@ -1,4 +1,4 @@
-"""The built-in simulators. They register as any other package's would."""
+"""The built-in simulators. They register through the same hooks as any other package."""
 
 from pathlib import Path
 

@@ -1,1 +1,1 @@
-"""Helpers that know nothing of studies: errors, locks, and files as people save them."""
+"""Helpers that know nothing of studies: errors, file locks, and readers of users' files."""

@@ -1,4 +1,4 @@
-"""Reading a file that may be compressed, or be the only one in an archive."""
+"""Files that are compressed, or that are the only member of an archive."""
 
 import bz2
 import gzip
@@ -16,7 +16,7 @@ from simcouple.util.errors import InputError, in_file
 from simcouple.util.text_files import read_bytes
 
 _HEAD = 512
-_MOST_LAYERS = 3
+_MAX_LAYERS = 3
 _SIGNATURES = {
     "gzip": rb"\x1f\x8b",
     "bzip2": rb"BZh[1-9](?:1AY&SY|\x17rE8P\x90)",
@@ -43,26 +43,29 @@ _WORKBOOK_PARTS = {"[Content_Types].xml", "xl/workbook.xml", "mimetype"}
 _DAMAGE = (OSError, EOFError, ValueError, RuntimeError, zlib.error, lzma.LZMAError)
 
 
-def is_packed(path: Path) -> bool:
-    """Whether the file's content shows it to be compressed or an archive."""
+def is_compressed(path: Path) -> bool:
+    """Return whether the file's content, not its name, shows it to be compressed or an archive."""
     try:
         with open(path, "rb") as file:
-            return packing_of(file.read(_HEAD)) is not None
+            return compression_format(file.read(_HEAD)) is not None
     except OSError:
         return False
 
 
-def packing_of(data: bytes) -> str | None:
-    """The name of the compression or the archive that the data begin with, if any."""
+def compression_format(data: bytes) -> str | None:
+    """Return the name of the compression or archive format that the data begin with, if any."""
     return next((name for name, mark in _SIGNATURES.items() if re.match(mark, data, re.S)), None)
 
 
-def read_unpacked(path: Path, limit_mb: int) -> bytes:
-    """A file's content, unpacked if need be. The limit holds for that too. Workbooks stay whole."""
+def read_decompressed(path: Path, limit_mb: int) -> bytes:
+    """Return a file's content, decompressed or taken out of its archive where needed.
+
+    The limit holds for the file and for what it unpacks to. A workbook is returned as it is.
+    """
     data = read_bytes(path, limit_mb)
     with in_file(path):
-        for _ in range(_MOST_LAYERS + 1):
-            if (packing := packing_of(data)) is None:
+        for _ in range(_MAX_LAYERS + 1):
+            if (packing := compression_format(data)) is None:
                 return data
             try:
                 if (stream := _open(data, packing)) is None:
@@ -77,7 +80,7 @@ def read_unpacked(path: Path, limit_mb: int) -> bytes:
                 raise InputError(f"cannot be unpacked as {packing}: {why}.") from None
             if len(data) > limit_mb * 2**20:
                 raise InputError(f"unpacks to more than the limit of {limit_mb} MB.")
-        raise InputError(f"is packed more than {_MOST_LAYERS} times over. Unpack it first.")
+        raise InputError(f"is packed more than {_MAX_LAYERS} times over. Unpack it first.")
 
 
 def read_gzip(path: Path, limit_mb: int) -> bytes:
@@ -93,7 +96,7 @@ def read_gzip(path: Path, limit_mb: int) -> bytes:
 
 
 def _open(data: bytes, packing: str) -> Any:
-    """A stream of what the data hold, or None for a workbook."""
+    """Return a stream of what the data hold, or None for a workbook."""
     if packing in _STREAMS:
         return _STREAMS[packing](io.BytesIO(data))
     if packing == "zip":
@@ -108,7 +111,7 @@ def _open(data: bytes, packing: str) -> Any:
 
 
 def _only(names: list[str]) -> str:
-    """The one file of an archive, not counting the hidden ones that macOS adds."""
+    """Return the one file of an archive, not counting the hidden ones that macOS adds."""
     names = [name for name in names if not PurePosixPath(name).name.startswith(".")]
     if not names:
         raise InputError("is an archive with no file in it.")

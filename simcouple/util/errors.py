@@ -11,7 +11,7 @@ class SimcoupleError(Exception):
 
 
 class InputError(SimcoupleError, ValueError):
-    """A study, an option or a store is wrong. `file` and `key` say where."""
+    """A study, an option or a store is wrong. `file` and `key` say where the mistake is."""
 
     def __init__(self, message: str, key: str = "", file: str = "") -> None:
         super().__init__(message)
@@ -32,7 +32,7 @@ class OutageError(StudyError):
 
 
 class SimulationError(SimcoupleError):
-    """Raised by a simulator: this one evaluation failed, for the reason given."""
+    """A simulator raises this when one run has failed. The message gives the reason."""
 
 
 @contextmanager
@@ -57,7 +57,7 @@ def in_file(path: str | PathLike[str]) -> Iterator[None]:
 
 
 def suggest(word: object, known: Iterable[str]) -> str:
-    """A sentence that offers the known word closest to `word`, or else lists them."""
+    """Return a sentence that offers the known word closest to `word`, or else lists them."""
     names = list(known)
     folded = {name.casefold(): name for name in names}
     if close := get_close_matches(str(word).casefold()[:100], folded, n=1):
@@ -75,7 +75,7 @@ def refuse_unknown(given: Iterable[object], known: Collection[str], what: str = 
 
 
 def describe_exception(error: BaseException) -> str:
-    """An exception in one phrase: ours by their message, others with their type."""
+    """Return an exception as one phrase. Only exceptions that are not ours show their type."""
     if isinstance(error, SimcoupleError):
         return str(error)
     return f"{type(error).__name__}: {error}".removesuffix(": ")

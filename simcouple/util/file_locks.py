@@ -12,7 +12,7 @@ from pathlib import Path
 import psutil
 
 NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)
-"""How a file system refuses every lock, as Lustre without `flock` and NFS without `lockd` do."""
+"""The error numbers of a file system without locks, such as Lustre without `flock`."""
 
 
 class LinkLock:
@@ -53,7 +53,7 @@ class LinkLock:
 
 @contextmanager
 def locked(descriptor: int, link: Path) -> Iterator[None]:
-    """Wait for the lock on an open file, or where there is none, for a `LinkLock` at `link`."""
+    """Hold the lock on an open file, waiting for it first. Without `flock`, use a `LinkLock`."""
     try:
         fcntl.flock(descriptor, fcntl.LOCK_EX)
         fallback = None
@@ -77,7 +77,7 @@ def _create(link: Path) -> bool:
 
 
 def _is_alive(owner: str) -> bool:
-    """A process on another machine is taken to be alive."""
+    """Return whether a lock's owner still runs. One on another machine is assumed to."""
     pid, _, host = owner.partition("@")
     if host != socket.gethostname() or not pid.isdecimal():
         return True

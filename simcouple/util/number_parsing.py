@@ -20,17 +20,18 @@ _GROUPED = {
 
 
 def is_number(text: str) -> bool:
+    """Return whether the text is a number, with a decimal point or a decimal comma."""
     text = _cleaned(text)
     return any(pattern.fullmatch(text) for pattern in (_NUMBER, *_GROUPED.values()))
 
 
 def parse_numbers(texts: list[str], decimal: str | None = None) -> list[float]:
-    """Numbers that one program wrote, so that one of them can settle what another's comma means."""
+    """Return the values of numbers that one program wrote, and that so share a decimal mark."""
     if decimal != "," and _PLAIN_CHARACTERS.fullmatch("".join(texts)):
         with suppress(ValueError):  # Much quicker, for a log with millions of them.
             return list(map(float, texts))
     cleaned = [_cleaned(text) for text in texts]
-    decimal = decimal or decimal_mark(cleaned)
+    decimal = decimal or detect_decimal_mark(cleaned)
     numbers = [parse_number(text, decimal) for text in cleaned]
     if None in numbers:
         raise SimulationError(f"{cleaned[numbers.index(None)][:80]!r} is not a number")
@@ -38,7 +39,7 @@ def parse_numbers(texts: list[str], decimal: str | None = None) -> list[float]:
 
 
 def parse_number(text: str, decimal: str) -> float | None:
-    """With this decimal mark. None if it is no number then."""
+    """Return the value of a number with this decimal mark, or None if it is no such number."""
     text, other = _cleaned(text), "," if decimal == "." else "."
     plain = text.replace(other, "") if _GROUPED[decimal].fullmatch(text) else text
     if other in plain or not _NUMBER.fullmatch(plain):
@@ -47,14 +48,18 @@ def parse_number(text: str, decimal: str) -> float | None:
 
 
 def _cleaned(text: str) -> str:
+    """Return the text with an ordinary minus sign and exponent, and no blanks between thousands."""
     text = text.strip().replace("\N{MINUS SIGN}", "-")
     if fortran := _FORTRAN_EXPONENT.fullmatch(text):  # Fortran drops the E to fit three digits.
         return f"{fortran[1]}e{fortran[2]}"
     return re.sub(r"(?<=\d)['\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}](?=\d{3})", "", text)
 
 
-def decimal_mark(texts: Iterable[str]) -> str:
-    """That of the numbers which one program wrote. Raises if they can be read both ways."""
+def detect_decimal_mark(texts: Iterable[str]) -> str:
+    """Return "." or ",", the decimal mark of numbers that one program wrote.
+
+    Raise a `SimulationError` if they can be read both ways, as 1,234 alone can.
+    """
     ambiguous, has_point = None, False
     for text in map(_cleaned, texts):
         if "," in text and is_number(text):

@@ -1,4 +1,4 @@
-"""The one place where bytes that people and programs wrote become text."""
+"""The one place that finds the encoding of a user's file, and turns its bytes into text."""
 
 import codecs
 import os
@@ -25,7 +25,7 @@ _CODE_PAGES = (*(f"cp{n}" for n in (1252, 1250, 1251, 1253, 1254, 1257, 850, 932
 
 
 def detect_encoding(data: bytes) -> str | None:
-    """The Unicode encoding of `data`, or None if it is in some legacy code page."""
+    """Return the Unicode encoding of `data`, or None if it is in a legacy code page."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
@@ -51,13 +51,16 @@ def guess_encoding(data: bytes, words: Collection[str]) -> str:
 
 
 def decode_text(data: bytes, encoding: str | None = None) -> str:
-    """Text with plain newlines and no byte-order mark. A legacy file reads as Windows-1252."""
+    """Return the text with plain newlines and no byte-order mark.
+
+    Without an `encoding`, data that are not Unicode are read as Windows-1252.
+    """
     text = data.decode(encoding or detect_encoding(data) or _CODE_PAGES[0], errors="replace")
     return text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def read_bytes(path: Path, limit_mb: int) -> bytes:
-    """A file's content. One that is missing or larger than the limit is an `InputError`."""
+    """Return a file's content. A missing file, or one over the limit, is an `InputError`."""
     try:
         if path.stat().st_size > limit_mb * 2**20:
             raise InputError(f"is larger than the limit of {limit_mb} MB.", file=str(path))

@@ -1,11 +1,11 @@
-"""Reading a TOML file as people save it, with advice for the usual slips."""
+"""TOML files as people save them, with advice for the usual mistakes."""
 
 import re
 import tomllib
 from pathlib import Path
 from typing import Any
 
-from simcouple.util.compressed_files import packing_of
+from simcouple.util.compressed_files import compression_format
 from simcouple.util.errors import InputError, in_file
 from simcouple.util.text_files import decode_text, detect_encoding, read_bytes
 
@@ -29,13 +29,14 @@ _HINTS = (
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    """Return a TOML file's content. Any mistake in it is an `InputError` that names the file."""
     data = read_bytes(path, MAX_MB)
     with in_file(path):
         return _parse(data)
 
 
 def _parse(data: bytes) -> dict[str, Any]:
-    if packing := packing_of(data):
+    if packing := compression_format(data):
         raise InputError(f"is packed with {packing}. Unpack it first.")
     text = decode_text(data)
     # tomllib needs quadratic time for a long dotted key.
@@ -59,7 +60,7 @@ def _parse(data: bytes) -> dict[str, Any]:
 
 
 def _guessed_characters(data: bytes) -> str:
-    """A pattern for the characters that a file which is not Unicode throughout may not mean."""
+    """Return a pattern for the characters that may be misread, or "" if the file is Unicode."""
     encoding = detect_encoding(data)
     if encoding is None:
         return r"[^\x00-\x7f]"
@@ -71,7 +72,7 @@ def _guessed_characters(data: bytes) -> str:
 
 
 def _word_outside_comments(text: str, pattern: str) -> str | None:
-    """The first word of a valid document with such a character, if it is in a key or a value."""
+    """Return the first word in a key or a value that has a match of the pattern."""
     for token in _TEXT_OR_COMMENT.finditer(text):
         if token[0][0] != "#" and re.search(pattern, token[0]):
             return next(w for w in token[0].strip("\"'").split(" ") if re.search(pattern, w))[:80]
@@ -86,7 +87,7 @@ def _depth(value: object) -> int:
 
 
 def _explain(message: str, text: str, guessed: str) -> str:
-    """The parser's message with its line, and advice."""
+    """Return the parser's message together with the line at fault, and advice."""
     number = re.search(r"line (\d+)", message)
     lines = text.rstrip().split("\n")
     line = lines[min(int(number[1]), len(lines)) - 1 if number else -1][:200]

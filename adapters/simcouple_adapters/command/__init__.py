@@ -1,1 +1,1 @@
-"""Any executable as a simulator."""
+"""The `command` simulator, which runs any executable, including a Dakota analysis driver."""

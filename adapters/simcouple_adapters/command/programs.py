@@ -12,16 +12,18 @@ from typing import Any
 
 import simcouple as sc
 from simcouple.toolkit import decode_text, describe_exit
-from simcouple_adapters.launching.steps import end_groups, needs_shell, split
+from simcouple_adapters.invocation.command_line import kill_process_groups, needs_shell, split
 
 _SCRIPT_SUFFIXES = frozenset(".py .sh .bash .r .jl .m .pl .rb .js .lua .tcl .awk .jar".split())  # noqa: SIM905
 _VERSION_TIMEOUT = 120
 
 
 class Programs:
-    """A script that a command names is part of the model; an installed program is its tool.
+    """The scripts and the installed programs that a simulator's command lines name.
 
-    Scripts below the study's folder are `copied` to each run. Others run where they lie.
+    A script is part of the model, so its content enters the cache key. An installed program is the
+    tool, and only its version is recorded. Scripts below the study's folder are `copied` to each
+    run, and the others run where they lie.
     """
 
     def __init__(self, lines: list[str], folder: Path) -> None:
@@ -33,16 +35,16 @@ class Programs:
         self.copied = [path for word, path in self.scripts.items() if word not in self._elsewhere]
         self.all_copied = not self._elsewhere
 
-    def located(self, line: str) -> str:
-        """The line as it works from a run's folder."""
+    def with_absolute_paths(self, line: str) -> str:
+        """Return the line with absolute paths for the scripts that are not copied to the run."""
         for word, path in self._elsewhere.items():
             if word != str(path):
                 quoted = shlex.quote(str(path)).replace("\\", r"\\")
                 line = re.sub(rf"""(?<![^\s;|&(])(["']?){re.escape(word)}\1""", quoted, line)
         return line
 
-    def unlocated(self, line: str) -> str:
-        """The line without the places of its script and its tool, which say nothing of results."""
+    def without_locations(self, line: str) -> str:
+        """Return the line for the cache key, which must not depend on where programs lie."""
         for word, path in self._elsewhere.items():
             # Its own folder stays: v2/run.py imports other files than v1's.
             if os.path.isabs(word):
@@ -51,8 +53,8 @@ class Programs:
         tool = split(line)[0]
         return line.replace(tool, os.path.basename(tool)) if os.path.isabs(tool) else line
 
-    def version(self, question: str | None, env: dict[str, str]) -> str:
-        """The answer to a command such as `sumo --version`, or else the tools' checksums."""
+    def version(self, version_command: str | None, env: dict[str, str]) -> str:
+        """Return what a command such as `sumo --version` prints, or else the tools' checksums."""
         for line in self._lines:
             program = split(line)[0]
             if program in self.scripts or "{{" in program or ("/" in program and program[0] != "/"):
@@ -64,8 +66,8 @@ class Programs:
                     "In a list, each item is a whole command.",
                     "command",
                 )
-        if question:
-            return _ask_version(question, self._folder, env)
+        if version_command:
+            return _ask_version(version_command, self._folder, env)
         # Any word may be a program: after mpirun, timeout or &&, or in a variable's folder.
         words = (Template(w).safe_substitute(env) for line in self._lines for w in _words(line))
         named = (w for w in words if w not in self.scripts and ("/" not in w or w.startswith("/")))
@@ -73,6 +75,7 @@ class Programs:
         return ", ".join(f"{os.path.basename(tool)} {_checksum(tool)}" for tool in tools)
 
     def absent_scripts(self, workdir: Path) -> list[str]:
+        """Return the words that look like scripts, but that the run could not find."""
         words = (word for line in self._lines for word in split(line) if word not in self.scripts)
         scripts = (
             w for w in words if re.fullmatch(r"[\w./-]+", w) and Path(w).suffix in _SCRIPT_SUFFIXES
@@ -90,7 +93,7 @@ class Programs:
 
 
 def _checksum(program: str) -> str:
-    """Stands in for a version. The `#!` line of a launcher names its machine, and is left out."""
+    """Return a checksum in place of a version. A `#!` line differs by machine, and is left out."""
     try:
         with open(program, "rb") as file:
             file.seek(0 if file.read(2) != b"#!" else len(file.readline()) + 2)
@@ -100,7 +103,7 @@ def _checksum(program: str) -> str:
 
 
 def _ask_version(line: str, folder: Path, env: dict[str, str]) -> str:
-    """The first line with a number such as 1.2 that the command prints, or else with a digit."""
+    """Return the first printed line with a number such as 1.2, or else with a digit."""
     pipes: dict[str, Any] = {"stdin": DEVNULL, "stdout": PIPE, "stderr": STDOUT}
     with Popen(["sh", "-c", line], cwd=folder, env=env, process_group=0, **pipes) as done:
         try:
@@ -110,7 +113,7 @@ def _ask_version(line: str, folder: Path, env: dict[str, str]) -> str:
                 f"`{line}` did not end in {_VERSION_TIMEOUT} s.", "version"
             ) from None
         finally:
-            end_groups([done.pid])
+            kill_process_groups([done.pid])
     lines = decode_text(printed).strip().splitlines()
     if done.returncode:
         raise sc.InputError(
@@ -123,6 +126,6 @@ def _ask_version(line: str, folder: Path, env: dict[str, str]) -> str:
 
 
 def _words(line: str) -> list[str]:
-    """Also those of an inner script, as in `sh -c './solve | tail -1'`."""
+    """Return a line's words, and those of an inner script as in `sh -c './solve | tail -1'`."""
     words = split(line)
     return [*words, *(part.strip("\"';|&()`") for word in words for part in word.split())]

@@ -23,21 +23,21 @@ from simcouple.toolkit import (
 )
 from simcouple_adapters.command.dakota.driver import Driver
 from simcouple_adapters.command.dakota.options import DriverOptions
-from simcouple_adapters.command.dakota.parameters import default_options
+from simcouple_adapters.command.dakota.parameters_file import default_options
 from simcouple_adapters.command.programs import Programs
-from simcouple_adapters.launching.placeholders import Template, mentions, values_of
-from simcouple_adapters.launching.recipe import Recipe
-from simcouple_adapters.launching.steps import (
-    BadExit,
+from simcouple_adapters.invocation.command_line import (
+    ExitError,
     Lines,
     Step,
-    ending_groups,
     environment,
+    kill_process_groups,
     split,
 )
-from simcouple_adapters.readers.documents import parse_result_line
-from simcouple_adapters.readers.files import read_end, read_last_line
-from simcouple_adapters.readers.outputs import Output
+from simcouple_adapters.invocation.placeholders import Template, mentions, placeholder_values
+from simcouple_adapters.invocation.run_inputs import RunInputs
+from simcouple_adapters.readers.output_files import read_end, read_last_line
+from simcouple_adapters.readers.output_spec import Output
+from simcouple_adapters.readers.result_line import parse_result_line
 
 
 class Command(sc.Simulator):
@@ -51,6 +51,8 @@ class Command(sc.Simulator):
     __key_name__ = "simcouple_adapters.Command"
 
     class Options(DriverOptions, sc.Simulator.Options):
+        """The options of the `command` simulator."""
+
         command: Lines = Field(min_length=1)
         """The command, or a list of commands that run in turn. Scripts that it names are copied."""
         templates: Files = []  # noqa: RUF012
@@ -80,21 +82,20 @@ class Command(sc.Simulator):
         check_os_text(self.options.version or "", "version")
         self._env = {name: str(value) for name, value in self.options.env.items()}
         self._templates = dict(self._read_templates())
-        lines = self.options.command
         given = options.get("files")
         listed = [given] if isinstance(given, str | os.PathLike) else given
         self._patterns = list(map(str, listed if isinstance(listed, list) else self.options.files))
         self._driver = self._find_driver() if self.options.protocol else None
-        self._lines = self._driver.lines if self._driver else lines
+        self._lines = self._driver.lines if self._driver else self.options.command
         self._programs = Programs([*self.options.setup, *self._lines], self.folder)
-        self._recipe: Recipe | None = None
+        self._inputs: RunInputs | None = None
         sources = (template.source for template in self._templates.values())
         texts = [*self.options.command, *self._env.values(), *sources]
         self.takes_seed = any(mentions(text, "seed") for text in texts)
         self.copies_files = self._programs.all_copied
 
     def with_options(self, **overrides: Any) -> Self:
-        """A driver's `declarations` pass beside the options, and `files` as they were given."""
+        """Return a copy with other options. It keeps the patterns of `files`, and `declarations`."""
         declarations = overrides.pop("declarations", self._driver and self._driver.declarations)
         other = super().with_options(**{"files": self._patterns} | overrides)
         if other._driver and declarations:
@@ -106,24 +107,24 @@ class Command(sc.Simulator):
             copy_files(path, folder / place_of(path, self.folder))
         if self._driver:
             self._driver.prepare(folder)
-        steps = [Step(self._programs.located(line), ()) for line in self.options.setup]
-        self._run(steps, {}, folder, self._fixed_env())
+        steps = [Step(self._programs.with_absolute_paths(line), ()) for line in self.options.setup]
+        _run_steps(steps, {}, folder, self._fixed_env())
 
     def simulate(self, run: sc.Run) -> Outputs:
-        recipe = self._recipe = self._recipe or self._read_recipe(run.params)
-        values = values_of(run, self.takes_seed)
+        inputs = self._inputs = self._inputs or self._parse_inputs(run.params)
+        values = placeholder_values(run, self.takes_seed)
         copy_files(run.prepared, run.workdir)
-        recipe.write_templates(values, run.workdir)
-        env = {name: text.fill(values) for name, text in recipe.env.items()}
+        inputs.write_templates(values, run.workdir)
+        env = {name: text.fill(values) for name, text in inputs.env.items()}
         results: dict[str, float] = {}
         try:
             if self._driver:
                 env |= self._driver.begin(run, environment(env)["PATH"])
-                results = self._drive(self._driver, recipe.steps, values, run, env)
+                results = self._run_driver(self._driver, inputs.steps, values, run, env)
             else:
-                self._run(recipe.steps, values, run.workdir, env)
+                _run_steps(inputs.steps, values, run.workdir, env)
         except sc.SimulationError as error:
-            raise sc.SimulationError(f"{error}{self._forgotten_file(run)}") from None
+            raise sc.SimulationError(f"{error}{self._missing_file_hint(run)}") from None
         if not (self.options.outputs or results):
             return parse_result_line(read_last_line(run.stdout))
         return results | {name: how.read(name, run) for name, how in self.options.outputs.items()}
@@ -134,16 +135,16 @@ class Command(sc.Simulator):
         return [*self.options.responses, *self.options.outputs] or None
 
     def options_for(self, space: sc.Space) -> dict[str, Any]:
-        """A driver may read by position, so the order belongs in the fingerprint."""
+        """Return a Dakota driver's order of variables, which so becomes part of the cache key."""
         return default_options(space, self.options) if self._driver else {}
 
     def check(self, space: sc.Space) -> None:
         with under_key("simulator"):
-            recipe = self._read_recipe(space)
+            inputs = self._parse_inputs(space)
         with under_key("simulator.setup"):
             if any(Step(line, [*space, "seed"]).placeholders for line in self.options.setup):
-                raise sc.InputError("runs once for all points, so it takes no {{ ... }}.")
-        recipe.check(space, all_used=bool(self._driver))
+                raise sc.InputError("runs once for all designs, so it takes no {{ ... }}.")
+        inputs.check(space, all_used=bool(self._driver))
         if self._driver:
             self._driver.check(space)
 
@@ -154,7 +155,9 @@ class Command(sc.Simulator):
         for key in declared.keys() & {"copy_files", "link_files"}:
             declared[key] = {path.name: path for path in declared[key]}
         for key in ("command", "setup"):
-            declared[key] = [self._programs.unlocated(line) for line in getattr(self.options, key)]
+            declared[key] = [
+                self._programs.without_locations(line) for line in getattr(self.options, key)
+            ]
         templates = {str(place): template.source for place, template in self._templates.items()}
         scripts: dict[str, list[Path]] = {}
         for path in self._programs.scripts.values():
@@ -175,46 +178,31 @@ class Command(sc.Simulator):
                 place = place_of(top, self.folder) / path.relative_to(top)
                 yield place, Template(path, self.options.encoding)
 
-    def _read_recipe(self, parameters: Collection[str]) -> Recipe:
-        lines = [self._programs.located(line) for line in self._lines]
-        return Recipe(lines, self._templates, self._env, parameters)
+    def _parse_inputs(self, parameters: Collection[str]) -> RunInputs:
+        lines = [self._programs.with_absolute_paths(line) for line in self._lines]
+        return RunInputs(lines, self._templates, self._env, parameters)
 
     def _fixed_env(self) -> dict[str, str]:
+        """Return the added environment variables that are the same for every run."""
         return {name: value for name, value in self._env.items() if "{{" not in value}
 
-    def _run(self, steps: list[Step], values: Params, folder: Path, env: dict[str, str]) -> None:
-        with ending_groups() as groups:
-            for step in steps:
-                groups.append(step.run(values, folder, _environment_in(folder, env)))
-
-    def _drive(
+    def _run_driver(
         self, driver: Driver, steps: list[Step], values: Params, run: sc.Run, env: dict[str, str]
     ) -> dict[str, float]:
-        """As in Dakota, the results count after any exit status but 255."""
-        remarks = []
-        with ending_groups() as groups:
-            for step in steps:
-                try:
-                    groups.append(step.run(values, run.workdir, _environment_in(run.workdir, env)))
-                except BadExit as error:
-                    if not 0 < error.code < 255:
-                        raise
-                    remarks.append(str(error))
+        """Run a Dakota driver. As in Dakota, its results count after any exit status but 255."""
+        remarks = _run_steps(steps, values, run.workdir, env, tolerated=range(1, 255))
         try:
             return driver.results(run, self._programs.scripts.values())
         except sc.SimulationError as error:
             raise sc.SimulationError(", and ".join([*remarks, str(error)])) from None
 
-    def _forgotten_file(self, run: sc.Run) -> str:
-        """A hint, if the error names a file that lies beside the study but was not copied."""
+    def _missing_file_hint(self, run: sc.Run) -> str:
+        """Return a hint if a run's error names a file that was not copied to it, or else ""."""
         words = set(re.findall(r"[\w.-]*\w", read_end(run.stderr)[-2000:]))
         for path in sorted(self.folder.iterdir()):
             is_named = path.name in words or (path.suffix == ".py" and path.stem in words)
-            if (
-                is_named
-                and not (run.workdir / path.name).exists()
-                and path not in run.workdir.parents
-            ):
+            is_copied = (run.workdir / path.name).exists()
+            if is_named and not is_copied and path not in run.workdir.parents:
                 is_small = path.is_file() and path.stat().st_size < 2**20
                 is_template = is_small and any(mentions(read_end(path), n) for n in run.params)
                 key = "templates" if is_template else "files"
@@ -225,16 +213,29 @@ class Command(sc.Simulator):
                 if not (run.workdir / name).exists():
                     return f". If it needs {name} at the top of its folder, use `copy_files`"
         for word in self._programs.absent_scripts(run.workdir):
-            beside = [
-                path.name for path in self.folder.iterdir() if path.suffix == Path(word).suffix
-            ]
-            return (
-                f". `command` names {word}, which does not exist. {suggest(word, beside)}".rstrip(
-                    "."
-                )
-            )
+            alike = (p.name for p in self.folder.iterdir() if p.suffix == Path(word).suffix)
+            hint = suggest(word, alike).rstrip(".")
+            return f". `command` names {word}, which does not exist. {hint}"
         return ""
 
 
-def _environment_in(folder: Path, added: dict[str, str]) -> dict[str, str]:
-    return environment(added) | {"PWD": str(folder)}
+def _run_steps(
+    steps: list[Step],
+    values: Params,
+    folder: Path,
+    env: dict[str, str],
+    tolerated: range = range(0),
+) -> list[str]:
+    """Run the steps in turn. Return the messages of those that end with a `tolerated` status."""
+    groups, remarks = [], []
+    try:
+        for step in steps:
+            try:
+                groups.append(step.run(values, folder, environment(env) | {"PWD": str(folder)}))
+            except ExitError as error:
+                if error.code not in tolerated:
+                    raise
+                remarks.append(str(error))
+    finally:
+        kill_process_groups(groups)
+    return remarks

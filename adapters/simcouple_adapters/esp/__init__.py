@@ -1,1 +1,1 @@
-"""An electrostatic precipitator with 49 slots, on OpenFOAM."""
+"""The `esp` simulator: an electrostatic precipitator with 49 slots, on OpenFOAM."""

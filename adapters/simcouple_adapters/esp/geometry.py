@@ -46,7 +46,7 @@ class Slot(NamedTuple):
 def _grid(
     name: str, x: int, lefts: range, bottoms: range, size: tuple[int, int], choices: tuple[str, ...]
 ) -> dict[str, Slot]:
-    """Numbered as one reads: from the top left, row by row."""
+    """Return a grid of slots, numbered row by row from the top left."""
     width, height = size
     return {
         f"{name}{number}": Slot(x, range(left, left + width), range(low, low + height), choices)
@@ -63,7 +63,7 @@ SLOTS = {
 
 
 def corner(x: float, column: int, row: int) -> tuple[float, float]:
-    """The y and z of a coarse grid point in the hood."""
+    """Return the y and z of a coarse grid point in the hood."""
     start, end = STATIONS[HOOD], STATIONS[CHAMBER]
     share = (x - start.x) / (end.x - start.x)
     half = start.half_width + share * (end.half_width - start.half_width)
@@ -72,7 +72,7 @@ def corner(x: float, column: int, row: int) -> tuple[float, float]:
 
 
 def cells(block: int, layers: range, columns: range, rows: range, fineness: int) -> list[int]:
-    """The labels that blockMesh gives these coarse cells' parts: row by row, along x fastest."""
+    """Return blockMesh's labels of the cells within these coarse cells, with x varying fastest."""
 
     def finer(coarse: range) -> range:
         return range(coarse.start * fineness, coarse.stop * fineness)

@@ -1,4 +1,4 @@
-"""The slots' layout and the flow behind them, as seen from the outlet."""
+"""Pictures of the slots' layout and of the flow behind them, as seen from the outlet."""
 
 from collections.abc import Mapping
 
@@ -24,7 +24,10 @@ _DARK = ("plate99", "plate146", "blocked")
 
 
 def draw(layouts: Mapping[str, Params], flows: Mapping[str, tuple[Array, float]]) -> Figure:
-    """A row for each layout. `flows` has their axial velocities and nonuniformity, or nothing."""
+    """Return a figure with one row for each layout.
+
+    `flows` has each layout's axial velocity and nonuniformity, or is empty.
+    """
     columns = len(_PLANES) + bool(flows)
     figure = Figure(figsize=(2.9 * columns + 0.8, 3 * len(layouts) + 0.5), layout="constrained")
     rows = figure.subplots(len(layouts), columns, squeeze=False)
@@ -53,7 +56,7 @@ def _draw_plane(axes: Axes, x: int, layout: Params) -> None:
 
 
 def _draw_flows(figure: Figure, column: list[Axes], flows: list[tuple[Array, float]]) -> None:
-    """On one scale, which is white at the mean velocity."""
+    """Draw the velocities on one colour scale, which is white at the mean velocity."""
     velocities, half = np.array([velocity for velocity, _ in flows]), STATIONS[CHAMBER].half_width
     scale = TwoSlopeNorm(velocities.mean(), min(velocities.min(), 0), velocities.max())
     for axes, (velocity, nonuniformity) in zip(column, flows, strict=True):

@@ -12,18 +12,18 @@ from pydantic import field_validator
 
 import simcouple as sc
 from simcouple.toolkit import Array, Params, copy_files, suggest
-from simcouple_adapters.esp.case import layout_files, shared_files, write_files
+from simcouple_adapters.esp.case_generator import layout_files, shared_files, write_files
 from simcouple_adapters.esp.geometry import ACROSS, CHAMBER, MEASURED_LAYER, SLOTS, cells
-from simcouple_adapters.openfoam.convergence import judge_convergence
-from simcouple_adapters.openfoam.fields import read_field
-from simcouple_adapters.openfoam.foam import Foam
-from simcouple_adapters.openfoam.transcripts import Transcript
+from simcouple_adapters.openfoam.applications.convergence import judge_convergence
+from simcouple_adapters.openfoam.applications.logs import ApplicationLog
+from simcouple_adapters.openfoam.base_simulator import FoamSimulator
+from simcouple_adapters.openfoam.postprocessing.fields import read_field
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Esp(Foam):
+class Esp(FoamSimulator):
     """An electrostatic precipitator on OpenFOAM: which plates in 49 slots spread the gas evenly?
 
     The problem is that of Rehbach et al., Comparison of Parallel Surrogate-Assisted Optimization
@@ -32,7 +32,9 @@ class Esp(Foam):
 
     __key_name__ = "simcouple_adapters.Esp"
 
-    class Options(Foam.Options):
+    class Options(FoamSimulator.Options):
+        """The options of the `esp` simulator."""
+
         mesh: Literal["coarse", "fine"] = "coarse"
         """4,464 cells, or eight times as many."""
         profile: list[float] | list[list[float]] = [1.0]  # noqa: RUF012
@@ -62,8 +64,7 @@ class Esp(Foam):
         for name, parameter in space.items():
             if name not in SLOTS:
                 raise sc.InputError(f"is no slot. {suggest(name, SLOTS)}", f"parameters.{name}")
-            values = parameter.extremes
-            for value in (value for value in values if value not in SLOTS[name].choices):
+            for value in (v for v in parameter.extremes if v not in SLOTS[name].choices):
                 hint = suggest(value, SLOTS[name].choices)
                 raise sc.InputError(f"{value!r} does not fit here. {hint}", f"parameters.{name}")
 
@@ -74,9 +75,9 @@ class Esp(Foam):
 
     def prepare(self, folder: Path) -> None:
         write_files(folder, shared_files(self._fineness))
-        applications = self.applications(folder)
+        runner = self.runner(folder)
         for name in ("blockMesh", "topoSet"):
-            applications.run(name, [name])
+            runner.run(name, [name])
         shutil.rmtree(folder / "constant/polyMesh/sets")
 
     def simulate(self, run: sc.Run) -> dict[str, float]:
@@ -102,7 +103,7 @@ class Esp(Foam):
         return {"layout": draw(layouts, flows)}
 
     def cross_section(self, case: Path) -> Array:
-        """The axial velocity at x = 9 in a solved case, in rows from the top."""
+        """Return the axial velocity at x = 9 in a solved case, in rows from the top."""
         layer, everywhere = range(MEASURED_LAYER, MEASURED_LAYER + 1), range(ACROSS)
         labels = cells(CHAMBER, layer, everywhere, everywhere, self._fineness)
         across = ACROSS * self._fineness
@@ -113,13 +114,13 @@ class Esp(Foam):
     def _fineness(self) -> int:
         return 1 if self.options.mesh == "coarse" else 2
 
-    def _solve(self, case: Path, layout: Params) -> Transcript | None:
+    def _solve(self, case: Path, layout: Params) -> ApplicationLog | None:
         slots = {name: layout[name] for name in SLOTS}
-        write_files(case, layout_files(slots, self.installation().is_foundations))
-        applications = self.applications(case)
-        applications.run("createBaffles", ["createBaffles", "-overwrite"])
-        applications.run("simpleFoam", ["simpleFoam"])
-        return applications.solver
+        write_files(case, layout_files(slots, self.installation().is_foundation))
+        runner = self.runner(case)
+        runner.run("createBaffles", ["createBaffles", "-overwrite"])
+        runner.run("simpleFoam", ["simpleFoam"])
+        return runner.solver
 
     def _flow(self, layout: Params) -> tuple[Array, float]:
         with tempfile.TemporaryDirectory(prefix="simcouple-") as folder, redirect_stdout(None):
@@ -129,7 +130,7 @@ class Esp(Foam):
         return velocity, self._nonuniformity(velocity)
 
     def _nonuniformity(self, velocity: Array) -> float:
-        """The RMS deviation from the desired profile at the same flow, over the mean velocity."""
+        """Return the RMS deviation from the desired profile, relative to the mean velocity."""
         desired = np.reshape(self.options.profile, (len(self.options.profile), -1))
         centres = (np.arange(len(velocity)) + 0.5) / len(velocity)
         for _ in ("down", "across"):

@@ -1,1 +1,1 @@
-"""Models that follow the Functional Mock-up Interface, run by FMPy."""
+"""The `fmu` simulator, which runs a Functional Mock-up Unit (FMI 2 or 3) through FMPy."""

@@ -12,7 +12,12 @@ import numpy as np
 import simcouple as sc
 from simcouple_adapters.fmu.variables import element_names
 
-_TROUBLE = ("logStatusWarning", "logStatusDiscard", "logStatusError", "logStatusFatal")
+_PROBLEM_LOG_CATEGORIES = (
+    "logStatusWarning",
+    "logStatusDiscard",
+    "logStatusError",
+    "logStatusFatal",
+)
 _DISCARD = 2
 
 
@@ -21,11 +26,12 @@ def run_fmu(
     debug: bool,
     start_values: Mapping[str, Any],
     inputs: Mapping[str, list[float]],
-    **how: Any,
+    **arguments: Any,
 ) -> Any:
-    """FMPy's table of the course. `how` are other arguments of its `simulate_fmu`.
+    """Simulate the FMU, and return FMPy's table of the recorded variables over time.
 
-    An array's start value is a list. `inputs` has `time`, and all elements of an array or none.
+    An array's start value is a list. `inputs` has `time`, and either all elements of an array or
+    none. Other `arguments` go to FMPy's `simulate_fmu`.
     """
     import fmpy
 
@@ -33,26 +39,28 @@ def run_fmu(
     try:
         instance = fmpy.instantiate_fmu(str(folder), description, debug_logging=debug)
         # Some FMUs say why they fail only when they log.
-        wanted = [kind.name for kind in description.logCategories if kind.name in _TROUBLE]
+        wanted = [
+            kind.name for kind in description.logCategories if kind.name in _PROBLEM_LOG_CATEGORIES
+        ]
         if wanted and not debug:
             instance.setDebugLogging(True, wanted)
-        how["start_values"] = _configure(instance, description, start_values)
+        arguments["start_values"] = _configure(instance, description, start_values)
         _feed_arrays_by_element(instance, description, inputs)
         if description.coSimulation:
             _refuse_partial_steps(instance, description.fmiVersion.startswith("3"))
-        how |= {"model_description": description, "fmu_instance": instance}
+        arguments |= {"model_description": description, "fmu_instance": instance}
         with _raising_solver_errors() as goes_on:
-            how |= {"step_finished": goes_on, "early_return_allowed": True}
-            course = fmpy.simulate_fmu(str(folder), input=_table(inputs), **how)
+            arguments |= {"step_finished": goes_on, "early_return_allowed": True}
+            recording = fmpy.simulate_fmu(str(folder), input=_input_table(inputs), **arguments)
     except Exception as error:
         hint = "" if debug else ". With debug = true its log may say more"
         raise sc.SimulationError(f"the FMU failed: {str(error).rstrip('.')}{hint}") from None
     instance.freeInstance()  # It also unloads the library, with any state in it.
-    return course
+    return recording
 
 
 def _configure(instance: Any, description: Any, values: Mapping[str, Any]) -> dict[str, Any]:
-    """Set the structural parameters, which need a mode of their own. Returns the other values."""
+    """Set the structural parameters in FMI 3's configuration mode, and return the other values."""
     from fmpy.simulation import apply_start_values
 
     structural = [v for v in description.modelVariables if v.causality == "structuralParameter"]
@@ -64,7 +72,7 @@ def _configure(instance: Any, description: Any, values: Mapping[str, Any]) -> di
     return dict(rest)
 
 
-def _table(inputs: Mapping[str, list[float]]) -> Any:
+def _input_table(inputs: Mapping[str, list[float]]) -> Any:
     names = sorted(inputs, key=lambda name: name != "time")
     rows = list(zip(*(inputs[name] for name in names), strict=True))
     if len(rows) == 1:  # FMPy cannot set a discrete input from a single row.
@@ -98,7 +106,10 @@ def _feed_arrays_by_element(instance: Any, description: Any, inputs: Mapping[str
 
 
 def _refuse_partial_steps(instance: Any, is_fmi3: bool) -> None:
-    """FMPy would repeat a discarded step for ever, and count a terminated one as complete."""
+    """Make the instance raise an error when the FMU does not complete a step.
+
+    FMPy would repeat a discarded step for ever, and count a terminated one as complete.
+    """
     from fmpy.fmi1 import FMICallException
     from fmpy.fmi2 import fmi2Terminated
 
@@ -133,9 +144,9 @@ def _refuse_partial_steps(instance: Any, is_fmi3: bool) -> None:
 
 @contextmanager
 def _raising_solver_errors() -> Iterator[Callable[..., bool]]:
-    """Raise what the FMU reports while CVODE calls it, which would only be printed.
+    """Raise the errors that the FMU reports while CVODE calls it, which FMPy only prints.
 
-    Yields a function that says whether there has been no such error so far.
+    Yields a function that returns whether there has been no such error so far.
     """
     from fmpy.fmi1 import FMICallException
 

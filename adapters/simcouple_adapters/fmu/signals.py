@@ -1,4 +1,4 @@
-"""From a variable's course over time to an output."""
+"""The reduction of a variable's values over time to an output."""
 
 from collections.abc import Callable
 from typing import Any, Literal, Self
@@ -13,6 +13,8 @@ _SERIES_POINTS = 2000
 
 
 class Signal(sc.Options):
+    """One of the simulator's `outputs`: a variable of the FMU, and how it is reduced over time."""
+
     __key_name__ = "simcouple_adapters.Signal"
 
     variable: str | None = None

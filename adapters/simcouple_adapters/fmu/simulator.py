@@ -11,17 +11,17 @@ from pydantic import Field, field_validator
 
 import simcouple as sc
 from simcouple.toolkit import Outputs, Params, missing_packages, under_key
-from simcouple_adapters.fmu.description import Description
 from simcouple_adapters.fmu.instance import run_fmu
+from simcouple_adapters.fmu.model_description import ModelDescription
 from simcouple_adapters.fmu.signals import Signal
 from simcouple_adapters.fmu.workspace import mentioned_paths, relative_paths, unpack, workspace
 
 _log = logging.getLogger("simcouple")
 
-_USUAL_STEPS, _MOST_STEPS = 1000, 10_000_000
-_MOST_ARRAY_READINGS = 100_000_000
-"""An array is read whole at every step, and the readings are held in memory."""
-_MOST_DEFAULT_ELEMENTS = 1000
+_DEFAULT_STEPS, _MAX_STEPS = 1000, 10_000_000
+_MAX_ARRAY_READINGS = 100_000_000
+"""The most values recorded of one array. It is read whole at every step, and kept in memory."""
+_MAX_DEFAULT_ELEMENTS = 1000
 """A larger array is an output only if the study names it."""
 
 
@@ -34,6 +34,8 @@ class Fmu(sc.Simulator):
     __key_name__ = "simcouple_adapters.Fmu"
 
     class Options(sc.Simulator.Options):
+        """The options of the `fmu` simulator."""
+
         model: Path
         """The .fmu file."""
         vary: list[str] | None = None
@@ -75,12 +77,12 @@ class Fmu(sc.Simulator):
         for lack in self.missing():
             raise sc.InputError(lack)
         with under_key("model"):
-            self._fmu = fmu = Description(self.options.model)
+            self._fmu = fmu = ModelDescription(self.options.model)
         self._start, self._stop, self._step = self._times()
         self._signals = self._find_signals()
         self._seed = self._find_seed()
         sources = {name: fmu.find(s.variable or name) for name, s in self._signals.items()}
-        self._read = {name: found for name, found in sources.items() if found}
+        self._sources = {name: found for name, found in sources.items() if found}
         for name in self.options.inputs.keys() - {"time"}:
             with under_key(f"inputs.{name}"):
                 self._check_input(name)
@@ -112,11 +114,11 @@ class Fmu(sc.Simulator):
         return list(self._signals)
 
     def objectives(self) -> dict[str, object]:
-        """A lone output is minimized, even beside arrays that the study does not name."""
+        """Minimize the only output, not counting the elements of arrays that the study omits."""
         named = self.options.outputs
-        if len(self._read) == 1 or named.keys() - self._read.keys():
+        if len(self._sources) == 1 or named.keys() - self._sources.keys():
             return {}
-        lone = [n for n, found in self._read.items() if found.position is None or n in named]
+        lone = [n for n, found in self._sources.items() if found.position is None or n in named]
         return {lone[0]: "minimize"} if len(lone) == 1 else {}
 
     def check(self, space: sc.Space) -> None:
@@ -136,12 +138,12 @@ class Fmu(sc.Simulator):
         unpack(self.options.model, folder)
 
     def simulate(self, run: sc.Run) -> Outputs:
-        values = run.params | self._seeding(run)
+        values = run.params | self._seed_value(run)
         if self._mentioned is None:
             self._mentioned = mentioned_paths(run.prepared, self.folder)
         mentioned = relative_paths([*self._mentioned, *run.params.values()], self.folder)
         with workspace(run, self.folder, self.options.files, mentioned) as fmu:
-            course = run_fmu(
+            recording = run_fmu(
                 fmu,
                 self.options.debug,
                 self._fmu.start_values(values),
@@ -150,13 +152,13 @@ class Fmu(sc.Simulator):
                 stop_time=self._stop,
                 output_interval=self._step,
                 relative_tolerance=self.options.tolerance,
-                output={found.owner for found in self._read.values()},
+                output={found.owner for found in self._sources.values()},
             )
-        times = np.asarray(course["time"])
+        times = np.asarray(recording["time"])
         self._refuse_early_end(times[-1])
         outputs: dict[str, Any] = {}
-        for name, (_, owner, position) in self._read.items():
-            column: Any = np.asarray(course[owner])
+        for name, (_, owner, position) in self._sources.items():
+            column: Any = np.asarray(recording[owner])
             if position is not None:
                 column = column[:, *np.unravel_index(position, column.shape[1:])]
             outputs[name] = self._signals[name].read(times, column.astype(float))
@@ -172,26 +174,28 @@ class Fmu(sc.Simulator):
             )
 
     def _times(self) -> tuple[float, float, float]:
+        """Return the start time, the stop time and the step."""
         own, options = self._fmu.experiment, self.options
         start = own.get("startTime", 0.0) if options.start_time is None else options.start_time
         stop = own.get("stopTime") if options.stop_time is None else options.stop_time
         if stop is None or stop <= start:
             raise sc.InputError(f"the FMU gives none after {start:g}. Set one.", "stop_time")
         # FMPy's default would lengthen the FMU's step, which changes some models' results.
-        step = options.step or own.get("stepSize") or (stop - start) / _USUAL_STEPS
-        if (stop - start) / step > _MOST_STEPS:
-            raise sc.InputError(f"{step:g} makes over {_MOST_STEPS:,} steps. Raise it.", "step")
+        step = options.step or own.get("stepSize") or (stop - start) / _DEFAULT_STEPS
+        if (stop - start) / step > _MAX_STEPS:
+            raise sc.InputError(f"{step:g} makes over {_MAX_STEPS:,} steps. Raise it.", "step")
         steps = (stop - start) / step
         if self._fmu.has_fixed_step and not math.isclose(steps, round(steps)):
             raise sc.InputError(f"must divide {stop - start:g}, as the FMU cannot vary it.", "step")
         return start, stop, min(step, stop - start)
 
     def _find_signals(self) -> dict[str, Signal]:
+        """Return all outputs: the FMU's own, and those that the study adds."""
         fmu = self._fmu
         signals: dict[str, Signal] = {}
         for name in fmu.named("output"):
             variable = fmu.variables[name]
-            is_small = 0 < variable.size <= _MOST_DEFAULT_ELEMENTS and self._can_record(name)
+            is_small = 0 < variable.size <= _MAX_DEFAULT_ELEMENTS and self._can_record(name)
             if variable.kind is not str and is_small:
                 signals |= dict.fromkeys(fmu.elements(name) or [name], Signal())
         for name, signal in self.options.outputs.items():
@@ -211,12 +215,12 @@ class Fmu(sc.Simulator):
         return signals
 
     def _each_element(self, name: str, signal: Signal) -> dict[str, Signal]:
-        """The output itself, or one for each element if it reads an array."""
+        """Return the output itself, or one output for each element if it reads an array."""
         source = signal.variable or name
         elements = self._fmu.elements(source) or [source]
         for owner in {self._fmu.readable(element).owner for element in elements}:
             if not self._can_record(owner):
-                limit = f"the limit of {_MOST_ARRAY_READINGS:,} values"
+                limit = f"the limit of {_MAX_ARRAY_READINGS:,} values"
                 raise sc.InputError(f"reading {owner} at every step passes {limit}. Raise `step`.")
         return {
             name + element.removeprefix(source): signal.model_copy(update={"variable": element})
@@ -225,7 +229,7 @@ class Fmu(sc.Simulator):
 
     def _can_record(self, name: str) -> bool:
         steps = (self._stop - self._start) / self._step
-        return self._fmu.variables[name].size * steps <= _MOST_ARRAY_READINGS
+        return self._fmu.variables[name].size * steps <= _MAX_ARRAY_READINGS
 
     def _check_input(self, name: str) -> None:
         found = self._fmu.find(name)
@@ -239,11 +243,11 @@ class Fmu(sc.Simulator):
             raise sc.InputError(f"its array has no start values. Give {min(others)} too.")
 
     def _refuse_resizing(self, name: str, space: sc.Space) -> None:
-        """FMPy reads and writes arrays in the shape that they start with."""
+        """Refuse a change in the size of a used array, since FMPy keeps its initial shape."""
         fmu = self._fmu
         if space[name].extremes == (fmu.settable(name).start,):
             return
-        used = [*map(fmu.find, [*space, *self.options.inputs]), *self._read.values()]
+        used = [*map(fmu.find, [*space, *self.options.inputs]), *self._sources.values()]
         for found in used:
             if found and name in found.variable.sized_by:
                 raise sc.InputError(
@@ -252,6 +256,7 @@ class Fmu(sc.Simulator):
                 )
 
     def _find_seed(self) -> str | None:
+        """Return the name of the parameter that takes the seed, if there is one."""
         has_own = "seed" in self._fmu.named("parameter") and self._fmu.find("seed")
         named = self.options.seed_parameter
         name = "seed" if has_own and named is None else named or None
@@ -260,8 +265,8 @@ class Fmu(sc.Simulator):
                 raise sc.InputError(f"{name!r} is no number, so it cannot hold a seed.")
         return name
 
-    def _seeding(self, run: sc.Run) -> dict[str, int]:
-        """Folded into the variable's bounds."""
+    def _seed_value(self, run: sc.Run) -> dict[str, int]:
+        """Return the seed's parameter with the run's seed, wrapped into the variable's bounds."""
         if self._seed is None:
             return {}
         variable = self._fmu.settable(self._seed)
@@ -269,6 +274,7 @@ class Fmu(sc.Simulator):
         return {self._seed: low + (run.seed - 1) % max(1, high - low + 1)}
 
     def _find_ranges(self) -> dict[str, object]:
+        """Return the parameters that take their range from the FMU."""
         fmu = self._fmu
         if self.options.vary is None:
             own = ((n, v) for n in fmu.named("parameter") if not (v := fmu.variables[n]).shape)
@@ -281,7 +287,7 @@ class Fmu(sc.Simulator):
         return ranges
 
     def _inputs(self, values: Params) -> dict[str, list[float]]:
-        """The study's inputs, with the other elements of their arrays held constant."""
+        """Return the study's inputs, with the other elements of their arrays held constant."""
         inputs, fmu = dict(self.options.inputs), self._fmu
         for owner in {found.owner for found in map(fmu.find, inputs.keys() - {"time"}) if found}:
             for name in (name for name in fmu.elements(owner) if name not in inputs):

@@ -18,10 +18,11 @@ factor of the variable's other values, as the mass of a star would be."""
 
 @dataclass(frozen=True)
 class Variable:
-    """A scalar, or an array whose `start` lists its elements in row-major order.
+    """A variable of an FMU: a scalar, or an array whose `start` is in row-major order.
 
-    A bound may be None. `choices` are those of a boolean or an enumeration, `capacity` is the
+    A bound may be None. `choices` are those of a boolean or an enumeration, `type_range` is the
     range of an integer type, and `sized_by` names the parameters that give an array's `shape`.
+    `is_guess` says that the start value is only the first guess of an iteration.
     """
 
     kind: type
@@ -32,7 +33,7 @@ class Variable:
     low: Any
     high: Any
     choices: tuple[int, ...]
-    capacity: tuple[int, int] | None
+    type_range: tuple[int, int] | None
     shape: tuple[int, ...]
     sized_by: tuple[str, ...]
 
@@ -41,12 +42,12 @@ class Variable:
         return math.prod(self.shape)
 
     def element(self, position: int) -> "Variable":
-        """The scalar at this position of an array."""
+        """Return the scalar at this position of an array."""
         start = self.start[position % len(self.start)] if self.start else None
         return replace(self, start=start, shape=())
 
     def parameter(self) -> object | None:
-        """All its values, if the FMU bounds them."""
+        """Return the variable as a study's parameter, or None if the FMU does not bound it."""
         if self.choices[1:]:
             start = self.start if self.start in self.choices else None
             return sc.Choice(self.choices, default=start)
@@ -58,7 +59,10 @@ class Variable:
         return (sc.Real if self.kind is float else sc.Integer)(self.low, self.high, default=start)
 
     def refusal(self, value: Any) -> str | None:
-        """FMPy would round the value or wrap it around, and few FMUs check their bounds."""
+        """Return why the variable cannot take this value, if it cannot.
+
+        FMPy would round the value or wrap it around, and few FMUs check their own bounds.
+        """
         if self.kind is float and type(value) is int:
             value = float(value)
         if type(value) is not self.kind:
@@ -67,7 +71,7 @@ class Variable:
             return f"the FMU takes {needs.get(self.kind, whole)}, not {value!r}."
         if self.choices and value not in self.choices:
             return f"the FMU takes one of {list(self.choices)}, not {value!r}."
-        limits: list[Any] = [(self.low, self.high), self.capacity or (None, None)]
+        limits: list[Any] = [(self.low, self.high), self.type_range or (None, None)]
         for low, high in limits:
             if low is not None and value < low:
                 return f"the FMU takes nothing below {low!r}. Raise {value!r}."
@@ -76,15 +80,15 @@ class Variable:
         return None
 
     def _is_sentinel(self, bound: float, other: float) -> bool:
-        """Whether a bound only stands for "no bound"."""
-        if self.capacity and bound in self.capacity:
-            return abs(bound) > 255 or other in self.capacity
+        """Return whether a bound is only a tool's stand-in for no bound."""
+        if self.type_range and bound in self.type_range:
+            return abs(bound) > 255 or other in self.type_range
         scale = max(abs(self.start) * (self.start != bound), abs(other) * (other * bound > 0))
         return bool(abs(bound) >= max(_HUGE[self.kind], _OUT_OF_SCALE[self.kind] * scale))
 
 
 def read_variable(found: Any) -> Variable:
-    """The variable that FMPy has found in a model description."""
+    """Return the variable that FMPy has found in a model description."""
     kind, declared = _KINDS.get(found.type.rstrip("2346"), int), found.declaredType
 
     def bound(key: str) -> Any:
@@ -108,20 +112,20 @@ def read_variable(found: Any) -> Variable:
         low=low,
         high=high,
         choices=(False, True) if kind is bool else tuple(items),
-        capacity=_capacity(found.type),
+        type_range=_type_range(found.type),
         shape=tuple(found.shape or ()),
         sized_by=tuple(d.variable.name for d in found.dimensions if d.start is None),
     )
 
 
 def element_names(array: str, shape: tuple[int, ...]) -> list[str]:
-    """Names such as `A[1,2]`, in row-major order. They count from 1, as in FMI 2 and Modelica."""
+    """Return names such as `A[1,2]` in row-major order. They count from 1, as in Modelica."""
     indices = itertools.product(*(range(1, length + 1) for length in shape))
     return [f"{array}[{','.join(map(str, index))}]" for index in indices]
 
 
 def _start(found: Any, kind: type) -> Any:
-    """An array has one value for all its elements, or one for each. Else it has none."""
+    """Return the start value. An array's is None unless it has one value, or one per element."""
     if not found.shape:
         return _value(found.start, kind)
     try:
@@ -137,7 +141,7 @@ def _value(text: str, kind: type) -> Any:
     return int(float(text)) if kind is int and re.search(r"[.eE]", text) else kind(text)
 
 
-def _capacity(type_name: str) -> tuple[int, int] | None:
+def _type_range(type_name: str) -> tuple[int, int] | None:
     sized = re.fullmatch(r"(U?)Int(\d+)", type_name.replace("Integer", "Int32"))
     if not sized:
         return None

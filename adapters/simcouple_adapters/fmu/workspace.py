@@ -15,7 +15,7 @@ from simcouple.toolkit import copy_files
 
 _NOT_NEEDED_TO_RUN = ("sources/", "documentation/")
 _LITERAL = re.compile(rb"""[^\x00-\x1f"'<>]{3,}""")
-_MOST_RESOURCE_BYTES = 2**22
+_MAX_RESOURCE_BYTES = 2**22
 """A larger resource is data, and is not searched for the names of files."""
 
 
@@ -28,30 +28,36 @@ def unpack(model: Path, folder: Path) -> None:
                 Path(archive.extract(member, folder)).chmod(0o755)
 
 
-def mentioned_paths(unpacked: Path, home: Path) -> list[str]:
-    """The relative paths that the FMU spells out, and that begin with something in `home`.
+def mentioned_paths(unpacked: Path, study_folder: Path) -> list[str]:
+    """Return the relative paths in the FMU that begin with something in the study's folder.
 
-    A table's file name, for example, is a start value or a string in the FMU's binary.
+    A lookup table's file name, for example, is a start value or a string in the FMU's binary.
     """
-    beside = {b".", b"..", *os.listdir(os.fsencode(home))}
+    beside = {b".", b"..", *os.listdir(os.fsencode(study_folder))}
     found: set[bytes] = set()
     for path in filter(Path.is_file, unpacked.rglob("*")):
-        if path.suffix in (".so", ".dylib", ".xml") or path.stat().st_size <= _MOST_RESOURCE_BYTES:
+        if path.suffix in (".so", ".dylib", ".xml") or path.stat().st_size <= _MAX_RESOURCE_BYTES:
             literals = (match[0] for match in _LITERAL.finditer(path.read_bytes()))
             found.update(text for text in literals if text.partition(b"/")[0] in beside)
     return sorted(map(os.fsdecode, found))
 
 
-def relative_paths(values: Iterable[object], home: Path) -> list[Path]:
-    """Where those of the values lead that can be paths from `home`, to read or to write."""
+def relative_paths(values: Iterable[object], study_folder: Path) -> list[Path]:
+    """Return the files that the values would mean as paths from the study's folder."""
     texts = (value for value in values if isinstance(value, str) and not os.path.isabs(value))
-    paths = (Path(os.path.normpath(home / text)) for text in texts if (home / text).name != "..")
-    return [path for path in paths if os.path.isdir(path.parent) and path != home]
+    paths = (
+        Path(os.path.normpath(study_folder / text))
+        for text in texts
+        if (study_folder / text).name != ".."
+    )
+    return [path for path in paths if os.path.isdir(path.parent) and path != study_folder]
 
 
 @contextmanager
-def workspace(run: sc.Run, home: Path, listed: list[Path], mentioned: list[Path]) -> Iterator[Path]:
-    """Work in the run's folder as if it were `home`, and yield a new copy of the unpacked FMU."""
+def workspace(
+    run: sc.Run, study_folder: Path, listed: list[Path], mentioned: list[Path]
+) -> Iterator[Path]:
+    """Change into a mirror of the study's folder, and yield a new copy of the unpacked FMU."""
     copy = run.workdir / "unpacked.fmu"
     shutil.copytree(run.prepared, copy)
     with ExitStack() as stack:
@@ -59,23 +65,26 @@ def workspace(run: sc.Run, home: Path, listed: list[Path], mentioned: list[Path]
             link = Path(stack.enter_context(TemporaryDirectory(prefix="simcouple-")), "fmu")
             link.symlink_to(copy)
             copy = link
-        stack.enter_context(chdir(_mirror(home, listed, mentioned, run.workdir)))
+        stack.enter_context(chdir(_mirror(study_folder, listed, mentioned, run.workdir)))
         stack.enter_context(_forgetting_imports(copy))
         yield copy
 
 
-def _mirror(home: Path, listed: list[Path], mentioned: list[Path], workdir: Path) -> Path:
-    """Lay the files out below `workdir` as they lie around `home`. Returns the place of `home`."""
+def _mirror(study_folder: Path, listed: list[Path], mentioned: list[Path], workdir: Path) -> Path:
+    """Lay the files out below `workdir` as they lie around the study.
+
+    Return the study's folder there.
+    """
     paths = sorted({Path(os.path.normpath(path)) for path in (*listed, *mentioned)})
-    top = os.path.commonpath([home, *(path.parent for path in paths)])
-    current = workdir / home.relative_to(top)
+    top = os.path.commonpath([study_folder, *(path.parent for path in paths)])
+    current = workdir / study_folder.relative_to(top)
     current.mkdir(parents=True, exist_ok=True)
     for path in paths:  # A folder comes before what it holds.
         target = workdir / path.relative_to(top)
         target.parent.mkdir(parents=True, exist_ok=True)
         if os.path.exists(target):
             continue
-        if path in listed and not path.is_relative_to(home):
+        if path in listed and not path.is_relative_to(study_folder):
             target.symlink_to(path)  # It may be large, and is mostly opened by its absolute path.
         elif path in listed or os.path.isfile(path):
             copy_files(path, target)
@@ -84,7 +93,10 @@ def _mirror(home: Path, listed: list[Path], mentioned: list[Path], workdir: Path
 
 @contextmanager
 def _forgetting_imports(folder: Path) -> Iterator[None]:
-    """An FMU that is written in Python imports its resources, which the next run has elsewhere."""
+    """Afterwards, forget the modules that an FMU written in Python has imported from `folder`.
+
+    The next run has its own copy of them in another folder.
+    """
     search_path, before = list(sys.path), set(sys.modules)
     try:
         yield

@@ -10,29 +10,29 @@ from pydantic import Field
 
 import simcouple as sc
 from simcouple.toolkit import Outputs, Params, copy_files, missing_packages, under_key
-from simcouple_adapters.launching.placeholders import mentions, values_of
-from simcouple_adapters.launching.recipe import Recipe
-from simcouple_adapters.launching.steps import Lines, Step, needs_shell, split
-from simcouple_adapters.openfoam.applications import Applications
-from simcouple_adapters.openfoam.case import Case, normal_place
-from simcouple_adapters.openfoam.changes import Changes
-from simcouple_adapters.openfoam.convergence import is_steady_scheme, judge_convergence
-from simcouple_adapters.openfoam.copying import copy_case
-from simcouple_adapters.openfoam.decomposition import decompose_into, has_regions
-from simcouple_adapters.openfoam.entries import Entry
-from simcouple_adapters.openfoam.fields import time_folders
-from simcouple_adapters.openfoam.foam import Foam
-from simcouple_adapters.openfoam.outputs import FoamOutput
-from simcouple_adapters.openfoam.results import Results
-from simcouple_adapters.openfoam.steps import (
+from simcouple_adapters.invocation.command_line import Lines, Step, needs_shell, split
+from simcouple_adapters.invocation.placeholders import mentions, placeholder_values
+from simcouple_adapters.invocation.run_inputs import RunInputs
+from simcouple_adapters.openfoam.applications.convergence import is_steady_scheme, judge_convergence
+from simcouple_adapters.openfoam.applications.runner import ApplicationRunner
+from simcouple_adapters.openfoam.base_simulator import FoamSimulator
+from simcouple_adapters.openfoam.case.case_copy import copy_case
+from simcouple_adapters.openfoam.case.case_edits import CaseEdits
+from simcouple_adapters.openfoam.case.decomposition import decompose_into, has_regions
+from simcouple_adapters.openfoam.case.source_case import Case, without_orig_folder
+from simcouple_adapters.openfoam.case.step_plan import (
     is_parallel,
-    left_out,
-    name_of,
-    overwritten,
+    omitted_utilities,
+    overwritten_files,
     plan_steps,
-    reads,
-    unread,
+    program_name,
+    reads_varied_file,
+    unused_dictionaries,
 )
+from simcouple_adapters.openfoam.dictionaries.entry_edits import Entry
+from simcouple_adapters.openfoam.foam_files import time_folders
+from simcouple_adapters.openfoam.postprocessing.foam_output import FoamOutput
+from simcouple_adapters.openfoam.postprocessing.solved_case import SolvedCase
 
 _log = logging.getLogger("simcouple")
 
@@ -41,7 +41,7 @@ _TOOL = re.compile(r"WM_PROJECT_DIR[^/\s]*/bin/tools/(\w+)")
 _TUTORIALS = re.compile(r"\$\{?FOAM_TUTORIALS\}?")
 
 
-class OpenFoam(Foam):
+class OpenFoam(FoamSimulator):
     """An OpenFOAM case. Each run works on a copy, in which the parameters are set.
 
     Besides its own outputs, a run gives `converged`: 1, or 0 for a steady run that did not.
@@ -50,7 +50,9 @@ class OpenFoam(Foam):
 
     __key_name__ = "simcouple_adapters.OpenFoam"
 
-    class Options(Foam.Options):
+    class Options(FoamSimulator.Options):
+        """The options of the `openfoam` simulator."""
+
         case: str | Path
         """The case's folder. It may begin with $FOAM_TUTORIALS."""
         entries: dict[str, Entry] = {}  # noqa: RUF012
@@ -88,9 +90,9 @@ class OpenFoam(Foam):
         given = [*chosen.setup, *chosen.steps]
         produced = {output.file for output in chosen.outputs.values() if output.file}
         self._case = case = Case(self._folder_of_case(), self.folder, chosen.files, given, produced)
-        self._changes = Changes(case, chosen.entries, chosen.templates, self.folder)
+        self._edits = CaseEdits(case, chosen.entries, chosen.templates, self.folder)
         self._steps = plan_steps(
-            case, chosen.steps, self._changes.varied, chosen.cores, bool(chosen.setup)
+            case, chosen.steps, self._edits.varied, chosen.cores, bool(chosen.setup)
         )
         self._lines = [*self._steps.once, *self._steps.each_run]
         self._env = {name: str(value) for name, value in chosen.env.items()}
@@ -98,10 +100,8 @@ class OpenFoam(Foam):
             self._steps = self._steps._replace(once=[], each_run=self._lines)
         self.copies_files = not case.elsewhere
         self.cores = chosen.cores
-        self.takes_seed = any(
-            mentions(t, "seed")
-            for t in (*chosen.steps, *self._env.values(), *self._changes.sources)
-        )
+        texts = (*chosen.steps, *self._env.values(), *self._edits.sources)
+        self.takes_seed = any(mentions(text, "seed") for text in texts)
 
     def outputs(self) -> list[str]:
         return [*self.options.outputs, "converged"]
@@ -112,26 +112,29 @@ class OpenFoam(Foam):
 
     def fingerprint(self) -> dict[str, Any]:
         declared = {key: value for key, value in super().fingerprint().items() if key != "case"}
-        parts, templates = self._case.parts, self._changes.templates
+        parts, templates = self._case.parts, self._edits.templates
         declared["templates"] = {
-            normal_place(str(place)).removesuffix(".orig"): template.source
+            without_orig_folder(str(place)).removesuffix(".orig"): template.source
             for place, template in templates.items()
         }
         declared["included files"] = self._case.elsewhere
         for place, path in parts.items():
-            declared[f"the case's {place if '0' in parts else normal_place(place)}"] = path
+            declared[f"the case's {place if '0' in parts else without_orig_folder(place)}"] = path
         return declared | {name: value for name, value in self._corrections().items() if value}
 
     def _corrections(self) -> dict[str, object]:
-        """Return what release 0.1.0 got wrong in this model, whose results it must not serve."""
-        case, changes = self._case, self._changes
+        """Return the features of this model that release 0.1.0 simulated wrongly.
+
+        They enter the fingerprint, so that the cache does not serve that release's results.
+        """
+        case, edits = self._case, self._edits
         was_unjudged = has_regions(case) or any(map(_OWN_LOG.search, case.scripts.values()))
         files = (place for place in case.files() if was_unjudged and place.endswith("/fvSchemes"))
-        schemes = (case.settings(place).get("ddtSchemes/default", "") for place in files)
+        schemes = (case.values(place).get("ddtSchemes/default", "") for place in files)
         return {
-            "linked files": sorted(k for k, v in changes.links.items() if v in changes.changed),
-            "restored files": sorted(p for p in changes.changed if p.endswith(".orig")),
-            "entries with units": changes.with_units,
+            "linked files": sorted(k for k, v in edits.links.items() if v in edits.changed),
+            "restored files": sorted(p for p in edits.changed if p.endswith(".orig")),
+            "entries with units": edits.with_units,
             "convergence from the solver's log": any(map(is_steady_scheme, schemes)),
         }
 
@@ -140,6 +143,7 @@ class OpenFoam(Foam):
         return super().missing() + missing_packages("PyFoam", extra="openfoam")
 
     def version(self) -> str:
+        """Return OpenFOAM's version, after checking that it has all that the steps need."""
         installation = self.installation()
         for key, lines in (("setup", self.options.setup), ("steps", self._lines)):
             for program in (split(line)[0] for line in lines if not needs_shell(line)):
@@ -162,44 +166,44 @@ class OpenFoam(Foam):
     def check(self, space: sc.Space) -> None:
         with under_key("simulator"):
             if any("{{" in line for line in self.options.setup):
-                raise sc.InputError("runs once for all points, so it takes no {{ ... }}.", "setup")
-            for line in (
-                s for s in self.options.setup if reads(s, self._case, self._changes.varied)
-            ):
-                raise sc.InputError(f"{line} reads a parameter. Move it to `steps`.", "setup")
-            recipe = Recipe(
-                self._steps.each_run, self._changes.templates, self._env, space, "steps"
+                raise sc.InputError("runs once for all designs, so it takes no {{ ... }}.", "setup")
+            for line in self.options.setup:
+                if reads_varied_file(line, self._case, self._edits.varied):
+                    raise sc.InputError(f"{line} reads a parameter. Move it to `steps`.", "setup")
+            inputs = RunInputs(
+                self._steps.each_run, self._edits.templates, self._env, space, "steps"
             )
-            self._changes.check(space)
+            self._edits.check(space)
             self._require_solver_as_step()
-        recipe.check(space, self._changes.values(space).values())
-        self._point_out_omissions()
+        inputs.check(space, self._edits.values(space).values())
+        self._warn_of_omissions()
 
     def _require_solver_as_step(self) -> None:
-        """The default steps run the application that the case itself names."""
-        own = self._case.settings("system/controlDict").get("application")
+        """Refuse an entry that changes the solver, since the default steps would ignore it."""
+        application = self._case.values("system/controlDict").get("application")
         for name, entry in self.options.entries.items():
             is_solver = (entry.file, entry.key) == ("system/controlDict", "application")
-            if is_solver and entry.value != own and not self.options.steps:
+            if is_solver and entry.value != application and not self.options.steps:
                 raise sc.InputError(
-                    f"would have no effect, since {own} runs. Name the solver under `steps`.",
+                    f"would have no effect, since {application} runs. Name the solver under `steps`.",
                     f"entries.{name}",
                 )
 
-    def _point_out_omissions(self) -> None:
+    def _warn_of_omissions(self) -> None:
+        """Warn where the steps seem to leave out something that the user counts on."""
         case, chosen = self._case, self.options
-        for place in unread(case, self._changes.varied, [*chosen.setup, *self._lines]):
+        for place in unused_dictionaries(case, self._edits.varied, [*chosen.setup, *self._lines]):
             _log.warning("%s has no effect: its application is not among the steps.", place)
         if chosen.cores == 1 and "runParallel" in case.scripts.get("Allrun", ""):
             _log.warning("Allrun runs in parallel. Set `cores`, so that runs do not share cores.")
-        for place, original in overwritten(case, self._changes.varied):
+        for place, original in overwritten_files(case, self._edits.varied):
             _log.warning("A script replaces %s by %s, which has no parameter.", place, original)
-        if not chosen.steps and not chosen.setup and (names := left_out(case)):
+        if not chosen.steps and not chosen.setup and (names := omitted_utilities(case)):
             _log.warning("%s is not run. If the case needs it, list the `steps`.", ", ".join(names))
         if not chosen.steps and case.find("system/blockMeshDict") and len(self._lines) == 1:
             _log.info("The case's mesh is used as it is. To mesh anew, list the `steps`.")
         later = [t.name for t in time_folders(case.folder) if t not in case.parts.values()]
-        if later and case.settings("system/controlDict").get("startFrom") == "latestTime":
+        if later and case.values("system/controlDict").get("startFrom") == "latestTime":
             _log.warning(
                 "Runs do not continue from the case's time %s. To start there, list that folder "
                 "under `files`.",
@@ -208,35 +212,35 @@ class OpenFoam(Foam):
 
     def prepare(self, folder: Path) -> None:
         copy_case(self._case, folder)
-        self._changes.write_fixed(folder)
-        self._changes.write_links(folder)
+        self._edits.write_fixed(folder)
+        self._edits.write_links(folder)
         decompose_into(self.cores, self._case, folder)
         lines = [*self.options.setup, *self._steps.once]
         with self.installation().script_variables() as env:
             steps = [Step(line, ()) for line in lines]
-            self._run(self.applications(folder, env | self._env), lines, steps, {})
+            self._run(self.runner(folder, env | self._env), lines, steps, {})
 
     def simulate(self, run: sc.Run) -> Outputs:
         lines = self._steps.each_run
-        recipe = Recipe(lines, self._changes.templates, self._env, run.params)
-        values = values_of(run, self.takes_seed)
+        inputs = RunInputs(lines, self._edits.templates, self._env, run.params)
+        values = placeholder_values(run, self.takes_seed)
         copy_files(run.prepared, run.workdir)
-        recipe.write_templates(values, run.workdir)
-        self._changes.write_entries(run.workdir, values)
-        self._changes.write_links(run.workdir, like=run.prepared)
+        inputs.write_templates(values, run.workdir)
+        self._edits.write_entries(run.workdir, values)
+        self._edits.write_links(run.workdir, like=run.prepared)
         with self.installation().script_variables() as env:
-            env |= {name: text.fill(values) for name, text in recipe.env.items()}
-            applications = self.applications(run.workdir, env)
-            self._run(applications, lines, recipe.steps, values)
-            results = Results(applications, run.workdir, self._steps.solver)
-            converged = self._converged(results)
+            env |= {name: text.fill(values) for name, text in inputs.env.items()}
+            runner = self.runner(run.workdir, env)
+            self._run(runner, lines, inputs.steps, values)
+            solved = SolvedCase(runner, run.workdir, self._steps.solver)
+            converged = self._converged(solved)
             outputs = self.options.outputs.items()
-            return {name: out.read_case(name, run, results) for name, out in outputs} | converged
+            return {name: out.read_case(name, run, solved) for name, out in outputs} | converged
 
-    def _converged(self, results: Results) -> dict[str, float]:
+    def _converged(self, solved: SolvedCase) -> dict[str, float]:
         """Return the output `converged`, or nothing where the logs do not tell."""
-        converged, reason = judge_convergence(results.solver, results.case, self.options.tolerance)
-        name = (results.solver and results.solver.name) or self._steps.solver
+        converged, reason = judge_convergence(solved.solver, solved.case, self.options.tolerance)
+        name = (solved.solver and solved.solver.name) or self._steps.solver
         verdict = "did not converge" if converged is False else "is not known to have converged"
         if not converged:
             if self.options.unconverged == "fail":
@@ -252,8 +256,8 @@ class OpenFoam(Foam):
         return Path(os.path.abspath(self.folder / os.path.expanduser(name)))
 
     def _run(
-        self, applications: Applications, lines: list[str], steps: list[Step], values: Params
+        self, runner: ApplicationRunner, lines: list[str], steps: list[Step], values: Params
     ) -> None:
         for line, step in zip(lines, steps, strict=True):
             command, variables = step.fill(values)
-            applications.run(name_of(line), command, variables, self._mpi * is_parallel(line))
+            runner.run(program_name(line), command, variables, self._mpi * is_parallel(line))

@@ -1,4 +1,4 @@
-"""Many numbers reduced to one. They are read once, and only a median keeps them all."""
+"""The reduction of many numbers to one, in a single pass. Only the median keeps them all."""
 
 import math
 import statistics
@@ -12,7 +12,7 @@ def _median(values: Iterator[float]) -> float:
     return float(np.median(np.fromiter(values, float), overwrite_input=True))
 
 
-_OF_ALL: dict[str, Callable[[Iterator[float]], float]] = {
+_REDUCTIONS: dict[str, Callable[[Iterator[float]], float]] = {
     "mean": statistics.fmean,
     "median": _median,
     "min": min,
@@ -24,7 +24,10 @@ _OF_ALL: dict[str, Callable[[Iterator[float]], float]] = {
 
 
 def reduce_numbers(how: str, numbers: Iterable[float]) -> float:
-    """All of the `numbers` are consumed, so that one which cannot be read is never overlooked."""
+    """Return the reduction called `how`, such as "mean".
+
+    All the numbers are consumed even for "first", so that an unreadable one is never overlooked.
+    """
     values = iter(numbers)
     if how in ("first", "last"):
         first = next(values)
@@ -39,5 +42,5 @@ def reduce_numbers(how: str, numbers: Iterable[float]) -> float:
                 not_finite.append(value)
             yield value if is_finite else 0.0
 
-    result = _OF_ALL[how](finite())
+    result = _REDUCTIONS[how](finite())
     return not_finite[0] if not_finite else result

@@ -1,4 +1,4 @@
-"""Which column holds which parameter or output."""
+"""The matching of a table's columns to a study's parameters and outputs."""
 
 import re
 from collections.abc import Callable, Collection
@@ -12,7 +12,7 @@ from simcouple.util.tables.header import folded, without_unit
 
 @dataclass
 class Columns:
-    """Indices into a table's rows. `others` become outputs if they hold numbers."""
+    """The index of each column that is used. The `others` become outputs if they hold numbers."""
 
     params: dict[str, int] = field(default_factory=dict)
     outputs: dict[str, int] = field(default_factory=dict)
@@ -22,7 +22,7 @@ class Columns:
 
 
 class ColumnMatcher:
-    """Hands out each column once."""
+    """Finds the column of each parameter and output, and uses no column twice."""
 
     def __init__(self, table: ResultTable, options: ImportOptions) -> None:
         self._table = table
@@ -30,7 +30,7 @@ class ColumnMatcher:
         self._free = {index: name for index, name in enumerate(table.names) if name}
 
     def match(self, space: Space, outputs: Collection[str]) -> Columns:
-        """A parameter that is searched must have a column. An output need not."""
+        """Return the columns. Every free parameter must have one, but an output need not."""
         mapped = {name: self._named(column, name) for name, column in self._options.map.items()}
         listed = mapped.pop("*", None)
         duration = self._options.duration or self._table.duration
@@ -54,6 +54,7 @@ class ColumnMatcher:
         return columns
 
     def _named(self, column: str, name: str) -> int:
+        """Return the index of a column that an option names for `name`, or for the duration."""
         found = self._find([column])
         if column not in found:
             hint = suggest(column, self._free.values())
@@ -64,7 +65,7 @@ class ColumnMatcher:
         return found[column]
 
     def _find(self, names: list[str]) -> dict[str, int]:
-        """Exact names first, so that x and X can both be parameters."""
+        """Take the columns with these names. Exact names go first, so x and X can both be used."""
         found: dict[str, int] = {}
         spellings: list[Callable[[str], str]] = [str, folded, without_unit]
         for spelling in spellings:
@@ -82,7 +83,7 @@ class ColumnMatcher:
         return found
 
     def _split_list(self, index: int, names: list[str]) -> dict[str, int]:
-        """Give each item of a list in one cell a column of its own."""
+        """Give each item of a column of lists a column of its own, and return those by name."""
         table = self._table
         width = len(table.names)
         for row in table.rows:

@@ -1,4 +1,8 @@
-"""Other programs' tables, and our own export, turned into plain ones: a row for each run."""
+"""The formats that can be imported, each turned into a plain table with one row for each run.
+
+Besides plain tables, they are Dakota's tabular data, the results of TOE (the TimeNET Optimization
+Environment), and our own CSV and JSON exports.
+"""
 
 import json
 from pathlib import Path
@@ -7,7 +11,7 @@ from typing import Any
 
 from simcouple.interfaces.outcome import Series
 from simcouple.storage.importing.result_table import ImportOptions, ResultTable
-from simcouple.util.compressed_files import read_unpacked
+from simcouple.util.compressed_files import read_decompressed
 from simcouple.util.errors import InputError, SimulationError
 from simcouple.util.number_parsing import parse_number
 from simcouple.util.tables.header import folded
@@ -33,7 +37,7 @@ def read_results(
 
     The study's `names` tell which row is the header. With its `choices`, they tell the code page.
     """
-    table = _read_table(read_unpacked(path, MAX_MB), names, choices, options)
+    table = _read_table(read_decompressed(path, MAX_MB), names, choices, options)
     _to_plain_table(table)
     return table
 
@@ -66,6 +70,7 @@ def _from_json_export(text: str) -> ResultTable:
 
 
 def _to_plain_table(table: ResultTable) -> None:
+    """Recognize a format by its column names, and change the table in place."""
     names = [folded(name) for name in table.names]
     if "measurename" in names and "meanvalue" in names:
         _from_toe(table, names)
@@ -79,7 +84,7 @@ def _to_plain_table(table: ResultTable) -> None:
 
 
 def _from_trials(trials: Any) -> ResultTable:
-    """The table that the CSV export would be, but with its series."""
+    """Return a JSON export's trials as the CSV export would have them, but with their series."""
     groups = {
         key: list(dict.fromkeys(name for trial in trials for name in trial[key]))
         for key in ("params", "outputs", "errors")
@@ -99,13 +104,17 @@ def _from_trials(trials: Any) -> ResultTable:
 
 
 def _as_exported(cell: object) -> Any:
+    """Return a cell as the CSV export writes it."""
     if isinstance(cell, str) and cell.startswith("'"):
         return f"'{cell}"
     return "" if cell is None else json.dumps(cell) if isinstance(cell, dict | list) else cell
 
 
 def _from_export(table: ResultTable, names: list[str]) -> None:
-    """Its own columns are the last of their names, since the user's come before them."""
+    """Keep the exported trials that were simulated with success at the study's own fidelity.
+
+    Where a name stands twice, the export's own column is the last, since the user's come first.
+    """
     _require_width(table)
     at = {name: index for index, name in enumerate(names)}
     own = {name: index for name, index in at.items() if index >= at["feasible"]}
@@ -131,7 +140,7 @@ def _unescaped(cell: Any) -> Any:
 
 
 def _from_toe(table: ResultTable, names: list[str]) -> None:
-    """TOE writes a row for each measure of a run, and no thousands' separators."""
+    """Join the rows of each run, since TOE writes one row for each of a run's measures."""
     _require_width(table)
     inputs = [i for i, name in enumerate(names) if name not in _TOE_MEASURE]
     runs: list[tuple[Row, dict[str, tuple[Any, Any]]]] = []
@@ -153,12 +162,13 @@ def _from_toe(table: ResultTable, names: list[str]) -> None:
 
 
 def _toe_number(cell: Any) -> Any:
+    """Return a cell's number, or "" for TOE's NaN. TOE writes no thousands separators."""
     number = parse_number(cell.replace(",", "."), ".") if isinstance(cell, str) else cell
     return cell if number is None else number if abs(number) < _TOE_NAN else ""
 
 
 def _toe_error(cells: dict[str, Any]) -> Any:
-    """The standard error, from the interval and its level."""
+    """Return the standard error that follows from a confidence interval and its level."""
     level = next((cells[name] for name in _TOE_LEVELS if name in cells), "")
     parts = (cells.get("conf.intervalmin", ""), cells.get("conf.intervalmax", ""), level)
     low, high, percent = map(_toe_number, parts)

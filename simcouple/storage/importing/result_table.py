@@ -10,6 +10,8 @@ from simcouple.util.text_files import Encoding
 
 
 class ImportOptions(Options):
+    """The options of `cache import`, one for each of its flags."""
+
     map: dict[str, str] = {}  # noqa: RUF012
     duration: str | None = None
     header: list[str] | None = None

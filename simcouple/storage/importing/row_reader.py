@@ -1,4 +1,4 @@
-"""A table's rows as runs of a problem."""
+"""The conversion of a table's rows into runs."""
 
 import math
 import re
@@ -24,13 +24,19 @@ _SECONDS = {"ms": 1e-3, "s": 1, "sec": 1, "min": 60, "h": 3600, "hours": 3600, "
 
 
 class TableRun(NamedTuple):
+    """One run, as a row of the table gives it."""
+
     params: Params
     seed: int | None
     outcome: Outcome
 
 
 class RowReader:
-    """`known_outputs` are the simulator's. Those that the problem needs must have a column."""
+    """Turns a table's rows into runs of a problem.
+
+    `known_outputs` are the outputs that the simulator declares. Those that an objective or a
+    constraint needs must have a column.
+    """
 
     def __init__(
         self,
@@ -53,6 +59,7 @@ class RowReader:
         self._time_unit = 1.0 if timed is None else _seconds_in(table.names[timed])
 
     def runs(self) -> list[TableRun]:
+        """Return the runs, and note in the table which rows are skipped."""
         runs: list[TableRun] = []
         seen: dict[Hashable, tuple[Row, TableRun]] = {}
         for position, row in enumerate(self._table.rows):
@@ -74,6 +81,7 @@ class RowReader:
                 self._table.rows.append(row)
 
     def _refuse(self, row: Row, bad: Unreadable, column: str = "") -> None:
+        """Raise an `InputError` for a bad row, or skip the row if the options allow that."""
         where = self._table.where(row) + f", column {column}" * bool(column)
         if bad.is_ambiguous:
             fix = "Say which is the decimal mark: --decimal , or --decimal ."
@@ -102,7 +110,7 @@ class RowReader:
         return numbers
 
     def _choose_outputs(self) -> dict[str, int]:
-        """Make outputs of the other numeric columns. Returns those that hold standard errors."""
+        """Make the remaining numeric columns outputs. Return the columns of standard errors."""
         columns = self.columns
         others = {n: index for n, index in columns.others.items() if self._is_numeric(index)}
         is_only_output = len(others) == 1 and not _COUNTER.search(next(iter(others)))
@@ -131,6 +139,7 @@ class RowReader:
         return is_ambiguous or _is_mostly_numeric(column)
 
     def _run(self, position: int, row: Row) -> TableRun | None:
+        """Return a row's run, or None if the run failed."""
         columns, params = self.columns, self._problem.space.typical()
         for name, index in columns.params.items():
             number = self._numbers[index].values[position]
@@ -163,6 +172,7 @@ class RowReader:
         return value
 
     def _is_new(self, run: TableRun, row: Row, seen: dict[Hashable, tuple[Row, TableRun]]) -> bool:
+        """Return whether no earlier row has this run. One that contradicts it is an error."""
         if self._problem.stochastic and run.seed is None:
             return True
         first_row, first = seen.setdefault((point_key(run.params), run.seed), (row, run))
@@ -182,7 +192,7 @@ class RowReader:
 
 
 class _BadRow(Exception):
-    """Its arguments are the `Unreadable` and, if it is one cell's fault, the column's name."""
+    """A row cannot be imported. The arguments are an `Unreadable` and, for one cell, its column."""
 
 
 def _is_mostly_numeric(column: NumberColumn) -> bool:
@@ -191,6 +201,7 @@ def _is_mostly_numeric(column: NumberColumn) -> bool:
 
 
 def _seconds_in(heading: str) -> float:
+    """Return the seconds in the unit of a heading such as "Duration [h]"."""
     unit = re.search(r"[\[(]\s*(\w+)\s*[])]$", heading)
     if unit and unit[1].lower() not in _SECONDS:
         raise InputError(f"has an unknown unit. Use one of: {', '.join(_SECONDS)}.", heading)
@@ -198,7 +209,7 @@ def _seconds_in(heading: str) -> float:
 
 
 def _parameter_value(parameter: Parameter, cell: Any, number: Any) -> Any:
-    """A cell as the simulator would receive it. It may lie beyond the study's bounds."""
+    """Return a cell as the simulator would receive it. It may lie beyond the study's bounds."""
     if isinstance(parameter, Choice):
         return _choice(parameter.choices, cell, number)
     typical = parameter.typical
@@ -222,6 +233,7 @@ def _parameter_value(parameter: Parameter, cell: Any, number: Any) -> Any:
 
 
 def _choice(choices: tuple[Any, ...], cell: Any, number: Any) -> Any:
+    """Return the choice that a cell means, whatever its case or its spelling of true and false."""
     if cell in choices:
         return choices[choices.index(cell)]
     word = folded(cell)

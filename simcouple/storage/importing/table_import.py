@@ -1,4 +1,4 @@
-"""Importing a table into a study's store, in one transaction."""
+"""The import of a table into a study's store, in one transaction."""
 
 import gc
 from collections.abc import Iterator
@@ -23,9 +23,11 @@ __all__ = ["ImportOptions", "Imported", "import_rows"]
 
 @dataclass(frozen=True)
 class Imported:
-    """`known` rows were in the store already, and `conflicts` contradict a simulated result.
+    """What an import has done.
 
-    `skipped` has line or row numbers, by reason. `parameters` and `outputs` name their columns.
+    `known` counts the rows that the store had already, and `conflicts` those that contradict a
+    simulated result. `skipped` has line or row numbers by reason. `parameters` and `outputs` give
+    the column that each was read from.
     """
 
     imported: int
@@ -39,7 +41,7 @@ class Imported:
 
 @contextmanager
 def _without_garbage_collection() -> Iterator[None]:
-    """The garbage collector would walk all rows again and again, and find nothing."""
+    """Pause the garbage collector, which would walk all rows repeatedly and find nothing."""
     was_on = gc.isenabled()
     gc.disable()
     try:
@@ -53,6 +55,7 @@ def _without_garbage_collection() -> Iterator[None]:
 def import_rows(
     path: Path, options: ImportOptions, problem: Problem, profile: ModelProfile, store: Path | None
 ) -> Imported:
+    """Add a table's rows to the cache of the model that `profile` describes."""
     names = [*problem.space, *options.map.values(), *(profile.outputs or ())]
     names += (needed.name for needed in (*problem.objectives, *problem.limits))
     choices = [c for p in problem.space.values() if isinstance(p, Choice) for c in p.choices]

@@ -35,9 +35,8 @@ class Table:
         if index is None or not rows:
             raise InputError(f"no table has numbers in a column {column!r}")
         for row in (row for row in rows if not self.fits(row)):
-            raise InputError(
-                f"{self.where(row)} has {len(row.cells)} cells where the table has {len(self.names)}"
-            )
+            counts = f"{len(row.cells)} cells where the table has {len(self.names)}"
+            raise InputError(f"{self.where(row)} has {counts}")
         parsed = NumberColumn([row.cells[index] for row in rows], self.decimal)
         parsed.resolve_ambiguous({"."})
         for row, value in zip(rows, parsed.values, strict=True):
@@ -67,7 +66,7 @@ class Table:
             is_numbered = is_labelled and re.fullmatch(r"#\d+", label)
             if is_footer or (starts_with_comment_mark(row.text) and not is_numbered):
                 continue
-            # Where rows begin with a label, a full one is data even if a word stands for its number.
+            # A full row with a label is data, even if a word stands in place of its number.
             if any(map(is_data, row.cells)) or (
                 is_labelled and self.separator != " " and has_begun
             ):

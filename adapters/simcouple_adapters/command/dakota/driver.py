@@ -1,4 +1,4 @@
-"""Calling an analysis driver: its command line, its work directory and its two files."""
+"""A Dakota analysis driver: its command line, its work directory and its two files."""
 
 import os
 import shlex
@@ -8,14 +8,14 @@ from pathlib import Path
 import simcouple as sc
 from simcouple.toolkit import copy_files, suggest
 from simcouple_adapters.command.dakota.options import DriverOptions
-from simcouple_adapters.command.dakota.parameters import (
+from simcouple_adapters.command.dakota.parameters_file import (
     DEFAULT_RESPONSE,
     Declarations,
     parameters_text,
 )
-from simcouple_adapters.command.dakota.results import read_results
-from simcouple_adapters.launching.steps import split
-from simcouple_adapters.readers.files import read_text
+from simcouple_adapters.command.dakota.results_file import read_results
+from simcouple_adapters.invocation.command_line import split
+from simcouple_adapters.readers.output_files import read_text
 
 
 class Driver:
@@ -32,7 +32,7 @@ class Driver:
         self._work_files = [*options.link_files, *options.copy_files]
         self._matched = matched
         self.declarations = Declarations({}, frozenset())
-        self.lines = [self._called(line.strip(), folder) for line in lines]
+        self.lines = [self._as_dakota_calls(line.strip(), folder) for line in lines]
 
     def prepare(self, folder: Path) -> None:
         """Fill the top of the folder as Dakota fills a work directory."""
@@ -53,7 +53,7 @@ class Driver:
                     f"parameters.{name}",
                 )
         for name in (name for name in variables if name not in space):
-            raise sc.InputError(f"{name!r} is no parameter. {suggest(name, space)}", key)
+            raise sc.InputError(f"{name!r} is not a parameter. {suggest(name, space)}", key)
         for name in (name for name in space if name not in variables):
             raise sc.InputError(f"must list every parameter. Add {name!r}.", key)
 
@@ -76,7 +76,7 @@ class Driver:
         }
 
     def results(self, run: sc.Run, scripts: Iterable[Path]) -> dict[str, float]:
-        """The values in the results file. `scripts` are those that the command names."""
+        """Return the values in the results file. `scripts` are those that the command names."""
         name = self._options.results_file
         if not (run.workdir / name).is_file():
             hint = f". If it expects another response than {DEFAULT_RESPONSE}, set `responses`"
@@ -86,12 +86,15 @@ class Driver:
             found = read_results(read_text(run.workdir / name), self._options)
         except sc.SimulationError as error:
             raise sc.SimulationError(f"{name}: {error}") from None
-        if len(found) == 1 and self._is_echo(next(iter(found)), scripts):
+        if len(found) == 1 and self._is_default_label(next(iter(found)), scripts):
             return {"value": found[DEFAULT_RESPONSE]}
         return found
 
-    def _called(self, line: str, folder: Path) -> str:
-        """Dakota has the work directory and the study's folder on the PATH."""
+    def _as_dakota_calls(self, line: str, folder: Path) -> str:
+        """Return the line with the two files' names, and with ./ before a program of the study's.
+
+        Dakota needs no ./ because it has the work directory and the study's folder on the PATH.
+        """
         program, options = split(line)[0], self._options
         own = (path for path in (*self._work_files, *self._matched) if path.name == program)
         is_own = any(path.is_file() for path in (folder / program, *own))
@@ -106,8 +109,8 @@ class Driver:
         is_broken = isinstance(value, str) and value.strip().splitlines() != [value]
         return is_broken or (self._options.aprepro and '"' in str(value))
 
-    def _is_echo(self, label: str, scripts: Iterable[Path]) -> bool:
-        """Whether the driver has only copied the default descriptor, and so named nothing."""
+    def _is_default_label(self, label: str, scripts: Iterable[Path]) -> bool:
+        """Return whether the driver has only echoed the default descriptor, and named nothing."""
         if self._options.responses or label != DEFAULT_RESPONSE:
             return False
         return not any(label.encode() in script.read_bytes() for script in scripts)

@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, model_validator
 
 import simcouple as sc
 from simcouple.toolkit import Files, check_os_text
-from simcouple_adapters.launching.steps import Lines
+from simcouple_adapters.invocation.command_line import Lines
 
 _CLUTTER = ("__pycache__", ".git", ".DS_Store")
 
@@ -31,6 +31,8 @@ _WorkFiles = Annotated[Files, BeforeValidator(_with_hidden_files)]
 
 
 class DriverOptions(sc.Options):
+    """The options of the `command` simulator that concern a Dakota analysis driver."""
+
     protocol: Literal["dakota"] | None = None
     """`dakota`: the command is an analysis driver. The options below are for that."""
     responses: Lines = []  # noqa: RUF012

@@ -1,4 +1,4 @@
-"""Stands in for your own program: it reads an input file, writes a table and prints a figure."""
+"""Stands in for your own program: it reads an input file, writes a table and prints the mass."""
 
 import sys
 

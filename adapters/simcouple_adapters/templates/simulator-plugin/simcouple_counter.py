@@ -1,3 +1,5 @@
+"""A simulator plugin. simcouple finds it through the hook at the end of this file."""
+
 import random
 
 import simcouple as sc
@@ -7,6 +9,8 @@ class Counter(sc.Simulator):
     """A service counter with one queue. Faster service costs more, and so does waiting."""
 
     class Options(sc.Simulator.Options):
+        """The keys that a study file may give under [simulator]."""
+
         customers: int = 2000
         """How many arrive in one run, about one a minute."""
 

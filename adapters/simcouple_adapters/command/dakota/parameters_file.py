@@ -1,0 +1,122 @@
+"""Dakota's parameters file: the order of its variables, and its standard and APREPRO formats."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import simcouple as sc
+from simcouple.toolkit import Params
+from simcouple_adapters.command.dakota.options import DriverOptions
+
+DEFAULT_RESPONSE = "obj_fn_1"
+"""Dakota's descriptor for an objective function that was given none."""
+
+_TYPES = ("continuous", "integer range", "integer set", "string set", "real set")
+"""Dakota's order within the design variables, and again within the state variables."""
+_APREPRO_TAGS = {
+    "variables": "DAKOTA_VARS",
+    "functions": "DAKOTA_FNS",
+    "derivative_variables": "DAKOTA_DER_VARS",
+    "analysis_components": "DAKOTA_AN_COMPS",
+    "eval_id": "DAKOTA_EVAL_ID",
+    "metadata": "DAKOTA_METADATA",
+}
+
+
+class Declarations(NamedTuple):
+    """What a Dakota input file would declare about the parameters, beyond their values.
+
+    `types` has each parameter's Dakota type. The `inactive` ones are state variables, which the
+    file does not list among the derivative variables.
+    """
+
+    types: dict[str, str]
+    inactive: frozenset[str]
+
+
+def default_options(space: sc.Space, options: DriverOptions) -> dict[str, Any]:
+    """Return the options that follow from a study's parameters, and their `declarations`.
+
+    Free parameters are Dakota's design variables, and fixed ones are its state variables.
+    """
+    types = {name: _type_of(space, name) for name in space}
+    state = frozenset(name for name in space if isinstance(space[name], sc.Fixed))
+    names = sorted(space, key=lambda name: (name in state, _TYPES.index(types[name])))
+    found: dict[str, Any] = {} if options.variables else {"variables": names}
+    if options.derivative_variables is not None:
+        return found | {"declarations": Declarations(types, frozenset())}
+    # Cache keys have the state variables in this list, although the file leaves them out.
+    found["derivative_variables"] = [name for name in names if types[name] == "continuous"]
+    return found | {"declarations": Declarations(types, state)}
+
+
+def parameters_text(
+    options: DriverOptions, declared: Declarations, params: Params, driver: str, number: int
+) -> str:
+    """Return the file for evaluation `number`. `driver` labels the analysis components."""
+    write = _aprepro if options.aprepro else _standard
+    entries = _entries(options, declared, params, driver, number)
+    return "".join(f"{write(*entry)}\n" for entry in entries)
+
+
+def _type_of(space: sc.Space, name: str) -> str:
+    parameter = space[name]
+    kinds = set(map(type, parameter.extremes))
+    if str in kinds:
+        return "string set"
+    if isinstance(parameter, sc.Choice):
+        return "real set" if float in kinds else "integer set"
+    return "continuous" if type(parameter.typical) is float else "integer range"
+
+
+def _entries(
+    options: DriverOptions, declared: Declarations, params: Params, driver: str, number: int
+) -> Iterator[tuple[str, object, bool]]:
+    """Yield each line's tag and value, and whether the value is a count."""
+    names = options.variables
+    derivative = set(options.derivative_variables or ()) - declared.inactive
+    continuous = [index for index, name in enumerate(names) if name in derivative]
+    sections: dict[str, list[tuple[str, object]]] = {
+        "variables": [(n, _as_type(params[n], declared.types.get(n))) for n in names],
+        "functions": [
+            (f"ASV_{i}:{name}", 1)
+            for i, name in enumerate(options.responses or [DEFAULT_RESPONSE], 1)
+        ],
+        "derivative_variables": [
+            (f"DVV_{i}:{names[index]}", index + 1) for i, index in enumerate(continuous, 1)
+        ],
+        "analysis_components": [
+            (f"AC_{i}:{driver}", text) for i, text in enumerate(options.analysis_components, 1)
+        ],
+    }
+    for title, entries in sections.items():
+        yield title, len(entries), True
+        yield from ((tag, value, False) for tag, value in entries)
+    yield "eval_id", number, True
+    yield "metadata", 0, True
+
+
+def _as_type(value: Any, kind: str | None) -> object:
+    """Return a value in the one type of its Dakota set, so that 2 in [0.5, 2] is a real."""
+    return float(value) if kind == "real set" else str(value) if kind == "string set" else value
+
+
+def _text(value: object) -> str:
+    if isinstance(value, float):  # Dakota's 16 digits, unless they would change the value.
+        return text if float(text := f"{value:.15e}") == value else f"{value:.16e}"
+    return str(int(value) if isinstance(value, bool) else value)
+
+
+def _padding(text: str, width: int) -> str:
+    """Return the blanks that fill a field. Dakota counts a field's width in bytes."""
+    return " " * (width - len(text.encode()))
+
+
+def _standard(tag: str, value: object, is_count: bool) -> str:
+    text = _text(value)
+    return f"{_padding(text, 43)}{text} {tag}"
+
+
+def _aprepro(tag: str, value: object, is_count: bool) -> str:
+    tag = _APREPRO_TAGS[tag] if is_count else tag
+    text = f'{"":21}"{value}"' if isinstance(value, str) else f"{_text(value):>22}"
+    return f"{'':20}{{ {tag}{_padding(tag, 15)} = {text} }}"

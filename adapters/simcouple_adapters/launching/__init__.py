@@ -1,1 +1,0 @@
-"""Filling parameters into commands and templates, and running them."""

@@ -1,0 +1,1 @@
+"""OpenFOAM's applications: finding them, running them, and what their logs tell."""

@@ -1,0 +1,1 @@
+"""OpenFOAM's dictionary files: parsing them, looking values up, and setting entries."""

@@ -1,0 +1,77 @@
+"""A case after its steps have run: its solver, its logs and its last fields."""
+
+from functools import cached_property
+from pathlib import Path
+
+import simcouple as sc
+from simcouple.toolkit import Array
+from simcouple_adapters.openfoam.applications.runner import ApplicationRunner
+from simcouple_adapters.openfoam.foam_files import find_file, time_folders
+from simcouple_adapters.openfoam.postprocessing.fields import read_field
+
+
+class SolvedCase:
+    """Gives access to the logs and the last fields of a case whose steps have run.
+
+    `step` names the step that was planned as the solver. `solver` is the log of the solver that
+    really ran, and `case` is the folder in which it ran.
+    """
+
+    def __init__(self, runner: ApplicationRunner, run: Path, step: str) -> None:
+        self._runner, self._run, self._step = runner, run, step
+        self.solver = runner.solver
+        self.case = self.solver.case(run) if self.solver else run
+
+    def logs_of(self, application: str | None) -> list[Path]:
+        """Return the logs in which to look for a pattern, in order. The default is the solver's."""
+        name = application or self._step
+        written = (folder / f"log.{name}" for folder in (self._run, self.case))
+        first = self._runner.logs.get(name) or next(filter(Path.exists, written), None)
+        logs = [first or self._run / f"log.{name}"]
+        if self.solver and (not application or application == self.solver.name):
+            logs = [*filter(Path.exists, logs), self.solver.path]
+        return logs
+
+    def field(self, name: str, patch: str | None) -> Array:
+        """Return a field at the time when the solver ended."""
+        self._reconstruct(name)
+        times = time_folders(self.case)
+        if self._ended is not None and times and not self._is_at_end(times[-1]):
+            raise sc.SimulationError(
+                f"the run ended at {self._ended:g}, but its last time folder is {times[-1].name}. "
+                "Make endTime a multiple of writeInterval"
+            )
+        # potentialFoam has no time loop, and writes into the first folder.
+        at_zero = self.solver is not None and "potentialfoam" in self.solver.name.lower()
+        return read_field(self.case, name, patch, at_zero and self._ended is None)
+
+    @cached_property
+    def _ended(self) -> float | None:
+        return float(time) if self.solver and (time := self.solver.last_time) else None
+
+    def _is_at_end(self, folder: Path) -> bool:
+        ended = self._ended or 0
+        return float(folder.name) >= ended - 1e-5 * abs(ended)
+
+    def _reconstruct(self, field: str) -> None:
+        """Have OpenFOAM join a field that a parallel solver has left in the processor folders."""
+        if not (self.solver and "-parallel" in self.solver.command):
+            return
+        first = next(iter(sorted(self.case.glob("processor*/"))), None)
+        if first is None or not (times := time_folders(first)):
+            return
+        if find_file(self.case / times[-1].name / field) and (
+            self._ended is not None or float(times[-1].name)
+        ):
+            return
+        region = field.partition("/")[0]
+        region = region if (first / "constant" / region / "polyMesh").is_dir() else ""
+        where = ["-case", str(self.case.relative_to(self._run))] * (self.case != self._run)
+        where += ["-region", region] * bool(region)
+        # A mesh that was made in parallel does not know its place in the whole.
+        for mesh in (first / time / region / "polyMesh" for time in ("constant", times[-1].name)):
+            if any(mesh.glob("faces*")) and not any(mesh.glob("cellProcAddressing*")):
+                when = "-constant" if "constant" in mesh.relative_to(first).parts else "-latestTime"
+                self._runner.run("reconstructParMesh", ["reconstructParMesh", when, *where])
+        when = "-latestTime" if float(times[-1].name) else "-withZero"
+        self._runner.run("reconstructPar", ["reconstructPar", when, *where])
