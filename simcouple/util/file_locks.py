@@ -28,7 +28,10 @@ class LinkLock:
         """Take the lock if it is free. This does not wait."""
         if (owner := self._owner()) and not _is_alive(owner):
             self._remove(owner)
-        return _create(self.path)
+        with suppress(FileExistsError):
+            os.symlink(f"{os.getpid()}@{socket.gethostname()}", self.path)
+            return True
+        return False
 
     def release(self) -> None:
         with suppress(OSError):
@@ -66,14 +69,6 @@ def locked(descriptor: int, link: Path) -> Iterator[None]:
     finally:
         if fallback:
             fallback.release()
-
-
-def _create(link: Path) -> bool:
-    try:
-        os.symlink(f"{os.getpid()}@{socket.gethostname()}", link)
-    except FileExistsError:
-        return False
-    return True
 
 
 def _is_alive(owner: str) -> bool:

@@ -15,6 +15,9 @@ MAX_NESTING = 50
 _TEXT_OR_COMMENT = re.compile(
     r'"""(?:\\.|[^\\])*?"{3,5}|"(?:\\.|[^"\\])*+"|' r"'''.*?'{3,5}|'[^']*+'|#[^\n]*+", re.S
 )
+_LONG_DOTTED_KEY = re.compile(
+    rf"""(?:\.[ \t]*(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){{{MAX_NESTING}}}"""
+)
 _HINTS = (
     ("\N{NO-BREAK SPACE}", "This line has a non-breaking space. Type its spaces again."),
     (r"[“”‘’]", "Use straight quotes."),  # noqa: RUF001
@@ -40,9 +43,7 @@ def _parse(data: bytes) -> dict[str, Any]:
         raise InputError(f"is packed with {packing}. Unpack it first.")
     text = decode_text(data)
     # tomllib needs quadratic time for a long dotted key.
-    if re.search(
-        rf"""(?:\.[ \t]*(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){{{MAX_NESTING}}}""", text
-    ):
+    if _LONG_DOTTED_KEY.search(text):
         raise InputError(f"nests deeper than {MAX_NESTING} levels.")
     try:
         tables = tomllib.loads(text)
@@ -80,10 +81,8 @@ def _word_outside_comments(text: str, pattern: str) -> str | None:
 
 
 def _depth(value: object) -> int:
-    items = (
-        value.values() if isinstance(value, dict) else value if isinstance(value, list) else None
-    )
-    return 0 if items is None else 1 + max(map(_depth, items), default=0)
+    items = list(value.values()) if isinstance(value, dict) else value
+    return 1 + max(map(_depth, items), default=0) if isinstance(items, list) else 0
 
 
 def _explain(message: str, text: str, guessed: str) -> str:

@@ -43,7 +43,7 @@ class Programs:
                 line = re.sub(rf"""(?<![^\s;|&(])(["']?){re.escape(word)}\1""", quoted, line)
         return line
 
-    def without_locations(self, line: str) -> str:
+    def portable(self, line: str) -> str:
         """Return the line for the cache key, which must not depend on where programs lie."""
         for word, path in self._elsewhere.items():
             # Its own folder stays: v2/run.py imports other files than v1's.

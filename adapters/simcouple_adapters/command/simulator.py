@@ -95,7 +95,7 @@ class Command(sc.Simulator):
         self.copies_files = self._programs.all_copied
 
     def with_options(self, **overrides: Any) -> Self:
-        """Return a copy with other options. It keeps the patterns of `files`, and `declarations`."""
+        """Return a copy with other options, but the same `declarations` and file patterns."""
         declarations = overrides.pop("declarations", self._driver and self._driver.declarations)
         other = super().with_options(**{"files": self._patterns} | overrides)
         if other._driver and declarations:
@@ -120,7 +120,9 @@ class Command(sc.Simulator):
         try:
             if self._driver:
                 env |= self._driver.begin(run, environment(env)["PATH"])
-                results = self._run_driver(self._driver, inputs.steps, values, run, env)
+                # As in Dakota, a driver's results count after any exit status but 255.
+                exits = _run_steps(inputs.steps, values, run.workdir, env, range(1, 255))
+                results = self._driver.results(run, self._programs.scripts.values(), exits)
             else:
                 _run_steps(inputs.steps, values, run.workdir, env)
         except sc.SimulationError as error:
@@ -155,9 +157,7 @@ class Command(sc.Simulator):
         for key in declared.keys() & {"copy_files", "link_files"}:
             declared[key] = {path.name: path for path in declared[key]}
         for key in ("command", "setup"):
-            declared[key] = [
-                self._programs.without_locations(line) for line in getattr(self.options, key)
-            ]
+            declared[key] = [self._programs.portable(line) for line in getattr(self.options, key)]
         templates = {str(place): template.source for place, template in self._templates.items()}
         scripts: dict[str, list[Path]] = {}
         for path in self._programs.scripts.values():
@@ -185,16 +185,6 @@ class Command(sc.Simulator):
     def _fixed_env(self) -> dict[str, str]:
         """Return the added environment variables that are the same for every run."""
         return {name: value for name, value in self._env.items() if "{{" not in value}
-
-    def _run_driver(
-        self, driver: Driver, steps: list[Step], values: Params, run: sc.Run, env: dict[str, str]
-    ) -> dict[str, float]:
-        """Run a Dakota driver. As in Dakota, its results count after any exit status but 255."""
-        remarks = _run_steps(steps, values, run.workdir, env, tolerated=range(1, 255))
-        try:
-            return driver.results(run, self._programs.scripts.values())
-        except sc.SimulationError as error:
-            raise sc.SimulationError(", and ".join([*remarks, str(error)])) from None
 
     def _missing_file_hint(self, run: sc.Run) -> str:
         """Return a hint if a run's error names a file that was not copied to it, or else ""."""
@@ -227,7 +217,7 @@ def _run_steps(
     tolerated: range = range(0),
 ) -> list[str]:
     """Run the steps in turn. Return the messages of those that end with a `tolerated` status."""
-    groups, remarks = [], []
+    groups, exits = [], []
     try:
         for step in steps:
             try:
@@ -235,7 +225,7 @@ def _run_steps(
             except ExitError as error:
                 if error.code not in tolerated:
                     raise
-                remarks.append(str(error))
+                exits.append(str(error))
     finally:
         kill_process_groups(groups)
-    return remarks
+    return exits

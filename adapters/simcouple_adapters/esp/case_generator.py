@@ -124,7 +124,7 @@ def _mesh(fineness: int) -> str:
 
 
 def _zones(fineness: int) -> str:
-    """Return the topoSetDict, which gives each slot a face zone and a zone of the cells beside it."""
+    """Return the topoSetDict, which gives each slot a face zone and a cell zone."""
     actions = []
     for name, (x, columns, rows, _) in SLOTS.items():
         low, high = corner(x, columns.start, rows.start), corner(x, columns.stop, rows.stop)
@@ -159,7 +159,7 @@ def _field(name: str) -> str:
 
 
 def _plate(slot: str, kind: str) -> str:
-    """Return a plate's entry. Plates of one kind share their patches, which speeds the solver up."""
+    """Return a plate's entry. Plates of one kind share their patches, for speed."""
     sides = [
         "name blocked; type wall;"
         if kind == "blocked"

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import simcouple as sc
 from simcouple.toolkit import suggest
-from simcouple_adapters.fmu.variables import Variable, element_names, read_variable
+from simcouple_adapters.fmu.variables import Variable, element_names
 
 _MAX_MB, _MAX_XML_MB = 8192, 256
 _MAX_ELEMENTS = 100_000
@@ -52,7 +52,7 @@ class ModelDescription:
             if v.type in ("Binary", "Clock") or (v.shape and v.type == "String")
         }
         usable = (v for v in found.modelVariables if v.name not in self._unsupported)
-        self.variables = {v.name: read_variable(v) for v in usable}
+        self.variables = {v.name: Variable(v) for v in usable}
 
     def named(self, causality: str) -> list[str]:
         """Return the names of the variables with this causality, such as "output"."""
@@ -75,7 +75,7 @@ class ModelDescription:
         return Scalar(array.element(position), match[1], position)
 
     def elements(self, name: str) -> list[str]:
-        """Return the names of an array's elements, or [] for a scalar. FMI 2 lists only elements."""
+        """Return the names of an array's elements, or [] for a scalar."""
         if name not in self.variables:
             matches = (_ELEMENT.fullmatch(n) for n in self.variables if n.startswith(f"{name}["))
             return [match[0] for match in matches if match and match[1] == name]

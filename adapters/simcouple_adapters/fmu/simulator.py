@@ -182,9 +182,8 @@ class Fmu(sc.Simulator):
             raise sc.InputError(f"the FMU gives none after {start:g}. Set one.", "stop_time")
         # FMPy's default would lengthen the FMU's step, which changes some models' results.
         step = options.step or own.get("stepSize") or (stop - start) / _DEFAULT_STEPS
-        if (stop - start) / step > _MAX_STEPS:
+        if (steps := (stop - start) / step) > _MAX_STEPS:
             raise sc.InputError(f"{step:g} makes over {_MAX_STEPS:,} steps. Raise it.", "step")
-        steps = (stop - start) / step
         if self._fmu.has_fixed_step and not math.isclose(steps, round(steps)):
             raise sc.InputError(f"must divide {stop - start:g}, as the FMU cannot vary it.", "step")
         return start, stop, min(step, stop - start)
@@ -204,9 +203,7 @@ class Fmu(sc.Simulator):
                 if signal.after is not None and signal.after >= self._stop:
                     raise sc.InputError(f"must be before the stop time, {self._stop:g}.", "after")
         if not signals:
-            hints = (
-                fmu.hint(name, []) for name in fmu.named("output") if fmu.variables[name].shape
-            )
+            hints = (fmu.hint(n, []) for n in fmu.named("output") if fmu.variables[n].shape)
             raise sc.InputError(
                 f"the FMU has none that is read by default. {next(hints, '')} "
                 "Name a variable: outputs.NAME = {}.".replace("  ", " "),

@@ -1,9 +1,9 @@
 """An FMU's variables: their types, bounds and start values, and the elements of arrays."""
 
+import copy
 import itertools
 import math
 import re
-from dataclasses import dataclass, replace
 from typing import Any
 
 import simcouple as sc
@@ -16,7 +16,6 @@ _HUGE, _OUT_OF_SCALE = {float: 1e15, int: 1e9}, {float: 1e9, int: 1e3}
 factor of the variable's other values, as the mass of a star would be."""
 
 
-@dataclass(frozen=True)
 class Variable:
     """A variable of an FMU: a scalar, or an array whose `start` is in row-major order.
 
@@ -25,17 +24,23 @@ class Variable:
     `is_guess` says that the start value is only the first guess of an iteration.
     """
 
-    kind: type
-    causality: str
-    start: Any
-    is_settable: bool
-    is_guess: bool
-    low: Any
-    high: Any
-    choices: tuple[int, ...]
-    type_range: tuple[int, int] | None
-    shape: tuple[int, ...]
-    sized_by: tuple[str, ...]
+    def __init__(self, found: Any) -> None:
+        """Read the variable that FMPy has `found` in a model description."""
+        self.kind = kind = _KINDS.get(found.type.rstrip("2346"), int)
+        try:
+            self.start: Any = None if found.start is None else _start(found, kind)
+            self.low, self.high = _bound(found, "min", kind), _bound(found, "max", kind)
+            items = [int(item.value) for item in getattr(found.declaredType, "items", None) or ()]
+        except (ValueError, OverflowError) as error:
+            message = f"the FMU's variable {found.name!r} is malformed: {error}."
+            raise sc.InputError(message) from None
+        self.causality: str = found.causality
+        self.is_settable = self.start is not None and found.variability != "constant"
+        self.is_guess: bool = found.initial == "approx"
+        self.choices = (False, True) if kind is bool else tuple(items)
+        self.type_range = _type_range(found.type)
+        self.shape: tuple[int, ...] = tuple(found.shape or ())
+        self.sized_by = [d.variable.name for d in found.dimensions if d.start is None]
 
     @property
     def size(self) -> int:
@@ -43,8 +48,10 @@ class Variable:
 
     def element(self, position: int) -> "Variable":
         """Return the scalar at this position of an array."""
-        start = self.start[position % len(self.start)] if self.start else None
-        return replace(self, start=start, shape=())
+        element = copy.copy(self)
+        element.start = self.start[position % len(self.start)] if self.start else None
+        element.shape = ()
+        return element
 
     def parameter(self) -> object | None:
         """Return the variable as a study's parameter, or None if the FMU does not bound it."""
@@ -87,41 +94,18 @@ class Variable:
         return bool(abs(bound) >= max(_HUGE[self.kind], _OUT_OF_SCALE[self.kind] * scale))
 
 
-def read_variable(found: Any) -> Variable:
-    """Return the variable that FMPy has found in a model description."""
-    kind, declared = _KINDS.get(found.type.rstrip("2346"), int), found.declaredType
-
-    def bound(key: str) -> Any:
-        own = getattr(found, key)
-        text: Any = getattr(declared, key, None) if own is None else own
-        is_finite = kind in _LARGEST and text is not None and abs(float(text)) < _LARGEST[kind]
-        return _value(text, kind) if is_finite else None
-
-    try:
-        start = None if found.start is None else _start(found, kind)
-        low, high = bound("min"), bound("max")
-        items = [int(item.value) for item in getattr(declared, "items", None) or ()]
-    except (ValueError, OverflowError) as error:
-        raise sc.InputError(f"the FMU's variable {found.name!r} is malformed: {error}.") from None
-    return Variable(
-        kind=kind,
-        causality=found.causality,
-        start=start,
-        is_settable=start is not None and found.variability != "constant",
-        is_guess=found.initial == "approx",
-        low=low,
-        high=high,
-        choices=(False, True) if kind is bool else tuple(items),
-        type_range=_type_range(found.type),
-        shape=tuple(found.shape or ()),
-        sized_by=tuple(d.variable.name for d in found.dimensions if d.start is None),
-    )
-
-
 def element_names(array: str, shape: tuple[int, ...]) -> list[str]:
     """Return names such as `A[1,2]` in row-major order. They count from 1, as in Modelica."""
     indices = itertools.product(*(range(1, length + 1) for length in shape))
     return [f"{array}[{','.join(map(str, index))}]" for index in indices]
+
+
+def _bound(found: Any, key: str, kind: type) -> Any:
+    """Return the variable's own "min" or "max", or else its type's, or None if it has neither."""
+    own = getattr(found, key)
+    text: Any = getattr(found.declaredType, key, None) if own is None else own
+    is_finite = kind in _LARGEST and text is not None and abs(float(text)) < _LARGEST[kind]
+    return _value(text, kind) if is_finite else None
 
 
 def _start(found: Any, kind: type) -> Any:

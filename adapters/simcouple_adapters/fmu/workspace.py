@@ -28,12 +28,12 @@ def unpack(model: Path, folder: Path) -> None:
                 Path(archive.extract(member, folder)).chmod(0o755)
 
 
-def mentioned_paths(unpacked: Path, study_folder: Path) -> list[str]:
+def mentioned_paths(unpacked: Path, study: Path) -> list[str]:
     """Return the relative paths in the FMU that begin with something in the study's folder.
 
     A lookup table's file name, for example, is a start value or a string in the FMU's binary.
     """
-    beside = {b".", b"..", *os.listdir(os.fsencode(study_folder))}
+    beside = {b".", b"..", *os.listdir(os.fsencode(study))}
     found: set[bytes] = set()
     for path in filter(Path.is_file, unpacked.rglob("*")):
         if path.suffix in (".so", ".dylib", ".xml") or path.stat().st_size <= _MAX_RESOURCE_BYTES:
@@ -42,20 +42,16 @@ def mentioned_paths(unpacked: Path, study_folder: Path) -> list[str]:
     return sorted(map(os.fsdecode, found))
 
 
-def relative_paths(values: Iterable[object], study_folder: Path) -> list[Path]:
+def relative_paths(values: Iterable[object], study: Path) -> list[Path]:
     """Return the files that the values would mean as paths from the study's folder."""
     texts = (value for value in values if isinstance(value, str) and not os.path.isabs(value))
-    paths = (
-        Path(os.path.normpath(study_folder / text))
-        for text in texts
-        if (study_folder / text).name != ".."
-    )
-    return [path for path in paths if os.path.isdir(path.parent) and path != study_folder]
+    paths = (Path(os.path.normpath(study / text)) for text in texts if (study / text).name != "..")
+    return [path for path in paths if os.path.isdir(path.parent) and path != study]
 
 
 @contextmanager
 def workspace(
-    run: sc.Run, study_folder: Path, listed: list[Path], mentioned: list[Path]
+    run: sc.Run, study: Path, listed: list[Path], mentioned: list[Path]
 ) -> Iterator[Path]:
     """Change into a mirror of the study's folder, and yield a new copy of the unpacked FMU."""
     copy = run.workdir / "unpacked.fmu"
@@ -65,26 +61,26 @@ def workspace(
             link = Path(stack.enter_context(TemporaryDirectory(prefix="simcouple-")), "fmu")
             link.symlink_to(copy)
             copy = link
-        stack.enter_context(chdir(_mirror(study_folder, listed, mentioned, run.workdir)))
+        stack.enter_context(chdir(_mirror(study, listed, mentioned, run.workdir)))
         stack.enter_context(_forgetting_imports(copy))
         yield copy
 
 
-def _mirror(study_folder: Path, listed: list[Path], mentioned: list[Path], workdir: Path) -> Path:
+def _mirror(study: Path, listed: list[Path], mentioned: list[Path], workdir: Path) -> Path:
     """Lay the files out below `workdir` as they lie around the study.
 
     Return the study's folder there.
     """
     paths = sorted({Path(os.path.normpath(path)) for path in (*listed, *mentioned)})
-    top = os.path.commonpath([study_folder, *(path.parent for path in paths)])
-    current = workdir / study_folder.relative_to(top)
+    top = os.path.commonpath([study, *(path.parent for path in paths)])
+    current = workdir / study.relative_to(top)
     current.mkdir(parents=True, exist_ok=True)
     for path in paths:  # A folder comes before what it holds.
         target = workdir / path.relative_to(top)
         target.parent.mkdir(parents=True, exist_ok=True)
         if os.path.exists(target):
             continue
-        if path in listed and not path.is_relative_to(study_folder):
+        if path in listed and not path.is_relative_to(study):
             target.symlink_to(path)  # It may be large, and is mostly opened by its absolute path.
         elif path in listed or os.path.isfile(path):
             copy_files(path, target)

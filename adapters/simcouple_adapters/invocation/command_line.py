@@ -56,7 +56,7 @@ class Step:
         slotted = text.join(lambda _: f"\0{next(numbers)}\0")
         self._words = split(slotted)
         self.unquotable = self._placeholders_in(match[0] for match in _NESTED.finditer(slotted))
-        """The placeholders in a here-document or a quoted $(...), where other quoting rules hold."""
+        """The placeholders in a here-document or a quoted $(...), where quoting differs."""
         self.reinterpreted: list[Placeholder] = []
         """The placeholders that reach a shell within a shell, where no quoting protects them."""
         if needs_shell(slotted):
@@ -152,7 +152,7 @@ def _script_positions(words: list[str]) -> list[int]:
 
 
 def _with_variables(script: str, texts: list[str]) -> str:
-    """Return the script with each slot replaced by its plain value, or else by a quoted variable."""
+    """Return the script with each slot replaced by its plain value or a quoted variable."""
 
     def slots_in(piece: str, quote: str) -> str:
         def fill(slot: re.Match[str]) -> str:

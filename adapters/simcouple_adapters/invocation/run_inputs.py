@@ -93,7 +93,7 @@ class RunInputs:
 
 
 def text_values(placeholders: list[Placeholder], space: sc.Space) -> Iterator[tuple[str, str]]:
-    """Yield the name and the value of each text that a parameter may put into these placeholders."""
+    """Yield the name and each text value of the parameters that these placeholders use."""
     names = {name for placeholder in placeholders for name in placeholder.names}
     for name, parameter in space.items():
         if name in names:

@@ -16,19 +16,11 @@ from simcouple_adapters.invocation.run_inputs import RunInputs
 from simcouple_adapters.openfoam.applications.convergence import is_steady_scheme, judge_convergence
 from simcouple_adapters.openfoam.applications.runner import ApplicationRunner
 from simcouple_adapters.openfoam.base_simulator import FoamSimulator
+from simcouple_adapters.openfoam.case import step_plan
 from simcouple_adapters.openfoam.case.case_copy import copy_case
 from simcouple_adapters.openfoam.case.case_edits import CaseEdits
 from simcouple_adapters.openfoam.case.decomposition import decompose_into, has_regions
 from simcouple_adapters.openfoam.case.source_case import Case, without_orig_folder
-from simcouple_adapters.openfoam.case.step_plan import (
-    is_parallel,
-    omitted_utilities,
-    overwritten_files,
-    plan_steps,
-    program_name,
-    reads_varied_file,
-    unused_dictionaries,
-)
 from simcouple_adapters.openfoam.dictionaries.entry_edits import Entry
 from simcouple_adapters.openfoam.foam_files import time_folders
 from simcouple_adapters.openfoam.postprocessing.foam_output import FoamOutput
@@ -91,7 +83,7 @@ class OpenFoam(FoamSimulator):
         produced = {output.file for output in chosen.outputs.values() if output.file}
         self._case = case = Case(self._folder_of_case(), self.folder, chosen.files, given, produced)
         self._edits = CaseEdits(case, chosen.entries, chosen.templates, self.folder)
-        self._steps = plan_steps(
+        self._steps = step_plan.plan_steps(
             case, chosen.steps, self._edits.varied, chosen.cores, bool(chosen.setup)
         )
         self._lines = [*self._steps.once, *self._steps.each_run]
@@ -168,7 +160,7 @@ class OpenFoam(FoamSimulator):
             if any("{{" in line for line in self.options.setup):
                 raise sc.InputError("runs once for all designs, so it takes no {{ ... }}.", "setup")
             for line in self.options.setup:
-                if reads_varied_file(line, self._case, self._edits.varied):
+                if step_plan.reads_varied_file(line, self._case, self._edits.varied):
                     raise sc.InputError(f"{line} reads a parameter. Move it to `steps`.", "setup")
             inputs = RunInputs(
                 self._steps.each_run, self._edits.templates, self._env, space, "steps"
@@ -180,26 +172,23 @@ class OpenFoam(FoamSimulator):
 
     def _require_solver_as_step(self) -> None:
         """Refuse an entry that changes the solver, since the default steps would ignore it."""
-        application = self._case.values("system/controlDict").get("application")
+        solver = self._case.values("system/controlDict").get("application")
         for name, entry in self.options.entries.items():
             is_solver = (entry.file, entry.key) == ("system/controlDict", "application")
-            if is_solver and entry.value != application and not self.options.steps:
+            if is_solver and entry.value != solver and not self.options.steps:
                 raise sc.InputError(
-                    f"would have no effect, since {application} runs. Name the solver under `steps`.",
+                    f"would have no effect, since {solver} runs. Name the solver under `steps`.",
                     f"entries.{name}",
                 )
 
     def _warn_of_omissions(self) -> None:
         """Warn where the steps seem to leave out something that the user counts on."""
         case, chosen = self._case, self.options
-        for place in unused_dictionaries(case, self._edits.varied, [*chosen.setup, *self._lines]):
-            _log.warning("%s has no effect: its application is not among the steps.", place)
+        step_plan.warn_of_unused_files(case, self._edits.varied, [*chosen.setup, *self._lines])
         if chosen.cores == 1 and "runParallel" in case.scripts.get("Allrun", ""):
             _log.warning("Allrun runs in parallel. Set `cores`, so that runs do not share cores.")
-        for place, original in overwritten_files(case, self._edits.varied):
-            _log.warning("A script replaces %s by %s, which has no parameter.", place, original)
-        if not chosen.steps and not chosen.setup and (names := omitted_utilities(case)):
-            _log.warning("%s is not run. If the case needs it, list the `steps`.", ", ".join(names))
+        if not chosen.steps and not chosen.setup:
+            step_plan.warn_of_omitted_utilities(case)
         if not chosen.steps and case.find("system/blockMeshDict") and len(self._lines) == 1:
             _log.info("The case's mesh is used as it is. To mesh anew, list the `steps`.")
         later = [t.name for t in time_folders(case.folder) if t not in case.parts.values()]
@@ -260,4 +249,9 @@ class OpenFoam(FoamSimulator):
     ) -> None:
         for line, step in zip(lines, steps, strict=True):
             command, variables = step.fill(values)
-            runner.run(program_name(line), command, variables, self._mpi * is_parallel(line))
+            runner.run(
+                step_plan.program_name(line),
+                command,
+                variables,
+                self._mpi * step_plan.is_parallel(line),
+            )

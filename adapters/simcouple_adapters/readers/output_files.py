@@ -54,7 +54,7 @@ def read_text(path: Path) -> str:
 
 def read_chunks(path: Path) -> Iterator[str]:
     """Yield the same text as `read_text` in chunks, so that the file may be of any size."""
-    with _naming_unreadable(path), open_text(path) as text:
+    with open_text(path) as text:
         held = ""
         while chunk := text.read(CHUNK):
             chunk = held + chunk
@@ -66,7 +66,7 @@ def read_chunks(path: Path) -> Iterator[str]:
 
 def read_end(path: Path, size: int = _END_BYTES) -> str:
     """Return the text of the file's last `size` bytes, so that a log may be of any size."""
-    with _naming_unreadable(path), open(path, "rb") as file:
+    with open(path, "rb") as file:
         encoding = detect_encoding(file.read(400))
         encoding = None if encoding == "utf-8" else encoding  # Only UTF-16 and -32 show so early.
         start = file.seek(max(0, path.stat().st_size - size) & ~3)
@@ -83,14 +83,6 @@ def read_last_line(path: Path) -> str:
         if newline or path.stat().st_size <= size:
             return line.strip()
     return f"...{line}"  # What is left of a name or a number must not pass for one.
-
-
-@contextmanager
-def _naming_unreadable(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise sc.InputError(f"cannot be read: {error.strerror}.", file=str(path)) from None
 
 
 def _without_colours(text: str) -> str:

@@ -173,7 +173,8 @@ def naming_output(name: str, where: str) -> Iterator[None]:
     """Turn an error raised inside into a `SimulationError` that names the output and its source."""
     try:
         yield
-    except (sc.SimulationError, sc.InputError) as error:
+    except (sc.SimulationError, sc.InputError, OSError) as error:
         cause = error.message if isinstance(error, sc.InputError) else error
+        cause = f"cannot be read: {error.strerror}." if isinstance(error, OSError) else cause
         hint = '. Say which: decimal = "," or decimal = "."' * str(cause).endswith("or thousands")
         raise sc.SimulationError(f"no output {name!r} in {where}: {cause}{hint}") from None

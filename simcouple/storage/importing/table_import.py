@@ -57,7 +57,7 @@ def import_rows(
 ) -> Imported:
     """Add a table's rows to the cache of the model that `profile` describes."""
     names = [*problem.space, *options.map.values(), *(profile.outputs or ())]
-    names += (needed.name for needed in (*problem.objectives, *problem.limits))
+    names += [goal.name for goal in problem.objectives] + [limit.name for limit in problem.limits]
     choices = [c for p in problem.space.values() if isinstance(p, Choice) for c in p.choices]
     with in_file(path):
         table = read_results(path, names, list(map(str, choices)), options)

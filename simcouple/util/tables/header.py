@@ -17,11 +17,12 @@ from simcouple.util.tables.rows import (
     Row,
     is_numeric,
     split_cells,
+    split_rows,
     starts_with_comment_mark,
     trimmed,
 )
 
-SEPARATORS = ("\t", ";", ",", "|", " ")
+_SEPARATORS = ("\t", ";", ",", "|", " ")
 SEARCHED_ROWS = 200
 """How many rows are scored as headers. More allow a longer preamble, and take longer."""
 _HEADER_DISTANCE = 4
@@ -37,7 +38,29 @@ class Header(NamedTuple):
     number: int
 
 
-def first_header_with(
+def find_header(
+    records: list[Record],
+    columns: Sequence[str | int],
+    given: Sequence[str] | None,
+    decimal: str | None,
+) -> Header:
+    """Return the header of a text's table. With `given` names, only the separator is sought."""
+    if columns and not given and (found := _first_header_with(columns, records, decimal)):
+        return found
+    if any("\0" in text for _, text in records):
+        raise InputError("is not a table. Save it as .csv or .xlsx.")
+    heads = {s: split_rows(records[:SEARCHED_ROWS], s, len(given or "?")) for s in _SEPARATORS}
+    if given:
+        best = max(heads, key=lambda s: sum(len(row.cells) == len(given) for row in heads[s]))
+        return Header([*given], best, 0)
+    wanted = [column for column in columns if isinstance(column, str)]
+    if columns and not wanted:  # A guess could take the first row of numbers for the header.
+        raise InputError(f"no table has numbers in a column {columns[-1]}")
+    scored = (likeliest_header(rows, separator, wanted) for separator, rows in heads.items())
+    return max(scored, key=lambda pair: pair[0])[1]
+
+
+def _first_header_with(
     columns: Sequence[str | int], records: list[Record], decimal: str | None
 ) -> Header | None:
     """Return the header of the first table that has all these columns, and numbers below it."""

@@ -4,14 +4,8 @@ import re
 from collections.abc import Sequence
 
 from simcouple.util.errors import InputError
-from simcouple.util.tables.header import (
-    SEARCHED_ROWS,
-    SEPARATORS,
-    Header,
-    first_header_with,
-    likeliest_header,
-)
-from simcouple.util.tables.rows import Record, Row, is_numeric, split_records, split_rows, trimmed
+from simcouple.util.tables.header import Header, find_header, likeliest_header
+from simcouple.util.tables.rows import Row, is_numeric, split_records, split_rows, trimmed
 from simcouple.util.tables.table import Table
 from simcouple.util.tables.workbooks import is_workbook, read_sheets
 from simcouple.util.text_files import decode_text, guess_encoding
@@ -43,7 +37,7 @@ def parse_table(
         if isinstance(content, bytes):
             content = decode_text(content, guess_encoding(content, wanted))
         records = list(split_records(re.sub(r"\r\n?", "\n", content)))
-        found = _find_header(records, columns, header, decimal)
+        found = find_header(records, columns, header, decimal)
         rows = split_rows(records, found.separator, len(found.names))
     if not rows:
         raise InputError("is empty.")
@@ -53,27 +47,6 @@ def parse_table(
         raise InputError("has no header that names its columns.")
     names, label = [name.strip() for name in found.names], "line" if found.separator else "row"
     return Table(names, _rows_below(found, rows), label, found.separator, decimal)
-
-
-def _find_header(
-    records: list[Record],
-    columns: Sequence[str | int],
-    given: Sequence[str] | None,
-    decimal: str | None,
-) -> Header:
-    if columns and not given and (found := first_header_with(columns, records, decimal)):
-        return found
-    if any("\0" in text for _, text in records):
-        raise InputError("is not a table. Save it as .csv or .xlsx.")
-    heads = {s: split_rows(records[:SEARCHED_ROWS], s, len(given or "?")) for s in SEPARATORS}
-    if given:
-        best = max(heads, key=lambda s: sum(len(row.cells) == len(given) for row in heads[s]))
-        return Header([*given], best, 0)
-    wanted = [column for column in columns if isinstance(column, str)]
-    if columns and not wanted:  # A guess could take the first row of numbers for the header.
-        raise InputError(f"no table has numbers in a column {columns[-1]}")
-    scored = (likeliest_header(rows, separator, wanted) for separator, rows in heads.items())
-    return max(scored, key=lambda pair: pair[0])[1]
 
 
 def _likeliest_sheet(sheets: dict[str, list[Row]], wanted: list[str]) -> list[Row]:

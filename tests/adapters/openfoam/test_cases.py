@@ -322,7 +322,8 @@ def test_mpi_stays_unbound_behind_a_launcher_that_drops_the_environment(cavity):
 
 
 def test_without_openfoam_the_message_says_how_to_install_it(cavity):
-    hiding = "from simcouple_adapters.openfoam.applications import installation as i\ni._USUAL_BASHRCS = ()"
+    hiding = "from simcouple_adapters.openfoam.applications import installation as i"
+    hiding += "\ni._USUAL_BASHRCS = ()"
     bare = cavity.write("bare/sitecustomize.py", hiding).parent
     env = {"PATH": str(Path(SIMCOUPLE).parent), "PYTHONPATH": str(bare)}
     done = cavity.cli("run", "study.toml", status=2, env=env)

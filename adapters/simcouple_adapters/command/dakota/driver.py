@@ -45,8 +45,7 @@ class Driver:
     def check(self, space: sc.Space) -> None:
         key, variables = "simulator.variables", self._options.variables
         for name, parameter in space.items():
-            values = parameter.extremes
-            if name.split() != [name] or any(map(self._is_unwritable, values)):
+            if name.split() != [name] or any(map(self._is_unwritable, parameter.extremes)):
                 raise sc.InputError(
                     "a parameters file cannot hold blanks in a name, or an empty value or one with "
                     "a line break or aprepro's quotes. Rename it.",
@@ -60,32 +59,32 @@ class Driver:
     def begin(self, run: sc.Run, path: str) -> dict[str, str]:
         """Write the parameters file, and return the driver's environment."""
         options, number = self._options, run.workdir.name
-        parameters, results = (
-            run.workdir / n for n in (options.parameters_file, options.results_file)
-        )
-        for file in (parameters, results):
+        for file in (run.workdir / options.parameters_file, run.workdir / options.results_file):
             file.parent.mkdir(parents=True, exist_ok=True)
             file.unlink(missing_ok=True)
         eval_id = int(number) + 1 if number.isdecimal() else 1
         text = parameters_text(options, self.declarations, run.params, self._command, eval_id)
-        parameters.write_text(text, encoding="utf-8")
+        (run.workdir / options.parameters_file).write_text(text, encoding="utf-8")
         return {
             "DAKOTA_PARAMETERS_FILE": options.parameters_file,
             "DAKOTA_RESULTS_FILE": options.results_file,
             "PATH": f"{run.workdir}{os.pathsep}{path}",
         }
 
-    def results(self, run: sc.Run, scripts: Iterable[Path]) -> dict[str, float]:
-        """Return the values in the results file. `scripts` are those that the command names."""
-        name = self._options.results_file
+    def results(self, run: sc.Run, scripts: Iterable[Path], exits: list[str]) -> dict[str, float]:
+        """Return the values in the results file. `scripts` are those that the command names.
+
+        `exits` tell of nonzero exit statuses, which are mentioned only if there are no results.
+        """
+        name, before = self._options.results_file, "".join(f"{text}, and " for text in exits)
         if not (run.workdir / name).is_file():
             hint = f". If it expects another response than {DEFAULT_RESPONSE}, set `responses`"
             hint *= not self._options.responses
-            raise sc.SimulationError(f"the driver did not write {name}{hint}")
+            raise sc.SimulationError(f"{before}the driver did not write {name}{hint}")
         try:
             found = read_results(read_text(run.workdir / name), self._options)
         except sc.SimulationError as error:
-            raise sc.SimulationError(f"{name}: {error}") from None
+            raise sc.SimulationError(f"{before}{name}: {error}") from None
         if len(found) == 1 and self._is_default_label(next(iter(found)), scripts):
             return {"value": found[DEFAULT_RESPONSE]}
         return found

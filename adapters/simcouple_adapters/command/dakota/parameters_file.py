@@ -53,9 +53,8 @@ def parameters_text(
     options: DriverOptions, declared: Declarations, params: Params, driver: str, number: int
 ) -> str:
     """Return the file for evaluation `number`. `driver` labels the analysis components."""
-    write = _aprepro if options.aprepro else _standard
     entries = _entries(options, declared, params, driver, number)
-    return "".join(f"{write(*entry)}\n" for entry in entries)
+    return "".join(f"{_line(*entry, options.aprepro)}\n" for entry in entries)
 
 
 def _type_of(space: sc.Space, name: str) -> str:
@@ -111,12 +110,9 @@ def _padding(text: str, width: int) -> str:
     return " " * (width - len(text.encode()))
 
 
-def _standard(tag: str, value: object, is_count: bool) -> str:
-    text = _text(value)
-    return f"{_padding(text, 43)}{text} {tag}"
-
-
-def _aprepro(tag: str, value: object, is_count: bool) -> str:
+def _line(tag: str, value: object, is_count: bool, aprepro: bool) -> str:
+    if not aprepro:
+        return f"{_padding(_text(value), 43)}{_text(value)} {tag}"
     tag = _APREPRO_TAGS[tag] if is_count else tag
     text = f'{"":21}"{value}"' if isinstance(value, str) else f"{_text(value):>22}"
     return f"{'':20}{{ {tag}{_padding(tag, 15)} = {text} }}"

@@ -109,7 +109,7 @@ class Installation:
 
 @cache
 def find_installation(bashrc: str | None, launcher: str | None) -> Installation:
-    """Return the installation that is named, or a sourced one, Debian's, or one in a usual place."""
+    """Return the named installation, or a sourced one, Debian's, or one in a usual place."""
     sourcing = ("bash", "-c", _SOURCE, bashrc) if bashrc else ()
     if launcher:  # The bashrc is then a path inside the container.
         return Installation((*split(launcher), *sourcing), _debian() or {})

@@ -1,8 +1,9 @@
 """The plan of a case's steps: which applications run, which only once, and which under MPI."""
 
+import logging
 import os
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from fnmatch import fnmatch
 from typing import NamedTuple
 
@@ -14,6 +15,8 @@ from simcouple_adapters.openfoam.case.decomposition import parallel_steps
 from simcouple_adapters.openfoam.case.source_case import Case
 from simcouple_adapters.openfoam.dictionaries.lookup import includes
 from simcouple_adapters.openfoam.foam_files import read_foam
+
+_log = logging.getLogger("simcouple")
 
 _MESHERS = frozenset(
     """blockMesh cartesianMesh checkMesh createPatch extrudeMesh extrude2DMesh fluentMeshToFoam
@@ -80,30 +83,27 @@ def is_parallel(line: str) -> bool:
     return "-parallel" in split(line) and not needs_shell(line) and not line.startswith("mpi")
 
 
-def unused_dictionaries(case: Case, varied: Collection[str], lines: list[str]) -> list[str]:
-    """Return the varied dictionaries of utilities that neither a step nor a script names."""
+def warn_of_unused_files(case: Case, varied: Collection[str], lines: list[str]) -> None:
+    """Warn of varied files that no step reads, or that a script replaces by a fixed one."""
+    scripts = "\n".join(case.scripts.values())
     programs = (split(line)[0] for line in lines)
-    if any("/" in name and os.path.normpath(name) not in case.scripts for name in programs):
-        return []
-    words = set(_WORD.findall("\n".join([*lines, *case.scripts.values()])))
-    idle = {f"{name}Dict" for name in _UTILITIES - words} - words
-    return [place for place in varied if os.path.basename(place) in idle]
-
-
-def overwritten_files(case: Case, varied: Collection[str]) -> Iterator[tuple[str, str]]:
-    """Yield each varied file that a script replaces by one that does not vary, with that one."""
-    for source, target in copies("\n".join(case.scripts.values())):
+    if all("/" not in name or os.path.normpath(name) in case.scripts for name in programs):
+        words = set(_WORD.findall("\n".join([*lines, scripts])))
+        idle = {f"{name}Dict" for name in _UTILITIES - words} - words
+        for place in (place for place in varied if os.path.basename(place) in idle):
+            _log.warning("%s has no effect: its application is not among the steps.", place)
+    for source, target in copies(scripts):
         for place in (p for p in varied if p == target or p.startswith(f"{target}/")):
-            original = source + place.removeprefix(target)
-            if original not in varied and case.find(original, [""]):
-                yield place, original
+            fixed = source + place.removeprefix(target)
+            if fixed not in varied and case.find(fixed, [""]):
+                _log.warning("A script replaces %s by %s, which has no parameter.", place, fixed)
 
 
-def omitted_utilities(case: Case) -> list[str]:
-    """Return what the case seems to need before its solver, and the default steps do not run."""
-    own = [name for name in sorted(_INITIALIZERS) if case.find(f"system/{name}Dict")]
-    own += ["setFields"] * bool(case.find("system/setFieldsDict"))
-    return list(dict.fromkeys([*_preparation(case), *own]))
+def warn_of_omitted_utilities(case: Case) -> None:
+    """Warn of what the case seems to need before its solver, and the default steps do not run."""
+    own = [n for n in (*sorted(_INITIALIZERS), "setFields") if case.find(f"system/{n}Dict")]
+    if names := ", ".join(dict.fromkeys([*_preparation(case), *own])):
+        _log.warning("%s is not run. If the case needs it, list the `steps`.", names)
 
 
 def _application(case: Case) -> str | None:
@@ -188,6 +188,6 @@ def _is_affected(line: str, case: Case, varied: Collection[str]) -> bool:
 
 
 def _references(text: str) -> list[str]:
-    """Return the words that may name files: those in quotes, or in macros such as ${../0/U!speed}."""
+    """Return the words that may name files, in quotes or in a macro like ${../0/U!speed}."""
     plain = re.sub(r"/\*.*?\*/|//[^\n]*", "", text, flags=re.S)
     return _WORD.findall(" ".join(re.findall(r'"[^"\n]*"|\$\{[^}\n]*\}|\$\S*!|\S+\.\w+', plain)))

@@ -168,9 +168,7 @@ def _read_value(stream: Iterator[Token], key: Token, text: str, depth: int) -> S
 
 def _by_position(items: list[Span], is_one_list: bool) -> dict[str, Span]:
     dictionaries = [item for item in items if item.is_dictionary]
-    return {
-        str(position): item for position, item in enumerate(dictionaries or items * is_one_list)
-    }
+    return {str(n): item for n, item in enumerate(dictionaries or items * is_one_list)}
 
 
 def _read_braces(

@@ -1,7 +1,7 @@
 """The specification of one output of an OpenFOAM case."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Literal, Self
 
 import numpy as np
@@ -11,9 +11,9 @@ import simcouple as sc
 from simcouple.toolkit import Array
 from simcouple_adapters.openfoam.postprocessing.function_objects import (
     Row,
-    is_unset,
     read_cell,
     read_table,
+    refuse_unset,
 )
 from simcouple_adapters.openfoam.postprocessing.solved_case import SolvedCase
 from simcouple_adapters.readers.output_spec import Output, naming_output
@@ -70,7 +70,7 @@ class FoamOutput(Output):
             found = self.read(name, run)
             with naming_output(name, self.file):
                 if "postProcessing" in self.file:
-                    _refuse_unset(found.values if isinstance(found, sc.Series) else [found])
+                    refuse_unset(found.values if isinstance(found, sc.Series) else [found])
             return found
         logs = solved.logs_of(self.log)
         with naming_output(name, logs[0].name):
@@ -80,11 +80,11 @@ class FoamOutput(Output):
         """Reduce the values. A table that is read as a `file` may hold unset ones too."""
         if self.column is not None and "postProcessing" in (self.file or ""):
             values = list(values)
-            _refuse_unset({"last": values[-1:], "first": values[:1]}.get(self.reduce, values))
+            refuse_unset({"last": values[-1:], "first": values[:1]}.get(self.reduce, values))
         return super().reduced(values)
 
     def _from_table(self, table: list[Row]) -> float | sc.Series:
-        """Return the output in a table. Gaps are skipped, but a gap in place of "last" is an error."""
+        """Return the output in a table. Gaps are skipped, except in the row that "last" needs."""
         rows = [row for row in table if self.rows is None or self.rows in row.line.split()]
         if not rows:
             having = f" with {self.rows!r}" * bool(self.rows)
@@ -97,7 +97,7 @@ class FoamOutput(Output):
             raise sc.SimulationError(f"{column!r} has no value in the row {rows[-1].line[:100]!r}")
         filled = [(row, cell) for row, cell in zip(rows, cells, strict=True) if cell]
         filled = filled[:1] if self.reduce == "first" else filled
-        _refuse_unset([number for _, cell in filled for number in cell])
+        refuse_unset([number for _, cell in filled for number in cell])
         if len({len(cell) for _, cell in filled}) > 1:
             raise sc.SimulationError("its rows hold both numbers and vectors. Pick some by `rows`")
         values = self._scalars(np.array([cell for _, cell in filled]))
@@ -124,11 +124,3 @@ class FoamOutput(Output):
         if not 0 <= index < width:
             raise sc.SimulationError(f"it has no component {component!r}")
         return list(values[:, index].tolist())
-
-
-def _refuse_unset(numbers: Sequence[float]) -> None:
-    for number in filter(is_unset, numbers):
-        raise sc.SimulationError(
-            f"it is {number:g}, which OpenFOAM writes where it has no value, "
-            "as for a probe outside the mesh or an empty patch"
-        )

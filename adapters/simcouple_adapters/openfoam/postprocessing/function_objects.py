@@ -1,7 +1,7 @@
 """The tables that function objects write into postProcessing/."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
@@ -181,9 +181,13 @@ def read_cell(row: Row, column: str | int, width: int, summed: bool = True) -> l
     return numbers
 
 
-def is_unset(number: float) -> bool:
-    """Return whether a number is OpenFOAM's stand-in for no value."""
-    return _UNSET <= abs(number) < float("inf") or abs(number) in _OTHER_UNSET
+def refuse_unset(numbers: Iterable[float]) -> None:
+    """Raise an error if a number is OpenFOAM's stand-in for no value."""
+    for number in (n for n in numbers if _UNSET <= abs(n) < float("inf") or abs(n) in _OTHER_UNSET):
+        raise sc.SimulationError(
+            f"it is {number:g}, which OpenFOAM writes where it has no value, "
+            "as for a probe outside the mesh or an empty patch"
+        )
 
 
 def _total(numbers: list[float], count: int, name: tuple[str, ...]) -> list[float]:
