@@ -36,10 +36,8 @@ class Driver:
 
     def prepare(self, folder: Path) -> None:
         """Fill the top of the folder as Dakota fills a work directory."""
-        for path in self._work_files:
-            copy_files(path, folder / path.name)
-        for path in self._matched:
-            if not (folder / path.name).exists():
+        for path in (*self._work_files, *self._matched):
+            if path in self._work_files or not (folder / path.name).exists():
                 copy_files(path, folder / path.name)
 
     def check(self, space: sc.Space) -> None:
