@@ -12,7 +12,7 @@ from pathlib import Path
 import psutil
 
 NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)
-"""How a file system refuses every lock, as Lustre without `flock` and NFS without `lockd` do."""
+"""The error numbers of a file system without locks, such as Lustre without `flock`."""
 
 
 class LinkLock:
@@ -28,7 +28,10 @@ class LinkLock:
         """Take the lock if it is free. This does not wait."""
         if (owner := self._owner()) and not _is_alive(owner):
             self._remove(owner)
-        return _create(self.path)
+        with suppress(FileExistsError):
+            os.symlink(f"{os.getpid()}@{socket.gethostname()}", self.path)
+            return True
+        return False
 
     def release(self) -> None:
         with suppress(OSError):
@@ -53,7 +56,7 @@ class LinkLock:
 
 @contextmanager
 def locked(descriptor: int, link: Path) -> Iterator[None]:
-    """Wait for the lock on an open file, or where there is none, for a `LinkLock` at `link`."""
+    """Hold the lock on an open file, waiting for it first. Without `flock`, use a `LinkLock`."""
     try:
         fcntl.flock(descriptor, fcntl.LOCK_EX)
         fallback = None
@@ -68,16 +71,8 @@ def locked(descriptor: int, link: Path) -> Iterator[None]:
             fallback.release()
 
 
-def _create(link: Path) -> bool:
-    try:
-        os.symlink(f"{os.getpid()}@{socket.gethostname()}", link)
-    except FileExistsError:
-        return False
-    return True
-
-
 def _is_alive(owner: str) -> bool:
-    """A process on another machine is taken to be alive."""
+    """Return whether a lock's owner still runs. One on another machine is assumed to."""
     pid, _, host = owner.partition("@")
     if host != socket.gethostname() or not pid.isdecimal():
         return True
