@@ -1,4 +1,4 @@
-"""Writes options.md from the option models."""
+"""Write reference/options.md from the option models."""
 
 from pathlib import Path
 
@@ -6,7 +6,7 @@ from simcouple.config.registry import KINDS, Registry
 from simcouple.config.run_settings import RunSettings
 from simcouple.reporting.text.options import option_rows
 
-PAGE = Path(__file__).with_name("options.md")
+PAGE = Path(__file__).parent / "reference" / "options.md"
 
 
 def page() -> str:

@@ -23,6 +23,6 @@ def holdout(seed, rounds, eta, depth, columns, l2, positive_weight, **xgboost_on
         model = HistGradientBoostingClassifier(
             max_iter=rounds, class_weight=weights, **shared, **own
         )
-    # The split depends on the seed alone, so replications of two settings are pairs.
+    # The split depends on the seed alone, so replications of two designs are pairs.
     train, test, known, truth = train_test_split(FEATURES, IS_ODD, test_size=0.2, random_state=seed)
     return {"error": 1 - model.fit(train, known).score(test, truth)}

@@ -1,4 +1,4 @@
-"""Can a study's winner be told from the router's default settings?
+"""Test whether a study's winner differs from the router's default design.
 
 python against_defaults.py study.toml [PAIRS]
 """
@@ -18,7 +18,7 @@ winner, defaults = found.best.params, found.problem.space.typical()
 
 
 class HeadToHead(sc.Optimizer):
-    """Replication k of both settings has the same seed."""
+    """Runs both designs in pairs. Replication k of each has the same seed."""
 
     def start(self):
         self.owed = [sc.Proposal(params, "replicate") for params in [winner, defaults] * pairs]

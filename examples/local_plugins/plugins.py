@@ -33,7 +33,7 @@ class Thrower(sc.Simulator):
 
 
 class Nudge(sc.Optimizer):
-    """Random steps around the best point so far."""
+    """Random steps around the best design so far."""
 
     class Options(sc.Optimizer.Options):
         step: float = 0.1

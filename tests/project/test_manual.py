@@ -2,7 +2,6 @@
 
 import ast
 import importlib
-import os
 import re
 import runpy
 import shutil
@@ -23,12 +22,24 @@ from simcouple_adapters.openfoam.outputs import FoamOutput
 from simcouple_adapters.sumo.settings import Signal
 from support import ROOT, need
 
-PAGES = {path: path.read_text() for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+PATHS = [ROOT / "README.md", ROOT / "examples/README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+PAGES = {path: path.read_text() for path in PATHS}
 MANUAL = "\n".join(text for path, text in PAGES.items() if path.name != "options.md")
 PUBLIC = {
     name: importlib.import_module(name).__all__
     for name in ("simcouple", "simcouple.toolkit", "simcouple.testing")
 }
+
+TIME = re.compile(r"(about |under )?\b\d[\d.]* (s|min|h)\b")
+TRIAL_FOLDER = re.compile(r"/\d{5}\b")
+NUMBER = re.compile(r"(?<![\w.])(-?\d+(?:\.\d+)?(?:e[+-]?\d+)?)")
+SUMO = Path(sys.executable).with_name("sumo")
+
+run_examples = runpy.run_path(str(ROOT / "docs/write_outputs.py"))["run_examples"]
+
+
+def need_sumo():
+    need([SUMO, "--version"], "SUMO and the graphics libraries that it links against")
 
 
 def blocks(text, language):
@@ -41,43 +52,70 @@ def test_a_python_snippet_runs(project, code):
     assert project.script("snippet.py").startswith("{'")
 
 
-def test_the_tutorial_finds_what_it_says(project):
-    page = PAGES[ROOT / "docs/tutorial.md"]
-    for name, text in re.findall(r'```\w+ title="(.*?)"\n(.*?)```', page, re.DOTALL):
-        project.write(name, text)
-    env = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
-    steps = ["sh", "-ec", "".join(blocks(page, "sh"))]
-    printed = subprocess.check_output(steps, cwd=project.folder, env=env, text=True)
-    assert project.json("status")["best"]["outputs"]["temperature"] == pytest.approx(48, abs=0.2)
-    assert (project.folder / "study.html").exists()
-    assert "all 4 runs succeeded" in printed and "on fresh seeds" in printed
+def agrees(printed, shown):
+    """Return whether two outputs have the same words and counts, and decimals within 1%.
+
+    Times, and the number of the trial that found the best design, may differ.
+    """
+    texts = (TRIAL_FOLDER.sub("/TRIAL", TIME.sub("TIME", text)) for text in (printed, shown))
+    ours, theirs = (" ".join(NUMBER.split(text)).split() for text in texts)
+    return len(ours) == len(theirs) and all(map(words_agree, ours, theirs))
+
+
+def words_agree(word, other):
+    are_numbers = NUMBER.fullmatch(word) and NUMBER.fullmatch(other)
+    if are_numbers and "." in word + other:
+        return float(word) == pytest.approx(float(other), rel=0.01)
+    return word == other
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "is_tolerated"),
+    [
+        ("under 0.1 s", "about 2 min", True),
+        ("48.0123", "48", True),
+        ("00017", "00003", True),
+        ("48.0123", "49.0123", False),
+        ("48.0123", "-48.0123", False),
+        ("200", "201", False),
+        ("Best", "Closest", False),
+        (" of 200", "", False),
+    ],
+)
+def test_only_times_and_last_digits_may_differ_from_a_page(old, new, is_tolerated):
+    shown = "Best of 200: 48.0123, after under 0.1 s in study.runs/1/00017"
+    assert agrees(shown.replace(old, new), shown) == is_tolerated
+
+
+@pytest.mark.parametrize(
+    "path", [path for path in PAGES if "```text output" in PAGES[path]], ids=lambda path: path.stem
+)
+def test_a_page_shows_what_its_commands_print(project, path):
+    if need_tool := {"openfoam": need_openfoam, "sumo": need_sumo}.get(path.stem):
+        need_tool()
+    outputs = list(run_examples(PAGES[path], project.folder))
+    assert outputs
+    for block, printed in outputs:
+        advice = f"If this is right, run python docs/write_outputs.py {path}"
+        assert agrees(printed, block["text"]), f"{advice}\n{printed}"
+    if "\nsimcouple report study.toml\n" in PAGES[path]:
+        assert (project.folder / "study.html").exists()
+
+
+def test_every_how_to_page_opens_with_a_study_and_its_output():
+    index = PAGES[ROOT / "docs/README.md"]
+    paths = [path for path in PAGES if path.parent.name == "how-to"]
+    assert paths
+    for path in paths:
+        opening = PAGES[path].partition("\n## ")[0]
+        assert re.search(r"```toml title=.*```sh\n.*```text output", opening, re.DOTALL), path.name
+        assert f"(how-to/{path.name})" in index
 
 
 def test_the_page_of_options_is_what_make_docs_would_write():
     written = runpy.run_path(str(ROOT / "docs/write_options.py"))["page"]()
-    assert written == PAGES[ROOT / "docs/options.md"]
+    assert written == PAGES[ROOT / "docs/reference/options.md"]
     assert "|  |\n" not in written, "an option has no docstring"
-
-
-def test_the_study_file_page_opens_with_one_that_runs(project):
-    project.write("study.toml", blocks(PAGES[ROOT / "docs/study-file.md"], "toml")[0])
-    assert project.run().trials[0].params == {"x1": 0, "x2": 5}
-
-
-def test_the_petri_page_has_a_net_and_a_study_that_run(project):
-    study, net = blocks(PAGES[ROOT / "docs/petri.md"], "toml")
-    project.write("study.toml", study)
-    project.write("net.toml", net)
-    assert project.json("eval", "--set", "speed=2")["outputs"]["sojourn"] == pytest.approx(
-        4 / 3, 0.04
-    )
-
-
-def test_the_dakota_page_has_a_study_that_runs(project):
-    project.write("study.toml", blocks(PAGES[ROOT / "docs/dakota.md"], "toml")[0])
-    project.write("beam.template", "")
-    project.write("driver.sh", "#!/bin/sh\nawk 'NR == 2 || NR == 4 { print -$1 }' $1 > $2")
-    assert project.json("eval")["outputs"] == {"area": -2.5, "stress": -100}
 
 
 @pytest.mark.parametrize("table", blocks(MANUAL, "toml"), ids=lambda table: str(len(table)))
@@ -88,15 +126,6 @@ def test_a_toml_snippet_has_only_options_that_exist(table):
         if isinstance(spec, dict) and "name" in spec:
             fields = Registry().find(kind, spec.pop("name")).load().Options.model_fields
             assert spec.keys() <= {field.alias or key for key, field in fields.items()}
-
-
-def test_the_comparing_page_opens_with_a_file_that_runs(project):
-    project.write("c.toml", blocks(PAGES[ROOT / "docs/comparing.md"], "toml")[0])
-    assert sc.compare(project.folder / "c.toml", seeds=1).overall.keys() == {
-        "ea",
-        "random",
-        "serial",
-    }
 
 
 def test_every_option_and_public_name_is_in_the_manual():
@@ -110,12 +139,15 @@ def test_every_option_and_public_name_is_in_the_manual():
 
 
 def test_every_link_leads_somewhere():
+    broken = []
     for page, text in PAGES.items():
         for target, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", text):
             path = (page.parent / target).resolve() if target else page
             titles = re.findall(r"^#+ (.*)", PAGES.get(path, ""), re.MULTILINE)
             anchors = [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles]
-            assert path.exists() and anchor in ["", *anchors], f"{page.name}: {target}#{anchor}"
+            if not (path.exists() and anchor in ["", *anchors]):
+                broken.append(f"{page.relative_to(ROOT)}: {target}#{anchor}")
+    assert broken == []
 
 
 def test_built_in_plugins_use_only_public_names():
@@ -184,8 +216,7 @@ def test_the_multiphase_examples_on_coarser_steps(examples):
 
 
 def test_tuned_signals_beat_the_starting_plan_in_sumo_run_by_hand(examples):
-    sumo = Path(sys.executable).with_name("sumo")
-    need([sumo, "--version"], "SUMO and the graphics libraries that it links against")
+    need_sumo()
     study = examples.folder / "signal_timing/study.toml"
     result = sc.run(study, evaluations=40, mode="sync", batch=2, keep="all")
 
@@ -193,7 +224,7 @@ def test_tuned_signals_beat_the_starting_plan_in_sumo_run_by_hand(examples):
         folder = study.with_suffix(".runs") / "1" / f"{trial.number:05d}"
         files = ["-n", "road.net.xml", "-r", "traffic.rou.xml", "-a", "signals.add.xml"]
         options = ["--seed", str(seed), "--time-to-teleport", "-1", "--duration-log.statistics"]
-        printed = subprocess.check_output([sumo, *files, *options], cwd=folder, text=True)
+        printed = subprocess.check_output([SUMO, *files, *options], cwd=folder, text=True)
         return float(re.search(r"TimeLoss: (\S+)", printed)[1])
 
     start, winner = result.trials[0], result.best.trials[0]
