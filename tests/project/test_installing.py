@@ -44,7 +44,7 @@ def test_no_file_sends_a_user_to_pypi_for_simcouple():
     need(["git", "-C", ROOT, "ls-files", "--error-unmatch", "README.md"], "git and a clone")
     names = subprocess.check_output(["git", "ls-files", "-z"], cwd=ROOT, text=True).split("\0")
     texts = {n: (ROOT / n).read_text(errors="replace") for n in names if (ROOT / n).is_file()}
-    assert "docs/cluster.md" in texts
+    assert "docs/how-to/cluster.md" in texts
     assert [name for name, text in texts.items() if BY_NAME.search(text)] == []
 
 

@@ -17,9 +17,9 @@ import simcouple as sc
 from foam import need_openfoam
 from simcouple.config.registry import KINDS, Registry
 from simcouple.config.run_settings import RunSettings
-from simcouple_adapters.openfoam.entries import Entry
-from simcouple_adapters.openfoam.outputs import FoamOutput
-from simcouple_adapters.sumo.settings import Signal
+from simcouple_adapters.openfoam.dictionaries.entry_edits import Entry
+from simcouple_adapters.openfoam.postprocessing.foam_output import FoamOutput
+from simcouple_adapters.sumo.timings import Signal
 from support import ROOT, need
 
 PATHS = [ROOT / "README.md", ROOT / "examples/README.md", *sorted(ROOT.glob("docs/**/*.md"))]

@@ -18,9 +18,9 @@ import psutil
 
 import simcouple as sc
 from simcouple.toolkit import install_command
-from simcouple_adapters.launching.steps import environment
-from simcouple_adapters.readers.files import read_end
-from simcouple_adapters.readers.matches import find_all
+from simcouple_adapters.invocation.command_line import environment
+from simcouple_adapters.readers.output_files import read_end
+from simcouple_adapters.readers.regex_search import find_all
 
 Backend = Literal["auto", "libsumo", "traci"]
 

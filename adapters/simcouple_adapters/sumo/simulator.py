@@ -14,9 +14,14 @@ from pydantic import Field
 
 import simcouple as sc
 from simcouple.toolkit import Files, Params, copy_files, load_object, under_key
-from simcouple_adapters.launching.placeholders import Template, Text, names_with, values_of
-from simcouple_adapters.launching.recipe import Recipe
-from simcouple_adapters.launching.steps import Lines, Step, end_groups, environment
+from simcouple_adapters.invocation.command_line import Lines, Step, environment, kill_process_groups
+from simcouple_adapters.invocation.placeholders import (
+    Template,
+    Text,
+    placeholder_names,
+    placeholder_values,
+)
+from simcouple_adapters.invocation.run_inputs import RunInputs
 from simcouple_adapters.sumo import configuration, scenario_analysis
 from simcouple_adapters.sumo.base import SumoBase
 from simcouple_adapters.sumo.connection import open_sumo, run_sumo
@@ -115,7 +120,7 @@ class Sumo(SumoBase):
                 file=str(self.options.config),
             )
         with under_key("simulator"):
-            recipe, texts = Recipe([], self._templates, {}, space), self._texts(space)
+            recipe, texts = RunInputs([], self._templates, {}, space), self._texts(space)
             if self.options.vehicle_types:
                 check_attributes(self.options.vehicle_types)
             if not self.options.setup:  # With `setup`, `prepare` checks the files that it makes.
@@ -134,7 +139,7 @@ class Sumo(SumoBase):
                 copy_files(path, folder / run_path)
         for name in self._scenario.folders_of_outputs():
             (folder / name).mkdir(parents=True, exist_ok=True)
-        end_groups([Step(line, ()).run({}, folder, environment({})) for line in self.options.setup])
+        kill_process_groups([Step(line, ()).run({}, folder, environment({})) for line in self.options.setup])
         run_sumo(["--save-template", _OPTION_LIST], folder)
         if self.options.setup:
             with under_key("simulator"):
@@ -167,14 +172,14 @@ class Sumo(SumoBase):
     def _write_run(self, run: sc.Run) -> dict[str, str]:
         """Fill the run's folder with an edited copy of the scenario, and return SUMO's options."""
         chosen, folder, scenario = self.options, run.workdir, self._scenario
-        values = values_of(run, self.takes_seed)
+        values = placeholder_values(run, self.takes_seed)
         texts = self._texts(run.params)
 
         def fill(value: Value) -> str:
             return texts[value].fill(values) if isinstance(value, str) else str(value).lower()
 
         copy_files(run.prepared, folder)
-        Recipe([], self._templates, {}, run.params).write_templates(values, folder)
+        RunInputs([], self._templates, {}, run.params).write_templates(values, folder)
         inputs = InputFiles(scenario, folder)
         set_timings(find_targets(inputs, chosen.signals), fill)
         listed = dict(scenario.inputs)
@@ -223,7 +228,7 @@ class Sumo(SumoBase):
         for key, value in self._values():
             if isinstance(value, str):
                 with under_key(key):
-                    texts[value] = Text(value, names_with(parameters))
+                    texts[value] = Text(value, placeholder_names(parameters))
         return texts
 
     def _values(self) -> Iterator[tuple[str, Value]]:

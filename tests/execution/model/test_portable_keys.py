@@ -16,7 +16,7 @@ from simcouple.execution.model.loading import forget_files, load_object
 from simcouple.storage.key_migration import rekey
 from simcouple.storage.store import Store
 from simcouple_adapters.petri import Net
-from simcouple_adapters.petri.net import Measure, Place, Transition
+from simcouple_adapters.petri.language.elements import Measure, Place, Transition
 
 DATA = Path(__file__).parent / "data"
 DIGESTS = json.loads((DATA / "language_features.json").read_text())
