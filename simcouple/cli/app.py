@@ -1,15 +1,26 @@
-"""The commands and their flags. Each imports its work when it runs, so that help is quick."""
+"""The commands and their flags. Each imports its code when it runs, so that help is quick."""
 
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
+from typer.core import TyperGroup
 
 from simcouple.cli.terminal import guarded, leave_ascii_locale
 
+
+class _GuardedGroup(TyperGroup):
+    """Runs every command with simcouple's handling of errors, signals and log messages."""
+
+    def invoke(self, ctx: Any) -> Any:
+        with guarded():
+            return super().invoke(ctx)
+
+
 app = typer.Typer(
+    cls=_GuardedGroup,
     add_completion=False,
     no_args_is_help=True,
     rich_markup_mode=None,
@@ -21,11 +32,10 @@ StudyFile = Annotated[Path, Argument(metavar="STUDY", help="The study file.")]
 StudyOrStore = Annotated[Path, Argument(metavar="STUDY", help="The study file, or a store.")]
 StoreFile = Annotated[Path | None, Option(metavar="FILE", help="Use this store.")]
 StudyNumber = Annotated[
-    int | None,
-    Option("--study", metavar="N", help="Which study of the store; default: the latest."),
+    int | None, Option("--study", metavar="N", help="Use this study of the store, not the latest.")
 ]
 OutputFile = Annotated[
-    Path | None, Option("--output", "-o", metavar="FILE", help="A .csv or .json file.")
+    Path | None, Option("--output", "-o", metavar="FILE", help="Write to this .csv or .json file.")
 ]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON object.")]
 
@@ -44,67 +54,68 @@ def simcouple(
         bool, Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
-    """Find the best settings of a slow, noisy simulator. Start with: simcouple init python demo"""
+    """Find the best design for a slow, noisy simulator. Start with: simcouple init python demo"""
 
 
 @app.command()
 def run(
     study: StudyFile,
     evaluations: Annotated[
-        int | None, Option(min=1, metavar="N", help="The study's total.")
+        int | None, Option(min=1, metavar="N", help="Set the study's total budget of evaluations.")
     ] = None,
-    workers: Annotated[int | None, Option(min=1, metavar="N", help="Evaluations at once.")] = None,
-    seed: Annotated[int | None, Option(min=0, metavar="S", help="The study's seed.")] = None,
+    workers: Annotated[int | None, Option(min=1, metavar="N", help="Run N trials at once.")] = None,
+    seed: Annotated[int | None, Option(min=0, metavar="S", help="Set the study's seed.")] = None,
     store: StoreFile = None,
-    mode: Annotated[str | None, Option(metavar="sync|async", help="In rounds, or not.")] = None,
+    mode: Annotated[
+        str | None, Option(metavar="sync|async", help="With sync, trials run in repeatable rounds.")
+    ] = None,
     executor: Annotated[
-        str | None, Option(metavar="NAME", help="With --offline, `virtual` times the study.")
+        str | None,
+        Option(metavar="NAME", help="Use this executor. Offline, `virtual` times the study."),
     ] = None,
     offline: Annotated[
-        bool, Option("--offline", help="Answer from the store, and never start the simulator.")
+        bool, Option("--offline", help="Replay stored runs, and never start the simulator.")
     ] = False,
     on_miss: Annotated[
         str | None,
-        Option(metavar="interpolate|nearest|error", help="Offline, at a point not in the store."),
+        Option(metavar="interpolate|nearest|error", help="Say how to replay a missing design."),
     ] = None,
     retry_failed: Annotated[
-        bool, Option("--retry-failed", help="Try the study's failed evaluations again.")
+        bool, Option("--retry-failed", help="Run the study's failed trials again.")
     ] = False,
     reuse_versions: Annotated[
-        bool, Option("--reuse-versions", help="Accept results from another version of the tool.")
+        bool, Option("--reuse-versions", help="Reuse runs from another version of the tool.")
     ] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Run a study, or continue it where it stopped."""
-    with guarded():
-        from simcouple.cli.run import run_command
+    """Run a study, or resume it where it stopped."""
+    from simcouple.cli.run import run_command
 
-        settings = {
-            "evaluations": evaluations,
-            "workers": workers,
-            "seed": seed,
-            "store": store,
-            "mode": mode,
-            "executor": executor,
-            "on_miss": on_miss,
-            "offline": offline or None,
-            "reuse_versions": reuse_versions or None,
-        }
-        run_command(study, settings, retry_failed, as_json)
+    settings = {
+        "evaluations": evaluations,
+        "workers": workers,
+        "seed": seed,
+        "store": store,
+        "mode": mode,
+        "executor": executor,
+        "on_miss": on_miss,
+        "offline": offline or None,
+        "reuse_versions": reuse_versions or None,
+    }
+    run_command(study, settings, retry_failed, as_json)
 
 
 @app.command()
 def check(
     study: StudyFile,
-    workers: Annotated[int | None, Option(min=1, metavar="N", help="Runs at once.")] = None,
+    workers: Annotated[int | None, Option(min=1, metavar="N", help="Make N runs at once.")] = None,
     store: StoreFile = None,
     as_json: AsJson = False,
 ) -> None:
-    """Test a coupling in a few runs: does it run, repeat, and respond to each parameter?"""
-    with guarded():
-        from simcouple.cli.check import check_command
+    """Test in a few runs that the model works, repeats and responds to each parameter."""
+    from simcouple.cli.check import check_command
 
-        check_command(study, workers, store, as_json)
+    check_command(study, workers, store, as_json)
 
 
 @app.command("eval")
@@ -112,19 +123,18 @@ def evaluate(
     study: StudyFile,
     assignments: Annotated[
         list[str] | None,
-        Option("--set", metavar="NAME=VALUE", help="Others take their default or mid-range value."),
+        Option("--set", metavar="NAME=VALUE", help="Set a parameter; others keep their default."),
     ] = None,
     seed: Annotated[
-        int | None, Option(min=0, max=2**31 - 1, metavar="S", help="The simulator's seed.")
+        int | None, Option(min=0, max=2**31 - 1, metavar="S", help="Give the simulator this seed.")
     ] = None,
     store: StoreFile = None,
     as_json: AsJson = False,
 ) -> None:
-    """Run one evaluation, and show its folder and log."""
-    with guarded():
-        from simcouple.cli.run import eval_command
+    """Run one design once, and show its outputs, folder and log."""
+    from simcouple.cli.run import eval_command
 
-        eval_command(study, assignments or [], seed, store, as_json)
+    eval_command(study, assignments or [], seed, store, as_json)
 
 
 @app.command()
@@ -134,11 +144,10 @@ def status(
     store: StoreFile = None,
     as_json: AsJson = False,
 ) -> None:
-    """Show how far a study is, also while it runs."""
-    with guarded():
-        from simcouple.cli.status import status_command
+    """Show a study's progress and best design, also while it runs."""
+    from simcouple.cli.status import status_command
 
-        status_command(study, store, number, as_json)
+    status_command(study, store, number, as_json)
 
 
 @app.command()
@@ -150,10 +159,9 @@ def export(
     as_json: AsJson = False,
 ) -> None:
     """Write a study's trials as CSV or JSON."""
-    with guarded():
-        from simcouple.cli.status import export_command
+    from simcouple.cli.status import export_command
 
-        export_command(study, store, number, output, as_json)
+    export_command(study, store, number, output, as_json)
 
 
 @app.command()
@@ -163,98 +171,95 @@ def report(
     ],
     output: Annotated[
         Path | None,
-        Option("--output", "-o", metavar="FILE", help="Default: beside STUDY, ending in .html."),
+        Option("--output", "-o", metavar="FILE", help="Write here, not beside STUDY as .html."),
     ] = None,
     number: StudyNumber = None,
     store: StoreFile = None,
 ) -> None:
     """Write the answer, with its charts and tables, as one HTML file."""
-    with guarded():
-        from simcouple.cli.report import report_command
+    from simcouple.cli.report import report_command
 
-        report_command(study, store, number, output)
+    report_command(study, store, number, output)
 
 
 @app.command()
 def draw(
     study: StudyFile,
     folder: Annotated[
-        Path, Option("--output", "-o", metavar="DIR", help="Where to write them.")
+        Path, Option("--output", "-o", metavar="DIR", help="Write the pictures into this folder.")
     ] = Path(),
     number: StudyNumber = None,
     store: StoreFile = None,
 ) -> None:
     """Write the pictures that the study's simulator and optimizer draw."""
-    with guarded():
-        from simcouple.cli.report import draw_command
+    from simcouple.cli.report import draw_command
 
-        draw_command(study, store, number, folder)
+    draw_command(study, store, number, folder)
 
 
 @app.command()
 def compare(
     file: Annotated[Path, Argument(metavar="FILE", help="The comparison file.")],
-    seeds: Annotated[int | None, Option(min=1, metavar="N", help="Repeats of each.")] = None,
-    workers: Annotated[int | None, Option(min=1, metavar="N", help="Processes at once.")] = None,
+    seeds: Annotated[int | None, Option(min=1, metavar="N", help="Compare over N seeds.")] = None,
+    workers: Annotated[int | None, Option(min=1, metavar="N", help="Use N workers.")] = None,
     store: Annotated[
-        Path | None, Option(metavar="DIR", help="The folder for its studies' stores.")
+        Path | None, Option(metavar="DIR", help="Keep the studies' stores in this folder.")
     ] = None,
     output: OutputFile = None,
     as_json: AsJson = False,
 ) -> None:
     """Run optimizers on problems over several seeds, and rank them."""
-    with guarded():
-        from simcouple.cli.compare import compare_command
+    from simcouple.cli.compare import compare_command
 
-        compare_command(file, {"seeds": seeds, "workers": workers, "store": store}, output, as_json)
+    compare_command(file, {"seeds": seeds, "workers": workers, "store": store}, output, as_json)
 
 
 cache = typer.Typer(no_args_is_help=True, rich_markup_mode=None)
-app.add_typer(cache, name="cache", help="Load results from elsewhere, or withdraw a wrong one.")
+app.add_typer(cache, name="cache", help="Load runs from elsewhere, or withdraw a wrong one.")
 
 
 @cache.command("import")
 def import_table(
     study: StudyFile,
-    table: Annotated[Path, Argument(metavar="TABLE", help="CSV, TSV, xlsx, an export, a store.")],
+    table: Annotated[Path, Argument(metavar="TABLE", help="A CSV, TSV or xlsx file, or a store.")],
     mappings: Annotated[
         list[str] | None,
         Option(
             "--map",
             metavar="NAME=COLUMN",
-            help="The column of a parameter or output. *=COLUMN: a list of all other parameters.",
+            help="Read NAME from COLUMN. With *=COLUMN, that column lists all other parameters.",
         ),
     ] = None,
     duration: Annotated[
-        str | None, Option(metavar="COLUMN", help="The column of run times, in seconds.")
+        str | None, Option(metavar="COLUMN", help="Read the runs' seconds from this column.")
     ] = None,
     header: Annotated[
-        str | None, Option(metavar="A,B,...", help="The columns' names, if the table has none.")
+        str | None, Option(metavar="A,B,...", help="Name the columns, if the table does not.")
     ] = None,
-    sheet: Annotated[str | None, Option(metavar="NAME", help="The workbook's sheet.")] = None,
-    decimal: Annotated[str | None, Option(metavar=".|,", help="The decimal mark.")] = None,
-    encoding: Annotated[str | None, Option(metavar="NAME", help="Such as cp1251.")] = None,
+    sheet: Annotated[str | None, Option(metavar="NAME", help="Read this sheet.")] = None,
+    decimal: Annotated[str | None, Option(metavar=".|,", help="Use this decimal mark.")] = None,
+    encoding: Annotated[
+        str | None, Option(metavar="NAME", help="Use this encoding, such as cp1251.")
+    ] = None,
     failed_value: Annotated[
-        float | None, Option(metavar="X", help="An objective of this value marks a failed run.")
+        float | None, Option(metavar="X", help="A run has failed if its objective is X.")
     ] = None,
     skip_bad_rows: Annotated[
         bool, Option("--skip-bad-rows", help="List bad rows, and import the others.")
     ] = False,
     new_runs: Annotated[
-        bool,
-        Option("--new-runs", help="Noisy rows are further runs, even if equal ones are stored."),
+        bool, Option("--new-runs", help="Add noisy rows as new runs, even if equal ones exist.")
     ] = False,
     store: StoreFile = None,
     as_json: AsJson = False,
 ) -> None:
-    """Put a table's rows into the cache: all of them, or none."""
-    with guarded():
-        from simcouple.cli.cache import import_command
+    """Load a table's rows into the cache as runs. If one row is bad, none is loaded."""
+    from simcouple.cli.cache import import_command
 
-        reading = {"header": header and header.split(","), "sheet": sheet, "encoding": encoding}
-        meaning = {"decimal": decimal, "duration": duration, "failed_value": failed_value}
-        options = reading | meaning | {"skip_bad_rows": skip_bad_rows, "new_runs": new_runs}
-        import_command(study, table, mappings or [], options, store, as_json)
+    reading = {"header": header and header.split(","), "sheet": sheet, "encoding": encoding}
+    meaning = {"decimal": decimal, "duration": duration, "failed_value": failed_value}
+    options = reading | meaning | {"skip_bad_rows": skip_bad_rows, "new_runs": new_runs}
+    import_command(study, table, mappings or [], options, store, as_json)
 
 
 @cache.command()
@@ -264,11 +269,10 @@ def merge(
     store: StoreFile = None,
     as_json: AsJson = False,
 ) -> None:
-    """Add another store's results and studies to this one."""
-    with guarded():
-        from simcouple.cli.cache import merge_command
+    """Add another store's runs and studies to this one."""
+    from simcouple.cli.cache import merge_command
 
-        merge_command(study, other, store, as_json)
+    merge_command(study, other, store, as_json)
 
 
 @cache.command()
@@ -279,36 +283,33 @@ def forget(
     store: StoreFile = None,
     as_json: AsJson = False,
 ) -> None:
-    """Withdraw a wrong result from the cache and from every study that used it."""
-    with guarded():
-        from simcouple.cli.cache import forget_command
+    """Withdraw a wrong run from the cache and from every study that used it."""
+    from simcouple.cli.cache import forget_command
 
-        forget_command(study, trial, number, store, as_json)
+    forget_command(study, trial, number, store, as_json)
 
 
 @app.command()
 def plugins(
     name: Annotated[
-        str | None, Argument(help="The plugin to explain, or a study file for its simulator.")
+        str | None, Argument(help="Explain this plugin, or this study file's simulator.")
     ] = None,
 ) -> None:
     """List the simulators, optimizers and executors, or explain one."""
-    with guarded():
-        from simcouple.cli.plugins import plugins_command
+    from simcouple.cli.plugins import plugins_command
 
-        plugins_command(name)
+    plugins_command(name)
 
 
 @app.command()
 def init(
-    template: Annotated[str | None, Argument(help="Leave it out to see them listed.")] = None,
-    folder: Annotated[Path, Argument(metavar="[DIR]", help="Where to write it.")] = Path(),
+    template: Annotated[str | None, Argument(help="Leave it out to list the templates.")] = None,
+    folder: Annotated[Path, Argument(metavar="[DIR]", help="Write into this folder.")] = Path(),
 ) -> None:
     """Write a working example to start from."""
-    with guarded():
-        from simcouple.cli.init import init_command
+    from simcouple.cli.init import init_command
 
-        init_command(template, folder)
+    init_command(template, folder)
 
 
 def main() -> None:

@@ -8,7 +8,7 @@ from simcouple.cli.terminal import FAILED, note, stdout_reserved
 from simcouple.config.study_file import load_study
 from simcouple.evaluation.check.procedure import check_study
 from simcouple.reporting.text.check import describe_check
-from simcouple.reporting.text.formatting import counted
+from simcouple.reporting.text.formats import counted
 from simcouple.util.errors import in_file
 
 

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from simcouple.cli.status import wants_json
-from simcouple.cli.terminal import note, stdout_reserved
+from simcouple.cli.terminal import RESUME_HINT, note, stdout_reserved
 from simcouple.comparison.run_comparison import run_comparison
 from simcouple.reporting.export import output_file
-from simcouple.reporting.text.comparison import describe, write_standings
+from simcouple.reporting.text.comparison import describe, write_rankings
 
 
 def compare_command(
@@ -20,7 +20,7 @@ def compare_command(
         with stdout_reserved():
             comparison = run_comparison(path, overrides, progress=True)
     except KeyboardInterrupt:
-        note("Interrupted. Every finished result is stored; the same command resumes.")
+        note(RESUME_HINT)
         raise
     print(json.dumps(comparison.to_dict()) if as_json else "\n".join(describe(comparison)))
     if output:
@@ -28,5 +28,5 @@ def compare_command(
             if is_json:
                 json.dump(comparison.to_dict(), stream, indent=1)
             else:
-                write_standings(comparison, stream)
+                write_rankings(comparison, stream)
         note(f"Wrote {output}.")

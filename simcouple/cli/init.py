@@ -6,17 +6,19 @@ from itertools import takewhile
 from pathlib import Path
 
 from simcouple.config.registry import Registry
-from simcouple.reporting.text.formatting import columns
+from simcouple.reporting.export import writing
+from simcouple.reporting.text.formats import columns
 from simcouple.util.errors import InputError
+from simcouple.util.text_files import decode_text
+
+_EXISTS = "exists already, so nothing was written. Name another folder."
 
 
 def init_command(template: str | None, folder: Path) -> None:
     registry = Registry()
     if template is None:
-        rows = [
-            [entry.name, "".join(_remarks(Path(entry.target))[:1])]
-            for entry in registry.entries("template")
-        ]
+        entries = registry.entries("template")
+        rows = [[entry.name, "".join(_remarks(Path(entry.target))[:1])] for entry in entries]
         print("Templates (`simcouple init TEMPLATE [DIR]` writes one)", *columns(rows), sep="\n")
         return
     source = Path(registry.find("template", template).target)
@@ -24,18 +26,13 @@ def init_command(template: str | None, folder: Path) -> None:
     files = {path: folder / path.relative_to(source) for path in sorted(found) if path.is_file()}
     for target in files.values():
         if target.exists():
-            raise InputError(
-                "exists already, so nothing was written. Name another folder.", "", str(target)
-            )
-    try:
-        for path, target in files.items():
-            target.parent.mkdir(parents=True, exist_ok=True)
+            raise InputError(_EXISTS, file=str(target))
+    for path, target in files.items():
+        with writing(target):
             shutil.copyfile(path, target)
             if path.read_bytes().startswith(b"#!"):
                 target.chmod(0o755)
-            print(f"Wrote {target}")
-    except OSError as error:
-        raise InputError(f"cannot be written: {error.strerror}.", file=str(folder)) from None
+        print(f"Wrote {target}")
     for remark in filter(None, _remarks(source)[1:]):
         print(remark)
     steps = []
@@ -49,7 +46,7 @@ def init_command(template: str | None, folder: Path) -> None:
 
 
 def _remarks(template: Path) -> list[str]:
-    """The comments that open a template's study file. The first is its purpose."""
+    """Return the comments that open a template's study file. The first states its purpose."""
     study = template / "study.toml"
-    lines = study.read_text("utf-8").splitlines() if study.exists() else []
+    lines = decode_text(study.read_bytes()).splitlines() if study.exists() else []
     return [line[2:] for line in takewhile(lambda line: line.startswith("#"), lines)]

@@ -11,7 +11,7 @@ from simcouple.config.registry import KINDS, Entry, Registry
 from simcouple.interfaces.plugin import Plugin
 from simcouple.interfaces.simulator import Simulator
 from simcouple.problem.space import Space
-from simcouple.reporting.text.formatting import columns, listing
+from simcouple.reporting.text.formats import columns, listing
 from simcouple.reporting.text.options import as_key, as_toml, option_rows
 from simcouple.util.errors import InputError, in_file, suggest, under_key
 
@@ -43,6 +43,7 @@ def plugins_command(name: str | None) -> None:
 
 
 def _of_a_study(path: Path) -> list[str]:
+    """Return the description of a study file's simulator, built with that file's options."""
     from simcouple.config.study_file import load_registry, read_tables
 
     tables, folder = read_tables(path), path.absolute().parent
@@ -64,6 +65,7 @@ def _explanation(plugin: type[Plugin]) -> list[str]:
 
 
 def _with_defaults(plugin: type[Plugin]) -> list[str]:
+    """Return what a simulator declares with its default options, if it can be built with them."""
     if not issubclass(plugin, Simulator):
         return []
     try:
@@ -73,11 +75,10 @@ def _with_defaults(plugin: type[Plugin]) -> list[str]:
 
 
 def _offered(simulator: Simulator) -> list[str]:
+    """Return lines on the parameters, outputs, objectives and constraints that it declares."""
     parameters = Space(simulator.parameters()).describe(defaults=True)
     outputs = simulator.outputs()
-    names = (
-        "known after a run, which `simcouple eval` shows" if outputs is None else ", ".join(outputs)
-    )
+    names = "`simcouple eval` shows them after a run." if outputs is None else ", ".join(outputs)
     return [
         *_block("Parameters", _entries(parameters) or ["  those that the study names"]),
         *_block("Outputs", [_wrapped(names, "  ")]),

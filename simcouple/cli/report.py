@@ -4,14 +4,14 @@ from pathlib import Path
 
 from simcouple.cli.terminal import note, stdout_reserved
 from simcouple.config.study_file import load_study
+from simcouple.reporting.export import writing
+from simcouple.reporting.html.sources import report_of
 from simcouple.reporting.plugin_pictures import plugin_pictures
 from simcouple.study.results.stored_study import read_study
 from simcouple.util.errors import InputError, in_file
 
 
 def report_command(path: Path, store: Path | None, number: int | None, output: Path | None) -> None:
-    from simcouple.reporting.html.sources import report_of
-
     with stdout_reserved():
         report = report_of(path, store, number)
         report.save(output := output or path.with_suffix(".html"))
@@ -31,9 +31,6 @@ def draw_command(path: Path, store: Path | None, number: int | None, folder: Pat
             raise InputError(f"{' and '.join(plan.labels.values())} have no pictures to draw.")
     for name, figure in pictures.items():
         target = folder / f"{name.replace('/', '_')}.png"
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
+        with writing(target):
             figure.savefig(target, dpi=110)
-        except OSError as error:
-            raise InputError(f"cannot be written: {error.strerror}.", file=str(target)) from None
         note(f"Wrote {target}.")

@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from simcouple.cli.terminal import FAILED, note, stdout_reserved
+from simcouple.cli.terminal import FAILED, RESUME_HINT, note, stdout_reserved
 from simcouple.config.plan import label_of
 from simcouple.config.study_file import load_study
 from simcouple.evaluation.required_outputs import missing_output
@@ -19,7 +19,7 @@ from simcouple.interfaces.outcome import Outcome
 from simcouple.interfaces.trial import Trial
 from simcouple.problem.parameters import Choice, Fixed
 from simcouple.problem.space import Params, Space
-from simcouple.reporting.text.formatting import counted, duration, figure, listing, setting
+from simcouple.reporting.text.formats import counted, duration, in_full, listing, rounded
 from simcouple.reporting.text.progress import Progress
 from simcouple.reporting.text.summary import summarize
 from simcouple.study.results.result import Result
@@ -51,7 +51,7 @@ def run_command(
         with suppress(OSError):  # After a hang-up there is no terminal to write to.
             if hasattr(interrupt, "result"):
                 _print_result(interrupt.result, store, as_json)
-            note("Interrupted. Every finished result is stored; the same command resumes.")
+            note(RESUME_HINT)
         raise
     except OutageError as outage:
         _print_result(outage.result, store, as_json)  # type: ignore[attr-defined]
@@ -86,10 +86,8 @@ def eval_command(
         params = _parse_assignments(assignments, problem.space)
         for rule in problem.rules:
             if not rule.holds(params):
-                raise InputError(
-                    f"this point breaks {rule.describe()!r}. Choose another with --set.",
-                    *(f"constraints.{rule.name}", str(path)),
-                )
+                message = f"this design breaks {rule.describe()!r}. Choose another with --set."
+                raise InputError(message, f"constraints.{rule.name}", str(path))
         usual_seed = Seeds(settings.seed, problem.stochastic).for_search(params)
         trial = Trial(0, params, usual_seed if seed is None else seed)
         outcome, folder = evaluate(resolved, trial, settings.store)
@@ -116,21 +114,19 @@ def eval_command(
 def _describe(report: dict[str, Any], outcome: Outcome) -> list[str]:
     verdict = f"Failed: {report['failure']}" if report["failure"] else "Succeeded"
     seed = "" if report["seed"] is None else f" (seed {report['seed']})"
-    lines = [f"Parameters{seed}:", *listing({k: setting(v) for k, v in report["params"].items()})]
-    outputs = {name: figure(value) for name, value in outcome.outputs.items()}
+    lines = [f"Parameters{seed}:", *listing({k: in_full(v) for k, v in report["params"].items()})]
+    outputs = {name: rounded(value) for name, value in outcome.outputs.items()}
     for name, error in outcome.errors.items():
-        outputs[name] += f" (standard error {figure(error)})"
+        outputs[name] += f" (standard error {rounded(error)})"
     outputs |= {name: f"undefined: {reason}" for name, reason in outcome.undefined.items()}
     lines += ["Outputs:", *listing(outputs)] if outputs else []
-    for key, absent in (
-        ("folder", "none"),
-        ("log", "none; it was silent"),
-    ):
+    for key, absent in {"folder": "none", "log": "none, because the run printed nothing"}.items():
         lines.append(f"{key.title()}: {os.path.relpath(report[key]) if report[key] else absent}")
     return [*lines, f"Time: {duration(outcome.duration)}", verdict]
 
 
 def _parse_assignments(assignments: list[str], space: Space) -> Params:
+    """Return the design that the `--set` flags describe."""
     given: dict[str, object] = {}
     for assignment in assignments:
         name, equals, text = assignment.partition("=")
@@ -138,7 +134,7 @@ def _parse_assignments(assignments: list[str], space: Space) -> Params:
             raise InputError(f"write NAME=VALUE, not {assignment!r}.", key="--set")
         name = name.strip()
         given[name] = _parse_value(text, space.get(name))
-    # A fixed value may be tried out as another one, too.
+    # --set may also give a fixed parameter another value.
     freed = {name: given[name] for name in given if isinstance(space.get(name), Fixed)}
     for name, value in freed.items():
         if type(value) is int and isinstance(space[name].typical, float):
@@ -148,6 +144,7 @@ def _parse_assignments(assignments: list[str], space: Space) -> Params:
 
 
 def _parse_value(text: str, parameter: object) -> object:
+    """Return a number or a bool if the text is one, unless the parameter takes it as text."""
     if isinstance(parameter, Choice) and text in parameter.choices:
         return text
     if isinstance(parameter, Fixed) and isinstance(parameter.value, str):

@@ -7,7 +7,7 @@ from pathlib import Path
 from simcouple.cli.terminal import note
 from simcouple.config.study_file import is_store
 from simcouple.reporting.export import exported_trials, output_file, write_csv, write_json
-from simcouple.reporting.text.formatting import columns, counted
+from simcouple.reporting.text.formats import columns, counted
 from simcouple.reporting.text.summary import summarize
 from simcouple.storage.records import StudyRecord
 from simcouple.study.results.stored_study import find_store, read_study
@@ -28,15 +28,13 @@ def status_command(path: Path, store: Path | None, number: int | None, as_json: 
     )
     print(*summarize(result, store), sep="\n")
     if reading.others:
-        rows = [
-            [str(s.id), s.name, s.labels["optimizer"], counted(s.finished, "evaluation"), _kind(s)]
-            for s in reading.others
-        ]
+        rows = list(map(_row, reading.others))
         print("Other studies in this store (--study N shows one):", *columns(rows), sep="\n")
 
 
-def _kind(study: StudyRecord) -> str:
-    return "offline" if "offline" in study.variant else ""
+def _row(study: StudyRecord) -> list[str]:
+    size, kind = counted(study.finished, "evaluation"), "offline" * ("offline" in study.variant)
+    return [str(study.id), study.name, study.labels["optimizer"], size, kind]
 
 
 def export_command(
@@ -53,6 +51,7 @@ def export_command(
 
 
 def wants_json(output: Path) -> bool:
+    """Return whether an output file is JSON. Raise `InputError` if it is neither that nor CSV."""
     if output.suffix.lower() not in (".csv", ".json", ".txt", "") or is_store(output):
         raise InputError("must be a .csv or .json file.", key="--output", file=str(output))
     return output.suffix.lower() == ".json"

@@ -10,12 +10,13 @@ from contextlib import contextmanager
 from simcouple.util.errors import InputError, SimcoupleError
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+RESUME_HINT = "Interrupted. Every finished trial is stored; the same command resumes."
 
 
 def leave_ascii_locale() -> None:
-    """Start again in Python's UTF-8 mode if the locale can pass only ASCII to the system.
+    """Restart in Python's UTF-8 mode if the locale can pass only ASCII to the system.
 
-    ASCII text is the same there, and other text in names, arguments and variables then works.
+    ASCII text means the same in that mode, and other text then works in names and arguments.
     """
     if sys.getfilesystemencoding() == "ascii" and os.environ.get("PYTHONUTF8") != "1":
         os.execve(sys.executable, sys.orig_argv, os.environ | {"PYTHONUTF8": "1"})
@@ -23,7 +24,7 @@ def leave_ascii_locale() -> None:
 
 @contextmanager
 def guarded() -> Iterator[None]:
-    """Turn our errors and the stopping signals into a message and an exit status."""
+    """Turn simcouple's errors and the stopping signals into a message and an exit status."""
     _stop_on_signals()
     log = logging.getLogger("simcouple")
     log.handlers, log.propagate = [_Notes()], False
@@ -55,10 +56,13 @@ def stdout_reserved() -> Iterator[None]:
 
 
 def note(text: str) -> None:
+    """Print a message on standard error."""
     print(text, file=sys.stderr, flush=True)
 
 
 class _Notes(logging.Handler):
+    """A log handler that prints each message on standard error."""
+
     def emit(self, record: logging.LogRecord) -> None:
         note(record.getMessage())  # Looks sys.stderr up each time, which live progress replaces.
 
@@ -69,7 +73,7 @@ def _stop_on_signals() -> None:
         stopping.append(signal.SIGHUP)
 
     def interrupt(*_: object) -> None:
-        for number in stopping:  # A second signal leaves at once; the supervisors still clean up.
+        for number in stopping:  # A second signal exits at once; the supervisors still clean up.
             signal.signal(number, lambda *_: os._exit(INTERRUPTED))
         raise KeyboardInterrupt
 

@@ -1,8 +1,5 @@
-"""Optimizers against problems over seeds. A comparison is many ordinary studies.
+"""The comparison of optimizers on several problems and seeds, as many ordinary studies.
 
-design      the comparison file
-heats       one problem and one seed: every optimizer's study, in one store and one process
-running     all heats, in parallel
-judging     how good the point really is that a study reports
-standings   medians, ranks and distances
+`comparison_file` reads the file, and `run_comparison` runs one of the `jobs` for each problem and
+seed. `regret` scores each study's answer, and `results` ranks the optimizers by those scores.
 """

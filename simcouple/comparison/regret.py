@@ -1,4 +1,4 @@
-"""How good a reported point really is, and how far it lies from the optimum."""
+"""The true value of a study's answer, and its regret and distance to the optimum."""
 
 import hashlib
 import json
@@ -9,12 +9,12 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
-from simcouple.comparison.comparison_file import Course
+from simcouple.comparison.comparison_file import ProblemEntry
 from simcouple.comparison.jobs import Answer
 from simcouple.config.resolved_study import ResolvedStudy
 from simcouple.evaluation.replay.replay import Replay
 from simcouple.evaluation.replay.stored_runs import StoredRuns
-from simcouple.execution.model.loading import load_object
+from simcouple.execution.model.importer import load_object
 from simcouple.interfaces.outcome import Outcome
 from simcouple.problem.objectives import Objective
 from simcouple.problem.parameters import Choice
@@ -29,12 +29,13 @@ Truth = Callable[[Params], Mapping[str, float] | None]
 
 
 @dataclass(frozen=True)
-class Judged:
-    """One study. `value` is the objective as judged, and `reported` as the study saw it.
+class StudyScore:
+    """The score of one study in a comparison.
 
-    Without a feasible answer the values are None and the loss is infinite. `regret` and
-    `distance` are None if the optimum is unknown. `progress` has the loss of the point with the
-    best run so far, from each count of evaluations on.
+    `value` is the objective's value as the scorer finds it, and `reported` as the study saw it.
+    Without a feasible answer, the values are None and the loss is infinite. `regret` and `distance`
+    are None if the optimum is unknown. `progress` pairs counts of evaluations with the loss of the
+    design that had the best trial by then.
     """
 
     seed: int
@@ -50,13 +51,14 @@ class Judged:
     progress: list[tuple[int, float]] = field(repr=False)
 
 
-class Judge:
-    """`basis` says what it judges by. `span` reaches from the best loss to the worst.
+class Scorer:
+    """Scores the answers to one problem, against the best available knowledge of it.
 
-    `subject` is a digest of the model and the problem. `grace` is that of the problem's runs.
+    `basis` says in words what the scores rest on, such as the true value or fresh runs. `subject`
+    is a digest of the model and the problem. `grace` is the grace period of the problem's runs.
     """
 
-    def __init__(self, resolved: ResolvedStudy, course: Course, folder: Path) -> None:
+    def __init__(self, resolved: ResolvedStudy, entry: ProblemEntry, folder: Path) -> None:
         self._problem = problem = resolved.plan.problem
         described = json.dumps([resolved.profile.fingerprint, problem.describe()])
         self.subject = hashlib.sha256(described.encode()).hexdigest()[:16]
@@ -67,12 +69,12 @@ class Judge:
         self._lowest: float | None = None
         self._highest: float | None = None
         if resolved.plan.settings.offline:
-            self._use_scan(resolved)
+            self._use_stored_runs(resolved)
         elif resolved.model:
             self._use_simulator(resolved)
-        if course.truth:
-            self._use_function(course.truth, folder)
-        given = course.optimum
+        if entry.truth:
+            self._use_function(entry.truth, folder)
+        given = entry.optimum
         if given.params:
             with under_key("optimum.params"):
                 self._best = [_placed(given.params, problem)]
@@ -93,25 +95,27 @@ class Judge:
 
     @property
     def span(self) -> float | None:
+        """The difference between the worst and the best loss, if both are known and differ."""
         if self._lowest is None or self._highest is None:
             return None
         return abs(self._highest - self._lowest) or None
 
-    def score(self, seed: int, answer: Answer) -> Judged:
+    def score(self, seed: int, answer: Answer) -> StudyScore:
         params, outputs = answer.params, answer.confirmed
         if params is not None and outputs is None:
             outputs = self._true(params, answer.outputs)
         loss = self._loss(outputs)
         value = self._value(outputs) if loss < math.inf else None
         regret = None if self._lowest is None else loss - self._lowest
-        distances = [math.inf if params is None else self._apart(params, p) for p in self._best]
+        distances = [math.inf if params is None else self._distance(params, p) for p in self._best]
         distance = min(distances, default=None)
         counts = (answer.evaluations, answer.failed, answer.approximated)
         progress = [(count, self._loss(self._true(at, seen))) for count, at, seen in answer.records]
         reported = self._value(answer.outputs)
-        return Judged(seed, params, value, reported, loss, regret, distance, *counts, progress)
+        return StudyScore(seed, params, value, reported, loss, regret, distance, *counts, progress)
 
     def _true(self, params: Params, seen: dict[str, float]) -> dict[str, float]:
+        """Return the true outputs of a design if they are known, and otherwise those `seen`."""
         return dict((self._truth and self._truth(params)) or seen)
 
     def _value(self, outputs: Mapping[str, float] | None) -> float | None:
@@ -124,8 +128,8 @@ class Judge:
         is_feasible = not any(limit.violation(outputs[limit.name]) for limit in limits)
         return self.objective.loss(value) if is_feasible else math.inf
 
-    def _apart(self, one: Params, other: Params) -> float:
-        """The mean over the parameters of their difference, as a share of the range."""
+    def _distance(self, one: Params, other: Params) -> float:
+        """Return two designs' mean difference over the parameters, as a share of their ranges."""
         gaps = [
             one[name] != other[name]
             if isinstance(parameter, Choice)
@@ -134,7 +138,8 @@ class Judge:
         ]
         return fmean(gaps or [0])
 
-    def _use_scan(self, resolved: ResolvedStudy) -> None:
+    def _use_stored_runs(self, resolved: ResolvedStudy) -> None:
+        """Take the true values and the optimum from the means of the stored runs."""
         settings, problem = resolved.plan.settings, self._problem
         profile = resolved.profile
         with Store(settings.store, write=False) as store:
@@ -144,7 +149,7 @@ class Judge:
                 rekey(store, profile.former_fingerprint, profile.fingerprint)
         with Store(settings.store, write=False) as store:
             require_results(store, resolved)
-            if count := store.cache.withdrawals():  # Answers that rest on those are out of date.
+            if count := store.cache.withdrawals():  # A withdrawn run makes older answers outdated.
                 self.subject += f" {count}"
             scan = Replay(store, resolved.profile.fingerprint, problem, settings.on_miss, ()).scan
         self.basis = "the stored means"
@@ -156,24 +161,26 @@ class Judge:
             self._best = [scan.points[i] for i, loss in losses.items() if loss == self._lowest][:99]
 
     def _use_simulator(self, resolved: ResolvedStudy) -> None:
+        """Take the true values and the optimum from the simulator, as far as it knows them."""
         assert resolved.model
         simulator, problem, own = resolved.model.simulator, self._problem, resolved.profile.tables
         if simulator.true_outputs(problem.space.typical()) is not None:
             self._truth, self.basis = simulator.true_outputs, "the true value"
-        # Its optimum is that of its own objective, and stays one while the study does not bar it.
+        # The known optimum holds only for the simulator's own objective, and only if it is allowed.
         if problem.describe()["objectives"] == own["objectives"]:
             known = [(p, self._loss(o)) for p, o in simulator.optimum() if _is_inside(p, problem)]
             self._best = [params for params, loss in known if loss < math.inf]
             self._lowest = min(loss for _, loss in known) if self._best else None
 
     def _use_function(self, reference: str, folder: Path) -> None:
+        """Take the true values from the user's function. The optimum is then unknown."""
+
         def truth(params: Params) -> dict[str, float]:
             try:
                 returned = function(**params)
             except Exception as error:
-                raise InputError(
-                    f"fails at {params}: {describe_exception(error)}", "truth"
-                ) from None
+                cause = describe_exception(error)
+                raise InputError(f"fails at {params}: {cause}", "truth") from None
             is_named = isinstance(returned, Mapping)
             outcome = Outcome.of(returned if is_named else {self.objective.name: returned})
             if outcome.status != "ok":
@@ -194,7 +201,7 @@ def _mean_at(scan: StoredRuns, params: Params, on_miss: str) -> dict[str, float]
 
 
 def _is_inside(params: Params, problem: Problem) -> bool:
-    """Within the bounds, though perhaps between the steps."""
+    """Return whether a design is allowed and within the bounds, though perhaps between steps."""
     try:
         return problem.allows(_placed(params, problem))
     except InputError:
@@ -202,6 +209,7 @@ def _is_inside(params: Params, problem: Problem) -> bool:
 
 
 def _placed(params: Mapping[str, Any], problem: Problem) -> Params:
+    """Return the design checked against the space, but keep values that lie between steps."""
     space = problem.space
     between = {
         name: value

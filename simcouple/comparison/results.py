@@ -1,18 +1,19 @@
-"""What a comparison has found."""
+"""The results of a comparison: each optimizer's statistics and rank on each problem."""
 
+import json
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from statistics import fmean, median
 from typing import Any, Self
 
-from simcouple.comparison.regret import Judge, Judged
+from simcouple.comparison.regret import Scorer, StudyScore
 from simcouple.stats import rank_tests
 
 
 @dataclass(frozen=True)
 class Gap:
-    """How far the answers lie from the optimum. `radius` holds 90% of them."""
+    """A summary of how far the answers lie from the optimum. 90% of them are within `radius`."""
 
     median: float
     mean: float
@@ -20,19 +21,20 @@ class Gap:
 
     @classmethod
     def of(cls, gaps: Sequence[float | None], unit: float | None = 1.0) -> Self | None:
+        """Summarize the gaps as multiples of `unit`. Return None if either is unknown."""
         known = sorted(gap / unit for gap in gaps if gap is not None and unit)
-        return (
-            cls(median(known), fmean(known), known[math.ceil(0.9 * len(known)) - 1])
-            if known
-            else None
-        )
+        if not known:
+            return None
+        return cls(median(known), fmean(known), known[math.ceil(0.9 * len(known)) - 1])
 
 
 @dataclass(frozen=True)
-class Standing:
-    """One optimizer on one problem. `median` and its `interval` are of the objective.
+class OptimizerStats:
+    """The statistics of one optimizer on one problem, over the seeds.
 
-    `relative_regret` is a share of the range of values, and `distance` of the parameters' ranges.
+    `median` and its `interval` are values of the objective. `relative_regret` is a share of the
+    objective's range, and `distance` a share of the parameters' ranges. `runs` has one entry for
+    each seed's study.
     """
 
     median: float
@@ -45,75 +47,72 @@ class Standing:
     regret: Gap | None
     relative_regret: Gap | None
     distance: Gap | None
-    runs: list[Judged] = field(repr=False)
+    runs: list[StudyScore] = field(repr=False)
 
 
 @dataclass(frozen=True)
-class Contest:
-    """One problem. For a target, the objective's figures are distances from it."""
+class Ranking:
+    """The ranking of the optimizers on one problem.
+
+    If the objective has a target, its values here are distances from that target.
+    """
 
     objective: str
     sense: str
     basis: str
     p_value: float
-    optimizers: dict[str, Standing]
+    optimizers: dict[str, OptimizerStats]
 
     @classmethod
-    def of(cls, judge: Judge, scores: Mapping[str, list[Judged]]) -> Self:
+    def of(cls, scorer: Scorer, scores: Mapping[str, list[StudyScore]]) -> Self:
         losses = [[score.loss for score in runs] for runs in scores.values()]
-        sign = -1 if judge.objective.sense == "maximize" else 1
-        places = zip(
-            rank_tests.mean_ranks(losses), rank_tests.significance_ranks(losses), strict=True
-        )
-        standings = {}
-        for (label, runs), own, place in zip(scores.items(), losses, places, strict=True):
+        sign = -1 if scorer.objective.sense == "maximize" else 1
+        means, ranks = rank_tests.mean_ranks(losses), rank_tests.significance_ranks(losses)
+        optimizers = {}
+        for index, (label, runs) in enumerate(scores.items()):
+            own = losses[index]
             low, high = sorted(sign * end for end in rank_tests.median_interval(own))
             evaluations = sum(run.evaluations for run in runs)
-            standings[label] = Standing(
+            optimizers[label] = OptimizerStats(
                 median=sign * median(own),
                 interval=(low, high),
-                mean_rank=place[0],
-                rank=place[1],
+                mean_rank=means[index],
+                rank=ranks[index],
                 evaluations=evaluations / len(runs),
                 approximated=sum(run.approximated for run in runs) / max(1, evaluations),
                 unanswered=own.count(math.inf),
                 regret=Gap.of([run.regret for run in runs]),
-                relative_regret=Gap.of([run.regret for run in runs], judge.span),
+                relative_regret=Gap.of([run.regret for run in runs], scorer.span),
                 distance=Gap.of([run.distance for run in runs]),
                 runs=runs,
             )
-        goal = judge.objective
-        return cls(goal.name, goal.sense, judge.basis, rank_tests.kruskal_wallis(losses), standings)
+        goal = scorer.objective
+        return cls(
+            goal.name, goal.sense, scorer.basis, rank_tests.kruskal_wallis(losses), optimizers
+        )
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """`simulated` counts the simulator's runs in this call."""
+    """The results of a comparison. `simulated` counts the simulator's runs in this call."""
 
-    problems: dict[str, Contest]
+    problems: dict[str, Ranking]
     seeds: int
     simulated: int
 
     @property
     def overall(self) -> dict[str, dict[str, float]]:
         """Each optimizer's `rank` and `mean_rank`, averaged over the problems."""
-        contests = list(self.problems.values())
+        rankings = list(self.problems.values())
         return {
             label: {
-                key: fmean(getattr(contest.optimizers[label], key) for contest in contests)
+                key: fmean(getattr(ranking.optimizers[label], key) for ranking in rankings)
                 for key in ("rank", "mean_rank")
             }
-            for label in contests[0].optimizers
+            for label in rankings[0].optimizers
         }
 
     def to_dict(self) -> dict[str, Any]:
-        """What `--json` prints. JSON has no infinity, so that becomes None."""
-        return {**_finite(asdict(self)), "overall": self.overall}
-
-
-def _finite(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _finite(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_finite(item) for item in value]
-    return None if isinstance(value, float) and math.isinf(value) else value
+        """Return what `--json` prints. JSON has no infinity, so that becomes None."""
+        finite = json.loads(json.dumps(asdict(self)), parse_constant=lambda _: None)
+        return {**finite, "overall": self.overall}

@@ -1,10 +1,10 @@
-"""Running jobs in supervised processes on this machine.
+"""The execution of jobs in supervised processes on this machine.
 
 main process --- fork server  imports the core once, then forks supervisors
       |             |
-   Sandbox ------ supervisor      times each job and ends the whole tree; runs no user code
+   Sandbox ------ supervisor  enforces time-outs and ends the process tree; runs no user code
                     |
-                  worker      runs the simulator; stays warm between jobs
+                  worker      runs the simulator; is reused between jobs
                     |
               solver, mpirun, ...
 """
@@ -12,6 +12,6 @@ main process --- fork server  imports the core once, then forks supervisors
 
 def simcouple_executors() -> dict[str, str]:
     return {
-        "local": "simcouple.execution.local:LocalExecutor",
+        "local": "simcouple.execution.worker_pool:LocalExecutor",
         "virtual": "simcouple.execution.virtual_clock:VirtualClock",
     }

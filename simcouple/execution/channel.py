@@ -1,4 +1,4 @@
-"""Messages between our own processes, which strictly take turns to speak."""
+"""The socket connection between two of simcouple's own processes."""
 
 import pickle
 import socket
@@ -9,7 +9,11 @@ _CHUNK = 2**14
 
 
 class Channel:
-    """Unlike `multiprocessing`'s connections it can be half closed, and reads in one call."""
+    """A socket that carries pickled messages. The two sides must take turns to send.
+
+    Unlike a `multiprocessing` connection, it can be half closed, and it reads a short message in
+    one system call.
+    """
 
     def __init__(self, end: socket.socket) -> None:
         end.setblocking(True)
@@ -26,7 +30,7 @@ class Channel:
         self.socket.sendall(len(data).to_bytes(_HEADER) + data)
 
     def receive_bytes(self) -> bytes:
-        """Raises `ConnectionError` if the other side has hung up."""
+        """Return the next message. Raise `ConnectionError` if the other side has disconnected."""
         data = bytearray()
         while len(data) < _HEADER or len(data) < _HEADER + int.from_bytes(data[:_HEADER]):
             if not (chunk := self.socket.recv(_CHUNK)):

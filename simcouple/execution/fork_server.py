@@ -1,4 +1,4 @@
-"""A clean process that forks supervisors.
+"""The fork server: a clean process from which the supervisors are forked.
 
 The main process has threads and the user's state, so it is not safe to fork. Starting a new
 interpreter for every worker would be slow, and would run a script without a `__main__` guard.
@@ -32,13 +32,14 @@ BOOT = (
     "import sys; sys.path.append(sys.argv.pop()); "
     "from simcouple.execution.fork_server import serve; serve(*sys.argv[1:])"
 )
-"""The fork server's program. It is on the command line of its supervisors too."""
+"""The fork server's program. Supervisors inherit this command line, and are recognized by it."""
 
 
 class ForkServer:
-    """The main process's handle. `threads` caps BLAS and OpenMP in all that is started.
+    """Starts the fork server from the main process, and asks it for supervisors.
 
-    The modules in `preload` are imported once, and not by every worker that wants them.
+    `threads` caps the BLAS and OpenMP threads in every process that it starts. The modules in
+    `preload` are imported once in the server, so that the workers need not import them.
     """
 
     def __init__(self, threads: int = 1, preload: tuple[str, ...] = ()) -> None:
@@ -48,6 +49,7 @@ class ForkServer:
         self._running: tuple[subprocess.Popen[bytes], socket.socket] | None = None
 
     def new_supervisor(self) -> Channel:
+        """Return the channel to a new supervisor. Start the server first if it is not running."""
         ours, theirs = socket.socketpair()
         with self._lock, theirs:
             if self._running and self._running[0].poll() is not None:
@@ -90,9 +92,9 @@ def serve(descriptor: str, *preload: str) -> None:
     parent = os.getppid()
     for module in preload:
         importlib.import_module(module)
-    from simcouple.execution.supervisor import Supervisor
+    from simcouple.execution.timeout_supervisor import Supervisor
 
-    def keep(connection: int) -> None:
+    def supervise(connection: int) -> None:
         channel.close()
         Supervisor(Channel(socket.socket(fileno=connection))).serve()
 
@@ -106,9 +108,9 @@ def serve(descriptor: str, *preload: str) -> None:
             _, connections, _, _ = socket.recv_fds(channel, 1, 1)
             if not connections:
                 break
-            supervisors.add(fork(partial(keep, connections[0])))
+            supervisors.add(fork(partial(supervise, connections[0])))
             os.close(connections[0])
-    for pid in supervisors:  # None has been reaped, so no id can have passed to a stranger.
+    for pid in supervisors:  # None has been reaped, so no other process can have its id.
         os.kill(pid, signal.SIGTERM)
     for pid in supervisors:
         with suppress(ChildProcessError):

@@ -1,11 +1,13 @@
-"""A worker's output: gathered in a spool, and filed under the run that printed it."""
+"""Run logs: what a worker prints is captured in files, and saved as the log of its run."""
 
 import os
 import re
 import shutil
 import sys
 from contextlib import suppress
+from pathlib import Path
 
+from simcouple.execution.model.importer import OWN_PACKAGES
 from simcouple.execution.processes import libc
 from simcouple.util.text_files import decode_text
 
@@ -13,18 +15,23 @@ _TAIL_LINES = 15
 _TAIL_WIDTH = 400
 _TAIL_BYTES = 2**16
 
-# In the dump of a crashed or hung interpreter, our own frames would push the cause out of a tail.
-_OURS = f"{re.escape(os.path.dirname(os.path.dirname(__file__)))}/|.*/simcouple_adapters/|<string>"
-_CLUTTER = re.compile(rf'  File "(?:{_OURS}).*", line \d+ in |Extension modules: ')
+# The stack dump of a crashed interpreter lists simcouple's own frames. They are dropped, because
+# they would push the cause of the crash out of the last lines.
+_OWN_FOLDERS = "|".join(f".*/{package}/" for package in OWN_PACKAGES - {"simcouple"})
+_OURS = "|".join(filter(None, [re.escape(f"{Path(__file__).parents[1]}/"), _OWN_FOLDERS]))
+_CLUTTER = re.compile(rf'  File "(?:{_OURS}|<string>).*", line \d+ in |Extension modules: ')
 
 
 def log_file(workdir: str) -> str:
-    """Where a run's log is kept: its standard output, then its standard error."""
+    """Return the path of a run's log, which holds its standard output and then its errors."""
     return f"{workdir}.log"
 
 
 class Spool:
-    """Two files that stay in place for as long as runs are silent, which costs those nothing."""
+    """The two files that capture a worker's standard output and standard error.
+
+    They are reused as long as runs print nothing, so a silent run creates no files.
+    """
 
     def __init__(self, folder: str, worker_pid: int) -> None:
         self.folder = folder
@@ -32,7 +39,7 @@ class Spool:
         self.stdout, self.stderr = f"{stem}.out", f"{stem}.err"
 
     def attach(self) -> None:
-        """Receive whatever this process and its children print."""
+        """Redirect the output of this process and its children into the spool."""
         os.makedirs(self.folder, exist_ok=True)
         for descriptor, path in enumerate((self.stdout, self.stderr), start=1):
             file = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_TRUNC | os.O_APPEND, 0o666)
@@ -40,28 +47,28 @@ class Spool:
             os.close(file)
 
     def is_empty(self) -> bool:
-        """In the attached process: whether nothing has been printed."""
+        """Return whether nothing has been printed. Only the attached process may call this."""
         for stream in (sys.stdout, sys.stderr):
             with suppress(OSError, ValueError):
                 stream.flush()
-        libc.fflush(None)  # What a C library has printed.
+        libc.fflush(None)  # Flush what C libraries have printed.
         return not (os.fstat(1).st_size or os.fstat(2).st_size)
 
-    def show_as(self, workdir: str) -> None:
-        """Let a long run's output be followed under its final name."""
+    def link_to_log(self, workdir: str) -> None:
+        """Link the spool to the run's log file, so that a user can follow a long run."""
         with suppress(OSError):
             os.link(self.stdout, log_file(workdir))
 
-    def stop_showing(self, workdir: str) -> None:
-        """After a silent run the spool stays in use, and must not go on as that run's log."""
+    def unlink_from_log(self, workdir: str) -> None:
+        """Remove that link after a silent run, since the next run reuses the spool."""
         with suppress(OSError):
             if not os.path.getsize(log_file(workdir)):
                 os.unlink(log_file(workdir))
 
-    def file_as(self, workdir: str, stays: bool = False) -> str:
-        """Turn the spool into the run's log, and return the last lines of both streams.
+    def save_log(self, workdir: str, stays: bool = False) -> str:
+        """Save the spool as the run's log, and return the last lines of both streams.
 
-        A spool that `stays` in use is copied and emptied instead of moved.
+        If the spool `stays` in use, it is copied and emptied instead of moved.
         """
         tail = ""
         with suppress(FileNotFoundError):
@@ -75,22 +82,18 @@ class Spool:
                 os.replace(log, log_file(workdir))
                 with open(self.stderr, "rb") as source, open(log_file(workdir), "ab") as target:
                     shutil.copyfileobj(source, target)
-        for path in (self.stdout, self.stderr):
-            with suppress(OSError):
-                if stays:
-                    os.truncate(path, 0)
-                else:
-                    os.unlink(path)
+        self.clear(keep_files=stays)
         return tail
 
-    def remove(self) -> None:
+    def clear(self, keep_files: bool = False) -> None:
+        """Delete both files, or only empty them."""
         for path in (self.stdout, self.stderr):
             with suppress(OSError):
-                os.unlink(path)
+                os.truncate(path, 0) if keep_files else os.unlink(path)
 
 
 def last_lines(path: str, width: int) -> list[str]:
-    """The lines in the end of a log of any size, each cut to this width."""
+    """Return the last lines of a log of any size, each cut to `width` characters."""
     with open(path, "rb") as file:
         file.seek(max(0, os.path.getsize(path) - _TAIL_BYTES))
         text = decode_text(file.read(), "utf-8")

@@ -9,6 +9,8 @@ import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 
+from simcouple.util.text_files import decode_text
+
 # For each library: a pattern for its variables on binding, and the values that turn binding off.
 _UNBINDING = {
     r"(OMPI|PRTE)_MCA_hwloc_(base|default)_(bind|cpu_)": {
@@ -29,7 +31,10 @@ _OPEN_MPI_FILES = ("~/.openmpi/mca-params.conf", "~/.prte/mca-params.conf")
 
 
 def mpi_defaults(chosen: Iterable[str] = ()) -> dict[str, str]:
-    """Variables that unbind each MPI library, unless a `chosen` variable sets its binding."""
+    """Return the variables that turn off core binding in each MPI library.
+
+    A library is left alone if one of the variables in `chosen` already sets its binding.
+    """
     names = [*chosen, *_open_mpi_parameters()]
     return {
         name: value
@@ -57,15 +62,15 @@ def slurm_slots(env: Mapping[str, str]) -> dict[str, str]:
 
 
 def _total(counts: str) -> int:
-    """The sum of Slurm's counts for each node, which are written as in `16(x2),8`."""
+    """Return the sum of Slurm's counts for each node, which are written as in `16(x2),8`."""
     groups = re.findall(r"(\d+)(?:\(x(\d+)\))?", counts)
     return sum(int(count) * int(nodes or 1) for count, nodes in groups)
 
 
 def _open_mpi_parameters() -> list[str]:
-    """The variables that would override a line in the user's own files."""
+    """Return the parameters that the user's Open MPI files set, as names of variables."""
     names = []
     for path in map(os.path.expanduser, _OPEN_MPI_FILES):
-        with suppress(OSError), open(path, encoding="latin-1") as file:
-            names += re.findall(r"^\s*(\w+)\s*=", file.read(), re.MULTILINE)
+        with suppress(OSError), open(path, "rb") as file:
+            names += re.findall(r"^\s*(\w+)\s*=", decode_text(file.read()), re.MULTILINE)
     return [f"OMPI_MCA_{name}" for name in names]

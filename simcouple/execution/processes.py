@@ -1,4 +1,4 @@
-"""Forking and adopting processes, and describing how they ended."""
+"""Helpers that fork and adopt processes, and describe how they ended."""
 
 import ctypes
 import os
@@ -27,13 +27,13 @@ def fork(main: Callable[[], None]) -> int:
 
 
 def adopt_orphans() -> None:
-    """On Linux, keep descendants as our own even when they turn themselves into daemons."""
+    """On Linux, become the parent of orphaned descendants, so that daemons can be ended too."""
     if sys.platform == "linux":
         libc.prctl(_PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
 
 
 def has_children() -> bool:
-    """Whether this process has a child. False where that cannot be asked without reaping it."""
+    """Return whether this process has a child. It is False on systems without `waitid`."""
     try:
         os.waitid(os.P_ALL, 0, os.WEXITED | os.WNOHANG | os.WNOWAIT)
     except (ChildProcessError, AttributeError):
@@ -42,7 +42,7 @@ def has_children() -> bool:
 
 
 def describe_exit(code: int) -> str:
-    """How a process ended, from an exit code that is negative for a signal."""
+    """Return a phrase on how a process ended. A negative exit code stands for a signal."""
     if code >= 0:
         return f"exited with status {code}"
     try:

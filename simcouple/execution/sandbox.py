@@ -1,4 +1,4 @@
-"""One place to run jobs, one after another, each under a supervisor."""
+"""The sandbox: one supervised worker process, as the main process sees it."""
 
 import socket
 import threading
@@ -8,7 +8,7 @@ from typing import Self
 
 from simcouple.execution.channel import Channel
 from simcouple.execution.fork_server import ForkServer
-from simcouple.execution.requests import Order
+from simcouple.execution.run_request import RunRequest
 from simcouple.execution.termination import end_tree
 from simcouple.interfaces.executor import DEFAULT_GRACE, Job
 from simcouple.interfaces.outcome import Outcome
@@ -18,7 +18,11 @@ _ATTEMPTS = 3
 
 
 class Sandbox:
-    """Runs jobs in a warm, supervised process. What an executor needs on each of its workers."""
+    """Runs jobs one after another in a supervised process, which is reused between jobs.
+
+    An executor needs one sandbox for each of its workers. `number` identifies the worker in the
+    outcomes. `nursery` is a fork server to share with other sandboxes.
+    """
 
     def __init__(self, number: int = 0, nursery: ForkServer | None = None) -> None:
         self._number = number
@@ -32,7 +36,7 @@ class Sandbox:
         self._grace = DEFAULT_GRACE
 
     def run(self, job: Job) -> Outcome:
-        """Run a job to its end. Raises `StudyError` for trouble that is not the point's fault."""
+        """Run a job to its end. Raise `StudyError` for trouble that the design did not cause."""
         self._grace = job.grace
         for _ in range(_ATTEMPTS):
             try:
@@ -46,19 +50,18 @@ class Sandbox:
         return Outcome("failed", failure=f"its supervising process died {_ATTEMPTS} times")
 
     def interrupt(self) -> None:
-        """From any thread: end the running job. `run` raises `CancelledError` from then on."""
+        """End the running job, from any thread. `run` raises `CancelledError` from then on."""
         with self._lock, suppress(OSError):
             self._interrupted = True
             if self._supervisor:
-                self._supervisor.socket.shutdown(
-                    socket.SHUT_WR
-                )  # A result on its way still arrives.
+                # Only our side is closed, so an outcome that is on its way still arrives.
+                self._supervisor.socket.shutdown(socket.SHUT_WR)
 
     def close(self) -> None:
         self.interrupt()
         if self._supervisor:
             with suppress(OSError):
-                while True:  # The supervisor hangs up when its tree is gone.
+                while True:  # The supervisor disconnects when all its processes have ended.
                     self._supervisor.receive_bytes()
             self._supervisor_pid = 0
         self._drop_supervisor()
@@ -73,10 +76,10 @@ class Sandbox:
 
     def _exchange(self, job: Job) -> Outcome | StudyError:
         supervisor, prepared = self._supervisor or self._new_supervisor(), job.shipment.folder
-        order = Order(
+        request = RunRequest(
             prepared, job.params, job.seed, job.workdir, job.timeout, self._number, job.grace
         )
-        supervisor.send((order, None if prepared in self._shipped else job.shipment))
+        supervisor.send((request, None if prepared in self._shipped else job.shipment))
         self._shipped.add(prepared)
         answer: Outcome | StudyError = supervisor.receive()
         return answer
@@ -94,9 +97,8 @@ class Sandbox:
 
     def _drop_supervisor(self) -> None:
         if self._supervisor_pid:
-            end_tree(
-                self._supervisor_pid, self._grace
-            )  # A supervisor that was killed could not do it.
+            # A supervisor that was killed has not ended its worker's processes.
+            end_tree(self._supervisor_pid, self._grace)
         with self._lock:
             if self._supervisor:
                 self._supervisor.close()

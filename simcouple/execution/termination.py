@@ -1,4 +1,4 @@
-"""Ending a tree of processes: one SIGTERM each, and SIGKILL after a grace period."""
+"""The termination of a process tree: one SIGTERM each, and SIGKILL after a grace period."""
 
 import os
 import re
@@ -12,7 +12,7 @@ from simcouple.execution.fork_server import BOOT
 
 _MPI_LAUNCHER = re.compile(r"mpirun|mpiexec|orterun|orted$|prterun|prted$|hydra_pmi_proxy")
 _UNKILLABLE_AFTER = 10.0
-"""Seconds after SIGKILL. What is left then is stuck in the kernel, or not ours to kill."""
+"""Seconds to wait after SIGKILL. A process that survives is stuck in the kernel or not ours."""
 
 
 def end_tree(leader: int, grace: float) -> None:
@@ -36,7 +36,7 @@ def end_tree(leader: int, grace: float) -> None:
 
 
 def _sigterm_order(members: list[psutil.Process]) -> dict[psutil.Process, set[psutil.Process]]:
-    """For each process, those that must be gone before it gets SIGTERM."""
+    """Map each process to the processes that must have exited before it gets SIGTERM."""
     after: dict[psutil.Process, set[psutil.Process]] = {process: set() for process in members}
     for process in members:
         with suppress(OSError, psutil.Error):
@@ -52,7 +52,10 @@ def _sigterm_order(members: list[psutil.Process]) -> dict[psutil.Process, set[ps
 
 
 def _members(leader: int) -> list[psutil.Process]:
-    """Parents first: a worker that saw its step die would kill the step's children at once."""
+    """Return the live processes of the tree, oldest first.
+
+    Parents must be signalled first: a worker that sees its child die kills the rest with no grace.
+    """
     found: set[psutil.Process] = set()
     with suppress(psutil.Error):
         found.update(psutil.Process(leader).children(recursive=True))

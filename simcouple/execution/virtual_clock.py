@@ -1,4 +1,4 @@
-"""The executor whose clock is the recorded durations."""
+"""The executor that replays stored runs on a virtual clock, by their recorded durations."""
 
 import heapq
 import time
@@ -10,11 +10,13 @@ from simcouple.interfaces.outcome import Outcome
 
 
 class VirtualClock(Executor):
-    """For an offline run: how long it would take on any number of workers."""
+    """Shows how long an offline study would take on any number of workers."""
 
     class Options(Executor.Options):
+        """The options of the virtual clock."""
+
         thinking: bool = False
-        """Add the real time that the optimizer and the store take. The run is then not
+        """Add the real time that the optimizer and the store take. The study is then not
         repeatable."""
 
     options: Options

@@ -1,4 +1,4 @@
-"""The process that runs the user's code."""
+"""The worker: the process that runs the user's code."""
 
 import atexit
 import faulthandler
@@ -11,18 +11,19 @@ import time
 import traceback
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from types import TracebackType
 
 from simcouple.execution.channel import Channel
 from simcouple.execution.logs import Spool
 from simcouple.execution.model.child_processes import Code
 from simcouple.execution.model.files import Content, make_once
+from simcouple.execution.model.importer import OWN_PACKAGES
 from simcouple.execution.model.transfer import Payload, unpack
 from simcouple.execution.model.versions import tool_version
 from simcouple.execution.processes import has_children
-from simcouple.execution.requests import Order, conclude
+from simcouple.execution.run_request import RunRequest, finish_run
 from simcouple.interfaces.executor import Shipment
 from simcouple.interfaces.outcome import Outcome
 from simcouple.interfaces.simulator import Run, Simulator
@@ -30,7 +31,10 @@ from simcouple.util.errors import SimcoupleError, StudyError, describe_exception
 
 
 class Worker:
-    """Answers with an `Outcome` or a `StudyError`. An order with a shipment means: load that."""
+    """Runs the simulator for each request, and replies with an `Outcome` or a `StudyError`.
+
+    A request that comes with a shipment asks it to load that simulator instead.
+    """
 
     def __init__(self, supervisor: Channel) -> None:
         self._supervisor = supervisor
@@ -44,38 +48,35 @@ class Worker:
         faulthandler.enable()
         sys.stdout.reconfigure(line_buffering=True)  # type: ignore[union-attr]
         if "numpy.random" in sys.modules:
-            sys.modules["numpy.random"].seed()  # Else all forks would draw the same numbers.
+            sys.modules["numpy.random"].seed()  # Otherwise all forks would draw the same numbers.
         with suppress(ConnectionError):
             while True:
-                order, shipment = self._supervisor.receive()
+                request, shipment = self._supervisor.receive()
                 try:
-                    self._supervisor.send(self._answer(order, shipment))
+                    self._supervisor.send(self._answer(request, shipment))
                 except StudyError as error:
                     self._supervisor.send(error)
         _run_exit_handlers()
 
-    def _answer(self, order: Order, shipment: Shipment | None) -> Outcome | StudyError:
-        spool = self._spool_in(os.path.dirname(order.workdir))
+    def _answer(self, request: RunRequest, shipment: Shipment | None) -> Outcome | StudyError:
+        spool = self._spool_in(os.path.dirname(request.workdir))
         started = time.time()
-        ran = _guarded(lambda: self._load(shipment) if shipment else self._run(order, spool))
-        if spool.is_empty() and ran.status == "ok" and not os.access(order.workdir, os.F_OK):
-            return replace(
-                ran, started=started, duration=time.time() - started, worker=order.worker
-            )
-        if (
-            self._supervisor.has_hung_up()
-        ):  # The model has handled SIGTERM. The supervisor files its log.
+        ran = _guarded(lambda: self._load(shipment) if shipment else self._run(request, spool))
+        if spool.is_empty() and ran.status == "ok" and not os.access(request.workdir, os.F_OK):
+            return request.timed(ran, started)
+        if self._supervisor.has_hung_up():
+            # The model has handled a SIGTERM. The supervisor saves the log of this run.
             raise ConnectionError("the supervisor hung up")
         # A pool that outlives the run would go on printing to the files that it has open.
         stays = has_children()
         self._spool = spool if stays else None
-        return conclude(order, ran, started, spool, stays)
+        return finish_run(request, ran, started, spool, stays)
 
     def _spool_in(self, folder: str) -> Spool:
-        if self._spool and self._spool.folder != folder:
-            self._spool.remove()
-        elif self._spool:
+        if self._spool and self._spool.folder == folder:
             return self._spool
+        if self._spool:
+            self._spool.clear()
         spool = Spool(folder, os.getpid())
         try:
             spool.attach()
@@ -87,7 +88,7 @@ class Worker:
     def _load(self, shipment: Shipment) -> Outcome:
         (simulator, contents, libraries), _ = self._loaded[shipment.folder] = unpack(shipment)
         if shipment.is_remote and (own := tool_version(simulator, libraries)) != shipment.version:
-            raise _NoPointsFault(
+            raise _StudyFault(
                 f"It has {own or 'no tool'}, but the study has {shipment.version or 'none'}, "
                 "and results of different versions are not mixed."
             )
@@ -95,23 +96,23 @@ class Worker:
             make_once(Path(shipment.folder), partial(_prepare, simulator, contents))
         return Outcome("ok")
 
-    def _run(self, order: Order, spool: Spool) -> Outcome:
-        (simulator, contents, _), code = self._loaded[order.prepared]
+    def _run(self, request: RunRequest, spool: Spool) -> Outcome:
+        (simulator, contents, _), code = self._loaded[request.prepared]
         code.activate()
         os.chdir(simulator.folder)
-        if os.access(order.workdir, os.F_OK):
-            shutil.rmtree(order.workdir)
-        places = (order.workdir, order.prepared, spool.stdout, spool.stderr)
+        if os.access(request.workdir, os.F_OK):
+            shutil.rmtree(request.workdir)
+        places = (request.workdir, request.prepared, spool.stdout, spool.stderr)
         try:
-            returned = simulator.simulate(Run(order.params, order.seed, *places))
+            returned = simulator.simulate(Run(request.params, request.seed, *places))
             return Outcome.of(returned, allow_undefined=True)
         finally:
             if not simulator.copies_files:
-                _refuse_edits(contents)
+                _require_unchanged(contents)
 
 
 def _run_exit_handlers() -> None:
-    """As the interpreter does, but without awaiting threads. Process pools shut down this way."""
+    """Run the exit handlers, which shut process pools down, without waiting for threads."""
     for handler in reversed(getattr(threading, "_threading_atexits", [])):
         with suppress(Exception):
             handler()
@@ -119,9 +120,10 @@ def _run_exit_handlers() -> None:
 
 
 def _guarded(action: Callable[[], Outcome]) -> Outcome:
+    """Call `action`, and turn any exception from the model into a failed outcome."""
     try:
         return action()
-    except _NoPointsFault as trouble:
+    except _StudyFault as trouble:
         raise StudyError(str(trouble)) from None
     except BaseException as error:
         if not isinstance(error, SimcoupleError):
@@ -129,32 +131,32 @@ def _guarded(action: Callable[[], Outcome]) -> Outcome:
         return Outcome("failed", failure=describe_exception(error))
 
 
-class _NoPointsFault(Exception):
-    """Unlike anything that the model raises, this is not one point's failure."""
+class _StudyFault(Exception):
+    """An error that stops the study, whereas an exception from the model only fails its run."""
 
 
 def _prepare(simulator: Simulator, contents: list[Content], folder: Path) -> None:
     simulator.prepare(folder)
-    _refuse_edits(contents)
+    _require_unchanged(contents)
 
 
-def _refuse_edits(contents: list[Content]) -> None:
+def _require_unchanged(contents: list[Content]) -> None:
     for content in contents:
         if content.changed():
-            raise _NoPointsFault(
-                f"{content.path} changed during the run, so the evaluations in flight were not "
-                "stored. Run again to study the model as it is now."
+            raise _StudyFault(
+                f"{content.path} changed during the study, so the runs in progress were not "
+                "stored. Run the study again to use the model as it is now."
             )
 
 
 def _print_traceback(error: BaseException) -> None:
-    """Print it from the user's first frame on."""
+    """Print the traceback, starting at the user's first frame."""
     frames = error.__traceback__
-    while frames and frames.tb_next and _is_ours(frames.tb_frame.f_globals.get("__name__", "")):
+    while frames and frames.tb_next and _package_of(frames) in OWN_PACKAGES:
         frames = frames.tb_next
     with suppress(OSError):
         traceback.print_exception(type(error), error, frames)
 
 
-def _is_ours(module: str) -> bool:
-    return module.startswith(("simcouple.", "simcouple_adapters."))
+def _package_of(frames: TracebackType) -> str:
+    return str(frames.tb_frame.f_globals.get("__name__", "")).partition(".")[0]

@@ -1,7 +1,5 @@
-"""A study or a comparison as one HTML page, and as figures and a data frame.
+"""What users read about a study or a comparison: terminal text, the HTML report, and exports.
 
-sources      what a path or a result gives to report on
-study        a study's sections, from its `runs`: `answer`, `leaders`, `parameters`, `trials`
-comparison   a comparison's sections
-report       the sections as a page
+`text` has the terminal's output, `html` the report's sections, and `charts` its figures. The
+analyses behind them, such as `sensitivity` and `budget_advice`, are at this level.
 """

@@ -1,4 +1,4 @@
-"""A study's trials as CSV or JSON."""
+"""The export of a study's trials as CSV or JSON."""
 
 import csv
 import json
@@ -42,13 +42,13 @@ def write_csv(result: Result, stream: TextIO) -> None:
 
 
 def exported_trials(result: Result) -> list[Trial]:
-    """The study's own, then those earlier results that are on its Pareto front."""
+    """Return the study's own trials, and then the earlier ones that are on its Pareto front."""
     earlier = (t for point in result.pareto for t in point.trials if t.number < 0)
     return [*result.trials, *earlier]
 
 
 def trial_rows(result: Result) -> Rows:
-    """A row for each trial: its number and status, parameters, outputs, errors, then details."""
+    """Return a row for each trial: number, status, parameters, outputs, errors and details."""
     params, trials = list(result.problem.space), exported_trials(result)
     outputs = list(dict.fromkeys(name for trial in trials for name in trial.outputs))
     errors = list(dict.fromkeys(name for trial in trials for name in trial.errors))
@@ -56,11 +56,9 @@ def trial_rows(result: Result) -> Rows:
     chosen, volume = result.best and result.best.params, result.hypervolume
     of_front = ["pareto", "compromise", "hypervolume"] if result.pareto else []
     details = [*_details(Trial(0, {}, 0), result), *of_front]
-    # The user's names come first in the choice, so that a clash renames one of our columns.
-    names = _unique(
-        [*params, *outputs, *(f"{n}_error" for n in errors), "trial", "status", *details]
-    )
-    own = len(params) + len(outputs) + len(errors)
+    # The user's names are listed first, so that a clash renames one of our columns and not theirs.
+    users = [*params, *outputs, *(f"{name}_error" for name in errors)]
+    names, own = _unique([*users, "trial", "status", *details]), len(users)
     rows = []
     for trial in trials:
         extras = {**_details(trial, result), "pareto": trial.number in on_front}
@@ -92,6 +90,7 @@ def _details(trial: Trial, result: Result) -> dict[str, Any]:
 
 
 def _unique(names: list[str]) -> list[str]:
+    """Return the names, with underscores appended to any that an earlier one has taken."""
     taken: dict[str, None] = {}
     for name in names:
         while name in taken:
@@ -101,17 +100,23 @@ def _unique(names: list[str]) -> list[str]:
 
 
 def csv_cell(value: object) -> object:
-    """Text that a spreadsheet would take for a formula gets an apostrophe in front."""
+    """Return a value for a CSV cell. Text that looks like a formula gets a leading apostrophe."""
     if isinstance(value, bool | dict):
         return json.dumps(value)
     return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
 
 
 @contextmanager
-def output_file(path: Path) -> Iterator[TextIO]:
+def writing(path: Path) -> Iterator[None]:
+    """Create the file's folder, and turn a failure to write the file into an `InputError`."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        with open(path, "w", encoding="utf-8", newline="") as stream:
-            yield stream
+        yield
     except OSError as error:
         raise InputError(f"cannot be written: {error.strerror}.", file=str(path)) from None
+
+
+@contextmanager
+def output_file(path: Path) -> Iterator[TextIO]:
+    with writing(path), open(path, "w", encoding="utf-8", newline="") as stream:
+        yield stream

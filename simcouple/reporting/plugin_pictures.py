@@ -1,15 +1,12 @@
 """The pictures that a study's own plugins draw."""
 
-from typing import TYPE_CHECKING
+from matplotlib.figure import Figure
 
 from simcouple.config.resolved_study import ResolvedStudy
 from simcouple.study.results.result import Result
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
-
-def plugin_pictures(resolved: ResolvedStudy, result: Result) -> "dict[str, Figure]":
+def plugin_pictures(resolved: ResolvedStudy, result: Result) -> dict[str, Figure]:
     plan = resolved.plan
     pictures = dict(plan.optimizer.pictures(result.problem, result.trials))
     if resolved.model and (best := result.best or result.closest):

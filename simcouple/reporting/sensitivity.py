@@ -1,4 +1,4 @@
-"""What a surrogate of the results says of each parameter."""
+"""Global sensitivity analysis of a study's objective, on a surrogate of its trials."""
 
 from collections.abc import Sequence
 from typing import Any, cast
@@ -17,10 +17,14 @@ _FOLDS, _SAMPLES, _BACKGROUND, _LEVELS = 4, 512, 48, 25
 
 
 class SensitivityAnalysis:
-    """By the kind of model that best predicts points left out, `explained` of their variance.
+    """The importance and the effect of each parameter on one objective.
 
-    The fits are averaged, since one alone credits any one of the parameters that moved together.
-    It learns the logarithm of an objective that spans decades.
+    It uses the surrogate that does best in cross-validation. `name` is that surrogate's name,
+    `explained` its R-squared, and `shares` has each parameter's importance, the largest first. An
+    objective that spans orders of magnitude is fitted on a log scale.
+
+    The fits of all folds are averaged. A single fit would give all the credit to an arbitrary one
+    of several parameters that changed together.
     """
 
     def __init__(self, space: Space, points: Sequence[Candidate], goal: Objective) -> None:
@@ -43,7 +47,7 @@ class SensitivityAnalysis:
         self.shares = dict(sorted(self._total_effects().items(), key=lambda pair: -pair[1]))
 
     def effect(self, name: str) -> tuple[list[Any], Array]:
-        """Values of a parameter, and the objective there, averaged over all other parameters."""
+        """Return values of a parameter, and the objective there, averaged over the others."""
         values, column = levels(self.space[name]), list(self.space.free).index(name)
         background = np.random.default_rng(1).random((_BACKGROUND, self.space.dimension))
         x = np.tile(background, (len(values), 1))
@@ -51,12 +55,16 @@ class SensitivityAnalysis:
         return values, self._unlog(self._predict(x).reshape(len(values), -1).mean(axis=1))
 
     def surface(self, across: str, up: str, at: Params) -> Array:
-        """Over the `levels` of two parameters, with the others as `at`. A row for each of `up`."""
+        """Return predictions on the grid of two parameters' `levels`, with a row for each of `up`.
+
+        The other parameters have their values from `at`.
+        """
         columns, rows = levels(self.space[across]), levels(self.space[up])
         x = [self.space.to_unit(at | {across: a, up: b}) for b in rows for a in columns]
         return self._unlog(self._predict(np.array(x))).reshape(len(rows), -1)
 
     def _validate(self, model: Surrogate, x: Array, y: Array) -> tuple[float, list[Surrogate]]:
+        """Return the surrogate's cross-validated R-squared, and its fit for each fold."""
         predicted, fold, fits = np.empty(len(y)), np.arange(len(y)) % _FOLDS, []
         for held_out in (fold == number for number in range(_FOLDS)):
             fits.append(model.attach(self.space, self._rng))
@@ -66,7 +74,7 @@ class SensitivityAnalysis:
         return float(1 - np.mean(((predicted - y) / unit) ** 2) / (np.var(y / unit) or 1.0)), fits
 
     def _total_effects(self) -> dict[str, float]:
-        """Sobol's total indices by Jansen's estimator, scaled to add up to 1."""
+        """Return Sobol's total indices by the estimator of Jansen (1999), scaled to sum to 1."""
         base, other = self._rng.random((2, _SAMPLES, self.space.dimension))
         usual, changes = self._predict(base), []
         for column in range(self.space.dimension):
@@ -84,7 +92,7 @@ class SensitivityAnalysis:
 
 
 def _surrogates() -> dict[str, type[Surrogate]]:
-    """The built-in surrogates that offer themselves for the report, the smallest first."""
+    """Return the built-in surrogates that set `report_points`, in increasing order of that."""
     built_in = (entry for entry in Registry().entries("surrogate") if entry.source == "simcouple")
     kinds = [(entry.name, cast(type[Surrogate], entry.load())) for entry in built_in]
     offered = [(name, kind) for name, kind in kinds if kind.report_points]
@@ -92,7 +100,7 @@ def _surrogates() -> dict[str, type[Surrogate]]:
 
 
 def levels(parameter: Parameter) -> list[Any]:
-    """All its values, or some from end to end."""
+    """Return all values of a parameter, or evenly spaced ones if it has too many."""
     if parameter.count and parameter.count <= _LEVELS:
         return [parameter.level(index) for index in range(parameter.count)]
     return list(dict.fromkeys(map(parameter.from_unit, np.linspace(0, 1, _LEVELS).tolist())))

@@ -1,4 +1,4 @@
-"""A study's trials as the report looks at them."""
+"""A study's trials, grouped and summarized for the report."""
 
 import math
 from collections.abc import Hashable
@@ -15,7 +15,7 @@ from simcouple.problem.pareto import beyond, hypervolume
 from simcouple.study.results.result import Result
 
 _PAUSE = 60.0
-"""Seconds without any run after which the study counts as paused."""
+"""After this many seconds without a run, the study counts as paused."""
 _CHECKPOINTS = 40
 _MOST_COUNTED = 100_000
 
@@ -23,7 +23,8 @@ _MOST_COUNTED = 100_000
 class StudyData:
     """A study's trials, sorted into the groups that the report speaks of.
 
-    `good` are the successful ones at full fidelity. `known` are the earlier results and those.
+    `good` are the successful trials at full fidelity, and `feasible` those of them that meet the
+    constraints. `known` are the trials from earlier studies followed by the `good` ones.
     """
 
     def __init__(self, result: Result) -> None:
@@ -35,15 +36,17 @@ class StudyData:
         self.objectives = list(self.problem.objectives) or lone
 
     def named(self, title: str, goal: Objective) -> str:
+        """Return the title, with the objective's name added if the study has several."""
         return f"{title}: {goal.name}" if self.objectives[1:] else title
 
     @cached_property
     def points(self) -> dict[Hashable, Candidate]:
+        """Each design that has a successful trial, with its mean outputs, by its key."""
         return candidates([*self.good, *self.result.earlier], self.problem)
 
     @cached_property
     def untried(self) -> int | None:
-        """How many allowed designs have not been run. None if they are too many to count."""
+        """The number of allowed designs that have not been run, or None if too many to count."""
         problem, size = self.problem, self.problem.space.size
         if self.result.stop_reason == StopReason.EXHAUSTED and not self.result.approximated:
             return 0
@@ -56,14 +59,14 @@ class StudyData:
 
     @cached_property
     def timed(self) -> list[Trial]:
-        """Those that took a worker's time."""
+        """The trials that took a worker's time."""
         if self.result.offline:
             return self.trials if self.result.virtual_workers else []
         return [t for t in self.trials if t.outcome and t.outcome.started and not t.cached]
 
     @cached_property
     def spans(self) -> dict[int, tuple[float, float]]:
-        """When each of those began and ended, in seconds from the first and without pauses."""
+        """The start and end of each timed trial, in seconds from the first and without pauses."""
         spans, skipped, latest = {}, 0.0, -math.inf
         starts = ((t.outcome.started, t.duration, t.number) for t in self.timed if t.outcome)
         for started, duration, number in sorted(starts):
@@ -79,7 +82,7 @@ class StudyData:
 
     @cached_property
     def volumes(self) -> tuple[Array, Array]:
-        """Counts of evaluations, and the hypervolume that the single runs had reached by then."""
+        """Counts of evaluations, and the hypervolume that the trials had reached at each count."""
         end = self.trials[-1].number + 1 if self.trials else 1
         counts = np.unique(np.linspace(1, end, _CHECKPOINTS).round())
         feasible = [t for t in (*self.result.stored_before, *self.good) if t.feasible]
@@ -87,11 +90,11 @@ class StudyData:
         return counts, np.array(list(map(self.volume_of, reached)))
 
     def volume_of(self, trials: list[Trial]) -> float:
-        """The hypervolume of these runs, from one reference point for the whole study."""
-        return hypervolume([trial.losses for trial in trials], self._corner)
+        """Return the hypervolume of these trials, from one reference point for the whole study."""
+        return hypervolume([trial.losses for trial in trials], self._reference_point)
 
     @cached_property
-    def _corner(self) -> list[float]:
+    def _reference_point(self) -> list[float]:
         import moocore
 
         losses = np.array([trial.losses for trial in self.known if trial.feasible])

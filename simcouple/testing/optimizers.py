@@ -1,4 +1,4 @@
-"""What the loop takes for granted in an optimizer."""
+"""The contract tests for an optimizer."""
 
 import math
 import random
@@ -34,15 +34,18 @@ def _noisy_bowl(seed: int, **params: Any) -> float:
 
 
 class _Bowls(Executor):
-    """Computes a bowl on the spot, and presses Ctrl-C once its `share` of jobs is used up."""
+    """An executor that computes the test function in this process.
 
-    def __init__(self, share: float = math.inf) -> None:
+    It raises `KeyboardInterrupt` after this many `jobs`, as if the user had pressed Ctrl-C.
+    """
+
+    def __init__(self, jobs: float = math.inf) -> None:
         super().__init__()
-        self._share = share
+        self._jobs = jobs
 
     def submit(self, job: Job) -> Future[Outcome]:
-        self._share -= 1
-        if self._share < 0:
+        self._jobs -= 1
+        if self._jobs < 0:
             raise KeyboardInterrupt
         params: dict[str, Any] = dict(job.params)
         value = _bowl(**params) if job.seed is None else _noisy_bowl(job.seed, **params)
@@ -52,6 +55,8 @@ class _Bowls(Executor):
 
 
 class OptimizerContract:
+    """Tests of what a study relies on in any optimizer. Subclass it and set `optimizer`."""
+
     optimizer: object
     stops_by_itself = False
     """Whether it has a stopping rule, and so need not use up the budget or the space."""
@@ -65,7 +70,7 @@ class OptimizerContract:
         _drive(study, failures=0.3)
         assert len({point_key(trial.params) for trial in study.trials}) == len(study.trials)
         assert len(study.trials) >= (10 if self.stops_by_itself else 30)
-        assert study._driver.dropped == 0, "it proposed points that were finished or running"
+        assert study._driver.dropped == 0, "it proposed designs that were finished or running"
 
     def test_goes_on_after_nothing_but_failures(self) -> None:
         study = Study(_MIXED, optimizer=self.optimizer, evaluations=30)
@@ -83,7 +88,7 @@ class OptimizerContract:
         studies = [Study(_MIXED, optimizer=self.optimizer, evaluations=30, seed=3) for _ in "ab"]
         for study in studies:
             _drive(study, failures=0.1)
-        assert _course(studies[0].trials) == _course(studies[1].trials)
+        assert _history(studies[0].trials) == _history(studies[1].trials)
 
     def test_resumed_sync_study_equals_an_uninterrupted_one(self, tmp_path: Path) -> None:
         for function in (_bowl, _noisy_bowl):
@@ -93,13 +98,13 @@ class OptimizerContract:
             how["store"] = tmp_path / f"{function.__name__}.db"
             for _ in range(2):
                 try:
-                    optimize(function, _MIXED, workers=2, executor=_Bowls(share=7), **how)
+                    optimize(function, _MIXED, workers=2, executor=_Bowls(jobs=7), **how)
                 except KeyboardInterrupt:
                     continue
                 raise AssertionError("the study ended before it could be interrupted")
             resumed = optimize(function, _MIXED, workers=3, executor=_Bowls(), **how)
             assert 0 < resumed.simulated < 22
-            assert _course(resumed.trials) == _course(whole.trials)
+            assert _history(resumed.trials) == _history(whole.trials)
 
 
 def _drive(study: Study, failures: float) -> None:
@@ -112,5 +117,5 @@ def _drive(study: Study, failures: float) -> None:
         study.tell(trial, None if rng.random() < failures else loss)
 
 
-def _course(trials: list[Trial]) -> list[object]:
+def _history(trials: list[Trial]) -> list[object]:
     return [(trial.params, trial.seed, trial.status, trial.outputs) for trial in trials]

@@ -1,4 +1,4 @@
-"""What the cache and the statistics take for granted in a simulator."""
+"""The contract tests for a simulator."""
 
 import os
 from collections.abc import Mapping
@@ -14,17 +14,23 @@ from simcouple.study.results.result import Result
 
 
 class SimulatorContract:
-    """It runs the simulator seven times or so, at random points."""
+    """Tests of what the cache and the statistics rely on in any simulator.
+
+    Subclass it and set `simulator`. The tests run the simulator about seven times, on random
+    designs.
+    """
 
     simulator: object
     parameters: Mapping[str, object] | None = None
     objectives: Mapping[str, object] | None = None
     constraints: Mapping[str, object] | None = None
-    """All three as in a study file, where the simulator has none of its own."""
+    """Set these three as in a study file, if the simulator has none of its own."""
 
     def test_builds_the_same_model_twice_and_all_of_it_can_be_traced(self) -> None:
         one, other = Model(self._build()), Model(self._build())
-        assert not one.doubts, f"results could not be shared, because of {one.doubts[0]}"
+        assert not one.untraced, (
+            f"runs cannot be shared through the cache, because of {one.untraced[0]}"
+        )
         differing = [name for name, mark in one.landmarks.items() if other.landmarks[name] != mark]
         assert one.fingerprint == other.fingerprint, f"fingerprint() varies in {differing}"
         assert one.version == other.version, "version() varies"

@@ -130,7 +130,7 @@ def test_status_needs_no_model_and_picks_among_studies(chatty):
 def test_a_front_is_shown_as_a_table(project):
     project.write("study.toml", '[simulator]\nname = "benchmark"\nfunction = "binh-korn"')
     shown = project.cli("run", "study.toml").stdout
-    assert f"Pareto front ({len(project.json('status')['pareto'])} points, 12 shown" in shown
+    assert f"Pareto front ({len(project.json('status')['pareto'])} designs, 12 shown" in shown
 
 
 @pytest.mark.parametrize("template", ["benchmark", "command", "python"])

@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import simcouple as sc
-from simcouple.execution.local import usable_cores
+from simcouple.execution.worker_pool import usable_cores
 from simcouple.toolkit import Sandbox
 from support import wait_for
 

@@ -11,7 +11,7 @@ import pytest
 
 import simcouple as sc
 from simcouple.reporting.html.answer import answer
-from simcouple.reporting.html.leaders import front, leaders
+from simcouple.reporting.html.best_designs import front, top_designs
 from simcouple.reporting.study_data import StudyData
 from simcouple.reporting.text.summary import summarize
 
@@ -148,11 +148,11 @@ CLAIMS = [
         ["exhausted with failures", "all but exhausted"],
     ),
     ("nothing left to try", "exhausted within a rule", ["noisy, settled", "optimizer done"]),
-    ("Only the 1 that failed are left", "exhausted with failures", ["exhausted", "all failed"]),
+    ("Only failed designs are left (1)", "exhausted with failures", ["exhausted", "all failed"]),
     ("the target is met exactly", "on target", ["exhausted"]),
     ("the best design meets stop_when", "condition met", ["short"]),
     ("Not with this optimizer", "optimizer done", ["exhausted", "short"]),
-    ("Not before the failures below are mended", "all failed", ["coarse only", "not begun"]),
+    ("Not before the failures below are fixed", "all failed", ["coarse only", "not begun"]),
     ("check that the constraints can be met", "infeasible", ["late runs break a limit"]),
     ("There is only one design", "noisy, one design", ["noisy, settled"]),
     (
@@ -161,14 +161,14 @@ CLAIMS = [
         ["noisy, short of its goal", "noisy, unreplicated"],
     ),
     ("A better region may still be unvisited", "stalled", ["noisy, settled", "exhausted"]),
-    ("the winner may be up to", "noisy, short of its goal", ["noisy, settled"]),
-    ("Every setting has been tried.", "exhausted with the budget", ["exhausted with failures"]),
-    ("Every setting has been tried", "exhausted", ["exhausted within a rule", "all but exhausted"]),
-    ("a setting that was not tried may be", "short", ["exhausted with the budget"]),
+    ("may be better by up to", "noisy, short of its goal", ["noisy, settled"]),
+    ("Every design has been tried.", "exhausted with the budget", ["exhausted with failures"]),
+    ("Every design has been tried", "exhausted", ["exhausted within a rule", "all but exhausted"]),
+    ("a design that was not tried may be", "short", ["exhausted with the budget"]),
     ("none is better", "short", ["confirms a loser", "front with a chosen loser", "noisy"]),
-    ("although another result is better", "confirms a loser", ["front with a chosen end"]),
-    ("takes the results to be free of noise", "short", ["noisy"]),
-    ("the most balanced of the 12 points", "front", []),
+    ("although another trial is better", "confirms a loser", ["front with a chosen end"]),
+    ("assumes that the outputs are free of noise", "short", ["noisy"]),
+    ("the most balanced of the 12 designs", "front", []),
     ("the most balanced", "front", ["front with a chosen end", "front with a chosen loser"]),
     ("it is not on the Pareto front", "front with a chosen loser", ["front with a chosen end"]),
     ("Nothing better than", "on target", ["improving", "front that starts at its compromise"]),
@@ -176,10 +176,10 @@ CLAIMS = [
     ("Every design gave the same value", "constant", ["stalled", "noisy, one design"]),
     ("Every run gave the same value", "noisy, never varies", ["noisy"]),
     ("No evaluation has succeeded", "all failed", ["coarse only", "not begun", "infeasible"]),
-    ("No setting has met the constraints", "infeasible", ["late runs break a limit"]),
+    ("No design has met the constraints", "infeasible", ["late runs break a limit"]),
     ("runs on fresh seeds", "noisy", ["noisy, unreplicated", "confirms a loser"]),
     ("probably too good", "noisy, unreplicated", ["noisy", "noisy, one design", "short"]),
-    ("On fresh seeds these settings miss", "noisy, misses a limit when confirmed", ["noisy"]),
+    ("On fresh seeds this design breaks", "noisy, misses a limit when confirmed", ["noisy"]),
     ("1 of its 4 runs failed", "noisy, crashes at times", ["noisy"]),
     ("The probability is", "noisy", ["noisy, unreplicated", "noisy, one design"]),
     ("no probability of being the best is known", "noisy, unreplicated", ["noisy", "short"]),
@@ -193,10 +193,10 @@ _TEXTS = {}
 
 def text_of(name):
     if name not in _TEXTS:
-        runs = StudyData(result := STUDIES[name]())
-        sections = [answer(runs, None)]
+        data = StudyData(result := STUDIES[name]())
+        sections = [answer(data, None)]
         if result.best:
-            sections.append(front(runs) if result.pareto else leaders(runs, result.best))
+            sections.append(front(data) if result.pareto else top_designs(data, result.best))
         parts = [
             summarize(result, Path("absent.db")),
             [(s.lead, s.facts, s.text) for s in sections],

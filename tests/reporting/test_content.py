@@ -8,7 +8,7 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 import simcouple as sc
-from simcouple.reporting.budget_advice import outlook
+from simcouple.reporting.budget_advice import budget_advice
 from simcouple.reporting.sensitivity import SensitivityAnalysis
 from simcouple.reporting.study_data import StudyData
 
@@ -28,21 +28,21 @@ def test_shares_are_the_ishigami_functions_total_indices():
         a, b, c, _ = trial.params.values()
         return math.sin(a) + 7 * math.sin(b) ** 2 + 0.1 * c**4 * math.sin(a)
 
-    runs = StudyData(told({name: sc.Real(-math.pi, math.pi) for name in "abcd"}, ishigami, 200))
+    data = StudyData(told({name: sc.Real(-math.pi, math.pi) for name in "abcd"}, ishigami, 200))
     with threadpool_limits(1):
-        influence = SensitivityAnalysis(
-            runs.problem.space, [*runs.points.values()], runs.objectives[0]
+        analysis = SensitivityAnalysis(
+            data.problem.space, [*data.points.values()], data.objectives[0]
         )
     exact = np.array([0.558, 0.442, 0.244, 0])
-    assert [influence.shares[n] for n in "abcd"] == pytest.approx(exact / exact.sum(), abs=0.05)
-    values, effect = influence.effect("b")
+    assert [analysis.shares[n] for n in "abcd"] == pytest.approx(exact / exact.sum(), abs=0.05)
+    values, effect = analysis.effect("b")
     assert effect - effect[0] == pytest.approx(7 * np.sin(values) ** 2, abs=0.8)
 
 
 def test_pure_noise_is_not_explained():
     rng = np.random.default_rng(0)
     page = sc.report(told(LINE | {"y": sc.Real(0, 1)}, lambda trial: rng.random())).html
-    assert "No model predicts these results" in page
+    assert "no surrogate predicts these trials" in page
 
 
 def test_the_answer_is_measured_against_the_first_usable_result():
@@ -52,7 +52,7 @@ def test_the_answer_is_measured_against_the_first_usable_result():
     how = {"objectives": {"gain": "maximize"}, "start": [{"n": 1}, {"n": 2}]}
     result = told({"n": sc.Integer(1, 5)}, outputs, 5, constraints={"n": {"min": 2}}, **how)
     assert (
-        "trial 1, gain went from 1000000020 to 1000000050: better by 30" in sc.report(result).html
+        "(trial 1), gain went from 1000000020 to 1000000050: better by 30" in sc.report(result).html
     )
     result = told({"n": sc.Integer(1, 5)}, outputs, 5, constraints={"n": {"min": 9}}, **how)
     assert "n is 5, below 9" in sc.report(result).html
@@ -67,7 +67,7 @@ def test_the_answer_is_measured_against_the_first_usable_result():
     ],
 )
 def test_more_budget_is_advised_while_the_best_still_improves(values, helps):
-    assert outlook(StudyData(told(LINE, values)))[0] is helps
+    assert budget_advice(StudyData(told(LINE, values)))[0] is helps
 
 
 def test_figures_and_frame_hold_the_trials():

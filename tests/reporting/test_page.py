@@ -98,7 +98,7 @@ def test_a_study_of_49_parameters_and_one_of_a_single_trial(opened):
     space = {f"slot{i}": sc.Choice(["open", "shut"]) for i in range(49)}
     page = opened(told(space, lambda **slots: slots["slot7"] == "open", 16))
     assert page.locator("dd li").count() == 49
-    assert "16 settings are few for 49 parameters" in page.inner_text("body")
+    assert "16 designs are few for 49 parameters" in page.inner_text("body")
     page = opened(told({"x": sc.Real(0, 1)}, lambda x: 2.5, 1))
     assert page.locator(".lead").inner_text() == "Best: value = 2.5"
 

@@ -1,1 +1,1 @@
-"""The check of a coupling: a few runs that show whether a study is worth starting."""
+"""`simcouple check`: a few runs that show whether a study is worth starting."""

@@ -1,4 +1,4 @@
-"""What a check has found."""
+"""The result of a check."""
 
 import math
 from dataclasses import dataclass, field
@@ -40,7 +40,7 @@ class CheckResult:
 
     @property
     def durations(self) -> list[float]:
-        """Of the runs that have succeeded."""
+        """The durations of the successful runs, in seconds."""
         outcomes = (run.outcome for run in self.runs if run.outcome)
         return [outcome.duration for outcome in outcomes if outcome.status == "ok"]
 
@@ -57,7 +57,7 @@ class CheckResult:
 
     @property
     def study_seconds(self) -> float | None:
-        """The time for simulating the whole budget, without the optimizer's and with no cache."""
+        """The time to simulate the whole budget, without the optimizer's time or cache hits."""
         rounds = math.ceil(self.evaluations / self.plan.workers)
         return self.run_seconds and rounds * self.run_seconds
 

@@ -12,25 +12,28 @@ from simcouple.problem.space import Params
 from simcouple.util.errors import InputError
 
 _STEPS = (0.313, -0.271, 0.137, -0.119, 0.041, -0.037, 0.59, -0.61, 0.003, -0.002)
-"""Shares of a range, tried in this order. They are uneven, so as to miss a symmetry or a period."""
+"""Steps as shares of a range, in order. They are uneven, so that no symmetry hides an effect."""
 _MOST_CHOICES = 12
 _MOST_DRAWS = 20_000
 
 
 class Probe(NamedTuple):
-    """A `reference` design, and the other `values` to try for each parameter, the best first."""
+    """A `reference` design, and for each parameter the other `values` to try, in that order."""
 
     reference: Params
     values: dict[str, list[Value]]
 
     def changed(self, problem: Problem, name: str) -> Params | None:
-        """The reference with this parameter changed, or None if the conditions forbid that."""
+        """Return the reference with one parameter changed, or None if constraints forbid that."""
         others = (value for value in self.values[name] if value != self.reference[name])
         return next(filter(problem.allows, (self.reference | {name: v} for v in others)), None)
 
 
 def default_design(problem: Problem, starts: list[Params]) -> Params:
-    """Every parameter at its default. If that breaks a condition, a start or a random design."""
+    """Return the design with every parameter at its default.
+
+    If that breaks a constraint, return an allowed one of the `starts`, or else a random design.
+    """
     allowed = filter(problem.allows, chain([problem.space.typical()], starts, _draws(problem, 0)))
     if (design := next(allowed, None)) is None:
         raise InputError(
@@ -41,16 +44,16 @@ def default_design(problem: Problem, starts: list[Params]) -> Params:
 
 
 def near(problem: Problem, design: Params) -> Probe:
-    """Moderate changes to a design."""
+    """Return a probe that makes moderate changes to this design."""
     free = problem.space.free
     return Probe(design, {name: _other_values(p, design[name]) for name, p in free.items()})
 
 
 def further_probes(problem: Problem, default: Params) -> Iterator[Probe]:
-    """Where a parameter may matter although a moderate change to the default design did nothing.
+    """Yield probes for parameters that showed no effect near the default design.
 
-    Its effect may need another parameter off the middle, as in x * y, or another choice, or it may
-    begin only near an end of its range.
+    An effect may need another parameter to be off its middle, as in x * y, or to have another
+    choice. It may also begin only near an end of the range.
     """
     free = problem.space.free
     yield near(problem, elsewhere(problem, default, 0))
@@ -62,8 +65,10 @@ def further_probes(problem: Problem, default: Params) -> Iterator[Probe]:
 
 
 def elsewhere(problem: Problem, default: Params, index: int) -> Params:
-    """A design with every parameter changed. Each `index` takes the next of a parameter's choices,
-    and the other side of a range."""
+    """Return an allowed design that differs from the default, if possible in every parameter.
+
+    Each further `index` takes the next of a parameter's choices, and the other side of a range.
+    """
     rng, design = random.Random(index), dict(default)
     for name, parameter in problem.space.free.items():
         if isinstance(parameter, Choice):
@@ -87,7 +92,7 @@ def _other_values(parameter: Parameter, value: Value) -> list[Value]:
 
 
 def _value_at(parameter: Parameter, position: float) -> Value:
-    """Rounded to a few digits, so that it is easy to read and to type."""
+    """Return the value at this share of the range, rounded so that it is easy to read and type."""
     value = parameter.from_unit(position)
     if not isinstance(parameter, Real) or parameter.step or not isinstance(value, float):
         return value

@@ -1,4 +1,4 @@
-"""Deciding whether two designs gave different outputs, with or without noise."""
+"""Tests of whether two designs gave different outputs, with or without noise."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -9,24 +9,24 @@ from simcouple.interfaces.outcome import Outcome
 from simcouple.stats.t_test import t_test
 
 Measure = tuple[str, str]
-"""An output's name, and which number of it is meant. A series has several."""
+"""An output's name, and the name of one number that describes it. A series has several."""
 
 _ROUNDING = 1e-13
-_FALSE_ALARM = 0.002
-"""The probability that one comparison takes noise for an effect."""
+_SIGNIFICANCE = 0.002
+"""The significance level of one comparison. A lower one misses more of the small effects."""
 
 
 def varying(outcomes: Iterable[Outcome], tolerance: float = _ROUNDING) -> set[str]:
-    """The outputs that are not the same in all these runs, within a relative `tolerance`."""
+    """Return the outputs that differ between these runs by more than a relative `tolerance`."""
     columns = _columns(list(outcomes))
     return {name for (name, _), values in columns.items() if not _is_constant(values, tolerance)}
 
 
 def changed(one: Sequence[Outcome], other: Sequence[Outcome], is_random: bool) -> set[str]:
-    """The outputs that differ between the runs of two designs, by more than their scatter.
+    """Return the outputs that differ between the runs of two designs by more than their noise.
 
-    This is Student's two-sample test with Bonferroni's correction. The counts of a model that
-    `is_random` can coincide by chance, so there a single run that stands apart proves nothing.
+    This is Student's two-sample t-test with the Bonferroni correction. If the model `is_random`, a
+    count can repeat by chance, so constant samples must have at least three runs each to differ.
     """
     columns = _columns([*one, *other])
     unequal = {key: values for key, values in columns.items() if not _is_constant(values)}
@@ -36,14 +36,14 @@ def changed(one: Sequence[Outcome], other: Sequence[Outcome], is_random: bool) -
         if _is_constant(first) and _is_constant(second):
             is_different = not is_random or min(len(first), len(second)) > 2
         else:
-            is_different = t_test(first, second) < _FALSE_ALARM / len(unequal)
+            is_different = t_test(first, second) < _SIGNIFICANCE / len(unequal)
         if is_different:
             found.add(name)
     return found
 
 
 def scatter(outcomes: Sequence[Outcome]) -> dict[str, float]:
-    """The standard deviation of each output that varies between these runs."""
+    """Return the standard deviation of each output that varies between these runs."""
     names = varying(outcomes)
     return {
         name: float(np.std(values, ddof=1))
@@ -54,7 +54,7 @@ def scatter(outcomes: Sequence[Outcome]) -> dict[str, float]:
 
 
 def _columns(outcomes: list[Outcome]) -> dict[Measure, list[float]]:
-    """Each measure's value in each run, with NaN where a run lacks it."""
+    """Return each measure's value in each run, with NaN where a run lacks it."""
     rows = [_measures(outcome) for outcome in outcomes]
     keys = dict.fromkeys(key for row in rows for key in row)
     return {key: [row.get(key, math.nan) for row in rows] for key in keys}

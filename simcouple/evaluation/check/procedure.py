@@ -1,4 +1,4 @@
-"""The procedure of a check: does the model run, does it repeat, and what moves its outputs?"""
+"""The procedure of a check: does the model run, does it repeat, and what changes its outputs?"""
 
 import logging
 from collections.abc import Collection
@@ -6,7 +6,7 @@ from collections.abc import Collection
 from simcouple.config.resolved_study import ResolvedStudy
 from simcouple.evaluation.check import designs
 from simcouple.evaluation.check.check_result import CheckResult
-from simcouple.evaluation.check.check_runs import CheckRuns
+from simcouple.evaluation.check.check_runs import CheckRun, CheckRuns
 from simcouple.evaluation.check.differences import changed, scatter, varying
 from simcouple.evaluation.run_folders import runs_folder
 from simcouple.interfaces.outcome import Outcome
@@ -20,22 +20,23 @@ _log = logging.getLogger("simcouple")
 _REPEATS_WITHIN = 1e-6
 """The relative difference up to which two runs count as the same, as under MPI's rounding."""
 _DEFAULT_RUNS, _MORE_DEFAULT_RUNS, _OTHER_RUNS = 5, 8, 4
-"""Under noise. With the last two, an effect of four standard deviations is usually found."""
+"""Replications under noise. The last two usually reveal an effect of four standard deviations."""
 
 _STALE = (
-    "The cache holds another result for the default design than the model gives now, so the "
+    "The cache holds other outputs for the default design than the model gives now, so the "
     "model reads something that has changed and is not listed under `files`. List it, or the study "
-    "will use outdated results. This check has made all its runs afresh."
+    "will use outdated runs. This check has made all its runs afresh."
 )
 _UNTRACED = "The model uses {}, whose effect cannot be traced, so these runs are not cached."
 
 
 def check_study(resolved: ResolvedStudy) -> CheckResult:
+    """Make a few runs of a study's model, and return what they show."""
     plan, model, executor = resolved.plan, resolved.model, resolved.executor
     assert model and executor and plan.settings.store
     default = designs.default_design(plan.problem, plan.starts)
     findings = CheckResult(plan, default, model.takes_seed)
-    findings.warnings += [_UNTRACED.format(doubt) for doubt in model.doubts[:1]]
+    findings.warnings += [_UNTRACED.format(name) for name in model.untraced[:1]]
     with Store(plan.settings.store, write=True) as store:
         rekey(store, model.former_fingerprint, model.fingerprint)
         store.remember(resolved.profile)
@@ -50,7 +51,7 @@ def check_study(resolved: ResolvedStudy) -> CheckResult:
 
 
 class _Check:
-    """Changes one parameter at a time, and spends further runs only on those that did nothing."""
+    """A one-factor-at-a-time screening, with further runs for parameters that show no effect."""
 
     def __init__(self, runs: CheckRuns, findings: CheckResult) -> None:
         self._runs = runs
@@ -88,7 +89,7 @@ class _Check:
         return [name for name in self._problem.space.free if name not in self._effects]
 
     def _check_outputs(self, outcome: Outcome) -> None:
-        """Notice now what would stop the study at its first result."""
+        """Find now any mistake in the outputs that would stop the study at its first trial."""
         names = [*outcome.outputs, *outcome.undefined]
         if stop_when := self._findings.plan.stop_when:
             stop_when.require(names)
@@ -96,6 +97,7 @@ class _Check:
             self._findings.warnings += [f"The study cannot start yet. {no_objective(names)}"]
 
     def _check_repeating(self) -> None:
+        """Repeat the default design, to detect noise or an outdated cache."""
         # The second run starts after the first has ended, which exposes seeds from the clock.
         runs = self._runs
         pair = runs.request(self._default, 2, urgent=True)
@@ -132,12 +134,12 @@ class _Check:
     def _changes(self, probe: designs.Probe, names: Collection[str]) -> dict[str, Params]:
         return {name: design for name in names if (design := probe.changed(self._problem, name))}
 
-    def _request(self, design: Params, count: int) -> None:
-        self._runs.request(design, count if self._is_noisy else 1)
+    def _request(self, design: Params, count: int) -> list[CheckRun]:
+        """Queue `count` runs of the design if the model is noisy, and otherwise one."""
+        return self._runs.request(design, count if self._is_noisy else 1)
 
     def _outcomes(self, design: Params, count: int) -> list[Outcome]:
-        """Of `count` runs under noise, and else of one."""
-        return self._runs.successes(self._runs.request(design, count if self._is_noisy else 1))
+        return self._runs.successes(self._request(design, count))
 
     def _compare(self, name: str, reference: list[Outcome], outcomes: list[Outcome]) -> None:
         if outcomes:
@@ -155,9 +157,8 @@ class _Check:
 
     def _conclude(self) -> None:
         findings, suspects = self._findings, self._suspects
-        of_default = self._runs.successes(
-            [r for r in self._runs.ended if r.params == self._default]
-        )
+        default_runs = [run for run in self._runs.ended if run.params == self._default]
+        of_default = self._runs.successes(default_runs)
         if len(of_default) > 1:
             findings.repeatable = not varying(of_default, _REPEATS_WITHIN)
             findings.noise = {} if findings.repeatable else scatter(of_default)
@@ -166,9 +167,6 @@ class _Check:
         }
         findings.no_effect = [n for n in suspects if n in self._compared and n not in unexplained]
         findings.undecided = [name for name in suspects if name not in findings.no_effect]
-        findings.effects = {
-            name: sorted(self._effects[name])
-            for name in self._problem.space
-            if name in self._effects
-        }
+        effects = self._effects
+        findings.effects = {n: sorted(effects[n]) for n in self._problem.space if n in effects}
         findings.constant = self._constant_outputs()

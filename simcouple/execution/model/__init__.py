@@ -1,1 +1,1 @@
-"""A user's model: loading its code, fingerprinting it, and packing it for the workers."""
+"""The user's model: importing its code, fingerprinting it, and packing it for the workers."""

@@ -1,4 +1,4 @@
-"""The content of a model's files, and a cheap way to see that it has not changed."""
+"""A model's files: their digests, a cheap test for changes, and their copies for a run."""
 
 import hashlib
 import os
@@ -10,11 +10,14 @@ from simcouple.util.errors import InputError
 from simcouple.util.file_locks import locked
 
 _IGNORED = ("__pycache__", ".git", ".DS_Store")
-"""Names in a listed folder that are no part of a model."""
+"""These names are skipped inside a model's folders."""
 
 
 class Content:
-    """The `digest` of a file or folder: its bytes and inner names, but not where it lies."""
+    """The content of a file or folder at one moment.
+
+    Its `digest` covers the bytes and the names inside a folder, but not the location.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -26,6 +29,7 @@ class Content:
             raise InputError(f"cannot be read: {error.strerror}.", file=error.filename) from None
 
     def changed(self) -> bool:
+        """Return whether the content has changed. It is hashed only if a size or a time has."""
         try:
             stamps = self._stamp()
             if stamps != self._stamps and self._hash() != self.digest:
@@ -49,12 +53,15 @@ class Content:
 
 
 def place_of(path: Path, folder: Path) -> Path:
-    """Where a model file goes in a run's folder: as below the study's, or else by its name."""
+    """Return the path of a model file relative to a run's folder.
+
+    A file inside the study's `folder` keeps its relative path. Any other keeps only its name.
+    """
     return path.relative_to(folder) if path.is_relative_to(folder) else Path(path.name)
 
 
 def copy_files(source: Path, target: Path) -> None:
-    """Copy a file or a folder: just what its fingerprint covers, with modes and times."""
+    """Copy a file or folder with its modes and times, leaving out what the fingerprint ignores."""
 
     def leave_out(parent: str, names: list[str]) -> list[str]:
         paths = {name: Path(parent, name) for name in names}
@@ -68,7 +75,7 @@ def copy_files(source: Path, target: Path) -> None:
 
 
 def make_once(folder: Path, fill: Callable[[Path], object]) -> None:
-    """The first process to ask fills the folder while the others wait. Later ones find it ready."""
+    """Create a folder and call `fill` on it, once for all processes. The others wait for it."""
     with open(f"{folder}.state", "a+") as state, locked(state.fileno(), Path(f"{folder}.owner")):
         state.seek(0)
         if state.read() == "ready" and folder.is_dir():
@@ -82,9 +89,12 @@ def make_once(folder: Path, fill: Callable[[Path], object]) -> None:
 
 
 def walk_files(path: str, folders: bool = False, above: tuple[str, ...] = ()) -> Iterator[str]:
-    """A model's file, or all in its folder, in a fixed order. Links are followed."""
+    """Yield a file, or all files in a folder, in a fixed order. Links are followed.
+
+    With `folders`, the folders are yielded too. `above` holds the parents, to detect a link cycle.
+    """
     if not os.path.isdir(path):
-        # Pipes and dangling links inside a folder hold nothing; a missing top is an error.
+        # Pipes and dangling links inside a folder hold nothing; a missing `path` is an error.
         if os.path.isfile(path) or not above:
             yield path
         return

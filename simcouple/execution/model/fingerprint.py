@@ -1,4 +1,8 @@
-"""A digest of Python objects that follows the user's own code and stops at installed code."""
+"""The fingerprint of Python objects, which enters the cache key.
+
+It follows the user's own code, and stops at installed packages. Any change to what is hashed here
+makes users lose their caches.
+"""
 
 import ast
 import copyreg
@@ -18,7 +22,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from simcouple.execution.model import generated_members, syntax
-from simcouple.execution.model.loading import OWN_PACKAGES, is_local, sources
+from simcouple.execution.model.importer import OWN_PACKAGES, is_local, sources
 from simcouple.interfaces.plugin import Plugin
 from simcouple.interfaces.simulator import Simulator
 
@@ -31,16 +35,17 @@ _DESCRIPTORS = (types.MemberDescriptorType, types.GetSetDescriptorType)
 
 
 class Fingerprint:
-    """The `digest` of a value, with what was learnt on the way.
+    """The `digest` of a value, and what the value was found to depend on.
 
-    `modules` are the user's modules that it reaches and `libraries` the installed packages.
-    Of the former, its functions import the `reimported` again when they run.
-    `doubts` names whatever may affect results and could not be pinned down. `landmarks`
-    has a digest for each function and constant, to tell the user later which one changed.
+    - `modules` are the user's modules that the value reaches, and `libraries` the installed
+      packages.
+    - `reimported` are those of the `modules` that its functions import again when they run.
+    - `untraced` names whatever may affect the outputs but could not be hashed.
+    - `landmarks` has a digest for each function and constant, to tell the user which one changed.
 
-    An installed class counts by its package and name, or by its `__key_name__` if it has one.
-    Unless `portable`, the digest is that of release 0.1.0, by which older stores are recognized.
-    For some values that one depends on the version of Python, or on private names.
+    An installed class is identified by its package and name, or by its `__key_name__` if it has
+    one. With `portable=False` the digest is that of release 0.1.0, by which older stores are
+    recognized. For some values, that digest depends on the version of Python or on private names.
     """
 
     def __init__(self, value: object, portable: bool = True) -> None:
@@ -48,14 +53,15 @@ class Fingerprint:
         self.modules: set[str] = set()
         self.reimported: set[str] = set()
         self.libraries: set[str] = set()
-        self.doubts: list[str] = []
+        self.untraced: list[str] = []
         self.landmarks: dict[str, str] = {}
         self._seen: dict[int, tuple[object, bytes]] = {}
         self._files: set[str] = set()
-        self._home: str | None = None
+        self._model_folder: str | None = None
         self.digest = self._of(value).hex()
 
     def _of(self, value: Any) -> bytes:
+        """Return the digest of any value. A value that cannot be hashed is added to `untraced`."""
         kind = type(value)
         if value is None or kind in (bool, float, complex):
             return repr(value).encode()
@@ -64,22 +70,22 @@ class Fingerprint:
         if kind is str or isinstance(value, PurePath):
             return _hash("text", [self._portable(str(value)).encode(errors="surrogatepass")])
         if id(value) not in self._seen:
-            # Held here, the value keeps its id; the placeholder ends a cycle.
+            # Holding the value keeps its id from being reused. The placeholder ends a cycle.
             self._seen[id(value)] = value, b"cycle"
             try:
                 digest = _hash(kind.__name__ if kind in (list, tuple) else "", self._parts(value))
             except Exception:
-                self.doubts.append(f"a {kind.__name__} object")
+                self.untraced.append(f"a {kind.__name__} object")
                 digest = _hash("unknown", [kind.__name__.encode()])
             self._seen[id(value)] = value, digest
         return self._seen[id(value)][1]
 
     def _portable(self, text: str) -> str:
-        """Text without the model's own folder, so that the folder can move."""
+        """Return the text without the model's own folder, so that the folder can be moved."""
         if text in sources.named_files:  # A module's `__name__`, which is made from its path.
             return PurePath(sources.named_files[text]).stem
-        if self._home and (text + os.sep).startswith(self._home + os.sep):
-            return "<home>" + text[len(self._home) :]
+        if self._model_folder and (text + os.sep).startswith(self._model_folder + os.sep):
+            return "<home>" + text[len(self._model_folder) :]
         return text
 
     def _parts(self, value: Any) -> Iterable[bytes]:
@@ -101,23 +107,23 @@ class Fingerprint:
         return map(self._of, self._instance(value))
 
     def _is_own(self, module_name: str | None) -> bool:
-        """Whether a module is the user's; either way it is noted."""
+        """Return whether a module is the user's own, and add it to `modules` or `libraries`."""
         module = sys.modules.get(module_name or "")
         if module_name is None or module is None:
             return True
-        origin = getattr(module, "__file__", None) or next(
-            iter(vars(module).get("__path__", [])), ""
-        )
+        folders = vars(module).get("__path__", [])
+        origin = getattr(module, "__file__", None) or next(iter(folders), "")
         made_at_run_time = not origin and module.__spec__ is None and "." not in module_name
         if made_at_run_time or is_local(module_name, origin):
             self.modules.add(module_name)
-            if self._home is None and origin:
-                self._home = os.path.dirname(os.path.abspath(origin))
+            if self._model_folder is None and origin:
+                self._model_folder = os.path.dirname(os.path.abspath(origin))
             return True
         self.libraries.add(module_name.partition(".")[0])
         return False
 
     def _function(self, function: types.FunctionType) -> list[Any]:
+        """Return a function's code, and the defaults, closure, globals and imports that it uses."""
         code, scope = function.__code__, function.__globals__
         own = self._is_own(scope.get("__name__"))
         captured = []
@@ -126,15 +132,14 @@ class Fingerprint:
                 captured.append(cell.cell_contents)
         if not own:
             name = [scope["__name__"].partition(".")[0], code.co_qualname]
-            return (
-                name + captured if self._is_own(function.__module__) or _nested(function) else name
-            )
-        doubts = len(self.doubts)
+            needs_closure = self._is_own(function.__module__) or _nested(function)
+            return name + captured if needs_closure else name
+        untraced = len(self.untraced)
         uses = sorted(syntax.global_uses(code))
-        self.doubts += (f"{name}()" for use in uses for name in _DYNAMIC.intersection(use))
-        self.doubts += ("sys.modules" for use in uses if use[:2] == ("sys", "modules"))
+        self.untraced += (f"{name}()" for use in uses for name in _DYNAMIC.intersection(use))
+        self.untraced += ("sys.modules" for use in uses if use[:2] == ("sys", "modules"))
         itself = [
-            syntax.meaning(code, self._is_portable),
+            syntax.normal_form(code, self._is_portable),
             function.__defaults__,
             function.__kwdefaults__,
         ]
@@ -143,17 +148,17 @@ class Fingerprint:
         parts.append(self._imported(code, scope.get("__package__")))
         modules = {use[0] for use in uses if isinstance(scope.get(use[0]), types.ModuleType)}
         libraries = {name for name in modules if not self._is_own(scope[name].__name__)}
-        parts += syntax.settings_of(libraries, code, self._is_portable)
+        parts += syntax.assignments_into(libraries, code, self._is_portable)
         for label, value in [(f"{code.co_name}()", itself), *values]:
             if not callable(value) and not isinstance(value, types.ModuleType):
                 self.landmarks[label] = _hash("", [self._of(value)]).hex()[:8]
-        if len(self.doubts) > doubts and scope.get("__name__") != "__main__":
-            # The whole file is the nearest thing to what could not be followed.
+        if len(self.untraced) > untraced and scope.get("__name__") != "__main__":
+            # Something could not be traced, so hash the function's whole file in its place.
             parts.append(self._file(scope.get("__file__"), scope.get("__package__")))
         return parts
 
     def _follow(self, use: tuple[str, ...], scope: dict[str, Any]) -> Any:
-        """What `a.b.c` reads: of a module of the user's, only the attribute that is named."""
+        """Return the value that `a.b.c` reads, resolving attributes only in the user's modules."""
         value = scope[use[0]]
         for attribute in use[1:]:
             own_module = isinstance(value, types.ModuleType) and self._is_own(value.__name__)
@@ -163,7 +168,7 @@ class Fingerprint:
         return None if use[0] == "__name__" else value
 
     def _imported(self, code: types.CodeType, package: str | None) -> list[Any]:
-        """The user's files that code imports when it runs."""
+        """Return the contents of the user's files that the code imports when it runs."""
         parts = []
         for relative, names in sorted(syntax.imports(code)):
             module = resolve_name(relative, package)
@@ -179,7 +184,7 @@ class Fingerprint:
             if not own:
                 self.libraries.add(top)
             if not (specs or top in sys.modules or top in sys.stdlib_module_names | OWN_PACKAGES):
-                self.doubts.append(f"the module {top!r}, which is not on the path")
+                self.untraced.append(f"the module {top!r}, which is not on the path")
         return parts
 
     def _file(self, path: str | None, package: str | None) -> Any:
@@ -191,7 +196,7 @@ class Fingerprint:
                 return hashlib.file_digest(binary, "sha256").digest()
         tree = ast.parse(sources.read(path))
         code = compile(tree, path, "exec", dont_inherit=True)
-        return [repr(syntax.outline(tree, self._is_portable)), self._imported(code, package)]
+        return [repr(syntax.normal_tree(tree, self._is_portable)), self._imported(code, package)]
 
     def _module(self, module: types.ModuleType) -> list[Any]:
         if not self._is_own(module.__name__):
@@ -241,7 +246,10 @@ class Fingerprint:
         return (self._is_portable and self._public_state(value)) or self._reduced(value)
 
     def _public_state(self, value: Any) -> list[Any] | None:
-        """For objects whose recipe would show private names: enumerations, and simcouple's own."""
+        """Return the public state of an enumeration member or of one of simcouple's objects.
+
+        Their pickled form contains private names, which may change. Other objects give None.
+        """
         kind = type(value)
         if isinstance(value, enum.Enum) and self._is_own(kind.__module__):
             return [kind, *generated_members.declared_state(value)]
@@ -255,7 +263,7 @@ class Fingerprint:
         return [kind, dict(value)] if isinstance(value, Mapping) else None
 
     def _reduced(self, value: Any) -> list[Any]:
-        """The recipe by which `copy` and `pickle` would rebuild an object."""
+        """Return the recipe by which `copy` and `pickle` would rebuild an object."""
         kind = type(value)
         owner = getattr(value, "__self__", None) if kind is types.BuiltinMethodType else None
         if owner is not None and type(owner).__name__ in _RANDOM_GENERATORS:
@@ -269,7 +277,7 @@ class Fingerprint:
 
 
 def _nested(function: types.FunctionType) -> bool:
-    """Whether a library made this function on request, so that its closure tells it apart."""
+    """Return whether a function was made inside another, so that its closure identifies it."""
     return "<locals>" in function.__qualname__
 
 

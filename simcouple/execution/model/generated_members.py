@@ -17,7 +17,7 @@ _DATACLASS_SETTINGS = ("init", "repr", "eq", "order", "unsafe_hash", "frozen")
 
 
 def declared_members(cls: type, members: dict[str, Any]) -> dict[str, Any]:
-    """The `members` of a class, with the generated ones replaced by what they are made from."""
+    """Return the `members` of a class, with the generated ones replaced by their declarations."""
     declared = {name: m for name, m in members.items() if not _is_generated(cls, name, m)}
     if "__dataclass_fields__" in vars(cls):
         settings = [getattr(vars(cls)["__dataclass_params__"], key) for key in _DATACLASS_SETTINGS]
@@ -33,7 +33,7 @@ def declared_members(cls: type, members: dict[str, Any]) -> dict[str, Any]:
 
 
 def declared_state(member: enum.Enum) -> list[Any]:
-    """What tells a member of an enumeration from the others."""
+    """Return the value and attributes that distinguish a member of an enumeration."""
     own = {name: value for name, value in vars(member).items() if not _is_reserved(name)}
     return [member._value_, own]
 

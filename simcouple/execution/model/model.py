@@ -1,4 +1,4 @@
-"""A simulator with its identity: what its results depend on, and the tool's version."""
+"""A simulator together with its identity: its fingerprint, and its tool's version."""
 
 import hashlib
 from collections.abc import Mapping
@@ -9,7 +9,7 @@ from typing import Any
 
 from simcouple.execution.model.files import Content, place_of
 from simcouple.execution.model.fingerprint import Fingerprint
-from simcouple.execution.model.loading import OWN_PACKAGES, sources
+from simcouple.execution.model.importer import OWN_PACKAGES, sources
 from simcouple.execution.model.transfer import Payload, pack
 from simcouple.execution.model.versions import tool_version
 from simcouple.interfaces.executor import Shipment
@@ -18,10 +18,14 @@ from simcouple.util.errors import InputError, under_key
 
 
 class Model:
-    """`fingerprint` enters every cache key. With any `doubts`, results stay in their study.
+    """A simulator, fingerprinted and packed for the workers.
 
-    `landmarks` are digests of its options, files and code by name, for saying what has changed.
-    Stores of release 0.1.0 know it by its `former_fingerprint`, which is mostly the same.
+    - `fingerprint` enters every cache key. Stores of release 0.1.0 use `former_fingerprint`, which
+      is usually the same.
+    - `untraced` names what the fingerprint could not cover. If there is any, the model's runs are
+      not shared with other studies.
+    - `landmarks` has a digest for each option, file and function, to tell the user what has
+      changed.
     """
 
     def __init__(self, simulator: Simulator) -> None:
@@ -44,23 +48,23 @@ class Model:
         self._libraries = sorted(traced.libraries - OWN_PACKAGES - stdlib_module_names)
         payload = Payload(simulator, self.contents, self._libraries)
         self._payload, exact = pack(payload, traced.modules, traced.reimported)
-        self.doubts = list(dict.fromkeys(traced.doubts))
-        if not exact and not self.doubts:
-            self.doubts.append("a module that cannot be copied to the workers")
+        self.untraced = list(dict.fromkeys(traced.untraced))
+        if not exact and not self.untraced:
+            self.untraced.append("a module that cannot be copied to the workers")
         self._paths = tuple(dict.fromkeys([*(str(c.path) for c in self.contents), *sources.texts]))
 
     @cached_property
     def version(self) -> str:
-        """Finding it out may start the tool, so an offline run never asks."""
+        """The tool's version. Asking for it may start the tool, so an offline study never asks."""
         return tool_version(self.simulator, self._libraries)
 
     def at_fidelity(self, fidelity: Mapping[str, Any]) -> "Model":
-        """The model with these options of its simulator replaced."""
+        """Return the model with these options of its simulator replaced."""
         with under_key("optimizer.fidelity"):
             return Model(self.simulator.with_options(**fidelity))
 
     def shipment(self, runs: Path, setup_timeout: float | None) -> Shipment:
-        """The simulator packed for workers, to be prepared in a folder below `runs`."""
+        """Return the simulator packed for workers, which prepare it in a folder below `runs`."""
         modes = [content.executables for content in self.contents]  # The copies keep them.
         digest = hashlib.sha256(f"{self.fingerprint} {self.version} {modes}".encode()).hexdigest()
         simulator = self.simulator
@@ -79,12 +83,12 @@ class Model:
             if store.resolve().is_relative_to(content.path.resolve()):
                 raise InputError(
                     f"{content.path} contains the store, so the model would change with every "
-                    "run. List the model's own files, or move the store.",
+                    "run. List only the model's own files, or move the store.",
                     key="files",
                 )
 
     def _resolve(self, declared: Any) -> Any:
-        """The declaration with each path replaced by its content, and tables in a fixed order."""
+        """Return the declaration with each path replaced by its digest, and each dict sorted."""
         if isinstance(declared, Path):
             self.contents.append(Content(declared))
             return self.contents[-1].digest

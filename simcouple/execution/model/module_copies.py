@@ -1,7 +1,7 @@
-"""Copies of the user's script and modules, which hold the definitions that came by value.
+"""A worker's copies of the user's script and modules, which hold what was pickled by value.
 
-A copy stands in `sys.modules` and is the global namespace of its functions. So `pickle` finds
-them by name, and they share their globals, as in the process that they came from.
+A copy is registered in `sys.modules` and is the global namespace of its functions. So `pickle`
+finds them by name, and they share their globals as they did in the main process.
 """
 
 import importlib
@@ -15,7 +15,7 @@ from importlib.util import module_from_spec
 from types import ModuleType
 from typing import Any, NamedTuple
 
-from simcouple.execution.model.loading import TextLoader, sources
+from simcouple.execution.model.importer import TextLoader, sources
 
 _IMPORT_ATTRIBUTES = frozenset({"__builtins__", "__loader__", "__path__", "__spec__"})
 _REAL_MAIN = sys.modules["__main__"]
@@ -24,53 +24,57 @@ _installed: dict[str, ModuleType] = {}
 
 
 @dataclass(eq=False)
-class Outline:
-    """A module without its contents. It is unpickled as an empty copy of that module.
+class ModuleStub:
+    """A module without its contents, which is unpickled as an empty copy of that module.
 
-    A package that `needs_import` is imported for real if it can be, and takes the copy's place.
+    A package that `needs_import` is imported normally instead, if that is possible.
     """
 
     module: ModuleType
-    parent: "Outline | None"
+    parent: "ModuleStub | None"
     needs_import: bool
 
     def __reduce__(self) -> tuple[Any, ...]:
-        name, space = self.module.__name__, vars(self.module)
-        attributes = {key: space[key] for key in ("__file__", "__package__") if key in space}
-        path = list(space["__path__"]) if "__path__" in space else None
+        name, namespace = self.module.__name__, vars(self.module)
+        attributes = {k: namespace[k] for k in ("__file__", "__package__") if k in namespace}
+        path = list(namespace["__path__"]) if "__path__" in namespace else None
         # A package's attribute may be a function that is named like its module.
         is_attribute = self.parent and vars(self.parent.module).get(_last(name)) is self.module
         how = (self.parent, bool(is_attribute), self.needs_import)
-        return _new_copy, (name, attributes, path, frozenset(space), *how)
+        return _new_copy, (name, attributes, path, frozenset(namespace), *how)
 
 
 class Definitions(NamedTuple):
-    """What came by value and has a name. Once unpickled, each `Outline` is a module."""
+    """The named functions, classes and modules that were pickled by value.
+
+    Unpickling turns each `ModuleStub` in here into a module.
+    """
 
     modules: list[ModuleType]
     top_level: list[tuple[Any, str, object]]
     nested_classes: list[tuple[type, str]]
 
     def publish(self) -> None:
+        """Put each definition into its module, so that it can be found by name."""
         for module, name, value in self.top_level:
             setattr(module, name, value)
         for cls, qualified_name in self.nested_classes:  # cloudpickle keeps only the last part.
             cls.__qualname__ = qualified_name
 
 
-def reduce_whole(outline: Outline) -> tuple[Any, ...]:
-    """How to pickle a module with all its contents. The script is never taken whole."""
+def reduce_whole(stub: ModuleStub) -> tuple[Any, ...]:
+    """Return the pickle recipe for a module with all its contents. The main script stays empty."""
     contents = {
         name: value
-        for name, value in vars(outline.module).items()
+        for name, value in vars(stub.module).items()
         if name not in _IMPORT_ATTRIBUTES and not _is_fallback(value)
     }
-    is_script = outline.module.__name__ == "__main__"
-    return _same, (outline,), None if is_script else contents, None, None, _fill
+    is_script = stub.module.__name__ == "__main__"
+    return _same, (stub,), None if is_script else contents, None, None, _fill
 
 
 def install(copies: dict[str, ModuleType]) -> None:
-    """Put one model's copies in the place of another's. Those unpickled next are added to them."""
+    """Replace another model's copies in `sys.modules`. Later copies are added to `copies`."""
     global _installed
     for name in _installed:
         sys.modules.pop(name, None)
@@ -87,6 +91,7 @@ def _new_copy(
     is_attribute: bool,
     needs_import: bool,
 ) -> ModuleType:
+    """Create and register the empty module that a `ModuleStub` is unpickled as."""
     if needs_import:
         with suppress(ImportError):
             return _installed.setdefault(name, importlib.import_module(name))
@@ -111,17 +116,17 @@ def _spec(name: str, attributes: dict[str, Any], path: list[str] | None) -> Modu
 
 
 def _fall_back(module: ModuleType, names: frozenset[str], name: str) -> Any:
-    """A copy's `__getattr__`: for a name that did not come along, the module's text is run."""
+    """Serve as a copy's `__getattr__`: run the module's source to get a name that is missing."""
     is_computed = "__getattr__" in names and not name.startswith("__")
     if not (name in names or name == "__all__" or is_computed):
         raise AttributeError(f"module {module.__name__!r} has no attribute {name!r}")
-    space = vars(module)
-    del space["__getattr__"]
-    shipped = dict(space)
+    namespace = vars(module)
+    del namespace["__getattr__"]
+    shipped = dict(namespace)
     try:
-        space["__loader__"].exec_module(module)
+        namespace["__loader__"].exec_module(module)
     finally:
-        space.update(shipped)
+        namespace.update(shipped)
     return getattr(module, name)
 
 

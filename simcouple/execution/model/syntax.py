@@ -1,4 +1,4 @@
-"""What a piece of code says and which names it uses, whatever its layout and comments."""
+"""Static analysis for the fingerprint: code in a normal form, and the names that it uses."""
 
 import ast
 import dis
@@ -15,10 +15,11 @@ _DEFINITIONS = (ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef, ast.Module)
 _WITHOUT_EFFECT = ("ctx", "kind", "type_comment")
 
 
-def meaning(code: CodeType, portable: bool = True) -> str:
-    """A function's code as text that survives reformatting and, given its source, a new Python.
+def normal_form(code: CodeType, portable: bool = True) -> str:
+    """Return a function's code as text that does not depend on layout, comments or Python version.
 
-    Unless `portable`, it is the text of release 0.1.0, which for some code varies with Python.
+    If the source is not available, the bytecode is used, which does depend on the version. With
+    `portable=False` the text is that of release 0.1.0, which for some code depends on it too.
     """
     linecache.checkcache(code.co_filename)
     compiled, nodes = _parse("".join(linecache.getlines(code.co_filename)))
@@ -31,19 +32,19 @@ def meaning(code: CodeType, portable: bool = True) -> str:
         found = _innermost_lambda(found, compiled[code])
     if len(found) != 1:
         return _bytecode(code)
-    return repr([outline(part, portable) for part in (found[0].args, _body(found[0]))])
+    return repr([normal_tree(part, portable) for part in (found[0].args, _body(found[0]))])
 
 
-def settings_of(modules: set[str], code: CodeType, portable: bool = True) -> list[str]:
-    """The top-level lines of the code's file that set something in these: `os.environ["A"] = 1`."""
+def assignments_into(modules: set[str], code: CodeType, portable: bool = True) -> list[str]:
+    """Return the file's top-level assignments into these modules, like `os.environ["A"] = "1"`."""
     lines = _assignments("".join(linecache.getlines(code.co_filename))) if modules else []
-    return [repr(outline(line, portable)) for root, line in lines if root in modules]
+    return [repr(normal_tree(line, portable)) for root, line in lines if root in modules]
 
 
-def outline(node: Any, portable: bool = True) -> Any:
-    """A syntax tree as nested lists, without positions, docstrings and empty fields."""
+def normal_tree(node: Any, portable: bool = True) -> Any:
+    """Return a syntax tree as nested lists, without positions, docstrings and empty fields."""
     if isinstance(node, list):
-        return [outline(item, portable) for item in node]
+        return [normal_tree(item, portable) for item in node]
     if not isinstance(node, ast.AST):
         return node
     fields = dict(ast.iter_fields(node))
@@ -52,11 +53,11 @@ def outline(node: Any, portable: bool = True) -> Any:
     if portable and isinstance(node, ast.JoinedStr):  # Python 3.12.1 pads a format with "".
         fields["values"] = [part for part in node.values if getattr(part, "value", None) != ""]
     kept = sorted(k for k, v in fields.items() if k not in _WITHOUT_EFFECT and v not in (None, []))
-    return [type(node).__name__, *([key, outline(fields[key], portable)] for key in kept)]
+    return [type(node).__name__, *([key, normal_tree(fields[key], portable)] for key in kept)]
 
 
 def global_uses(code: CodeType) -> set[tuple[str, ...]]:
-    """The global names that code reads, each with the attributes that follow it: `a.b.c`."""
+    """Return the global names that the code reads, each with its attributes, as in `a.b.c`."""
     uses: set[tuple[str, ...]] = set()
     for block in _blocks(code):
         chain: tuple[str, ...] = ()
@@ -70,7 +71,10 @@ def global_uses(code: CodeType) -> set[tuple[str, ...]]:
 
 
 def imports(code: CodeType) -> set[tuple[str, tuple[str, ...]]]:
-    """The modules that code imports, relative ones with their dots, and the names it takes."""
+    """Return the modules that the code imports, each with the names that it takes from them.
+
+    A relative import keeps its leading dots.
+    """
     found = set()
     for block in _blocks(code):
         steps = _instructions(block)
@@ -81,7 +85,7 @@ def imports(code: CodeType) -> set[tuple[str, tuple[str, ...]]]:
 
 
 def locate(module: str) -> list[ModuleSpec]:
-    """A module and the packages around it, as far as they exist, without importing any."""
+    """Return the specs of a module and its packages, as far as they exist. Nothing is imported."""
     specs: list[ModuleSpec] = []
     search_path = None
     parts = module.split(".")
@@ -100,7 +104,7 @@ def _body(node: Any) -> Any:
 
 
 def _innermost_lambda(nodes: list[Any], code: CodeType) -> list[Any]:
-    """Of the lambdas that start on one line, the one that compiles to `code`, if it can be told."""
+    """Return which of the lambdas on one line compiles to `code`, or none if that is unclear."""
     spans = {
         ((line, column), (last_line, last_column))
         for line, last_line, column, last_column in code.co_positions()
@@ -132,6 +136,7 @@ def _blocks(code: CodeType) -> Iterator[CodeType]:
 
 @lru_cache(maxsize=32)
 def _parse(source: str) -> tuple[dict[CodeType, CodeType], dict[tuple[str, int], list[Any]]]:
+    """Return a file's code objects, and its functions' syntax nodes by name and first line."""
     try:
         with warnings.catch_warnings(action="ignore"):
             tree = ast.parse(source)
@@ -150,7 +155,7 @@ def _parse(source: str) -> tuple[dict[CodeType, CodeType], dict[tuple[str, int],
 
 @lru_cache(maxsize=32)
 def _assignments(source: str) -> list[tuple[str, ast.Assign]]:
-    """Each with the name that its target starts from."""
+    """Return the top-level assignments to attributes and items, each with its root name."""
     try:
         with warnings.catch_warnings(action="ignore"):
             statements = ast.parse(source).body

@@ -1,4 +1,4 @@
-"""Carry a simulator to a worker, so that what runs there is what was fingerprinted here."""
+"""The transfer of a simulator to a worker, which must run exactly what was fingerprinted."""
 
 import io
 import os
@@ -8,27 +8,29 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from simcouple.execution.model.child_processes import Code, search_path, take_on
+from simcouple.execution.model.child_processes import Code, search_path
 from simcouple.execution.model.files import Content
-from simcouple.execution.model.loading import Relocation, is_local, sources
-from simcouple.execution.model.pickling import dump
+from simcouple.execution.model.importer import Relocation, is_local, sources
+from simcouple.execution.model.pickler import dump
 from simcouple.interfaces.executor import Shipment
 from simcouple.interfaces.simulator import Simulator
 from simcouple.util.errors import InputError, describe_exception
 
 
 class Payload(NamedTuple):
+    """What a worker receives: the simulator, its files' digests, and the packages that it uses."""
+
     simulator: Simulator
     contents: list[Content]
     libraries: list[str]
 
 
 def pack(payload: Payload, modules: set[str], reimported: set[str]) -> tuple[bytes, bool]:
-    """The cargo as bytes, and whether the user's `modules` travel exactly as they are now.
+    """Return the payload as bytes, and whether the user's `modules` could be copied exactly.
 
-    Files that a study names travel as text and are imported again. Modules that the user's
-    script imported travel by value, since the script may have changed them. Those that are
-    `reimported` when the model runs must be found there in that state.
+    Files that a study names are sent as text and imported again. Modules that the user's script
+    imported are pickled by value, since the script may have changed them. Those that are
+    `reimported` when the model runs are copied whole, so that the model finds them in that state.
     """
     by_value = modules - sources.modules - {"__main__"}
     try:
@@ -47,11 +49,11 @@ def pack(payload: Payload, modules: set[str], reimported: set[str]) -> tuple[byt
 
 
 def unpack(shipment: Shipment) -> tuple[Payload, Code]:
-    """In a worker: take on the main process's imports, then rebuild the simulator."""
+    """Rebuild the simulator in a worker, after setting up the main process's imports."""
     folder, path, texts, named_files, body, size, start_method = pickle.loads(shipment.payload)
     root = shipment.root
     moved = Relocation(root, {Path(os.path.normpath(p)) for p in (folder, *shipment.paths)})
-    if shipment.is_remote:  # What is installed comes from that machine.
+    if shipment.is_remote:  # Installed packages come from the worker's own machine.
         own = [entry for entry in path if is_local("", os.path.join(entry, ""))]
         own = [root + entry if os.path.isdir(root + entry) else entry for entry in own]
         path = [*filter(os.path.isdir, own), *search_path()]
@@ -60,7 +62,8 @@ def unpack(shipment: Shipment) -> tuple[Payload, Code]:
     os.chdir(root + folder)
     texts = {moved(file): text for file, text in texts.items()}
     named_files = {name: moved(file) for name, file in named_files.items()}
-    take_on(path, texts, named_files, code := Code(body[:size], moved))
+    code = Code(body[:size], moved)
+    code.install(path, texts, named_files)
     unpickler = pickle.Unpickler(io.BytesIO(body))
     unpickler.load().publish()
     payload = unpickler.load()
@@ -73,7 +76,7 @@ def unpack(shipment: Shipment) -> tuple[Payload, Code]:
 
 
 def _texts_of(modules: set[str]) -> dict[str, bytes]:
-    """For the parts of them that are needed after all, which a later edit must not reach."""
+    """Return these modules' source, in case the worker needs a name that was not pickled."""
     texts = {}
     for name in modules:
         if (file := vars(sys.modules[name]).get("__file__") or "").endswith(".py"):
@@ -83,7 +86,7 @@ def _texts_of(modules: set[str]) -> dict[str, bytes]:
 
 
 def _start_method() -> str | None:
-    """The one that the user's script has chosen for multiprocessing, if it is not the default."""
+    """Return the multiprocessing start method that the user's script chose, unless the default."""
     if (multiprocessing := sys.modules.get("multiprocessing")) is None:
         return None
     chosen: str | None = multiprocessing.get_start_method(allow_none=True)

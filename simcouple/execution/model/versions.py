@@ -1,4 +1,4 @@
-"""The versions of what a model runs on."""
+"""The versions of the tool and the packages that a model runs on."""
 
 import hashlib
 from functools import cache
@@ -8,7 +8,7 @@ from simcouple.interfaces.simulator import Simulator
 
 
 def tool_version(simulator: Simulator, libraries: list[str]) -> str:
-    """Of the simulator's tool, and of the installed packages that the model's code uses."""
+    """Return the versions of the simulator's tool and of these `libraries`, as one string."""
     versions = [str(simulator.version() or ""), *map(_version_of, libraries)]
     return ", ".join(filter(None, versions))
 

@@ -1,1 +1,1 @@
-"""Matplotlib figures. None is known to pyplot, so none opens a window or leaks."""
+"""The report's Matplotlib figures. They do not use pyplot, so none opens a window or leaks."""

@@ -1,4 +1,4 @@
-"""What all charts share."""
+"""The figure class, colours and drawing helpers that all charts share."""
 
 import io
 from collections.abc import Iterable
@@ -16,12 +16,13 @@ _MANY = 500
 
 
 class Chart(Figure):
-    """It shows itself in a notebook."""
+    """A Matplotlib figure in the report's style, which displays itself in a notebook."""
 
     def __init__(self, height: float, width: float = WIDTH) -> None:
         super().__init__(figsize=(width, height), layout="constrained")
 
     def panels(self, count: int = 1, columns: int | None = None, **shared: Any) -> list[Axes]:
+        """Add `count` axes in a grid, and return them."""
         columns = columns or count
         grid = self.subplots(-(-count // columns), columns, squeeze=False, **shared).ravel()
         for axes in grid:
@@ -30,11 +31,10 @@ class Chart(Figure):
             spare.remove()
         return list(grid[:count])
 
-    def explain(self, axes: Axes) -> None:
-        """A legend below, where it hides no data."""
-        self.legend(
-            *axes.get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False
-        )
+    def add_legend(self, axes: Axes) -> None:
+        """Add the legend of these axes below the chart, where it hides no data."""
+        entries = axes.get_legend_handles_labels()
+        self.legend(*entries, loc="outside lower center", ncols=5, frameon=False)
 
     def _repr_png_(self) -> bytes:
         self.savefig(stream := io.BytesIO(), format="png")
@@ -42,7 +42,7 @@ class Chart(Figure):
 
 
 def plain(text: object, most: int = 32) -> str:
-    """A user's text as a label: short, printable, and never a formula."""
+    """Return a user's text as a label that is short, printable, and never read as a formula."""
     shown = "".join(letter if letter.isprintable() else " " for letter in str(text))
     if len(shown) > most:
         shown = f"{shown[: most // 2]}…{shown[1 - most // 2 :]}"
@@ -50,14 +50,9 @@ def plain(text: object, most: int = 32) -> str:
 
 
 def dots(axes: Axes, x: Iterable[float], y: ArrayLike, **style: Any) -> None:
-    """Many are drawn smaller, and as pixels, which keeps the page light."""
+    """Draw a scatter plot. Many dots are drawn smaller and rasterized, to keep the page small."""
     if count := len(x := np.fromiter(x, float)):
         size = 4.5 if count < 100 else 3 if count < 3000 else 1.5
         usual: dict[str, Any] = {"marker": "o", "ms": size, "mew": 0, "alpha": 0.6}
         usual["rasterized"] = count > _MANY
         axes.plot(x, y, linestyle="none", **usual | style)
-
-
-def time_unit(seconds: float) -> tuple[str, float]:
-    units = (("days", 86400.0), ("hours", 3600.0), ("minutes", 60.0))
-    return next(((name, size) for name, size in units if seconds > 3 * size), ("seconds", 1.0))

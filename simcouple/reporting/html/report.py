@@ -1,4 +1,4 @@
-"""A report's sections, and the page that they make."""
+"""The `Report`, its sections, and their rendering as one HTML page."""
 
 import base64
 import gzip
@@ -30,7 +30,7 @@ _LARGEST_SVG = 400_000
 
 @dataclass(frozen=True)
 class Table:
-    """Text in cells. The `marked` row is the answer."""
+    """A table of text. The row with the index `marked` is highlighted as the answer."""
 
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
@@ -38,8 +38,8 @@ class Table:
 
 
 @dataclass(frozen=True)
-class Fold:
-    """What opens at a click."""
+class Collapsible:
+    """A collapsed part of a section, which a click opens."""
 
     title: str
     text: str = ""
@@ -49,7 +49,10 @@ class Fold:
 
 @dataclass(frozen=True)
 class Section:
-    """`facts` are labelled paragraphs or lists. `sortable` rows are sorted in the browser."""
+    """One section of the page.
+
+    `facts` are labelled paragraphs or lists. `sortable` is a table that the browser can sort.
+    """
 
     title: str
     lead: str = ""
@@ -57,26 +60,25 @@ class Section:
     text: Sequence[str] = ()
     figures: Mapping[str, Figure] = field(default_factory=dict)
     table: Table | None = None
-    folds: Sequence[Fold] = ()
+    folds: Sequence[Collapsible] = ()
     sortable: Rows | None = None
 
 
+@dataclass(eq=False, repr=False)
 class Report:
-    """Nothing is drawn until it is asked for."""
+    """The report of a study or a comparison, as an HTML page, figures and a data frame.
 
-    def __init__(
-        self,
-        title: str,
-        subtitle: str,
-        sections: Callable[[], Iterable[Section]],
-        rows: Callable[[], Rows],
-    ) -> None:
-        self.title, self._subtitle = title, subtitle
-        self._make_sections, self._make_rows = sections, rows
+    Nothing is computed or drawn until it is asked for.
+    """
+
+    title: str
+    _subtitle: str
+    _make_sections: Callable[[], Iterable[Section]]
+    _make_rows: Callable[[], Rows]
 
     @cached_property
     def _sections(self) -> list[Section]:
-        with threadpool_limits(1):  # The models are small, and a run may need the other cores.
+        with threadpool_limits(1):  # The fits are small, and a study may need the other cores.
             return list(self._make_sections())
 
     @property
@@ -91,7 +93,7 @@ class Report:
 
     @cached_property
     def frame(self) -> "DataFrame":
-        """A row for each trial of a study, or for each study of a comparison."""
+        """A pandas data frame with a row for each trial, or for each study of a comparison."""
         from pandas import DataFrame
 
         header, rows = self._make_rows()
@@ -99,6 +101,7 @@ class Report:
 
     @cached_property
     def html(self) -> str:
+        """The whole page, which needs no other file."""
         pages = Environment(
             loader=FileSystemLoader(Path(__file__).with_name("assets")),
             autoescape=True,
@@ -111,6 +114,7 @@ class Report:
         return text.encode(errors="replace").decode()
 
     def save(self, path: str | PathLike[str]) -> None:
+        """Write the page to an .html file."""
         if Path(path).suffix.lower() not in (".html", ".htm"):
             raise InputError("a report must be an .html file.", file=str(path))
         page = self.html  # Before the file is opened, so that an error leaves the old one.
@@ -122,7 +126,7 @@ class Report:
 
 
 def _image(figure: Figure) -> str:
-    """As an address. In an image, a figure's text and ids cannot reach the page."""
+    """Return a figure as a data URL. Inside an image, its text and ids cannot affect the page."""
     kind, stream = "svg+xml", io.BytesIO()
     with rc_context(_SVG), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # The browser sets the text.
@@ -134,5 +138,6 @@ def _image(figure: Figure) -> str:
 
 
 def _packed(table: Rows) -> str:
+    """Return a table as gzipped JSON in base64, which the page's script unpacks."""
     text = json.dumps(table, separators=(",", ":"), allow_nan=False)
     return base64.b64encode(gzip.compress(text.encode(), compresslevel=4, mtime=0)).decode()

@@ -1,4 +1,4 @@
-"""From what a user names to its report."""
+"""The choice of report for whatever a user names: a result, a comparison or a file."""
 
 from functools import partial
 from os import PathLike
@@ -18,10 +18,14 @@ from simcouple.study.results.stored_study import find_store, read_study
 from simcouple.util.errors import InputError, describe_exception
 from simcouple.util.toml_files import read_toml
 
-_PICTURES = "The plugins' own pictures"
+_PICTURES = "Pictures drawn by the plugins"
 
 
 def report_of(source: object, store: Path | None, number: int | None) -> Report:
+    """Return the report of `source`. For a file, `store` and `number` select the study.
+
+    The plugins' pictures are included only if the study file still describes the stored model.
+    """
     if isinstance(source, Result | Study):
         return study_report(source.result if isinstance(source, Study) else source)
     if isinstance(source, Comparison):
@@ -36,7 +40,7 @@ def report_of(source: object, store: Path | None, number: int | None) -> Report:
     result = read_study(store, path.name, number).result
     try:
         resolved = load_study(path, {"store": store, "offline": True}) if is_file else None
-    except InputError:  # What is stored can be reported, whatever has become of the file.
+    except InputError:  # The stored study can be reported even if its file no longer loads.
         resolved = None
     if resolved is None or result.about["fingerprint"] not in resolved.profile.fingerprints:
         return study_report(result)

@@ -1,1 +1,1 @@
-"""Studies as people read them: progress, the summary, and exports."""
+"""The text that the commands print: progress, summaries and tables."""

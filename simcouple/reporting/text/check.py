@@ -1,4 +1,4 @@
-"""The findings of a check in words."""
+"""The text that `simcouple check` prints."""
 
 import os
 from textwrap import indent
@@ -6,7 +6,7 @@ from textwrap import indent
 from simcouple.evaluation.check.check_result import CheckResult
 from simcouple.evaluation.check.check_runs import CheckRun
 from simcouple.execution.logs import log_file
-from simcouple.reporting.text.formatting import brief, columns, counted, duration, figure, listed
+from simcouple.reporting.text.formats import brief, columns, counted, duration, listed, rounded
 
 _MOST_FAILURES = 3
 _TIMEOUT_MARGIN = 1.5
@@ -16,13 +16,10 @@ def describe_check(findings: CheckResult) -> list[str]:
     lines = _runs(findings)
     if findings.durations:
         lines += [*_time(findings), *_repeating(findings), *_parameters(findings)]
-    if constant := [f"{name} = {figure(value)}" for name, value in findings.constant.items()]:
-        lines += [f"These outputs never moved: {listed(constant, 12)}."]
-    return [
-        *lines,
-        *findings.warnings,
-        f"The check has {'passed' if findings.has_passed else 'failed'}.",
-    ]
+    if constant := [f"{name} = {rounded(value)}" for name, value in findings.constant.items()]:
+        lines += [f"These outputs never changed: {listed(constant, 12)}."]
+    lines += findings.warnings
+    return [*lines, f"The check has {'passed' if findings.has_passed else 'failed'}."]
 
 
 def _runs(findings: CheckResult) -> list[str]:
@@ -35,7 +32,7 @@ def _runs(findings: CheckResult) -> list[str]:
         lines = [f"The model runs: all {count} runs succeeded{origin}."]
     if findings.default != findings.plan.problem.space.typical():
         design = listed([f"{name} = {brief(value)}" for name, value in findings.default.items()])
-        lines += [f"The defaults break a condition, so the check began at {design}."]
+        lines += [f"The defaults break a constraint, so the check began at {design}."]
     for index, run in enumerate(failures[:_MOST_FAILURES]):
         lines += _failure(run, findings, with_log=index == 0)
     return lines
@@ -62,10 +59,8 @@ def _time(findings: CheckResult) -> list[str]:
     ]
     if settings.time_limit and study > settings.time_limit:
         lines += [f"The time_limit of {duration(settings.time_limit)} will end the study sooner."]
-    if (
-        settings.timeout
-        and _TIMEOUT_MARGIN * (slowest := max(findings.durations)) > settings.timeout
-    ):
+    slowest = max(findings.durations)
+    if settings.timeout and _TIMEOUT_MARGIN * slowest > settings.timeout:
         lines += [
             f"The slowest run took {duration(slowest)}, which is close to the timeout of "
             f"{duration(settings.timeout)}."
@@ -78,21 +73,22 @@ def _about(seconds: float) -> str:
 
 
 def _repeating(findings: CheckResult) -> list[str]:
-    is_stochastic = findings.plan.problem.stochastic
     if findings.repeatable is None:
         return []
     if findings.repeatable:
         seed = " on the same seed" * findings.is_seeded
-        return [f"It repeats: the default design gave the same outputs again{seed}."]
+        return [f"The model repeats: the default design gave the same outputs again{seed}."]
     sizes = listed([f"{name} by {size:.2g}" for name, size in findings.noise.items()], 12)
     scatter = f" Runs of one design scatter in {sizes} (standard deviation)." * bool(sizes)
     if findings.is_seeded:
-        return [f"It does not repeat on the same seed.{scatter} Check that it uses the seed."]
-    if is_stochastic:
-        return [f"It is noisy, as the study file says.{scatter}"]
+        return [
+            f"The model does not repeat on the same seed.{scatter} Check that it uses the seed."
+        ]
+    if findings.plan.problem.stochastic:
+        return [f"The model is noisy, as the study file says.{scatter}"]
     return [
-        f"It does not repeat.{scatter} If an objective or a limit is among these, pass the model "
-        "the seed, or write stochastic = true under [simulator]."
+        f"The model does not repeat.{scatter} If that affects an objective or a constraint, pass "
+        "the model the seed, or write stochastic = true under [simulator]."
     ]
 
 
@@ -107,14 +103,14 @@ def _parameters(findings: CheckResult) -> list[str]:
         one = len(names) == 1
         lines += [
             f"{listed(names)} {'has' if one else 'have'} no effect{beyond}. Check that "
-            f"{'it reaches' if one else 'they reach'} the model, or else fix "
-            f"{'its value' if one else 'their values'}."
+            f"{'it reaches' if one else 'they reach'} the model, or else give "
+            f"{'it a fixed value' if one else 'them fixed values'}."
         ]
     if findings.noise and findings.no_effect:
         lines += ["An effect of under about four standard deviations may have gone unseen."]
     if names := findings.undecided:
         lines += [
             f"The effect of {listed(names)} is not known: the changed designs failed or broke a "
-            "condition, or only a joint change moved an output."
+            "constraint, or an output changed only when several parameters changed together."
         ]
     return lines

@@ -1,4 +1,4 @@
-"""Options and entries as a study file spells them."""
+"""Options and values, written as they would be in a study file."""
 
 import inspect
 import json
@@ -9,7 +9,7 @@ from pydantic import BaseModel
 
 
 def option_rows(model: type[BaseModel], prefix: str = "") -> list[tuple[str, str | None, str]]:
-    """Each option's name, default and meaning. The default of a required one is None."""
+    """Return each option's name, default and description. A required one has the default None."""
     rows: list[tuple[str, str | None, str]] = []
     own = inspect.get_annotations(model)
     for key in sorted(model.model_fields, key=lambda name: name not in own):
@@ -26,6 +26,7 @@ def option_rows(model: type[BaseModel], prefix: str = "") -> list[tuple[str, str
 
 
 def as_key(name: str) -> str:
+    """Return a name as a TOML key, quoted only if necessary."""
     return name if name.isascii() and name.replace("-", "_").isidentifier() else as_toml(name)
 
 

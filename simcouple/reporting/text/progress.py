@@ -6,7 +6,7 @@ import time
 from contextlib import suppress
 from typing import Self
 
-from simcouple.reporting.text.formatting import counted, duration, headline
+from simcouple.reporting.text.formats import counted, duration, headline
 from simcouple.study.scheduler import Scheduler
 
 _TICK = 0.2
@@ -14,7 +14,7 @@ _QUIETEST = 60.0
 
 
 class Progress:
-    """Watches a scheduler from a thread of its own, so a thinking optimizer does not freeze it."""
+    """Shows a scheduler's progress from its own thread, so a slow optimizer cannot freeze it."""
 
     def __init__(self, scheduler: Scheduler) -> None:
         self._scheduler = scheduler
@@ -49,7 +49,7 @@ class Progress:
                 live.update(Group(bar, best, Text(self._counts())), refresh=True)
 
     def _print_lines(self) -> None:
-        """A line when there is news, but ever fewer as a run goes on."""
+        """Print a line when trials have finished, less and less often as the study goes on."""
         shown, last = self._trial_log.finished, self._began
         while not self._done.wait(_TICK):
             now = time.monotonic()
@@ -62,11 +62,11 @@ class Progress:
     def _best(self) -> str:
         best, front, closest = self._trial_log.answer()
         if best is None:
-            return "no result meets the constraints yet" if closest else "no result yet"
+            return "no design meets the constraints yet" if closest else "no successful trial yet"
         mark = " (approximated)" * best.approximated
         if self._trial_log.problem.stochastic:
             mark += f" from {counted(best.replications, 'noisy run')}"
-        title = f"{counted(len(front), 'point')} on the front, compromise" if front else "best"
+        title = f"{counted(len(front), 'design')} on the front, compromise" if front else "best"
         return f"{title} {headline(self._trial_log.problem, best)}{mark}"
 
     def _counts(self) -> str:

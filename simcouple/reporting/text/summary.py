@@ -1,4 +1,4 @@
-"""A study's answer in words."""
+"""The summary of a study, whose sentences the terminal and the report share."""
 
 import math
 import os
@@ -11,31 +11,31 @@ from simcouple.interfaces.candidate import Candidate
 from simcouple.interfaces.stop_reason import StopReason
 from simcouple.interfaces.trial import point_key
 from simcouple.interfaces.verdict import Verdict
-from simcouple.reporting.text import formatting
-from simcouple.reporting.text.formatting import brief, columns, counted, figure, listing, setting
+from simcouple.reporting.text import formats
+from simcouple.reporting.text.formats import columns, counted, in_full, listing, rounded
 from simcouple.study.results.ranking import is_fresh
 from simcouple.study.results.result import Result
 
 _FRONT_ROWS = 12
 _CAUSES = 3
 
-REVISED = "A result that this study used has been withdrawn or corrected. Run the study again."
+REVISED = "A run that this study used has been withdrawn or corrected. Run the study again."
 
 
 def summarize(result: Result, store: Path) -> list[str]:
-    """The answer, how sure it is, and what failed."""
+    """Return lines on the best design, how sure it is, and what failed."""
     lines = replay_lines(result) if result.offline else []
     if result.pareto:
         lines += _front(result)
     if result.best:
         lines += [verdict_line(result, result.best)]
-        lines += _point(result.best, formatting.objective_names(result.problem, result.best))
+        lines += _design(result.best, formats.objective_names(result.problem, result.best))
         lines += assurances(result, result.best)
         lines += _folder(result, result.best, store)
     elif result.closest:
         lines += [closest_line(result.closest)]
-        lines += _point(result.closest)
-        lines += [formatting.misses(result.problem, result.closest)]
+        lines += _design(result.closest)
+        lines += [formats.violations(result.problem, result.closest)]
     else:
         lines += [nothing_line(result)]
     lines += result.no_effect.values()
@@ -54,15 +54,16 @@ def summarize(result: Result, store: Path) -> list[str]:
 
 
 def replay_lines(result: Result) -> list[str]:
+    """Return lines on how an offline study was answered, and how long it would have taken."""
     distances = [trial.distance for trial in result.trials if trial.approximated]
-    lines = [f"Offline: {result.evaluations - len(distances)} from stored runs"]
+    line = f"Offline: {result.evaluations - len(distances)} from stored runs"
     if distances:
-        lines[0] += f", {len(distances)} approximated at up to {max(distances):.2g} from real data"
-    lines[0] += "."
+        line += f", {len(distances)} approximated at a distance of up to {max(distances):.2g}"
+    lines = [f"{line}."]
     if result.virtual_time and result.virtual_workers:
         lines += [
-            f"On {counted(result.virtual_workers, 'worker')} it would take "
-            f"{formatting.duration(result.virtual_time)}, "
+            f"On {counted(result.virtual_workers, 'worker')} the study would take "
+            f"{formats.duration(result.virtual_time)}, "
             f"with {result.utilization:.0%} of them busy."
         ]
     return lines
@@ -70,22 +71,23 @@ def replay_lines(result: Result) -> list[str]:
 
 def verdict_line(result: Result, best: Candidate) -> str:
     title = "Suggested compromise" if result.pareto else "Best"
-    return f"{title}: {formatting.headline(result.problem, best)}{_certainty(result, best)}"
+    return f"{title}: {formats.headline(result.problem, best)}{_certainty(result, best)}"
 
 
 def closest_line(closest: Candidate) -> str:
     mark = " (approximated)" * closest.approximated
-    return f"No setting has met the constraints. The closest{mark}:"
+    return f"No design has met the constraints. The closest{mark}:"
 
 
 def nothing_line(result: Result) -> str:
+    """Return the sentence that says why a study has no best design yet."""
     if result.failed < result.evaluations:
         return "No evaluation at full fidelity has succeeded yet."
     return "No evaluation has succeeded yet." if result.trials else "No evaluation has ended yet."
 
 
 def is_constant(result: Result) -> bool:
-    """Whether several designs have results, and all of those have the same objectives."""
+    """Return whether several designs have succeeded, and all with the same objective values."""
     trials = [trial for trial in (*result.earlier, *result.trials) if trial.is_comparable]
     names = [goal.name for goal in result.problem.objectives]
     values = {tuple(t.outputs[name] for name in names) or t.losses for t in trials}
@@ -98,71 +100,77 @@ def _design_count(result: Result) -> int:
 
 
 def assurances(result: Result, best: Candidate) -> list[str]:
-    """Sentences on how far the winner can be trusted."""
+    """Return sentences on how far the best design can be trusted."""
     runs = [trial for trial in result.trials if trial.params == best.params and not trial.fidelity]
     lines = []
     if (number := best.trials[0].number) < 0:
         lines += [f"It was in the store before this study began, and counts as its trial {number}."]
     if not best.feasible:
         where = "On fresh seeds" if all(map(is_fresh, best.trials)) else "In its last runs"
-        lines += [f"{where} these settings miss a constraint. Tighten it, or run longer."]
+        lines += [f"{where} this design breaks a constraint. Tighten it, or raise the budget."]
     if result.is_choice_outdated and best.trials[0].role != "confirm":
-        lines += ["It was chosen before the latest results arrived."]
+        lines += ["It was chosen before the latest trials ended."]
     if failed := sum(not trial.ok for trial in runs):
-        lines += [f"{failed} of its {len(runs)} runs failed, and are in no figure here."]
+        lines += [f"{failed} of its {len(runs)} runs failed. The values here leave those out."]
     if is_constant(result):
         lines += ["Every design gave the same value, so none is better than another so far."]
     if best.interval and len({t.loss for t in (*result.earlier, *result.trials) if t.ok}) == 1:
-        lines += ["Every run gave the same value, so a rare other one cannot be ruled out."]
+        lines += ["Every run gave the same value, but a rare different value cannot be ruled out."]
     return lines + (_selection(result, result.verdict) if result.verdict else [])
 
 
 def _selection(result: Result, verdict: Verdict) -> list[str]:
+    """Return sentences on the probability of correct selection."""
     if verdict.pcs is None:
         return []
     zone = f"within {verdict.indifference:g} of " * bool(verdict.indifference)
-    among = f"{counted(verdict.among, 'setting')} compared"
+    among = f"{counted(verdict.among, 'design')} compared"
     is_in_doubt = result.problem.limits and (verdict.feasibility or 0) < 0.995
     claim = "meets the constraints and is" if is_in_doubt else "is"
     lines = [
         f"The probability is {_percent(verdict.pcs)} that it {claim} {zone}the best of the {among}."
     ]
     if verdict.feasibility is not None and verdict.feasibility < verdict.confidence:
-        lines += [f"It is only {_percent(verdict.feasibility)} that it meets the constraints."]
+        lines += [f"The probability that it is feasible is only {_percent(verdict.feasibility)}."]
     confidence = f"{100 * verdict.confidence:g}%"
     if verdict.margin and not verdict.is_confident:
-        margin = formatting.rounded_up(verdict.margin)
+        margin = formats.rounded_up(verdict.margin)
         lines += [f"With {confidence} probability, none of them is better by more than {margin}."]
     if verdict.is_goal and verdict.is_confident:
         lines += [f"That reaches the confidence of {confidence}."]
     elif verdict.is_goal and result.stop_reason is None:
         lines += [f"The confidence of {confidence} has not been reached yet."]
     elif verdict.is_goal:
-        cause = "The budget was spent" if result.stop_reason == StopReason.BUDGET else "It stopped"
+        cause = (
+            "The budget was spent"
+            if result.stop_reason == StopReason.BUDGET
+            else "The study stopped"
+        )
         lines += [
             f"{cause} before the confidence of {confidence} was reached. "
-            "More evaluations continue this study; a larger `indifference` starts another from it."
+            "A larger budget continues this study. A larger `indifference` starts another from it."
         ]
     return lines
 
 
 def _percent(probability: float) -> str:
-    """Rounded down, so that it claims no more than is known."""
+    """Return a percentage, rounded down so that it claims no more than is known."""
     if probability < 0.01:
         return "below 1%"
     return "above 99%" if probability > 0.99 else f"{math.floor(100 * probability + 1e-9)}%"
 
 
 def _certainty(result: Result, best: Candidate) -> str:
+    """Return the remark in parentheses after the best value: its interval, or a caveat."""
     if best.intervals:
         ranges = " and ".join(
-            " to ".join(figure(end, ends) for end in ends) for ends in best.intervals.values()
+            " to ".join(rounded(end, ends) for end in ends) for ends in best.intervals.values()
         )
         runs = f"{best.replications} runs on fresh seeds" if best.trials[1:] else "a fresh seed"
         return f" (95% interval{'s' * (not best.interval)} {ranges}, from {runs})"
     if best.approximated:
-        return f" (approximated, at {best.distance:.2g} from real data, so simulate it)"
-    if result.problem.stochastic and _design_count(result) == 1:  # No choice has flattered it.
+        return f" (approximated, {best.distance:.2g} from the nearest stored run, so simulate it)"
+    if result.problem.stochastic and _design_count(result) == 1:  # There is no selection bias.
         return f" (from {counted(best.replications, 'noisy run')})"
     if result.problem.stochastic and result.offline:
         return " (drawn from stored noisy runs and not confirmed, so probably too good)"
@@ -172,35 +180,31 @@ def _certainty(result: Result, best: Candidate) -> str:
     return ""
 
 
-def _point(candidate: Candidate, shown: list[str] | None = None) -> list[str]:
-    lines = listing({name: setting(value) for name, value in candidate.params.items()})
-    others = {k: figure(v) for k, v in candidate.outputs.items() if k not in (shown or ())}
-    return [*lines, "Outputs there:", *listing(others)] if others else lines
+def _design(candidate: Candidate, shown: list[str] | None = None) -> list[str]:
+    lines = listing({name: in_full(value) for name, value in candidate.params.items()})
+    others = {k: rounded(v) for k, v in candidate.outputs.items() if k not in (shown or ())}
+    return [*lines, "Outputs of this design:", *listing(others)] if others else lines
 
 
 def _front(result: Result) -> list[str]:
     front = result.pareto
     shown = min(len(front), _FRONT_ROWS)
     points = [front[round(i * (len(front) - 1) / max(1, shown - 1))] for i in range(shown)]
-    outputs = formatting.objective_names(result.problem, front[0])
+    outputs = formats.objective_names(result.problem, front[0])
     params = list(result.problem.space.free)[:6]
-    rows = [
-        [
-            *(figure(p.outputs[name]) for name in outputs),
-            *(brief(p.params[name]) for name in params),
-            f"approximated, at {p.distance:.2g}" if p.approximated else "",
-        ]
-        for p in points
-    ]
+    rows = []
+    for point in points:
+        remark = f"approximated, at distance {point.distance:.2g}" * point.approximated
+        rows.append([*formats.design_row(point, outputs, params), remark])
     part = f", {shown} shown; `simcouple export` has them all" if shown < len(front) else ""
     if result.problem.stochastic:
         is_estimated = result.verdict and result.verdict.front
         part += "; estimated means" if is_estimated else "; noisy runs, so probably too good"
-    title = f"Pareto front ({counted(len(front), 'point')}{part}):"
-    reference = ", ".join(f"{name} = {figure(value)}" for name, value in result.reference.items())
+    title = f"Pareto front ({counted(len(front), 'design')}{part}):"
+    reference = ", ".join(f"{name} = {rounded(value)}" for name, value in result.reference.items())
     lines = [title, *columns([[*outputs, *params, ""], *rows])]
     if (volume := result.hypervolume) is not None:
-        lines += [f"Hypervolume: {figure(volume)}, measured from {reference}."]
+        lines += [f"Hypervolume: {rounded(volume)}, measured from {reference}."]
     return lines
 
 

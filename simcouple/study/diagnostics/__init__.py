@@ -1,1 +1,1 @@
-"""Warnings that a study draws from its own results, about a coupling that may be wrong."""
+"""Warnings that a study's own trials suggest a mistake in how the model is coupled."""

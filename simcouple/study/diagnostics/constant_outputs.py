@@ -1,4 +1,4 @@
-"""Noticing that an objective or a limited output is the same for every design."""
+"""The warning that an objective or a constrained output is the same for every design."""
 
 import logging
 from collections.abc import Hashable, Iterable
@@ -9,11 +9,11 @@ from simcouple.problem.problem import Problem
 _log = logging.getLogger("simcouple")
 
 _FEWEST_DESIGNS, _MOST_DESIGNS = 5, 20
-"""In between, it waits until every parameter has been varied, which takes a grid some time."""
+"""Between these counts, the warning waits until every parameter has varied, as on a grid."""
 
 
 class ConstantOutputs:
-    """Warns once, as soon as enough designs have given the same value."""
+    """Watches a study's trials, and warns once when enough designs have given the same value."""
 
     def __init__(self, problem: Problem, past: Iterable[Trial]) -> None:
         self._problem = problem
@@ -41,8 +41,8 @@ class ConstantOutputs:
             return
         if (first := self._first) is None:
             first = self._first = trial
-            judged = [goal.name for goal in self._problem.objectives] or list(trial.outputs)
-            self._constant = [*dict.fromkeys([*judged, *(c.name for c in self._problem.limits)])]
+            goals = [goal.name for goal in self._problem.objectives] or list(trial.outputs)
+            self._constant = [*dict.fromkeys([*goals, *(c.name for c in self._problem.limits)])]
         self._constant = [n for n in self._constant if trial.outputs.get(n) == first.outputs[n]]
         self._unvaried = {n for n in self._unvaried if trial.params[n] == first.params[n]}
         self._designs.add(point_key(trial.params))

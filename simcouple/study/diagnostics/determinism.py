@@ -1,4 +1,4 @@
-"""Noticing that a simulator which is declared deterministic is not."""
+"""The warning that a simulator is noisy although it is declared deterministic."""
 
 import logging
 
@@ -12,50 +12,52 @@ from simcouple.study.trial_queue import TrialQueue
 _log = logging.getLogger("simcouple")
 
 _FEWEST_TRIALS, _MOST_TRIALS, _PAIRS = 30, 200, 15
-_CLOSE, _VISIBLE = 0.04, 0.01
-"""As shares of each range, and of the first results' spread."""
+_CLOSE = 0.04
+"""Designs count as nearly equal within this share of the parameters' ranges."""
+_VISIBLE = 0.01
+"""Differences below this share of the first trials' standard deviation are ignored."""
 
 
 def check_determinism(trial_log: TrialLog, queue: TrialQueue) -> None:
-    """Where results look noisy, repeat one run: nothing else tells noise from a rugged response."""
+    """Repeat the best run if the outputs look noisy, and warn if its outputs then differ.
+
+    Only a repeated run can tell noise from a rugged response.
+    """
     result = trial_log.result()
     if _roughness(result) is None:
         return
     simulated = (trial for trial in result.trials if trial.is_comparable and not trial.cached)
     trial = min(simulated, key=lambda trial: (trial.violation, trial.loss), default=None)
     cache_key = trial and queue.source.cache_key(trial)
-    if not (trial and trial.outcome and cache_key) or trial_log.store.cache.has_repeated(
-        cache_key.model
-    ):
+    cache = trial_log.store.cache
+    if not (trial and trial.outcome and cache_key) or cache.has_repeated(cache_key.model):
         return
-    _log.info(
-        "The results are rough, so trial %d is run once more to rule out noise.", trial.number
-    )
+    _log.info("The outputs look noisy, so trial %d is run once more to check.", trial.number)
     again = queue.repeat(trial)
     if how := difference(trial.outcome, again):
         _log.warning(
             "That run %s, so the simulator is not deterministic and the best may be luck. %s",
             *(how, ADVICE),
         )
-    elif again.outputs:  # Stored as the first run's twin, it spares later studies this check.
-        trial_log.store.cache.add(cache_key, trial.outcome, "eval")
+    elif again.outputs:  # Storing the repeat spares later studies this check.
+        cache.add(cache_key, trial.outcome, "eval")
 
 
 def warn_of_roughness(result: Result) -> None:
-    """For a study whose runs the user makes, and so has to repeat."""
+    """Warn if the outputs look noisy in an ask-and-tell study, whose user must repeat the run."""
     if (size := _roughness(result)) is not None:
         _log.warning(
-            "Designs that all but coincide gave results that differ by about %.2g. Either the "
+            "Nearly equal designs gave objective values that differ by about %.2g. Either the "
             "response is rough on that scale, or it is noisy and the best may be luck. Repeat the "
-            "best design to find out. If the result changes, say stochastic = true.",
+            "best design to find out. If its value changes, set stochastic = true.",
             size,
         )
 
 
 def _roughness(result: Result) -> float | None:
-    """By how much the results of nearly equal designs differ, if that looks like noise.
+    """Return by how much the losses of nearly equal designs differ, if that looks like noise.
 
-    A search ends with such designs. On a smooth response they differ less the closer they lie.
+    A search ends with such designs. On a smooth response, closer designs would differ less.
     """
     space, best = result.problem.space, result.best
     if result.problem.stochastic or result.offline or result.pareto or best is None:

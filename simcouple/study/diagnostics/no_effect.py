@@ -1,7 +1,7 @@
-"""Noticing from a study's own results that a parameter has no effect.
+"""The test of whether a parameter has no effect, from a study's own trials.
 
-Designs that differ in one parameter alone settle the question. Where there are none, a parameter
-is called inert if a smooth regression on the others predicts the outputs closely without it.
+Designs that differ in one parameter alone settle the question. Where there are none, a parameter is
+called inert if a smooth regression on the others predicts the outputs closely without it.
 """
 
 from collections.abc import Hashable, Iterator, Sequence
@@ -20,21 +20,21 @@ Matrix = NDArray[np.float64]
 _FEWEST_TRIALS = 12
 _MOST_COMPARED, _MOST_PARAMETERS = 2000, 50
 _MOST_TRIALS, _MOST_COLUMNS, _MOST_OUTPUTS = 120, 24, 20
-"""For the regression. Like the limits above, they keep the work to a fraction of a second."""
+"""Limits for the regression. Like those above, they keep its time to a fraction of a second."""
 _FEWEST_GROUPS = 3
 _LENGTHS = (0.0, 0.25, 0.4, 0.6, 1.0, 1.5)
-"""Of the Gaussian kernel, as shares of the unit cube's diagonal. 0 stands for a cubic spline."""
+"""The Gaussian kernel's length scales, as shares of the unit cube's diagonal. 0 means a spline."""
 _ERROR, _ROUNDING = 0.01, 1e-7
 """The share of an output's spread that the other parameters may leave unexplained."""
 _NOISY_ERROR, _NOISY_EFFECT = 0.5, 0.08
-"""The same under noise, and how large a trend in the parameter the data may still allow."""
+"""That share for a noisy model, and the largest effect that may remain hidden in the noise."""
 
 
 class Inert(NamedTuple):
     """A parameter that has shown no effect.
 
     The other parameters predict each needed output within these `errors`, at nine in ten designs.
-    There are none if designs that differ only in this parameter gave equal outputs.
+    `errors` is empty if designs that differ only in this parameter gave equal outputs.
     """
 
     name: str
@@ -54,7 +54,7 @@ class Inert(NamedTuple):
 
 
 def inert_parameters(problem: Problem, trials: Sequence[Trial]) -> list[Inert]:
-    """Judged by the first real run of each design."""
+    """Return the parameters that show no effect in the first simulated trial of each design."""
     firsts: dict[Hashable, Trial] = {}
     for trial in trials[:_MOST_COMPARED]:
         if trial.is_comparable and not trial.approximated:
@@ -71,7 +71,10 @@ def inert_parameters(problem: Problem, trials: Sequence[Trial]) -> list[Inert]:
 
 
 def _by_pairs(problem: Problem, designs: list[Trial], name: str) -> bool | None:
-    """Whether designs that differ only in this parameter show it to be inert. None if too few."""
+    """Return whether designs that differ only in this parameter show it to be inert.
+
+    Return None if there are too few such designs to tell.
+    """
     parameter, others = problem.space[name], [n for n in problem.space.free if n != name]
     if problem.stochastic:
         return None
@@ -90,7 +93,7 @@ def _by_pairs(problem: Problem, designs: list[Trial], name: str) -> bool | None:
 
 
 def _covers(parameter: Parameter, values: list[object]) -> bool:
-    """Whether the values include all choices, or span half of the range."""
+    """Return whether the values include all choices, or span half of the range."""
     if isinstance(parameter, Choice):
         return len(set(values)) == parameter.count
     positions = [parameter.to_unit(value) for value in values]
@@ -98,8 +101,11 @@ def _covers(parameter: Parameter, values: list[object]) -> bool:
 
 
 def _by_regression(problem: Problem, designs: list[Trial], names: list[str]) -> Iterator[Inert]:
-    """Backward elimination: leave out the parameters that only hinder the prediction, and take
-    back each one whose trend is significant."""
+    """Yield the inert parameters among `names`, by backward elimination.
+
+    The parameters that only worsen the prediction are left out. Then each one whose trend is
+    significant is taken back.
+    """
     free = problem.space.free
     width = sum(p.count - 1 if isinstance(p, Choice) else 1 for p in free.values())
     if width > _MOST_COLUMNS or len(designs) < max(_FEWEST_TRIALS, 5 * width):
@@ -123,9 +129,10 @@ def _by_regression(problem: Problem, designs: list[Trial], names: list[str]) -> 
 
 
 class _Fit(NamedTuple):
-    """Universal Kriging without some parameters. `precision` has shape (designs, designs).
+    """A Gaussian process regression with a polynomial trend, on some of the parameters.
 
-    `error` is the largest leave-one-out error of a needed output, over its spread.
+    `precision` has shape (designs, designs), and `freedom` counts the degrees of freedom. `error`
+    is the largest leave-one-out error of a needed output, divided by that output's spread.
     """
 
     precision: Matrix
@@ -134,7 +141,10 @@ class _Fit(NamedTuple):
 
 
 class _Data:
-    """The designs in the unit cube, and their standardized outputs, the `needed` ones first."""
+    """The regression's data: the designs in the unit cube, and their standardized outputs.
+
+    The `needed` outputs, which are the objectives and the constrained ones, come first.
+    """
 
     def __init__(self, problem: Problem, designs: list[Trial]) -> None:
         self._problem, self._designs = problem, designs
@@ -157,6 +167,7 @@ class _Data:
         self.needed = [name for name in moving if name in goals or not problem.objectives]
 
     def best_fit(self, without: list[str]) -> _Fit:
+        """Return the fit `without` these parameters whose kernel gives the smallest error."""
         x = np.hstack([columns for name, columns in self._inputs.items() if name not in without])
         distances, contrasts = np.square(x[:, None] - x[None]).mean(axis=2), _contrasts(x)
         nugget = (0.03 if self._problem.stochastic else 1e-9) * np.eye(len(x))
@@ -173,14 +184,16 @@ class _Data:
         return dict(zip(self.needed, errors.tolist(), strict=False))
 
     def significance(self, fit: _Fit, name: str) -> float:
-        """Above 1 if some output has a trend in this parameter, by an F-test at about 1%."""
+        """Return a ratio that is above 1 if an F-test at about 1% finds a trend in some output."""
         explained, variance, terms = self._trend(fit, name)
         critical = (np.sqrt(terms) + 1.8) ** 2
         return float((explained / (critical * np.maximum(variance, 1e-16))).max())
 
     def rules_out(self, fit: _Fit, name: str) -> bool:
-        """Whether the designs could have shown an effect: the parameter has been varied widely,
-        and not along with the others."""
+        """Return whether the designs could have shown an effect of this parameter.
+
+        For that it must have been varied widely, and independently of the others.
+        """
         parameter, columns = self._problem.space[name], self._inputs[name]
         if not _covers(parameter, [trial.params[name] for trial in self._designs]):
             return False
@@ -191,8 +204,11 @@ class _Data:
         return bool(2 * np.sqrt(variance[: len(self.needed)].max() / information) < _NOISY_EFFECT)
 
     def _trend(self, fit: _Fit, name: str) -> tuple[Matrix, Matrix, int]:
-        """For each output, the sum of squares that a quadratic in the parameter explains and the
-        variance that is left. The last value is the quadratic's number of terms."""
+        """Fit a quadratic in one parameter to what the regression leaves unexplained.
+
+        Return each output's explained sum of squares and residual variance, and the number of
+        terms.
+        """
         columns = self._inputs[name]
         terms = np.hstack([columns, columns**2]) if columns.shape[1] == 1 else columns
         weighted = fit.precision @ terms
@@ -204,15 +220,17 @@ class _Data:
 
 
 def _columns(parameter: Parameter, values: list[object]) -> Matrix:
-    """Positions around 0, or for choices an indicator of each but the first."""
+    """Return a parameter's centred columns: its position, or indicators of all choices but one."""
     if isinstance(parameter, Choice):
         return np.array([[(v == c) - 0.5 for c in parameter.choices[1:]] for v in values])
     return np.array([[parameter.to_unit(value) - 0.5] for value in values])
 
 
 def _contrasts(x: Matrix) -> Matrix:
-    """An orthonormal basis of all that a polynomial trend cannot explain. The trend is quadratic
-    as far as that leaves half of the designs over."""
+    """Return an orthonormal basis of the residuals of a polynomial trend.
+
+    The trend gets squares and then products, as long as it has at most one term for two designs.
+    """
     one, other = np.triu_indices(x.shape[1], 1)
     terms = np.hstack([np.ones((len(x), 1)), x])
     for more in (x**2, x[:, one] * x[:, other]):
@@ -223,9 +241,9 @@ def _contrasts(x: Matrix) -> Matrix:
 
 
 def _leave_one_out(precision: Matrix, values: Matrix) -> Matrix:
-    """For each column of `values`, the error that nine in ten designs keep within.
+    """Return the 90% quantile of the leave-one-out errors for each column of `values`.
 
-    The others are mostly corners, which are extrapolated when they are left out.
+    The largest errors are ignored because they are mostly at corners, which must be extrapolated.
     """
     residuals = precision @ values / np.maximum(precision.diagonal(), 1e-12)[:, None]
     return np.asarray(np.quantile(np.abs(residuals), 0.9, axis=0))

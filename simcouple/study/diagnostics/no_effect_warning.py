@@ -8,11 +8,11 @@ from simcouple.study.results.trial_log import TrialLog
 _log = logging.getLogger("simcouple")
 
 _PAUSE, _GROWTH = 10.0, 1.25
-"""Between two looks: the least time in seconds, and the least factor on the number of trials."""
+"""A new test waits for this many seconds, and for the trials to grow by this factor."""
 
 
 class EffectWatch:
-    """Warns once of each such parameter. A quick study leaves that to its summary."""
+    """Warns once for each parameter without effect. A quick study leaves that to its summary."""
 
     def __init__(self, trial_log: TrialLog) -> None:
         self._trial_log = trial_log
@@ -20,6 +20,7 @@ class EffectWatch:
         self._named: set[str] = set()
 
     def look(self) -> None:
+        """Test the parameters if a test is due, and warn of any that is newly found."""
         if self._trial_log.finished <= self._next_count or time.monotonic() < self._next_time:
             return
         for name, sentence in self._trial_log.result().no_effect.items():

@@ -94,7 +94,7 @@ def test_an_edit_to_anything_it_reaches_changes_the_model(project, model, file, 
     before = model()
     project.edit(file, old, new)
     assert model().fingerprint != before.fingerprint
-    assert before.doubts == []
+    assert before.untraced == []
 
 
 def test_a_package_of_one_study_is_not_taken_for_the_next_ones(project, model):
@@ -168,7 +168,7 @@ def test_two_lambdas_on_one_line_differ():
 
 @pytest.mark.parametrize("captured", [threading.Lock(), random.Random(), np.random.default_rng()])
 def test_an_object_that_cannot_be_traced_raises_a_doubt(captured):
-    assert Fingerprint(scaled_by(captured)).doubts
+    assert Fingerprint(scaled_by(captured)).untraced
 
 
 def test_an_untraceable_model_resumes_but_shares_nothing_and_sees_edits(project):
@@ -269,6 +269,6 @@ def test_a_data_file_counts_and_an_edit_during_a_run_stops_it(project):
         project.write("data.txt", str(value))
         assert project.run().best.outputs == {"value": value}
     project.write("meddle", "")
-    with pytest.raises(sc.StudyError, match=r"data\.txt changed during the run"):
+    with pytest.raises(sc.StudyError, match=r"data\.txt changed during the study"):
         project.run(evaluations=9)
     assert project.json("status")["evaluations"] == 6

@@ -12,7 +12,7 @@ import simcouple as sc
 from simcouple.config.registry import KINDS, Registry
 from simcouple.config.study_file import load_study
 from simcouple.execution.model.fingerprint import Fingerprint
-from simcouple.execution.model.loading import forget_files, load_object
+from simcouple.execution.model.importer import forget_files, load_object
 from simcouple.storage.key_migration import rekey
 from simcouple.storage.store import Store
 from simcouple_adapters.petri import Net

@@ -1,4 +1,8 @@
-"""Import users' files from their text, so that no stale bytecode or later edit gets in."""
+"""The importer of the user's files.
+
+Each file is read once and imported from that text, so neither stale bytecode nor a later edit can
+change what a study runs.
+"""
 
 import hashlib
 import importlib
@@ -11,6 +15,7 @@ from contextlib import chdir
 from dataclasses import dataclass, field
 from functools import reduce
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
+from importlib.metadata import distributions
 from importlib.util import spec_from_file_location
 from pathlib import Path
 from types import CodeType, ModuleType
@@ -18,13 +23,18 @@ from typing import Any
 
 from simcouple.util.errors import InputError, describe_exception, suggest
 
-OWN_PACKAGES = frozenset({"simcouple", "simcouple_plugins", "simcouple_adapters"})
+_OWN_ENTRY_POINTS = (point for own in distributions(name="simcouple") for point in own.entry_points)
+OWN_PACKAGES = frozenset({"simcouple", *(p.module.partition(".")[0] for p in _OWN_ENTRY_POINTS)})
+"""The import packages of the simcouple distribution: the core and the built-in plugins."""
 _STANDARD_LIBRARY = sysconfig.get_path("stdlib") + os.sep
 
 
 @dataclass
 class Relocation:
-    """Where a path of the study's machine lies here, if what was `copied` lies below a `root`."""
+    """Maps a path on the study's machine to its copy on a remote worker.
+
+    The files and folders in `copied` lie below `root` on the worker. Other paths stay as they are.
+    """
 
     root: str = ""
     copied: set[Path] = field(default_factory=set)
@@ -37,7 +47,11 @@ class Relocation:
 
 @dataclass
 class Sources:
-    """Finds the modules whose text is held in `texts`, and those below `folder`, which it adds."""
+    """An import finder for the user's modules, which holds their source text.
+
+    `texts` maps paths to source, and `named_files` maps module names to paths. While `folder` is
+    set, any module imported from that folder is added too. `modules` names all that it has found.
+    """
 
     texts: dict[str, bytes] = field(default_factory=dict)
     named_files: dict[str, str] = field(default_factory=dict)
@@ -79,7 +93,7 @@ class TextLoader(SourceFileLoader):
 
 
 sources = Sources()
-"""What this process has imported for the current study."""
+"""The user's source files that this process has imported for the current study."""
 
 
 def moved_path(path: str) -> Path:
@@ -87,7 +101,7 @@ def moved_path(path: str) -> Path:
 
 
 def is_local(name: str, origin: str | None) -> bool:
-    """Whether a module is the user's own code, as opposed to something installed."""
+    """Return whether a module is the user's own code, as opposed to an installed package."""
     if name == "__main__":
         return True
     if not origin or not os.path.isabs(origin) or name.partition(".")[0] in OWN_PACKAGES:
@@ -97,7 +111,7 @@ def is_local(name: str, origin: str | None) -> bool:
 
 
 def forget_files() -> None:
-    """Let the next study import its files anew, as they are on disk by then."""
+    """Forget the user's modules, so that the next study reads them from disk again."""
     if sources.folder is not None:
         raise InputError(
             "it starts a study when it is imported. Put that call under "
@@ -123,7 +137,7 @@ def import_file(path: Path, cwd: Path) -> ModuleType:
 
 
 def load_object(reference: str, cwd: Path) -> Any:
-    """What `file.py:name` or `package.module:name` refers to."""
+    """Import and return the object that `file.py:name` or `package.module:name` refers to."""
     where, _, name = reference.rpartition(":")
     if not where or not name:
         raise InputError(f'{reference!r} must name a file and a name in it: "model.py:simulate".')

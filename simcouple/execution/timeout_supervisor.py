@@ -1,7 +1,7 @@
-"""The process between the study and a worker.
+"""The supervisor: the process that enforces a worker's time-out and notices its crash.
 
-It runs no user code, so it can always enforce a time-out, and it outlives a main process that
-was killed just long enough to end the worker's tree.
+It runs no user code, so it is never blocked. If the main process is killed, the supervisor lives
+just long enough to end the worker and its child processes.
 """
 
 import math
@@ -17,20 +17,21 @@ from contextlib import suppress
 from simcouple.execution.channel import Channel
 from simcouple.execution.logs import Spool
 from simcouple.execution.processes import adopt_orphans, describe_exit, fork
-from simcouple.execution.requests import Order, conclude
+from simcouple.execution.run_request import RunRequest, finish_run
 from simcouple.execution.termination import end_tree
 from simcouple.execution.worker import Worker
 from simcouple.interfaces.executor import DEFAULT_GRACE, Shipment
 from simcouple.interfaces.outcome import Outcome
 from simcouple.util.errors import StudyError
 
-_LOOK_EVERY = 0.25
-_EXIT_PATIENCE = 2.0
-"""Seconds for a worker that has crashed or is idle to exit by itself."""
+_POLL_SECONDS = 0.25
+"""Seconds between checks on a busy worker. Shorter ones notice a crash sooner, and cost more."""
+_EXIT_SECONDS = 2.0
+"""How many seconds a crashed or idle worker gets to exit by itself."""
 
 
 class Supervisor:
-    """Passes orders and answers through, and answers for a worker that cannot."""
+    """Forwards requests to its worker, and replies in its place after a time-out or a crash."""
 
     def __init__(self, study: Channel) -> None:
         self._study = study
@@ -41,41 +42,42 @@ class Supervisor:
         self._worker: Channel | None = None
         self._worker_pid = 0
         self._exit_code: int | None = None
-        self._order: Order | None = None
+        self._request: RunRequest | None = None
         self._busy = False
 
     def serve(self) -> None:
         os.setsid()
         adopt_orphans()
         signal.signal(signal.SIGCHLD, signal.SIG_DFL)
-        signal.signal(signal.SIGTERM, _leave)
+        signal.signal(signal.SIGTERM, _exit_on_signal)
         try:
             with suppress(ConnectionError):
                 self._study.send(os.getpid())
                 while True:
-                    self._study.send_bytes(self._carry_out(self._study.receive_bytes()))
+                    self._study.send_bytes(self._handle(self._study.receive_bytes()))
             signal.signal(signal.SIGTERM, signal.SIG_IGN)
         finally:
-            self._retire_worker()
+            self._discard_worker()
 
-    def _carry_out(self, request: bytes) -> bytes:
-        order, shipment = pickle.loads(request)
+    def _handle(self, message: bytes) -> bytes:
+        """Return the pickled reply to one message, loading the simulator first if necessary."""
+        request, shipment = pickle.loads(message)
         if shipment:
             self._shipments[shipment.folder] = shipment
-            request = pickle.dumps((order, None))
-        shipment = self._shipments[order.prepared]
+            message = pickle.dumps((request, None))
+        shipment = self._shipments[request.prepared]
         if self._worker and (self._has_exited() or (shipment.fresh_process and self._loaded)):
-            self._retire_worker()
-        if shipment.folder not in self._loaded and (error := self._load(order, shipment)):
+            self._discard_worker()
+        if shipment.folder not in self._loaded and (error := self._load(request, shipment)):
             return pickle.dumps(error)
-        answer = self._ask(order, request)
+        answer = self._ask(request, message)
         if shipment.failure_spoils_process and not _is_success(pickle.loads(answer)):
-            self._retire_worker()
+            self._discard_worker()
         return answer
 
-    def _load(self, order: Order, shipment: Shipment) -> StudyError | None:
-        """Import and prepare. That is no point's fault, and is not on any evaluation's clock."""
-        setup = order._replace(workdir=f"{order.workdir}-setup", timeout=shipment.setup_timeout)
+    def _load(self, request: RunRequest, shipment: Shipment) -> StudyError | None:
+        """Have the worker load and prepare the simulator. This does not count as part of a run."""
+        setup = request._replace(workdir=f"{request.workdir}-setup", timeout=shipment.setup_timeout)
         answer = pickle.loads(self._ask(setup, pickle.dumps((setup, shipment))))
         if isinstance(answer, StudyError):
             return answer
@@ -85,43 +87,44 @@ class Supervisor:
         self._loaded.add(shipment.folder)
         return None
 
-    def _ask(self, order: Order, request: bytes) -> bytes:
-        worker = self._worker or self._hire_worker()
-        started, deadline = time.time(), time.monotonic() + (order.timeout or math.inf)
-        self._order, self._busy, is_shown = order, True, False
+    def _ask(self, request: RunRequest, message: bytes) -> bytes:
+        """Send the worker a message and return its reply, or one for a time-out or a crash."""
+        worker = self._worker or self._start_worker()
+        started, deadline = time.time(), time.monotonic() + (request.timeout or math.inf)
+        self._request, self._busy, is_linked = request, True, False
         with suppress(ConnectionError):
-            worker.send_bytes(request)
+            worker.send_bytes(message)
         while (left := deadline - time.monotonic()) > 0:
-            ready = dict(self._watched.poll(1000 * min(left, _LOOK_EVERY)))
+            ready = dict(self._watched.poll(1000 * min(left, _POLL_SECONDS)))
             if worker.socket.fileno() in ready:
                 with suppress(ConnectionError):
                     answer, self._busy = worker.receive_bytes(), False
-                    if is_shown:
-                        self._spool(order).stop_showing(order.workdir)
+                    if is_linked:
+                        self._spool(request).unlink_from_log(request.workdir)
                     return answer
-                return self._answer_for_worker(order, self._crash(), started)
+                return self._answer_for_worker(request, self._crash(), started)
             if ready:
                 raise ConnectionError("the study hung up")
             if self._has_exited():  # A child of the worker can hold its channel open.
-                return self._answer_for_worker(order, self._crash(), started)
-            self._spool(order).show_as(order.workdir)
-            is_shown = True
-        timeout = Outcome("timeout", failure=f"timed out after {order.timeout:g} s")
-        return self._answer_for_worker(order, timeout, started)
+                return self._answer_for_worker(request, self._crash(), started)
+            self._spool(request).link_to_log(request.workdir)
+            is_linked = True
+        timeout = Outcome("timeout", failure=f"timed out after {request.timeout:g} s")
+        return self._answer_for_worker(request, timeout, started)
 
     def _crash(self) -> Outcome:
         self._await_exit()
         how = "stopped answering" if self._exit_code is None else describe_exit(self._exit_code)
         return Outcome("failed", failure=f"the simulator's process {how}")
 
-    def _answer_for_worker(self, order: Order, outcome: Outcome, started: float) -> bytes:
+    def _answer_for_worker(self, request: RunRequest, outcome: Outcome, started: float) -> bytes:
         self._end_worker()
-        return pickle.dumps(conclude(order, outcome, started, self._spool(order)))
+        return pickle.dumps(finish_run(request, outcome, started, self._spool(request)))
 
-    def _spool(self, order: Order) -> Spool:
-        return Spool(os.path.dirname(order.workdir), self._worker_pid)
+    def _spool(self, request: RunRequest) -> Spool:
+        return Spool(os.path.dirname(request.workdir), self._worker_pid)
 
-    def _hire_worker(self) -> Channel:
+    def _start_worker(self) -> Channel:
         ours, theirs = map(Channel, socket.socketpair())
 
         def work() -> None:
@@ -134,33 +137,35 @@ class Supervisor:
         theirs.close()
         return ours
 
-    def _retire_worker(self) -> None:
+    def _discard_worker(self) -> None:
+        """End the worker, and delete its spool."""
         self._end_worker()
-        if self._order:
-            self._spool(self._order).remove()
+        if self._request:
+            self._spool(self._request).clear()
 
     def _end_worker(self) -> None:
+        """End the worker and all its child processes, but keep its spool for the log."""
         if self._worker is None:
             return
-        # A supervisor that left during the grace period would never send the SIGKILL.
+        # A supervisor that exited during the grace period would never send the SIGKILL.
         signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGTERM])
         self._watched.unregister(self._worker.socket)
         self._worker.close()
         self._worker = None
         self._loaded.clear()
         if not self._busy:
-            self._await_exit()  # An idle worker leaves by itself, after its `atexit` handlers.
-        end_tree(os.getpid(), self._order.grace if self._order else DEFAULT_GRACE)
+            self._await_exit()  # An idle worker exits by itself, after its `atexit` handlers.
+        end_tree(os.getpid(), self._request.grace if self._request else DEFAULT_GRACE)
         self._has_exited()
         signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGTERM])
 
     def _await_exit(self) -> None:
-        deadline = time.monotonic() + _EXIT_PATIENCE
+        deadline = time.monotonic() + _EXIT_SECONDS
         while not self._has_exited() and time.monotonic() < deadline:
             time.sleep(0.002)
 
     def _has_exited(self) -> bool:
-        """Whether the worker is gone. Reaps adopted orphans along the way."""
+        """Return whether the worker has exited. Adopted orphans are reaped along the way."""
         with suppress(ChildProcessError):
             while (child := os.waitpid(-1, os.WNOHANG))[0]:
                 if child[0] == self._worker_pid:
@@ -172,6 +177,6 @@ def _is_success(answer: Outcome | StudyError) -> bool:
     return isinstance(answer, Outcome) and answer.status == "ok"
 
 
-def _leave(*_: object) -> None:
+def _exit_on_signal(*_: object) -> None:
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     sys.exit()

@@ -1,4 +1,4 @@
-"""The executor for this machine."""
+"""The pool of worker processes on this machine."""
 
 import math
 import os
@@ -13,7 +13,7 @@ from simcouple.interfaces.outcome import Outcome
 
 
 class LocalExecutor(Executor):
-    """Subprocesses on this machine."""
+    """Runs jobs in a pool of worker processes on this machine."""
 
     def start(self, workers: int) -> None:
         self.slots = workers
@@ -43,7 +43,7 @@ class LocalExecutor(Executor):
 
 
 def usable_cores() -> int:
-    """The cores that this process may use, within a container's quota."""
+    """Return the number of cores that this process may use, within a container's quota."""
     has_affinity = hasattr(os, "sched_getaffinity")
     cores = len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1
     with suppress(OSError, ValueError):
