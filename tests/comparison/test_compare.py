@@ -29,9 +29,9 @@ def compare(project, text, **settings):
 
 
 def test_the_figures_are_those_of_the_studies_run_one_by_one(project):
-    contest = compare(project, FUNCTIONS).problems["sphere"]
+    ranking = compare(project, FUNCTIONS).problems["sphere"]
     ea, simulator = (
-        contest.optimizers["ea"],
+        ranking.optimizers["ea"],
         {"name": "benchmark", "function": "sphere", "shift": 1},
     )
     alone = sc.optimize(simulator, optimizer="ea", evaluations=60, seed=4, mode="sync", batch=1)
@@ -41,7 +41,7 @@ def test_the_figures_are_those_of_the_studies_run_one_by_one(project):
     assert (ea.regret.mean, ea.regret.radius) == pytest.approx((statistics.mean(values), values[8]))
     apart = statistics.mean(abs(value - 1) / 10.24 for value in alone.best.params.values())
     assert ea.runs[3].distance == pytest.approx(apart)
-    assert (ea.rank, contest.optimizers["random"].rank) == (1, 2)
+    assert (ea.rank, ranking.optimizers["random"].rank) == (1, 2)
 
 
 def test_it_prints_and_exports(project):
@@ -106,9 +106,9 @@ def test_a_noisy_winner_is_judged_on_fresh_runs_and_not_by_its_luck(project):
     project.write(
         "model.py", "import random\ndef simulate(x, seed): return random.Random(seed).gauss()"
     )
-    contest = compare(project, MODEL, evaluations=30, confirm=30).problems["model"]
-    assert contest.basis == "fresh runs"
-    assert all(run.reported + 0.5 < run.value < 0.6 for run in contest.optimizers["random"].runs)
+    ranking = compare(project, MODEL, evaluations=30, confirm=30).problems["model"]
+    assert ranking.basis == "fresh runs"
+    assert all(run.reported + 0.5 < run.value < 0.6 for run in ranking.optimizers["random"].runs)
 
 
 def test_a_truth_and_an_optimum_can_be_given(project):
@@ -119,9 +119,9 @@ def test_a_truth_and_an_optimum_can_be_given(project):
 truth = "model.py:exact"
 optimum = { params = { x = 1 }, worst = 0 }
 """
-    standing = compare(project, MODEL + more).problems["model"].optimizers["sobol"]
-    assert standing.median == 2 * statistics.median(run.params["x"] for run in standing.runs)
-    assert standing.relative_regret.mean == pytest.approx(standing.distance.mean)
+    stats = compare(project, MODEL + more).problems["model"].optimizers["sobol"]
+    assert stats.median == 2 * statistics.median(run.params["x"] for run in stats.runs)
+    assert stats.relative_regret.mean == pytest.approx(stats.distance.mean)
 
 
 def test_a_replayed_problem_knows_its_best_and_leaves_its_store_alone(project):
@@ -130,17 +130,17 @@ def test_a_replayed_problem_knows_its_best_and_leaves_its_store_alone(project):
     project.cli("cache", "import", "scan.toml", "t.csv")
     before = (project.folder / "scan.db").read_bytes()
     text = 'optimizers = ["random"]\nproblems.scan = { study = "scan.toml", offline = true }'
-    standing = compare(project, text, seeds=3, evaluations=5).problems["scan"].optimizers["random"]
-    assert standing.approximated == 1
-    assert standing.relative_regret.mean * 6 == pytest.approx(standing.distance.mean * 10)
+    stats = compare(project, text, seeds=3, evaluations=5).problems["scan"].optimizers["random"]
+    assert stats.approximated == 1
+    assert stats.relative_regret.mean * 6 == pytest.approx(stats.distance.mean * 10)
     assert (project.folder / "scan.db").read_bytes() == before
 
 
 def test_no_answer_ranks_last_and_a_broken_model_stops_it(project):
     project.write("model.py", "def simulate(x): return {'y': x}")
     limited = MODEL + 'objectives.y = "minimize"\nconstraints.y = { min = 2 }'
-    standing = compare(project, limited).to_dict()["problems"]["model"]["optimizers"]["sobol"]
-    assert (standing["unanswered"], standing["median"]) == (3, None)
+    stats = compare(project, limited).to_dict()["problems"]["model"]["optimizers"]["sobol"]
+    assert (stats["unanswered"], stats["median"]) == (3, None)
     project.write("model.py", "def simulate(x): return 1 / 0")
     with pytest.raises(sc.StudyError, match=r"(?s)model, seed \d.*ZeroDivisionError"):
         compare(project, MODEL)

@@ -55,7 +55,7 @@ def test_a_parameter_without_effect_and_a_constant_output_are_named(project):
     assert found["effects"] == {"x": ["drag"], "y": ["drag", "lift"]}
     text = project.cli("check", "study.toml", status=1).stdout
     assert "omega has no effect." in text
-    assert "never moved: ok = 1." in text
+    assert "never changed: ok = 1." in text
 
 
 @pytest.mark.parametrize(
@@ -104,7 +104,7 @@ def test_a_seeded_model_is_compared_on_one_seed(project):
 @pytest.mark.parametrize(
     ("simulator", "seed", "advice"),
     [
-        ("stochastic = true", False, "It is noisy, as the study file says."),
+        ("stochastic = true", False, "The model is noisy, as the study file says."),
         ("", False, "write stochastic = true"),
         ("", True, "Check that it uses the seed."),
     ],
