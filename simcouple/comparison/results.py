@@ -64,9 +64,10 @@ class Ranking:
     optimizers: dict[str, OptimizerStats]
 
     @classmethod
-    def of(cls, scorer: Scorer, scores: Mapping[str, list[StudyScore]]) -> Self:
+    def of(cls, judge: Scorer, scores: Mapping[str, list[StudyScore]]) -> Self:
+        """Rank the optimizers by their `scores`, which `judge` has given to each seed's study."""
         losses = [[score.loss for score in runs] for runs in scores.values()]
-        sign = -1 if scorer.objective.sense == "maximize" else 1
+        sign = -1 if judge.objective.sense == "maximize" else 1
         means, ranks = rank_tests.mean_ranks(losses), rank_tests.significance_ranks(losses)
         optimizers = {}
         for index, (label, runs) in enumerate(scores.items()):
@@ -82,13 +83,13 @@ class Ranking:
                 approximated=sum(run.approximated for run in runs) / max(1, evaluations),
                 unanswered=own.count(math.inf),
                 regret=Gap.of([run.regret for run in runs]),
-                relative_regret=Gap.of([run.regret for run in runs], scorer.span),
+                relative_regret=Gap.of([run.regret for run in runs], judge.span),
                 distance=Gap.of([run.distance for run in runs]),
                 runs=runs,
             )
-        goal = scorer.objective
+        goal = judge.objective
         return cls(
-            goal.name, goal.sense, scorer.basis, rank_tests.kruskal_wallis(losses), optimizers
+            goal.name, goal.sense, judge.basis, rank_tests.kruskal_wallis(losses), optimizers
         )
 
 
