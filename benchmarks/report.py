@@ -16,7 +16,7 @@ from pathlib import Path
 import simcouple as sc
 from measuring import arguments, in_child, quietly, verdict
 from problems import REPORT
-from simcouple.reporting.budget_advice import outlook
+from simcouple.reporting.budget_advice import budget_advice
 from simcouple.reporting.study_data import StudyData
 
 SPACE = {name: sc.Real(-1, 1) for name in "abcde"}
@@ -70,7 +70,10 @@ def advice(names, budgets):
             study = sc.Study(task.space, evaluations=2 * budget, seed=budget)
             for count in range(2 * budget):
                 if count == budget:
-                    promising, before = outlook(StudyData(study.result))[0], study.best.losses[0]
+                    promising, before = (
+                        budget_advice(StudyData(study.result))[0],
+                        study.best.losses[0],
+                    )
                 for trial in study.ask(1):
                     study.tell(trial, task.function(trial.params))
             usual = statistics.median([trial.loss for trial in study.trials if trial.ok][:10])

@@ -9,7 +9,7 @@ from simcouple.config.registry import Registry
 from simcouple.config.resolved_study import ResolvedStudy, resolve_study
 from simcouple.config.run_settings import parse_settings
 from simcouple.config.study_file import load_study
-from simcouple.execution.model.loading import forget_files
+from simcouple.execution.model.importer import forget_files
 from simcouple.interfaces.simulator import Simulator
 from simcouple.reporting.text.progress import Progress
 from simcouple.study.results.result import Result

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from simcouple.execution.logs import log_file
 from simcouple.execution.model.files import copy_files, make_once, place_of, walk_files
-from simcouple.execution.model.loading import load_object
+from simcouple.execution.model.importer import load_object
 from simcouple.execution.mpi import mpi_defaults
 from simcouple.execution.processes import describe_exit
 from simcouple.execution.sandbox import Sandbox

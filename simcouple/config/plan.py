@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from simcouple.config.registry import Registry, as_spec
 from simcouple.config.run_settings import RunSettings
-from simcouple.execution.local import usable_cores
+from simcouple.execution.worker_pool import usable_cores
 from simcouple.interfaces.optimizer import Optimizer
 from simcouple.interfaces.plugin import Plugin
 from simcouple.problem.problem import Problem, as_table

@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 
 import pluggy
 
-from simcouple.execution.model.loading import import_file, load_object
+from simcouple.execution.model.importer import import_file, load_object
 from simcouple.interfaces.acquisition import Infill, Searcher
 from simcouple.interfaces.executor import Executor
 from simcouple.interfaces.optimizer import Optimizer

@@ -10,9 +10,9 @@ from simcouple.config.model_loading import load_model
 from simcouple.config.plan import Plan, make_plan
 from simcouple.config.registry import Registry, as_spec
 from simcouple.config.run_settings import RunSettings
-from simcouple.execution.local import usable_cores
 from simcouple.execution.model.model import Model
 from simcouple.execution.virtual_clock import VirtualClock
+from simcouple.execution.worker_pool import usable_cores
 from simcouple.interfaces.executor import Executor
 from simcouple.problem.problem import Problem, as_table
 from simcouple.storage.records import ModelProfile

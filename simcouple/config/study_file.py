@@ -8,7 +8,7 @@ from typing import Any
 from simcouple.config.registry import Registry
 from simcouple.config.resolved_study import ResolvedStudy, resolve_study
 from simcouple.config.run_settings import RunSettings, parse_settings
-from simcouple.execution.model.loading import forget_files
+from simcouple.execution.model.importer import forget_files
 from simcouple.problem.problem import as_table
 from simcouple.util.errors import InputError, in_file, refuse_unknown, under_key
 from simcouple.util.toml_files import read_toml

@@ -47,7 +47,7 @@ class RunFactory:
 
     def cache_key(self, trial: Trial) -> CacheKey:
         model, _ = self._variant(trial.fidelity)
-        name = f"{model.fingerprint}/{self._study}" if model.doubts else model.fingerprint
+        name = f"{model.fingerprint}/{self._study}" if model.untraced else model.fingerprint
         seed = trial.seed if model.stochastic else None
         return CacheKey.of(name, model.version, trial.params, seed)
 

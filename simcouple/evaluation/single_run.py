@@ -36,7 +36,7 @@ def evaluate(resolved: ResolvedStudy, trial: Trial, store: Path) -> tuple[Outcom
         outcome = future.result()
     finally:
         resolved.executor.close()
-    if (outcome.status == "ok" or store.exists()) and not resolved.model.doubts:
+    if (outcome.status == "ok" or store.exists()) and not resolved.model.untraced:
         try:
             with Store(store, write=True) as opened:
                 rekey(opened, resolved.model.former_fingerprint, resolved.model.fingerprint)

@@ -82,11 +82,11 @@ def _live(resolved: ResolvedStudy, store: Store, runs: Path, retry_failed: bool)
     assert model is not None
     trial_log = open_study(store, plan, resolved.profile, model.version, retry_failed)
     store.remember(resolved.profile)
-    if store.path and model.doubts:
+    if store.path and model.untraced:
         _log.warning(
             "The model uses %s, whose effect cannot be traced, so its results are not shared "
             "with other studies.",
-            model.doubts[0],
+            model.untraced[0],
         )
     source = LiveRuns(model, plan, runs, trial_log.record.id, store)
     return Scheduler(resolved, trial_log, source, runs)

@@ -132,7 +132,11 @@ def test_listing_imports_no_plugin_and_help_not_even_numpy(project):
         )
         return {line.rpartition("|")[2].strip() for line in log.stderr.splitlines()}
 
-    assert not imported("plugins") & {"scipy", "simpy", "simcouple_adapters.invocation.command_line"}
+    assert not imported("plugins") & {
+        "scipy",
+        "simpy",
+        "simcouple_adapters.invocation.command_line",
+    }
     assert imported("--help") & {"typer", "numpy", "pydantic"} == {"typer"}
 
 

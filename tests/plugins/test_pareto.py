@@ -145,7 +145,7 @@ def test_the_summary_and_the_exports_have_front_volume_and_compromise(project, n
     simulator = f'name = "benchmark"\nfunction = "binh-korn"\nnoise = {noise}'
     project.write("study.toml", f"[simulator]\n{simulator}\n[run]\nevaluations = 30")
     printed, status = project.cli("run", "study.toml").stdout, project.json("status")
-    assert f"Pareto front ({len(status['pareto'])} points" in printed
+    assert f"Pareto front ({len(status['pareto'])} designs" in printed
     assert f"Hypervolume: {status['hypervolume']:.6g}, measured from f1 = " in printed
     assert "Suggested compromise: f1 = " in printed
     assert ("estimated means" in printed and "95% intervals" in printed) == bool(noise)

@@ -196,7 +196,7 @@ def test_rows_without_a_result_are_listed(project):
     )
     flags = ("--failed-value", "99", "--skip-bad-rows", "--duration", "time")
     assert project.cli("cache", "import", "study.toml", "t.csv", *flags).stdout.splitlines() == [
-        "Imported 1 result.",
+        "Imported 1 run.",
         "Parameters: x",
         "Outputs: y (from Y), z",
         "Run times: time",

@@ -5,10 +5,10 @@ import io
 import random
 
 import pytest
-from simcouple.reporting.outlook import outlook
-from simcouple.reporting.runs import Runs
 
 import simcouple as sc
+from simcouple.reporting.budget_advice import budget_advice
+from simcouple.reporting.study_data import StudyData
 
 FRONT = "def simulate(n):\n    return {'cost': n, 'delay': 100 / n}"
 
@@ -106,4 +106,4 @@ def test_a_stored_result_that_is_met_again_is_no_new_gain(tmp_path):
     sc.optimize(simulate, {"n": sc.Integer(95, 96)}, **how)
     wider = sc.optimize(simulate, {"n": sc.Real(0, 95)}, evaluations=20, **how)
     assert wider.trials[-1].params == {"n": 95}
-    assert "brought no improvement" in outlook(Runs(wider))[1]
+    assert "brought no improvement" in budget_advice(StudyData(wider))[1]

@@ -69,4 +69,4 @@ def test_status_follows_a_study_that_is_told_by_hand(project):
     study.tell(trial, -100)
     status = project.cli("status", "lab.db").stdout
     assert first.params != study.best.params == trial.params
-    assert ("Best: value = -100" in status) != ("chosen before the latest results" in status)
+    assert ("Best: value = -100" in status) != ("chosen before the latest trials" in status)

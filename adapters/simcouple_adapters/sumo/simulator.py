@@ -139,7 +139,9 @@ class Sumo(SumoBase):
                 copy_files(path, folder / run_path)
         for name in self._scenario.folders_of_outputs():
             (folder / name).mkdir(parents=True, exist_ok=True)
-        kill_process_groups([Step(line, ()).run({}, folder, environment({})) for line in self.options.setup])
+        kill_process_groups(
+            [Step(line, ()).run({}, folder, environment({})) for line in self.options.setup]
+        )
         run_sumo(["--save-template", _OPTION_LIST], folder)
         if self.options.setup:
             with under_key("simulator"):

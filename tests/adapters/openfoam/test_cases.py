@@ -10,8 +10,8 @@ import pytest
 import simcouple as sc
 from foam import by_hand, copy_tutorial, need_openfoam
 from simcouple.config.study_file import load_study
-from simcouple.execution.local import usable_cores
 from simcouple.execution.model.files import Content
+from simcouple.execution.worker_pool import usable_cores
 from support import SIMCOUPLE
 
 CAVITY = "incompressible/icoFoam/cavity/cavity"
