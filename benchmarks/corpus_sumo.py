@@ -94,7 +94,7 @@ def differences(outputs, expected) -> list[str]:
 
 
 def by_hand(config: Path, seed: int, *options: object) -> dict[str, float]:
-    """Run plain `sumo`, and compute from its outputs the statistics that docs/how-to/sumo.md defines."""
+    """Run plain `sumo`, and compute from its outputs the statistics that the manual defines."""
     with tempfile.TemporaryDirectory() as scratch:
         trips, totals = Path(scratch, "trips.xml"), Path(scratch, "statistics.xml")
         command = [SUMO, "-c", config.name, "--seed", seed, "--no-step-log", *options]

@@ -18,7 +18,7 @@ from pathlib import Path
 
 from simcouple.execution.channel import Channel
 from simcouple.execution.mpi import mpi_defaults, slurm_slots
-from simcouple.execution.processes import fork
+from simcouple.execution.processes import BOOT, fork
 
 _THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
@@ -28,11 +28,6 @@ _THREAD_VARIABLES = (
     "VECLIB_MAXIMUM_THREADS",
     "NUMEXPR_NUM_THREADS",
 )
-BOOT = (
-    "import sys; sys.path.append(sys.argv.pop()); "
-    "from simcouple.execution.fork_server import serve; serve(*sys.argv[1:])"
-)
-"""The fork server's program. Supervisors inherit this command line, and are recognized by it."""
 
 
 class ForkServer:

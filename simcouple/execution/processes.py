@@ -7,6 +7,12 @@ import sys
 import traceback
 from collections.abc import Callable
 
+BOOT = (
+    "import sys; sys.path.append(sys.argv.pop()); "
+    "from simcouple.execution.fork_server import serve; serve(*sys.argv[1:])"
+)
+"""The fork server's program. Supervisors inherit this command line, and are recognized by it."""
+
 _PR_SET_CHILD_SUBREAPER = 36
 
 libc = ctypes.CDLL(None)

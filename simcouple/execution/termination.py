@@ -8,7 +8,7 @@ from contextlib import suppress
 
 import psutil
 
-from simcouple.execution.fork_server import BOOT
+from simcouple.execution.processes import BOOT
 
 _MPI_LAUNCHER = re.compile(r"mpirun|mpiexec|orterun|orted$|prterun|prted$|hydra_pmi_proxy")
 _UNKILLABLE_AFTER = 10.0

@@ -19,7 +19,7 @@ from simcouple.interfaces.stop_reason import StopReason
 from simcouple.interfaces.trial import Trial
 from simcouple.storage.cache_key import CacheKey
 from simcouple.storage.store import Store
-from simcouple.study.diagnostics.determinism import warn_of_roughness
+from simcouple.study.determinism_check import warn_of_roughness
 from simcouple.study.identity import open_study
 from simcouple.study.optimizer_driver import OptimizerDriver
 from simcouple.study.results.result import Result

@@ -10,8 +10,8 @@ from simcouple.evaluation.runs import RunSource
 from simcouple.execution.virtual_clock import VirtualClock
 from simcouple.interfaces.stop_reason import StopReason
 from simcouple.interfaces.trial import Trial
-from simcouple.study.diagnostics.determinism import check_determinism
-from simcouple.study.diagnostics.no_effect_warning import EffectWatch
+from simcouple.study.determinism_check import check_determinism
+from simcouple.study.no_effect_warning import EffectWatch
 from simcouple.study.optimizer_driver import OptimizerDriver
 from simcouple.study.outage import OutageGuard
 from simcouple.study.results.trial_log import TrialLog

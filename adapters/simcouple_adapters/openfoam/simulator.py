@@ -17,6 +17,7 @@ from simcouple_adapters.openfoam.applications.convergence import is_steady_schem
 from simcouple_adapters.openfoam.applications.runner import ApplicationRunner
 from simcouple_adapters.openfoam.base_simulator import FoamSimulator
 from simcouple_adapters.openfoam.case import step_plan
+from simcouple_adapters.openfoam.case.allrun import without_comments
 from simcouple_adapters.openfoam.case.case_copy import copy_case
 from simcouple_adapters.openfoam.case.case_edits import CaseEdits
 from simcouple_adapters.openfoam.case.decomposition import decompose_into, has_regions
@@ -167,6 +168,7 @@ class OpenFoam(FoamSimulator):
             )
             self._edits.check(space)
             self._require_solver_as_step()
+            self._refuse_distributed_fields()
         inputs.check(space, self._edits.values(space).values())
         self._warn_of_omissions()
 
@@ -179,6 +181,17 @@ class OpenFoam(FoamSimulator):
                 raise sc.InputError(
                     f"would have no effect, since {solver} runs. Name the solver under `steps`.",
                     f"entries.{name}",
+                )
+
+    def _refuse_distributed_fields(self) -> None:
+        """Refuse a field that `-roots` spreads over folders beyond reconstructPar's reach."""
+        texts = map(without_comments, [*self._lines, *self._case.scripts.values()])
+        if any(re.search(r"\s-(?:roots|hostRoots)\s", text) for text in texts):
+            for name in (name for name, output in self.options.outputs.items() if output.field):
+                raise sc.InputError(
+                    "reads a field, but the case runs with -roots, which spreads its fields over "
+                    "several folders. Compute the number with a function object, or remove -roots.",
+                    f"outputs.{name}",
                 )
 
     def _warn_of_omissions(self) -> None:

@@ -187,3 +187,9 @@ def test_a_tutorial_that_lies_elsewhere_in_this_version_is_suggested():
     need_openfoam()
     with pytest.raises(sc.InputError, match=r"but it has .*incompressible/simpleFoam/pitzDaily"):
         OpenFoam(case="$FOAM_TUTORIALS/incompressibleFluid/pitzDaily", **STUDY)
+
+
+def test_a_field_that_a_script_spreads_over_several_roots_is_refused(case):
+    write_script(case / "Allrun", f"{ALLRUN}runParallel laplacianFoam -roots '(\"/a\")'\n")
+    with pytest.raises(sc.InputError, match=r"outputs.T: reads a field, but .* -roots"):
+        simulate(case, SCRIPTED, hot=500)

@@ -67,6 +67,8 @@ class SolvedCase:
         region = field.partition("/")[0]
         region = region if (first / "constant" / region / "polyMesh").is_dir() else ""
         where = ["-case", str(self.case.relative_to(self._run))] * (self.case != self._run)
+        if "-fileHandler" in (command := self.solver.command):
+            where += command[command.index("-fileHandler") :][:2]
         where += ["-region", region] * bool(region)
         # A mesh that was made in parallel does not know its place in the whole.
         for mesh in (first / time / region / "polyMesh" for time in ("constant", times[-1].name)):
