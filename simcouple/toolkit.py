@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from simcouple.execution.logs import log_file
 from simcouple.execution.model.files import copy_files, make_once, place_of, walk_files
-from simcouple.execution.model.loading import load_object
+from simcouple.execution.model.importer import load_object
 from simcouple.execution.mpi import mpi_defaults
 from simcouple.execution.processes import describe_exit
 from simcouple.execution.sandbox import Sandbox
@@ -19,21 +19,23 @@ from simcouple.problem.expression import Expression
 from simcouple.problem.pareto import most_balanced
 from simcouple.problem.space import Params
 from simcouple.stats.replications import replication_weights, stated_variances
-from simcouple.util.compressed_files import is_packed, read_unpacked
+from simcouple.util.compressed_files import is_compressed, read_decompressed, read_gzip
 from simcouple.util.errors import in_file, suggest, under_key
-from simcouple.util.number_parsing import decimal_mark, is_number, parse_numbers
+from simcouple.util.number_parsing import detect_decimal_mark, is_number, parse_numbers
+from simcouple.util.tables.parser import parse_table
+from simcouple.util.tables.table import Table
 from simcouple.util.text_files import (
     Encoding,
     check_os_text,
     decode_text,
     detect_encoding,
+    open_text,
     read_bytes,
-    read_gzip,
 )
 from simcouple.util.toml_files import read_toml
 
 # These load on first use, which spares most workers the import of NumPy.
-_HOMES = {
+_LAZY_MODULES = {
     "Array": "interfaces.surrogate",
     "as_spec": "config.registry",
     "build_plugin": "config.registry",
@@ -45,9 +47,9 @@ if TYPE_CHECKING:
 else:
 
     def __getattr__(name: str) -> Any:
-        if name not in _HOMES:
+        if name not in _LAZY_MODULES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(import_module(f"simcouple.{_HOMES[name]}"), name)
+        return getattr(import_module(f"simcouple.{_LAZY_MODULES[name]}"), name)
 
 
 __all__ = [
@@ -60,31 +62,34 @@ __all__ = [
     "Params",
     "Sandbox",
     "Shipment",
+    "Table",
     "as_spec",
     "build_plugin",
     "check_os_text",
     "copy_files",
-    "decimal_mark",
     "decode_text",
     "describe_exit",
+    "detect_decimal_mark",
     "detect_encoding",
     "in_file",
     "install_command",
+    "is_compressed",
     "is_number",
-    "is_packed",
     "load_object",
     "log_file",
     "make_once",
     "missing_packages",
     "most_balanced",
     "mpi_defaults",
+    "open_text",
     "parse_numbers",
+    "parse_table",
     "place_of",
     "point_key",
     "read_bytes",
+    "read_decompressed",
     "read_gzip",
     "read_toml",
-    "read_unpacked",
     "replication_weights",
     "stated_variances",
     "suggest",

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Protocol
 from simcouple.config.resolved_study import ResolvedStudy
 from simcouple.evaluation.early_exits import early_exit_time
 from simcouple.evaluation.run_folders import workdir
-from simcouple.evaluation.run_request import RunRequest
+from simcouple.evaluation.trial_runs import TrialRun
 from simcouple.evaluation.stored_designs import RunMatcher, StoredDesign
 from simcouple.execution.model.model import Model
 from simcouple.interfaces.executor import Job, Shipment
@@ -38,17 +38,17 @@ class Found(NamedTuple):
 class RunSource(Protocol):
     """The source of a study's runs. It finds an outcome at once, or else describes a job."""
 
-    def cache_key(self, run: RunRequest) -> CacheKey | None: ...
+    def cache_key(self, run: TrialRun) -> CacheKey | None: ...
 
-    def find(self, run: RunRequest, cache_key: CacheKey | None) -> Found | None: ...
+    def find(self, run: TrialRun, cache_key: CacheKey | None) -> Found | None: ...
 
-    def job(self, run: RunRequest) -> Job: ...
+    def job(self, run: TrialRun) -> Job: ...
 
-    def solver_job(self, run: RunRequest, folder: str | None = None) -> Job: ...
+    def solver_job(self, run: TrialRun, folder: str | None = None) -> Job: ...
 
-    def settle(self, run: RunRequest, job: Job, outcome: Outcome) -> Outcome | None: ...
+    def settle(self, run: TrialRun, job: Job, outcome: Outcome) -> Outcome | None: ...
 
-    def controls(self, failed: RunRequest, count: int) -> list[RunRequest]: ...
+    def controls(self, failed: TrialRun, count: int) -> list[TrialRun]: ...
 
 
 class RunFactory:
@@ -62,13 +62,13 @@ class RunFactory:
         self._study = study
         self._variants = {"": (model, model.shipment(runs, self._settings.setup_timeout))}
 
-    def cache_key(self, run: RunRequest) -> CacheKey:
+    def cache_key(self, run: TrialRun) -> CacheKey:
         model, _ = self._variant(run.trial.fidelity)
-        name = f"{model.fingerprint}/{self._study}" if model.doubts else model.fingerprint
+        name = f"{model.fingerprint}/{self._study}" if model.untraced else model.fingerprint
         seed = run.trial.seed if model.stochastic else None
         return CacheKey.of(name, model.version, run.inputs, seed)
 
-    def solver_job(self, run: RunRequest, folder: str | None = None) -> Job:
+    def solver_job(self, run: TrialRun, folder: str | None = None) -> Job:
         """Return the job that really simulates a run, whatever the archive holds."""
         model, shipment = self._variant(run.trial.fidelity)
         seed, settings = run.trial.seed if model.stochastic else None, self._settings
@@ -112,7 +112,7 @@ class LiveRuns(RunFactory):
             for case, run in design.runs.items()
         }
 
-    def find(self, run: RunRequest, cache_key: Any) -> Found | None:
+    def find(self, run: TrialRun, cache_key: Any) -> Found | None:
         hit = self._store.cache.find(cache_key, any_version=self._settings.reuse_versions)
         if hit is None and self._earlier and not run.trial.fidelity:
             hit = self._earlier.get(self._earlier_key(run.trial.params, run.case, run.trial.seed))
@@ -120,7 +120,7 @@ class LiveRuns(RunFactory):
             return None
         return Found(hit.outcome, hit.id)
 
-    def job(self, run: RunRequest, folder: str | None = None) -> Job:
+    def job(self, run: TrialRun, folder: str | None = None) -> Job:
         """Return the job that reads a run's archived files if it can, or else simulates it."""
         if reading := self.reading_job(run, folder):
             return reading
@@ -134,7 +134,7 @@ class LiveRuns(RunFactory):
             _log.warning("A run has to be simulated again, because %s.", reason)
         return self.solver_job(run, folder)
 
-    def reading_job(self, run: RunRequest, folder: str | None = None) -> Job | None:
+    def reading_job(self, run: TrialRun, folder: str | None = None) -> Job | None:
         """Return the job that reads a run's archived files, or None if they are of no use.
 
         Files that this very model has failed to read, and none ever read, may be a broken run's.
@@ -152,7 +152,7 @@ class LiveRuns(RunFactory):
         return None
 
     def settle(
-        self, run: RunRequest, job: Job, outcome: Outcome, notes_failure: bool = True
+        self, run: TrialRun, job: Job, outcome: Outcome, notes_failure: bool = True
     ) -> Outcome | None:
         """Archive a job's files, and return its outcome without them.
 
@@ -187,7 +187,7 @@ class LiveRuns(RunFactory):
         version = None if self._settings.reuse_versions else self._model.version
         return self.matcher.ids(self._store.cache.of_model(self._model.fingerprint, version))
 
-    def controls(self, failed: RunRequest, count: int) -> list[RunRequest]:
+    def controls(self, failed: TrialRun, count: int) -> list[TrialRun]:
         """Return up to `count` quick runs that have succeeded, at a failed run's fidelity.
 
         Runs that may have skipped the solver come last: the instant ones, and those whose outputs
@@ -207,16 +207,16 @@ class LiveRuns(RunFactory):
         chosen = [run for run in runs[:count] if doubts(run)[:2] == doubts(runs[0])[:2]]
         trial = failed.trial
         return [
-            RunRequest(replace(trial, seed=run.seed or trial.seed), cases[run.id], run.params)
+            TrialRun(replace(trial, seed=run.seed or trial.seed), cases[run.id], run.params)
             for run in chosen
         ]
 
-    def _archived(self, run: RunRequest) -> ArchivedRun | None:
+    def _archived(self, run: TrialRun) -> ArchivedRun | None:
         if not self._variant(run.trial.fidelity)[0].solver_fingerprint:
             return None
         return self._archive.find(self._solver_key(run), any_version=self._settings.reuse_versions)
 
-    def _solver_key(self, run: RunRequest) -> CacheKey:
+    def _solver_key(self, run: TrialRun) -> CacheKey:
         model, _ = self._variant(run.trial.fidelity)
         seed = run.trial.seed if model.stochastic else None
         return CacheKey.of(model.solver_fingerprint, model.version, run.inputs, seed)

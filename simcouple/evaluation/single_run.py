@@ -9,7 +9,7 @@ from pathlib import Path
 from simcouple.config.resolved_study import ResolvedStudy
 from simcouple.evaluation.repeatability import ADVICE, difference
 from simcouple.evaluation.run_folders import runs_folder
-from simcouple.evaluation.run_request import RunRequest
+from simcouple.evaluation.trial_runs import TrialRun
 from simcouple.evaluation.runs import LiveRuns, RunFactory
 from simcouple.execution.logs import log_file
 from simcouple.interfaces.executor import Job
@@ -24,7 +24,7 @@ _log = logging.getLogger("simcouple")
 
 
 def evaluate(
-    resolved: ResolvedStudy, runs: list[RunRequest], store: Path
+    resolved: ResolvedStudy, runs: list[TrialRun], store: Path
 ) -> dict[str, tuple[Outcome, Path]]:
     """Make a trial's runs for real, whatever the cache holds, until one fails.
 
@@ -52,10 +52,10 @@ def evaluate(
 
 
 def _commit(
-    resolved: ResolvedStudy, path: Path, run: RunRequest, job: Job, outcome: Outcome
+    resolved: ResolvedStudy, path: Path, run: TrialRun, job: Job, outcome: Outcome
 ) -> None:
     assert resolved.model
-    if resolved.model.doubts or not (outcome.status == "ok" or outcome.archive or path.exists()):
+    if resolved.model.untraced or not (outcome.status == "ok" or outcome.archive or path.exists()):
         return
     try:
         with Store(path, write=True) as store:

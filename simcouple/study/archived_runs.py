@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 from textwrap import indent
 
-from simcouple.evaluation.run_request import RunRequest
+from simcouple.evaluation.trial_runs import TrialRun
 from simcouple.evaluation.runs import LiveRuns
 from simcouple.interfaces.executor import Job
 from simcouple.interfaces.outcome import Outcome
@@ -36,7 +36,7 @@ def read_archived_runs(
         return
     waiting, executor = deque(_unread(archived_runs, source, trial_log)), queue.executor
     total, read = len(waiting), 0
-    running: dict[Future[Outcome], tuple[ArchivedRun, RunRequest, Job]] = {}
+    running: dict[Future[Outcome], tuple[ArchivedRun, TrialRun, Job]] = {}
     failures: list[Outcome] = []
     if total:
         _log.warning(
@@ -72,11 +72,11 @@ def read_archived_runs(
 
 def _unread(
     archived_runs: list[ArchivedRun], source: LiveRuns, trial_log: TrialLog
-) -> list[tuple[ArchivedRun, RunRequest]]:
+) -> list[tuple[ArchivedRun, TrialRun]]:
     unread = []
     for archived in archived_runs:
         if placed := source.matcher.place(inputs := json.loads(archived.params)):
-            run = RunRequest(Trial(0, placed[0], archived.seed or 1), placed[1], inputs)
+            run = TrialRun(Trial(0, placed[0], archived.seed or 1), placed[1], inputs)
             if not trial_log.store.cache.find(source.cache_key(run), any_version=True):
                 unread.append((archived, run))
     return unread

@@ -12,7 +12,7 @@ from weakref import WeakValueDictionary, finalize
 from simcouple.config.plan import make_plan
 from simcouple.config.registry import Registry
 from simcouple.config.run_settings import parse_settings
-from simcouple.evaluation.run_request import runs_of
+from simcouple.evaluation.trial_runs import runs_of
 from simcouple.interfaces.candidate import Candidate
 from simcouple.interfaces.outcome import Outcome, Outputs
 from simcouple.interfaces.stop_reason import StopReason
@@ -21,7 +21,7 @@ from simcouple.interfaces.trial_outcome import join_cases
 from simcouple.problem.cases import NO_CASE, split_name
 from simcouple.storage.cache_key import CacheKey
 from simcouple.storage.store import Store, TrialResult
-from simcouple.study.diagnostics.determinism import warn_of_roughness
+from simcouple.study.determinism_check import warn_of_roughness
 from simcouple.study.identity import open_study
 from simcouple.study.optimizer_driver import OptimizerDriver
 from simcouple.study.results.result import Result

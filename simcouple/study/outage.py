@@ -11,7 +11,7 @@ from itertools import cycle, islice
 from textwrap import indent
 
 from simcouple.config.run_settings import RunSettings
-from simcouple.evaluation.run_request import RunRequest
+from simcouple.evaluation.trial_runs import TrialRun
 from simcouple.interfaces.outcome import Outcome
 from simcouple.interfaces.trial import Trial
 from simcouple.study.results.trial_log import TrialLog
@@ -111,13 +111,13 @@ class OutageGuard:
         queue.streaks.explain()
         return False
 
-    def _repeat(self, run: RunRequest) -> Outcome | None:
+    def _repeat(self, run: TrialRun) -> Outcome | None:
         """Simulate a run again. Return its outcome if it succeeds."""
         outcome = self._queue.repeat(run)
         lack = self._trial_log.problem.run_lacks(run.case, outcome.outputs)
         return outcome if outcome.status == "ok" and not lack else None
 
-    def _succeeds_now(self, failed: RunRequest) -> bool:
+    def _succeeds_now(self, failed: TrialRun) -> bool:
         """Try a failed run again, since an outage may have ended just before the control ran.
 
         A success is left in the cache.

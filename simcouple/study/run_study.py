@@ -83,11 +83,11 @@ def _live(resolved: ResolvedStudy, store: Store, runs: Path, retry_failed: bool)
     _check_formulas(plan.problem, store, resolved)
     store.remember(resolved.profile)
     trial_log = open_study(store, plan, resolved.profile, model.version, retry_failed)
-    if store.path and model.doubts:
+    if store.path and model.untraced:
         _log.warning(
             "The model uses %s, whose effect cannot be traced, so its results are not shared "
             "with other studies.",
-            model.doubts[0],
+            model.untraced[0],
         )
     source = LiveRuns(resolved, runs, trial_log.record.id, store)
     source.use_earlier(trial_log.stored_designs)

@@ -9,7 +9,7 @@ from functools import partial
 from queue import Empty, SimpleQueue
 from time import time
 
-from simcouple.evaluation.run_request import RunRequest, runs_of
+from simcouple.evaluation.trial_runs import TrialRun, runs_of
 from simcouple.evaluation.runs import Found, RunSource
 from simcouple.interfaces.executor import Executor, Job
 from simcouple.interfaces.outcome import Outcome
@@ -56,7 +56,7 @@ class TrialQueue:
     ) -> None:
         self.executor = executor
         self.source = source
-        self.waiting: deque[RunRequest] = deque()
+        self.waiting: deque[TrialRun] = deque()
         self.running: set[tuple[int, str]] = set()
         self.streaks = FailureStreaks(trial_log.trials)
         self.deadline = math.inf
@@ -65,7 +65,7 @@ class TrialQueue:
         self._check_folder = check_folder
         self._on_end = on_end
         self._open: dict[int, _OpenTrial] = {}
-        self._arrivals: SimpleQueue[tuple[RunRequest, Found | BaseException | None]] = SimpleQueue()
+        self._arrivals: SimpleQueue[tuple[TrialRun, Found | BaseException | None]] = SimpleQueue()
         self.add(trial_log.unfinished())
 
     @property
@@ -129,12 +129,12 @@ class TrialQueue:
         for number in sorted(numbers, reverse=True):
             self.waiting.extendleft(reversed(self._open_trial(self._trial_log.trials[number])))
 
-    def uncached_run(self, trial: Trial) -> RunRequest | None:
+    def uncached_run(self, trial: Trial) -> TrialRun | None:
         """Return the first of a trial's runs that the cache lacks, such as the one that failed."""
         runs = runs_of(trial, self._trial_log.problem)
         return next((r for r in runs if not self.source.find(r, self.source.cache_key(r))), None)
 
-    def repeat(self, run: RunRequest) -> Outcome:
+    def repeat(self, run: TrialRun) -> Outcome:
         """Simulate a run again and wait for it. It belongs to no trial, and costs no budget."""
         while self.running and not self.free_slots:
             self.collect(self.patience())
@@ -145,13 +145,13 @@ class TrialQueue:
             wait([future], self.patience())
         return self.source.settle(run, job, future.result()) or future.result()
 
-    def _open_trial(self, trial: Trial) -> list[RunRequest]:
+    def _open_trial(self, trial: Trial) -> list[TrialRun]:
         runs = runs_of(trial, self._trial_log.problem)
         self._open[trial.number] = _OpenTrial(len(runs))
         return runs
 
     def _arrive(
-        self, run: RunRequest, job: Job, cache_key: CacheKey | None, future: Future[Outcome]
+        self, run: TrialRun, job: Job, cache_key: CacheKey | None, future: Future[Outcome]
     ) -> None:
         """On any thread, commit a run. Queue its outcome, an error, or None to make it again."""
         news: Found | BaseException | None = None
@@ -166,7 +166,7 @@ class TrialQueue:
             news = error
         self._arrivals.put((run, news))
 
-    def _commit(self, run: RunRequest, job: Job, outcome: Outcome, key: CacheKey | None) -> Found:
+    def _commit(self, run: TrialRun, job: Job, outcome: Outcome, key: CacheKey | None) -> Found:
         trial_log, result = self._trial_log, None
         trial_log.count_run(outcome, "reread" if job.archive else "simulated" if key else "cached")
         if not run.case:  # The trial's only run is committed with it, in one transaction.
@@ -175,7 +175,7 @@ class TrialQueue:
             result = trial_log.store.cache.add(key, outcome, "run")
         return Found(outcome, result)
 
-    def _note(self, run: RunRequest, ended: Found | None) -> None:
+    def _note(self, run: TrialRun, ended: Found | None) -> None:
         """Count a run as over, with its outcome unless it was dropped. The last ends the trial."""
         number = run.trial.number
         trial = self._open[number]

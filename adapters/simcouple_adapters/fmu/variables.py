@@ -1,9 +1,9 @@
 """An FMU's variables: their types, bounds and start values, and the elements of arrays."""
 
+import copy
 import itertools
 import math
 import re
-from dataclasses import dataclass, replace
 from typing import Any
 
 import simcouple as sc
@@ -16,37 +16,45 @@ _HUGE, _OUT_OF_SCALE = {float: 1e15, int: 1e9}, {float: 1e9, int: 1e3}
 factor of the variable's other values, as the mass of a star would be."""
 
 
-@dataclass(frozen=True)
 class Variable:
-    """A scalar, or an array whose `start` lists its elements in row-major order.
+    """A variable of an FMU: a scalar, or an array whose `start` is in row-major order.
 
-    A bound may be None. `choices` are those of a boolean or an enumeration, `capacity` is the
+    A bound may be None. `choices` are those of a boolean or an enumeration, `type_range` is the
     range of an integer type, and `sized_by` names the parameters that give an array's `shape`.
+    `is_guess` says that the start value is only the first guess of an iteration.
     """
 
-    kind: type
-    causality: str
-    start: Any
-    is_settable: bool
-    is_guess: bool
-    low: Any
-    high: Any
-    choices: tuple[int, ...]
-    capacity: tuple[int, int] | None
-    shape: tuple[int, ...]
-    sized_by: tuple[str, ...]
+    def __init__(self, found: Any) -> None:
+        """Read the variable that FMPy has `found` in a model description."""
+        self.kind = kind = _KINDS.get(found.type.rstrip("2346"), int)
+        try:
+            self.start: Any = None if found.start is None else _start(found, kind)
+            self.low, self.high = _bound(found, "min", kind), _bound(found, "max", kind)
+            items = [int(item.value) for item in getattr(found.declaredType, "items", None) or ()]
+        except (ValueError, OverflowError) as error:
+            message = f"the FMU's variable {found.name!r} is malformed: {error}."
+            raise sc.InputError(message) from None
+        self.causality: str = found.causality
+        self.is_settable = self.start is not None and found.variability != "constant"
+        self.is_guess: bool = found.initial == "approx"
+        self.choices = (False, True) if kind is bool else tuple(items)
+        self.type_range = _type_range(found.type)
+        self.shape: tuple[int, ...] = tuple(found.shape or ())
+        self.sized_by = [d.variable.name for d in found.dimensions if d.start is None]
 
     @property
     def size(self) -> int:
         return math.prod(self.shape)
 
     def element(self, position: int) -> "Variable":
-        """The scalar at this position of an array."""
-        start = self.start[position % len(self.start)] if self.start else None
-        return replace(self, start=start, shape=())
+        """Return the scalar at this position of an array."""
+        element = copy.copy(self)
+        element.start = self.start[position % len(self.start)] if self.start else None
+        element.shape = ()
+        return element
 
     def parameter(self) -> object | None:
-        """All its values, if the FMU bounds them."""
+        """Return the variable as a study's parameter, or None if the FMU does not bound it."""
         if self.choices[1:]:
             start = self.start if self.start in self.choices else None
             return sc.Choice(self.choices, default=start)
@@ -58,7 +66,10 @@ class Variable:
         return (sc.Real if self.kind is float else sc.Integer)(self.low, self.high, default=start)
 
     def refusal(self, value: Any) -> str | None:
-        """FMPy would round the value or wrap it around, and few FMUs check their bounds."""
+        """Return why the variable cannot take this value, if it cannot.
+
+        FMPy would round the value or wrap it around, and few FMUs check their own bounds.
+        """
         if self.kind is float and type(value) is int:
             value = float(value)
         if type(value) is not self.kind:
@@ -67,7 +78,7 @@ class Variable:
             return f"the FMU takes {needs.get(self.kind, whole)}, not {value!r}."
         if self.choices and value not in self.choices:
             return f"the FMU takes one of {list(self.choices)}, not {value!r}."
-        limits: list[Any] = [(self.low, self.high), self.capacity or (None, None)]
+        limits: list[Any] = [(self.low, self.high), self.type_range or (None, None)]
         for low, high in limits:
             if low is not None and value < low:
                 return f"the FMU takes nothing below {low!r}. Raise {value!r}."
@@ -76,52 +87,29 @@ class Variable:
         return None
 
     def _is_sentinel(self, bound: float, other: float) -> bool:
-        """Whether a bound only stands for "no bound"."""
-        if self.capacity and bound in self.capacity:
-            return abs(bound) > 255 or other in self.capacity
+        """Return whether a bound is only a tool's stand-in for no bound."""
+        if self.type_range and bound in self.type_range:
+            return abs(bound) > 255 or other in self.type_range
         scale = max(abs(self.start) * (self.start != bound), abs(other) * (other * bound > 0))
         return bool(abs(bound) >= max(_HUGE[self.kind], _OUT_OF_SCALE[self.kind] * scale))
 
 
-def read_variable(found: Any) -> Variable:
-    """The variable that FMPy has found in a model description."""
-    kind, declared = _KINDS.get(found.type.rstrip("2346"), int), found.declaredType
-
-    def bound(key: str) -> Any:
-        own = getattr(found, key)
-        text: Any = getattr(declared, key, None) if own is None else own
-        is_finite = kind in _LARGEST and text is not None and abs(float(text)) < _LARGEST[kind]
-        return _value(text, kind) if is_finite else None
-
-    try:
-        start = None if found.start is None else _start(found, kind)
-        low, high = bound("min"), bound("max")
-        items = [int(item.value) for item in getattr(declared, "items", None) or ()]
-    except (ValueError, OverflowError) as error:
-        raise sc.InputError(f"the FMU's variable {found.name!r} is malformed: {error}.") from None
-    return Variable(
-        kind=kind,
-        causality=found.causality,
-        start=start,
-        is_settable=start is not None and found.variability != "constant",
-        is_guess=found.initial == "approx",
-        low=low,
-        high=high,
-        choices=(False, True) if kind is bool else tuple(items),
-        capacity=_capacity(found.type),
-        shape=tuple(found.shape or ()),
-        sized_by=tuple(d.variable.name for d in found.dimensions if d.start is None),
-    )
-
-
 def element_names(array: str, shape: tuple[int, ...]) -> list[str]:
-    """Names such as `A[1,2]`, in row-major order. They count from 1, as in FMI 2 and Modelica."""
+    """Return names such as `A[1,2]` in row-major order. They count from 1, as in Modelica."""
     indices = itertools.product(*(range(1, length + 1) for length in shape))
     return [f"{array}[{','.join(map(str, index))}]" for index in indices]
 
 
+def _bound(found: Any, key: str, kind: type) -> Any:
+    """Return the variable's own "min" or "max", or else its type's, or None if it has neither."""
+    own = getattr(found, key)
+    text: Any = getattr(found.declaredType, key, None) if own is None else own
+    is_finite = kind in _LARGEST and text is not None and abs(float(text)) < _LARGEST[kind]
+    return _value(text, kind) if is_finite else None
+
+
 def _start(found: Any, kind: type) -> Any:
-    """An array has one value for all its elements, or one for each. Else it has none."""
+    """Return the start value. An array's is None unless it has one value, or one per element."""
     if not found.shape:
         return _value(found.start, kind)
     try:
@@ -137,7 +125,7 @@ def _value(text: str, kind: type) -> Any:
     return int(float(text)) if kind is int and re.search(r"[.eE]", text) else kind(text)
 
 
-def _capacity(type_name: str) -> tuple[int, int] | None:
+def _type_range(type_name: str) -> tuple[int, int] | None:
     sized = re.fullmatch(r"(U?)Int(\d+)", type_name.replace("Integer", "Int32"))
     if not sized:
         return None

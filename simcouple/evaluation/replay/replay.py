@@ -7,7 +7,7 @@ from functools import cached_property, lru_cache
 
 from simcouple.config.run_settings import OnMiss
 from simcouple.evaluation.replay.stored_runs import StoredRuns, replications
-from simcouple.evaluation.run_request import RunRequest
+from simcouple.evaluation.trial_runs import TrialRun
 from simcouple.evaluation.stored_designs import RunMatcher
 from simcouple.interfaces.outcome import Outcome
 from simcouple.interfaces.trial import Trial, canonical_json, point_key
@@ -64,7 +64,7 @@ class Replay:
             )
         return scans
 
-    def answer(self, run: RunRequest, fingerprint_at: Callable[[Params], str | None]) -> Outcome:
+    def answer(self, run: TrialRun, fingerprint_at: Callable[[Params], str | None]) -> Outcome:
         """Return a run's outcome.
 
         `fingerprint_at` gives the model's fingerprint at a fidelity, if the model is at hand.
@@ -91,7 +91,7 @@ class Replay:
             )
         return self._levels[key]
 
-    def _from_store(self, run: RunRequest) -> Outcome:
+    def _from_store(self, run: TrialRun) -> Outcome:
         trial, key = run.trial, CacheKey.of(self._model, "", run.inputs, None).digest
         if runs := self._runs_under(key, run.case):
             return self._one_of(runs, trial)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from simcouple.config.resolved_study import ResolvedStudy
 from simcouple.evaluation.replay.replay import Replay
-from simcouple.evaluation.run_request import RunRequest
+from simcouple.evaluation.trial_runs import TrialRun
 from simcouple.evaluation.runs import Found
 from simcouple.interfaces.executor import Job, Shipment
 from simcouple.interfaces.outcome import Outcome
@@ -27,25 +27,25 @@ class ReplayedRuns:
         ended = (trial.outcome for trial in trials if trial.outcome)
         self._resumed_at = max((o.started + o.duration for o in ended), default=0.0)
 
-    def cache_key(self, run: RunRequest) -> None:
+    def cache_key(self, run: TrialRun) -> None:
         """Return no key, since a replayed outcome never enters the cache."""
 
-    def find(self, run: RunRequest, cache_key: object) -> Found | None:
+    def find(self, run: TrialRun, cache_key: object) -> Found | None:
         return None if self._is_paced else Found(self._answer(run), None)
 
-    def job(self, run: RunRequest, folder: str | None = None) -> Job:
+    def job(self, run: TrialRun, folder: str | None = None) -> Job:
         recorded = replace(self._answer(run), started=self._resumed_at)
         return Job(Shipment("", b""), run.inputs, run.trial.seed, "", self._timeout, recorded)
 
     solver_job = job
 
-    def settle(self, run: RunRequest, job: Job, outcome: Outcome) -> Outcome:
+    def settle(self, run: TrialRun, job: Job, outcome: Outcome) -> Outcome:
         return outcome
 
-    def controls(self, failed: RunRequest, count: int) -> list[RunRequest]:
+    def controls(self, failed: TrialRun, count: int) -> list[TrialRun]:
         return []
 
-    def _answer(self, run: RunRequest) -> Outcome:
+    def _answer(self, run: TrialRun) -> Outcome:
         return self._replay.answer(run, self._fingerprint_at)
 
     def _fingerprint_at(self, fidelity: Params) -> str | None:

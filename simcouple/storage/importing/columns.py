@@ -1,17 +1,18 @@
-"""Which column holds which parameter or output."""
+"""The matching of a table's columns to a study's parameters and outputs."""
 
 import re
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 
 from simcouple.problem.space import Space
-from simcouple.storage.importing.table import ImportOptions, Table, folded, without_unit
+from simcouple.storage.importing.result_table import ImportOptions, ResultTable
 from simcouple.util.errors import InputError, suggest
+from simcouple.util.tables.header import folded, without_unit
 
 
 @dataclass
 class Columns:
-    """Indices into a table's rows. `others` become outputs if they hold numbers."""
+    """The index of each column that is used. The `others` become outputs if they hold numbers."""
 
     params: dict[str, int] = field(default_factory=dict)
     outputs: dict[str, int] = field(default_factory=dict)
@@ -20,16 +21,16 @@ class Columns:
     duration: int | None = None
 
 
-class Matcher:
-    """Hands out each column once."""
+class ColumnMatcher:
+    """Finds the column of each parameter and output, and uses no column twice."""
 
-    def __init__(self, table: Table, options: ImportOptions) -> None:
+    def __init__(self, table: ResultTable, options: ImportOptions) -> None:
         self._table = table
         self._options = options
         self._free = {index: name for index, name in enumerate(table.names) if name}
 
     def match(self, space: Space, outputs: Collection[str]) -> Columns:
-        """A parameter that is searched must have a column. An output need not."""
+        """Return the columns. Every free parameter must have one, but an output need not."""
         mapped = {name: self._named(column, name) for name, column in self._options.map.items()}
         listed = mapped.pop("*", None)
         duration = self._options.duration or self._table.duration
@@ -37,7 +38,7 @@ class Matcher:
         found = mapped | self._find([n for n in (*space, *outputs, "seed") if n not in mapped])
         missing = [name for name in space.free if name not in found]
         if listed is not None:
-            found |= self._spread(listed, missing)
+            found |= self._split_list(listed, missing)
         elif missing:
             raise self._no_column(missing)
         columns.seed = found.pop("seed", None)
@@ -53,6 +54,7 @@ class Matcher:
         return columns
 
     def _named(self, column: str, name: str) -> int:
+        """Return the index of a column that an option names for `name`, or for the duration."""
         found = self._find([column])
         if column not in found:
             hint = suggest(column, self._free.values())
@@ -63,7 +65,7 @@ class Matcher:
         return found[column]
 
     def _find(self, names: list[str]) -> dict[str, int]:
-        """Exact names first, so that x and X can both be parameters."""
+        """Take the columns with these names. Exact names go first, so x and X can both be used."""
         found: dict[str, int] = {}
         spellings: list[Callable[[str], str]] = [str, folded, without_unit]
         for spelling in spellings:
@@ -80,8 +82,8 @@ class Matcher:
                     del self._free[indices[0]]
         return found
 
-    def _spread(self, index: int, names: list[str]) -> dict[str, int]:
-        """Give each item of a list in one cell a column of its own."""
+    def _split_list(self, index: int, names: list[str]) -> dict[str, int]:
+        """Give each item of a column of lists a column of its own, and return those by name."""
         table = self._table
         width = len(table.names)
         for row in table.rows:
@@ -90,7 +92,7 @@ class Matcher:
                 raise InputError(
                     f"{table.names[index]} lists {len(items)} values, but {len(names)} parameters "
                     "have no column.",
-                    f"{table.unit} {row.number}",
+                    table.where(row),
                 )
             row.cells[width:] = items
         table.names += (f"{table.names[index]}[{n}]" for n in range(1, len(names) + 1))

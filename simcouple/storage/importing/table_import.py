@@ -1,4 +1,4 @@
-"""Importing a table into a study's store, in one transaction."""
+"""The import of a table into a study's store, in one transaction."""
 
 import gc
 from collections.abc import Iterator
@@ -9,10 +9,9 @@ from pathlib import Path
 from simcouple.problem.parameters import Choice
 from simcouple.problem.problem import Problem
 from simcouple.storage.cache_key import CacheKey
-from simcouple.storage.importing.layouts import simplify
-from simcouple.storage.importing.rows import RowReader
-from simcouple.storage.importing.table import ImportOptions
-from simcouple.storage.importing.table_files import read_table
+from simcouple.storage.importing.formats import read_results
+from simcouple.storage.importing.result_table import ImportOptions
+from simcouple.storage.importing.row_reader import RowReader
 from simcouple.storage.key_migration import rekey
 from simcouple.storage.merging import add_imports
 from simcouple.storage.records import ModelProfile
@@ -24,9 +23,11 @@ __all__ = ["ImportOptions", "Imported", "import_rows"]
 
 @dataclass(frozen=True)
 class Imported:
-    """`known` rows were in the store already, and `conflicts` contradict a simulated result.
+    """What an import has done.
 
-    `skipped` has line or row numbers, by reason. `parameters` and `outputs` name their columns.
+    `known` counts the rows that the store had already, and `conflicts` those that contradict a
+    simulated result. `skipped` has line or row numbers by reason. `parameters` and `outputs` give
+    the column that each was read from.
     """
 
     imported: int
@@ -39,8 +40,8 @@ class Imported:
 
 
 @contextmanager
-def _without_collection() -> Iterator[None]:
-    """The garbage collector would walk all rows again and again, and find nothing."""
+def _without_garbage_collection() -> Iterator[None]:
+    """Pause the garbage collector, which would walk all rows repeatedly and find nothing."""
     was_on = gc.isenabled()
     gc.disable()
     try:
@@ -50,16 +51,16 @@ def _without_collection() -> Iterator[None]:
             gc.enable()
 
 
-@_without_collection()
+@_without_garbage_collection()
 def import_rows(
     path: Path, options: ImportOptions, problem: Problem, profile: ModelProfile, store: Path | None
 ) -> Imported:
+    """Add a table's rows to the cache of the model that `profile` describes."""
+    names = [*problem.space, *options.map.values(), *(profile.outputs or ())]
+    names += [goal.name for goal in problem.objectives] + [limit.name for limit in problem.limits]
     choices = [c for p in problem.space.values() if isinstance(p, Choice) for c in p.choices]
     with in_file(path):
-        table = read_table(
-            path, _names(problem, profile, options), list(map(str, choices)), options
-        )
-        simplify(table)
+        table = read_results(path, names, list(map(str, choices)), options)
         if not (table.rows or table.skipped):
             raise InputError("has no rows below its header.")
         reader = table.rows and RowReader(table, problem, profile.outputs or (), options)
@@ -79,10 +80,3 @@ def import_rows(
         outputs={name: table.names[index] for name, index in columns.outputs.items()},
         duration=None if columns.duration is None else table.names[columns.duration],
     )
-
-
-def _names(problem: Problem, profile: ModelProfile, options: ImportOptions) -> list[str]:
-    names = [*problem.space, *options.map.values(), *(profile.outputs or ())]
-    names += (goal.name for goal in problem.objectives)
-    names += (limit.name for limit in problem.limits)
-    return names

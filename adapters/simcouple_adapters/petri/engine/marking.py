@@ -1,42 +1,45 @@
-"""The number of tokens in each place, and who has to know when it changes."""
+"""The marking, and the notification of whatever depends on it."""
 
 from collections.abc import Callable, Iterable
 from typing import Any
 
 import simcouple as sc
-from simcouple_adapters.petri.engine.closures import Closure
+from simcouple_adapters.petri.engine.compiler import Evaluator
 
 Listener = Callable[[Any], None]
 Effects = tuple[tuple[Listener, Any], ...]
-"""Calls to make, once all the counts of a firing have changed."""
+"""The listeners to call, each with its argument, after a firing has changed all its counts."""
 
-_REMEMBERED_COUNTS = 4096
+_MAX_TABLE_SIZE = 4096
+"""The entries of an `EffectTable`. This bounds its memory when a count keeps growing."""
 
 
 class Marking:
+    """The number of tokens in each place, with the listeners to call when it changes."""
+
     def __init__(self, names: list[str], token_limit: int) -> None:
         self.names = names
         self.counts = [0] * len(names)
-        self._token_limit = token_limit
-        self._watchers: list[list[tuple[Closure, Listener]]] = [[] for _ in names]
+        self.token_limit = token_limit
+        self._watchers: list[list[tuple[Evaluator, Listener]]] = [[] for _ in names]
         self._always: list[Effects] = [() for _ in names]
         self._tables: dict[tuple[int, int], EffectTable] = {}
 
-    def watch(self, places: Iterable[int], closure: Closure, listener: Listener) -> Any:
-        """Call `listener` with the new value whenever `closure` changes. Returns its value now."""
+    def watch(self, places: Iterable[int], evaluate: Evaluator, listener: Listener) -> Any:
+        """Call `listener` with each new value of `evaluate`, and return its current value."""
         watched = list(places)
         if len(watched) == 1:
-            self._watchers[watched[0]].append((closure, listener))
-            return closure(None)
-        return self.poll(watched, closure, listener)
+            self._watchers[watched[0]].append((evaluate, listener))
+            return evaluate(None)
+        return self.poll(watched, evaluate, listener)
 
-    def poll(self, places: Iterable[int], closure: Closure, listener: Listener) -> Any:
-        """As `watch`, for a closure that one place's count does not determine."""
-        last = closure(None)
+    def poll(self, places: Iterable[int], evaluate: Evaluator, listener: Listener) -> Any:
+        """Watch a value that no single count determines, by evaluating it after every change."""
+        last = evaluate(None)
 
         def recheck(_: None) -> None:
             nonlocal last
-            if (value := closure(None)) != last:
+            if (value := evaluate(None)) != last:
                 last = value
                 listener(value)
 
@@ -44,45 +47,48 @@ class Marking:
         return last
 
     def on_change(self, places: Iterable[int], listener: Listener) -> None:
+        """Call `listener` after every change to one of the places."""
         for place in places:
             self._always[place] += ((listener, None),)
 
     def table(self, place: int, change: int) -> "EffectTable":
+        """Return the cached effects of adding `change` tokens to a place."""
         return self._tables.setdefault((place, change), EffectTable(self, place))
 
     def shift(self, place: int, change: int) -> Effects:
+        """Add `change` tokens to a place's count, and return the effects to apply."""
         before = self.counts[place]
         self.counts[place] = before + change
         return self.effects(place, before)
 
     def effects(self, place: int, before: int) -> Effects:
-        """Of the place's count having gone from `before` to what it is now."""
+        """Return the effects of a place's count changing from `before` to its current value."""
         counts, watchers = self.counts, self._watchers[place]
         after = counts[place]
-        self.refuse_growth(place, after)
+        self.check_token_limit(place, after)
         if not watchers:
             return self._always[place]
         counts[place] = before
-        old = [closure(None) for closure, _ in watchers]
+        old = [evaluate(None) for evaluate, _ in watchers]
         counts[place] = after
-        new = [(listener, closure(None)) for closure, listener in watchers]
+        new = [(listener, evaluate(None)) for evaluate, listener in watchers]
         changed = [effect for effect, was in zip(new, old, strict=True) if effect[1] != was]
         return (*changed, *self._always[place])
 
-    def refuse_growth(self, place: int, count: int) -> None:
-        if count > self._token_limit:
+    def check_token_limit(self, place: int, count: int) -> None:
+        if count > self.token_limit:
             raise sc.SimulationError(
-                f"the place {self.names[place]} has grown past {self._token_limit:,} tokens. If "
+                f"the place {self.names[place]} has grown past {self.token_limit:,} tokens. If "
                 "they pile up by design there is no steady state: set a horizon, a shorter one, "
                 "or a higher token_limit"
             )
 
 
 class EffectTable(dict[int, Effects]):
-    """The effects of one change to one place, by the count before it, worked out on first use.
+    """A cache of the effects of one change to one place, by the count before the change.
 
-    Most guards and measures read a single place and change only at a few counts, so that for
-    most firings this one look-up shows that nothing needs checking.
+    Most guards and measures read a single place, and change their value at only a few counts. For
+    most firings, one look-up here therefore shows that nothing needs to be evaluated.
     """
 
     def __init__(self, marking: Marking, place: int) -> None:
@@ -90,7 +96,7 @@ class EffectTable(dict[int, Effects]):
         self._place = place
 
     def __missing__(self, before: int) -> Effects:
-        if len(self) >= _REMEMBERED_COUNTS:
+        if len(self) >= _MAX_TABLE_SIZE:
             self.clear()
         effects = self[before] = self._marking.effects(self._place, before)
         return effects

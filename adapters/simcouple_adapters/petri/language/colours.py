@@ -1,4 +1,4 @@
-"""Token types. At run time a record is a tuple of its fields, and every number is a float."""
+"""Token types, or colour sets. At run time a record is a tuple, and every number is a float."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -14,6 +14,8 @@ MAX_NESTING = 20
 
 @dataclass(frozen=True, eq=False)
 class Colour:
+    """A basic type, or a record with `fields`. `size` and `depth` measure its nested fields."""
+
     name: str
     default: Any
     fields: Mapping[str, "Colour"] | None = None
@@ -23,10 +25,16 @@ class Colour:
     def __str__(self) -> str:
         return self.name
 
+    @property
+    def is_number(self) -> bool:
+        return self in (INT, REAL, BOOL)
+
     def accepts(self, other: "Colour") -> bool:
+        """Return whether a value of type `other` may be used where this type is needed."""
         return other is self or (self is REAL and other is INT)
 
     def field(self, name: str) -> tuple[int, "Colour"]:
+        """Return the position and the type of a record's field."""
         if self.fields is None:
             raise sc.InputError(f"a value of type {self} has no fields, so no {name!r}.")
         if name not in self.fields:
@@ -34,7 +42,7 @@ class Colour:
         return list(self.fields).index(name), self.fields[name]
 
     def token(self, value: Any) -> Any:
-        """A Python value, or a dict for a record, as a token. None is the default."""
+        """Convert a Python value to a token. A record is a dict, and None gives the default."""
         if value is None:
             return self.default
         if self.fields is not None and isinstance(value, Mapping):
@@ -47,7 +55,6 @@ class Colour:
 
 INT, REAL = Colour("int", 0.0), Colour("real", 0.0)
 BOOL, STRING = Colour("bool", False), Colour("string", "")
-NUMBERS = (INT, REAL, BOOL)
 
 
 def colour_of(value: object) -> Colour:
@@ -58,16 +65,15 @@ def colour_of(value: object) -> Colour:
 
 
 def declare(records: Mapping[str, Mapping[str, str]]) -> dict[str, Colour]:
-    """The basic types and the net's records, by name."""
+    """Return the basic types and the net's record types, by name."""
     colours = {colour.name: colour for colour in (INT, REAL, BOOL, STRING)}
     for name in records.keys() & colours.keys():
         raise sc.InputError("is a basic type. Rename the record.", f"types.{name}")
     try:
         order = list(TopologicalSorter({n: f.values() for n, f in records.items()}).static_order())
     except CycleError as error:
-        raise sc.InputError(
-            "contains itself. Break the cycle.", f"types.{error.args[1][0]}"
-        ) from None
+        name = error.args[1][0]
+        raise sc.InputError("contains itself. Break the cycle.", f"types.{name}") from None
     for name in filter(records.__contains__, order):
         with under_key(f"types.{name}"):
             fields = {field: look_up(kind, colours) for field, kind in records[name].items()}

@@ -1,28 +1,36 @@
-"""Measures, as formulas over a few sums that grow while the net runs."""
+"""Reward measures, as formulas over rate and impulse rewards (Sanders and Meyer, 1991)."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import simcouple as sc
 from simcouple.toolkit import under_key
 from simcouple_adapters.petri.language.colours import REAL
-from simcouple_adapters.petri.language.scope import Scope, Typed, in_order_of_use
-from simcouple_adapters.petri.language.tree import ONE, Node, operation
-from simcouple_adapters.petri.net import Measure
+from simcouple_adapters.petri.language.elements import Measure
+from simcouple_adapters.petri.language.syntax_tree import ONE, Node, operation
+from simcouple_adapters.petri.language.type_checker import TypeChecker, Typed, parse_in_order
 
 ELAPSED = -1
-"""The key of the observed time, among the totals of the rewards."""
+"""The key under which a formula finds the elapsed time, beside the totals of the rewards."""
 
 
 class Term(NamedTuple):
-    """Earns `amount` for each unit of time, or else at each firing of `transition`."""
+    """One term of a reward.
 
-    transition: int | None
+    An impulse reward earns `amount` at each firing of `transition`. A rate reward has no
+    transition, and earns `amount` per unit of time.
+    """
+
+    transition: str | None
     amount: Node
 
 
 class CheckedMeasure(NamedTuple):
-    """`rewards` are those that it rests on, also through the other measures that it `uses`."""
+    """A measure as a formula over the totals of rewards and over other measures.
+
+    `rewards` and `uses` hold the rewards and measures that it depends on, directly or not.
+    """
 
     formula: Node
     rewards: frozenset[int]
@@ -31,19 +39,22 @@ class CheckedMeasure(NamedTuple):
 
 
 class Measures:
-    """`by_name` has each measure after those that it uses. A reward is a list of terms."""
+    """The checked measures of a net, and the distinct rewards that they need.
 
-    def __init__(self, written: Mapping[str, Measure], scope: Scope) -> None:
+    In `by_name`, each measure comes after those that it uses. A reward is a list of terms.
+    """
+
+    def __init__(self, written: Mapping[str, Measure], checker: TypeChecker) -> None:
         self.rewards: list[list[Term]] = []
         self.by_name: dict[str, CheckedMeasure] = {}
-        self._scope = scope
+        self._checker = checker
         self._indices: dict[Node, int] = {}
         others = {name: Typed(Node("measure", value=name), REAL) for name in written}
-        self._outer = scope.seeing(others, self._average)
+        self._outer = replace(checker, variables=others, average=self._average)
         texts = {name: measure.expression for name, measure in written.items()}
-        for name, parsed in in_order_of_use(texts, "measures").items():
+        for name, parsed in parse_in_order(texts, "measures").items():
             with under_key(f"measures.{name}"):
-                if scope.is_global(name):
+                if name in checker.names:
                     raise sc.InputError("is also a parameter or a definition. Rename one.")
                 self.by_name[name] = self._checked(parsed, written[name].kind)
 
@@ -65,10 +76,12 @@ class Measures:
         )
 
     def _average(self, parsed: Node) -> Node:
+        """Return a formula for the time average of an expression."""
         return operation("/", self._total(parsed), Node("total", value=ELAPSED))
 
     def _total(self, parsed: Node) -> Node:
-        reward = self._scope.number(parsed, "count fired")
+        """Register an expression as a reward, and return a leaf for its accumulated total."""
+        reward = self._checker.number(parsed, "count fired")
         if reward not in self._indices:
             self._indices[reward] = len(self.rewards)
             self.rewards.append(_terms(reward))
@@ -76,7 +89,7 @@ class Measures:
 
 
 def _terms(node: Node) -> list[Term]:
-    """A sum taken apart, so that a firing updates only the terms that it touches."""
+    """Split a sum into its terms, so that a firing updates only those that it affects."""
     if node.op == "fired":
         return [Term(node.value, ONE)]
     if node.op == "+":
