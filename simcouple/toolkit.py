@@ -9,6 +9,7 @@ from simcouple.execution.model.importer import load_object
 from simcouple.execution.mpi import mpi_defaults
 from simcouple.execution.processes import describe_exit
 from simcouple.execution.sandbox import Sandbox
+from simcouple.interfaces.archiving_simulator import ArchivingSimulator, NotArchived
 from simcouple.interfaces.confirmation import Ending
 from simcouple.interfaces.executor import Shipment
 from simcouple.interfaces.outcome import Outputs
@@ -37,6 +38,7 @@ from simcouple.util.toml_files import read_toml
 # These load on first use, which spares most workers the import of NumPy.
 _LAZY_MODULES = {
     "Array": "interfaces.surrogate",
+    "Polytope": "problem.polytope",
     "as_spec": "config.registry",
     "build_plugin": "config.registry",
 }
@@ -44,6 +46,7 @@ _LAZY_MODULES = {
 if TYPE_CHECKING:
     from simcouple.config.registry import as_spec, build_plugin
     from simcouple.interfaces.surrogate import Array
+    from simcouple.problem.polytope import Polytope
 else:
 
     def __getattr__(name: str) -> Any:
@@ -53,13 +56,16 @@ else:
 
 
 __all__ = [
+    "ArchivingSimulator",
     "Array",
     "Encoding",
     "Ending",
     "Expression",
     "Files",
+    "NotArchived",
     "Outputs",
     "Params",
+    "Polytope",
     "Sandbox",
     "Shipment",
     "Table",

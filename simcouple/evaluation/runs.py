@@ -10,8 +10,8 @@ from typing import Any, NamedTuple, Protocol
 from simcouple.config.resolved_study import ResolvedStudy
 from simcouple.evaluation.early_exits import early_exit_time
 from simcouple.evaluation.run_folders import workdir
-from simcouple.evaluation.trial_runs import TrialRun
 from simcouple.evaluation.stored_designs import RunMatcher, StoredDesign
+from simcouple.evaluation.trial_runs import TrialRun
 from simcouple.execution.model.model import Model
 from simcouple.interfaces.executor import Job, Shipment
 from simcouple.interfaces.outcome import Outcome

@@ -9,8 +9,8 @@ from pathlib import Path
 from simcouple.config.resolved_study import ResolvedStudy
 from simcouple.evaluation.repeatability import ADVICE, difference
 from simcouple.evaluation.run_folders import runs_folder
-from simcouple.evaluation.trial_runs import TrialRun
 from simcouple.evaluation.runs import LiveRuns, RunFactory
+from simcouple.evaluation.trial_runs import TrialRun
 from simcouple.execution.logs import log_file
 from simcouple.interfaces.executor import Job
 from simcouple.interfaces.outcome import Outcome
@@ -51,9 +51,7 @@ def evaluate(
     return ended
 
 
-def _commit(
-    resolved: ResolvedStudy, path: Path, run: TrialRun, job: Job, outcome: Outcome
-) -> None:
+def _commit(resolved: ResolvedStudy, path: Path, run: TrialRun, job: Job, outcome: Outcome) -> None:
     assert resolved.model
     if resolved.model.untraced or not (outcome.status == "ok" or outcome.archive or path.exists()):
         return

@@ -110,10 +110,17 @@ class Worker:
         os.chdir(simulator.folder)
         if os.access(request.workdir, os.F_OK):
             shutil.rmtree(request.workdir)
-        places = (request.workdir, self._setup_folders[request.prepared], spool.stdout, spool.stderr)
+        places = (
+            request.workdir,
+            self._setup_folders[request.prepared],
+            spool.stdout,
+            spool.stderr,
+        )
         run = Run(request.params, request.seed, *places)
         try:
-            if isinstance(simulator, ArchivingSimulator) and (request.archive or request.archive_mb):
+            if isinstance(simulator, ArchivingSimulator) and (
+                request.archive or request.archive_mb
+            ):
                 return self._solve_or_restore(simulator, run, request, spool)
             return Outcome.of(simulator.simulate(run), allow_undefined=True)
         finally:

@@ -14,7 +14,7 @@ _Array = NDArray[np.float64]
 
 _SWEEPS = 40
 """Passes of the sampler over all axes. More make its points more nearly uniform, and cost time."""
-_PROJECTIONS = 60
+_PROJECTIONS = 300
 _THINNEST = 1e-9
 
 
@@ -113,7 +113,7 @@ class Polytope:
                 pushes[index] = push
             moved, unclipped = (moved + clipped).clip(0, 1), moved + clipped
             clipped = unclipped - moved
-            if np.abs(moved - before).max() < 1e-12 and self.contains(moved).all():
+            if np.abs(moved - before).max() < 1e-9:
                 break
         projected = x.copy()
         projected[outside] = self._pull_inside(moved)

@@ -9,8 +9,8 @@ from contextlib import suppress
 from pathlib import Path
 from textwrap import indent
 
-from simcouple.evaluation.trial_runs import TrialRun
 from simcouple.evaluation.runs import LiveRuns
+from simcouple.evaluation.trial_runs import TrialRun
 from simcouple.interfaces.executor import Job
 from simcouple.interfaces.outcome import Outcome
 from simcouple.interfaces.trial import Trial

@@ -9,8 +9,8 @@ from functools import partial
 from queue import Empty, SimpleQueue
 from time import time
 
-from simcouple.evaluation.trial_runs import TrialRun, runs_of
 from simcouple.evaluation.runs import Found, RunSource
+from simcouple.evaluation.trial_runs import TrialRun, runs_of
 from simcouple.interfaces.executor import Executor, Job
 from simcouple.interfaces.outcome import Outcome
 from simcouple.interfaces.trial import Trial

@@ -154,11 +154,15 @@ def test_a_mistake_is_refused_before_any_trial(tables, message):
 
 @pytest.mark.parametrize(
     "formula",
-    ["1+" * MAX_LENGTH + "1", "max(" * MAX_DEPTH + "x" + ")" * MAX_DEPTH, "-" * 9000 + "x"],
+    [
+        "1+" * MAX_LENGTH + "1",
+        "max(-" * (MAX_DEPTH - 1) + "x" + ")" * (MAX_DEPTH - 1),
+        "-" * 9000 + "x",
+    ],
     ids=["length", "reductions", "signs"],
 )
 def test_a_formula_past_a_limit_is_refused(formula):
-    with pytest.raises(sc.InputError, match="formulas.f: (the expression|cannot read)"):
+    with pytest.raises(sc.InputError, match=r"formulas\.f: (the expression|cannot read)"):
         told({"f": formula})
 
 

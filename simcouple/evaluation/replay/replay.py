@@ -7,8 +7,8 @@ from functools import cached_property, lru_cache
 
 from simcouple.config.run_settings import OnMiss
 from simcouple.evaluation.replay.stored_runs import StoredRuns, replications
-from simcouple.evaluation.trial_runs import TrialRun
 from simcouple.evaluation.stored_designs import RunMatcher
+from simcouple.evaluation.trial_runs import TrialRun
 from simcouple.interfaces.outcome import Outcome
 from simcouple.interfaces.trial import Trial, canonical_json, point_key
 from simcouple.problem.cases import NO_CASE

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 from simcouple.config.resolved_study import ResolvedStudy
 from simcouple.evaluation.replay.replay import Replay
-from simcouple.evaluation.trial_runs import TrialRun
 from simcouple.evaluation.runs import Found
+from simcouple.evaluation.trial_runs import TrialRun
 from simcouple.interfaces.executor import Job, Shipment
 from simcouple.interfaces.outcome import Outcome
 from simcouple.interfaces.trial import Trial
