@@ -43,7 +43,7 @@ class PythonFunction(sc.Simulator):
 
     def defaults(self) -> dict[str, object]:
         arguments = self._signature.parameters.values() if self._signature else ()
-        named = (a for a in arguments if a.default is not a.empty and a.name not in _HANDED_IN)
+        named = (a for a in arguments if a.default is not a.empty and a.name not in _RUN_ARGUMENTS)
         return {argument.name: argument.default for argument in named}
 
     def check(self, space: sc.Space) -> None:

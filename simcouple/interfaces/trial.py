@@ -6,9 +6,10 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from simcouple.interfaces.outcome import Outcome, Series
+from simcouple.interfaces.outcome import Outcome
 from simcouple.interfaces.trial_outcome import with_formulas
 from simcouple.problem.problem import Problem
+from simcouple.problem.series import Series
 from simcouple.problem.space import Params
 
 Role = Literal["search", "replicate", "confirm"]

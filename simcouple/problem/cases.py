@@ -49,7 +49,7 @@ def input_spaces(space: Space, cases: Mapping[str, Params]) -> list[Space]:
     An input that differs between cases appears as a choice, and a derived one as a range.
     """
     own = {name: _as_input(space, name) for name in space}
-    own = {n: Vector(tuple(p)) if n in space.vectors else p for n, p in space.nest(own).items()}  # type: ignore[call-overload]
+    own = {n: Vector(tuple(p)) if n in space.vectors else p for n, p in space.nest(own).items()}
     groups: dict[frozenset[str], list[Params]] = {}
     for inputs in cases.values() or [{}]:
         groups.setdefault(frozenset(inputs), []).append(inputs)

@@ -93,8 +93,10 @@ class DerivedOutputs:
         """
         if needed is not None:
             wanted = set().union(*self.needs(needed).values())
-            used = {split_name(n, self._cases)[0] for f in self._formulas.values() for n in f.names}
-            simulated = {*simulated, *(used - wanted - self._formulas.keys())}
+            named = {
+                split_name(n, self._cases)[0] for f in self._formulas.values() for n in f.names
+            }
+            simulated = {*simulated, *(named - wanted - self._formulas.keys())}
         known = {*simulated, *self.names(simulated), *self._formulas}
         for name, formula in self._formulas.items():
             if name in self._inline and name in simulated:

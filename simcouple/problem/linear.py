@@ -30,7 +30,8 @@ class LinearForm:
         """Return whether its value is 0, but for the rounding of continuous parameters."""
         terms = [self.constant, *self._terms(params)]
         is_exact = not any(isinstance(exact_decimals.exact(params[n]), float) for n in self.weights)
-        return abs(sum(terms)) <= (0 if is_exact else TOLERANCE * max(map(abs, terms)))
+        size = max(abs(term) for term in terms)
+        return abs(sum(terms)) <= (0 if is_exact else Fraction(TOLERANCE) * size)
 
     def times(self, factor: Fraction | int) -> "LinearForm":
         return combine([(factor, self)])
@@ -146,7 +147,7 @@ def solve(
     for equality in equalities:
         form = equality.substituted(solutions)
 
-        def coarseness(name: str, form: LinearForm = form) -> tuple[float, float]:
+        def coarseness(name: str, form: LinearForm = form) -> tuple[Any, Any]:
             parameter, weight = parameters[name], abs(form.weights[name])
             return weight * (parameter.step or 0), -weight * (parameter.high - parameter.low)
 

@@ -186,7 +186,7 @@ class Space(Mapping[str, Parameter]):
         """Return a design with each vector as its elements. This undoes `nest`."""
         if not self.vectors:
             return params
-        flat = {}
+        flat: Params = {}
         for name, value in params.items():
             if isinstance(vector := self._entries.get(name), Vector):
                 with under_key(name):

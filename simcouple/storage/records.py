@@ -6,7 +6,8 @@ import sys
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from simcouple.interfaces.outcome import Outcome, Series
+from simcouple.interfaces.outcome import Outcome
+from simcouple.problem.series import Series
 from simcouple.problem.space import Params
 from simcouple.util.errors import SimulationError
 

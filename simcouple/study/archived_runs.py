@@ -49,7 +49,7 @@ def read_archived_runs(
                 running[executor.submit(job)] = archived, run, job
         executor.idle()
         # An executor that has no slots yet is waited for in the same way.
-        pending = running or ([Future()] if waiting else [])
+        pending = running or ([Future[Outcome]()] if waiting else [])
         for future in wait(pending, queue.patience(), FIRST_COMPLETED).done:
             archived, run, job = running.pop(future)
             outcome = source.settle(run, job, future.result(), notes_failure=False)

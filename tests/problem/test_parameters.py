@@ -80,7 +80,7 @@ def test_numpy_values_become_plain_ones():
         ({"choices": "ab"}, "must be a list"),
         ({"choices": ["a", "a"]}, "listed twice"),
         ({"choices": [[1, 2]]}, "is not a number, text"),
-        ([0, 1], "could be a range or a set of choices"),
+        ((0, 1), "could be a range or a set of choices"),
     ],
 )
 def test_a_bad_parameter_is_named_with_its_fix(entry, message):

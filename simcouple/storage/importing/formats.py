@@ -9,7 +9,7 @@ from pathlib import Path
 from statistics import NormalDist
 from typing import Any
 
-from simcouple.interfaces.outcome import Series
+from simcouple.problem.series import Series
 from simcouple.storage.importing.result_table import ImportOptions, ResultTable
 from simcouple.util.compressed_files import read_decompressed
 from simcouple.util.errors import InputError, SimulationError

@@ -6,10 +6,11 @@ from collections.abc import Collection, Hashable
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-from simcouple.interfaces.outcome import Outcome, Series
+from simcouple.interfaces.outcome import Outcome
 from simcouple.interfaces.trial import point_key
 from simcouple.problem.parameters import Choice, Integer, Parameter, Real
 from simcouple.problem.problem import Problem
+from simcouple.problem.series import Series
 from simcouple.problem.space import Params
 from simcouple.storage.importing.columns import ColumnMatcher
 from simcouple.storage.importing.result_table import ImportOptions, ResultTable
