@@ -192,4 +192,4 @@ def test_a_tutorial_that_lies_elsewhere_in_this_version_is_suggested():
 def test_a_field_that_a_script_spreads_over_several_roots_is_refused(case):
     write_script(case / "Allrun", f"{ALLRUN}runParallel laplacianFoam -roots '(\"/a\")'\n")
     with pytest.raises(sc.InputError, match=r"outputs.T: reads a field, but .* -roots"):
-        simulate(case, SCRIPTED, hot=500)
+        simulate(case, {"hot": 500}, **SCRIPTED)
