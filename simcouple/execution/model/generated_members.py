@@ -1,4 +1,4 @@
-"""The members that Python generates for a class, which differ from version to version.
+"""The members that Python or pydantic generates for a class, which differ between versions.
 
 A fingerprint takes what the author declared in their place: the fields of a dataclass, the members
 of an enumeration.
@@ -12,6 +12,7 @@ from typing import Any
 
 _GENERATORS = frozenset({"collections", "dataclasses", "enum", "typing"})
 _OF_NAMED_TUPLE = frozenset({"_asdict", "_make", "_replace"})
+_OF_OLD_PYDANTIC = frozenset({"model_fields", "model_computed_fields"})
 _FIELD_SETTINGS = ("name", "init", "repr", "hash", "compare", "kw_only")
 _DATACLASS_SETTINGS = ("init", "repr", "eq", "order", "unsafe_hash", "frozen")
 
@@ -45,6 +46,8 @@ def _field(field: dataclasses.Field[Any]) -> list[Any]:
 
 
 def _is_generated(cls: type, name: str, member: Any) -> bool:
+    if name in _OF_OLD_PYDANTIC and "__pydantic_validator__" in vars(cls):
+        return True
     is_enum = issubclass(cls, enum.Enum)
     if is_enum and name in cls.__members__:  # type: ignore[attr-defined]
         return True
