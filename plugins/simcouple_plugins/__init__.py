@@ -5,24 +5,24 @@ from pathlib import Path
 
 def simcouple_optimizers() -> dict[str, str]:
     return {
-        "annealing": "simcouple_plugins.optimizers.annealing:Annealing",
-        "auto": "simcouple_plugins.auto.optimizer:Auto",
-        "ea": "simcouple_plugins.optimizers.evolution:Evolution",
-        "fixed": "simcouple_plugins.noise.budgets:FixedReplications",
+        "annealing": "simcouple_plugins.heuristics.simulated_annealing:SimulatedAnnealing",
+        "auto": "simcouple_plugins.auto:Auto",
+        "ea": "simcouple_plugins.heuristics.evolutionary_algorithm:EvolutionaryAlgorithm",
+        "fixed": "simcouple_plugins.noise.budget_strategies:FixedReplications",
         "gds": "simcouple_plugins.gds.optimizer:Gds",
-        "grid": "simcouple_plugins.optimizers.grid:Grid",
-        "hill-climbing": "simcouple_plugins.optimizers.climbing:HillClimbing",
+        "grid": "simcouple_plugins.samplers.grid:Grid",
+        "hill-climbing": "simcouple_plugins.heuristics.hill_climbing:HillClimbing",
         "identify": "simcouple_plugins.noise.identify:Identify",
-        "inc": "simcouple_plugins.noise.racing:Inc",
-        "inc+": "simcouple_plugins.noise.racing:IncPlus",
-        "lhs": "simcouple_plugins.optimizers.hypercube:LatinHypercube",
-        "multiphase": "simcouple_plugins.optimizers.multiphase:Multiphase",
+        "inc": "simcouple_plugins.noise.racing_strategies:Racing",
+        "inc+": "simcouple_plugins.noise.racing_strategies:RacingPlus",
+        "lhs": "simcouple_plugins.samplers.latin_hypercube:LatinHypercube",
+        "multiphase": "simcouple_plugins.multiphase.optimizer:Multiphase",
         "nsga2": "simcouple_plugins.pareto.nsga2:Nsga2",
-        "ocba": "simcouple_plugins.noise.budgets:Ocba",
-        "optuna": "simcouple_plugins.optimizers.optuna_samplers:OptunaSampler",
-        "random": "simcouple_plugins.optimizers.sampling:RandomSearch",
-        "smbo": "simcouple_plugins.model_based.smbo:Smbo",
-        "sobol": "simcouple_plugins.optimizers.sampling:Sobol",
+        "ocba": "simcouple_plugins.noise.budget_strategies:Ocba",
+        "optuna": "simcouple_plugins.heuristics.optuna_samplers:OptunaSampler",
+        "random": "simcouple_plugins.samplers.sequences:RandomSearch",
+        "smbo": "simcouple_plugins.bayesian.smbo:Smbo",
+        "sobol": "simcouple_plugins.samplers.sequences:Sobol",
     }
 
 
@@ -32,30 +32,30 @@ def simcouple_executors() -> dict[str, str]:
 
 def simcouple_surrogates() -> dict[str, str]:
     return {
-        "additive": "simcouple_plugins.surrogates.additive:AdditiveKriging",
-        "forest": "simcouple_plugins.surrogates.forest:Forest",
+        "additive": "simcouple_plugins.surrogates.additive_kriging:AdditiveKriging",
+        "forest": "simcouple_plugins.surrogates.random_forest:RandomForest",
         "kriging": "simcouple_plugins.surrogates.kriging:Kriging",
     }
 
 
 def simcouple_infills() -> dict[str, str]:
     return {
-        "aei": "simcouple_plugins.infill.noisy:AugmentedImprovement",
-        "bp": "simcouple_plugins.infill.criteria:BestPredicted",
-        "ei": "simcouple_plugins.infill.criteria:ExpectedImprovement",
-        "eqi": "simcouple_plugins.infill.noisy:QuantileImprovement",
-        "ipi": "simcouple_plugins.infill.criteria:InvestmentPortfolio",
-        "lcb": "simcouple_plugins.infill.criteria:LowerConfidenceBound",
-        "q-ei": "simcouple_plugins.infill.multipoint:MultipointImprovement",
-        "uncertainty": "simcouple_plugins.infill.criteria:Uncertainty",
+        "aei": "simcouple_plugins.acquisition.noisy_criteria:AugmentedExpectedImprovement",
+        "bp": "simcouple_plugins.acquisition.criteria:BestPredicted",
+        "ei": "simcouple_plugins.acquisition.criteria:ExpectedImprovement",
+        "eqi": "simcouple_plugins.acquisition.noisy_criteria:ExpectedQuantileImprovement",
+        "ipi": "simcouple_plugins.acquisition.criteria:InvestmentPortfolio",
+        "lcb": "simcouple_plugins.acquisition.criteria:LowerConfidenceBound",
+        "q-ei": "simcouple_plugins.acquisition.batch_criteria:MultipointExpectedImprovement",
+        "uncertainty": "simcouple_plugins.acquisition.criteria:Uncertainty",
     }
 
 
 def simcouple_searchers() -> dict[str, str]:
     return {
-        "ea": "simcouple_plugins.searchers.searchers:EvolutionarySearch",
-        "focus": "simcouple_plugins.searchers.searchers:FocusSearch",
-        "gradient": "simcouple_plugins.searchers.searchers:GradientSearch",
+        "ea": "simcouple_plugins.acquisition.maximizers:EvolutionarySearch",
+        "focus": "simcouple_plugins.acquisition.maximizers:FocusSearch",
+        "gradient": "simcouple_plugins.acquisition.maximizers:GradientSearch",
     }
 
 

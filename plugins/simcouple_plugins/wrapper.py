@@ -36,7 +36,7 @@ class Wrapper(sc.Optimizer):
     def next_of_inner(self) -> sc.Proposal | None:
         return next(map(sc.Proposal.of, self.inner.ask(1) or ()), None)
 
-    def without_ending(self) -> sc.Optimizer:
+    def search_only(self) -> sc.Optimizer:
         """What to run inside a wrapper that replicates and picks the winner itself."""
         return self
 
@@ -44,4 +44,4 @@ class Wrapper(sc.Optimizer):
 def build_inner(spec: object) -> sc.Optimizer:
     with under_key("optimizer"):
         inner = build_plugin(sc.Optimizer, spec)
-    return inner.without_ending() if isinstance(inner, Wrapper) else inner
+    return inner.search_only() if isinstance(inner, Wrapper) else inner

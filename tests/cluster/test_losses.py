@@ -8,7 +8,7 @@ import time
 import pytest
 
 from clusters import Cluster
-from simcouple_plugins.dask import errands
+from simcouple_plugins.dask import dispatcher
 from simcouple_plugins.dask.executor import DaskExecutor
 from support import wait_for
 
@@ -92,7 +92,7 @@ def test_a_lost_scheduler_ends_the_run_and_it_resumes(project, cluster):
 
 @pytest.mark.timeout(60)
 def test_closing_does_not_hang_when_it_meets_a_look_at_the_cluster(cluster, monkeypatch):
-    monkeypatch.setattr(errands, "_LOOK_EVERY", 0)
+    monkeypatch.setattr(dispatcher, "_POLL_SECONDS", 0)
     for attempt in range(60):
         executor = DaskExecutor(address=cluster.address)
         executor.start(1)

@@ -10,7 +10,7 @@ import gds as benchmark
 import simcouple as sc
 from simcouple_plugins.gds import Surfaces
 from simcouple_plugins.gds.agents import Negotiation
-from simcouple_plugins.gds.clusters import dbscan, density, largest_cluster, two_means
+from simcouple_plugins.gds.density_clusters import dbscan, density, largest_cluster, two_means
 
 LINE, SQUARE = {"x": sc.Real(0, 1)}, dict.fromkeys("xy", sc.Real(0, 1))
 TWO = {"objectives": {"a": "minimize", "b": "minimize"}}

@@ -9,8 +9,8 @@ import optuna
 import pytest
 
 import simcouple as sc
-from simcouple_plugins.optimizers.annealing import Annealing
-from simcouple_plugins.optimizers.zoom import zoomed
+from simcouple_plugins.heuristics.simulated_annealing import SimulatedAnnealing
+from simcouple_plugins.multiphase.phase_spaces import phase_space
 
 SQUARE = {"x": sc.Integer(0, 999), "y": sc.Integer(0, 999)}
 
@@ -81,7 +81,7 @@ def test_several_objectives_are_refused(optimizer):
     [("fast", 0.2 / 101), ("boltzmann", 0.2 / math.log(100 + math.e)), ("very-fast", 2e-6)],
 )
 def test_annealing_cools_by_its_schedule_and_beats_random_search(cooling, at_101):
-    optimizer = Annealing(cooling=cooling, temperature=0.2)
+    optimizer = SimulatedAnnealing(cooling=cooling, temperature=0.2)
     found, baseline = (
         statistics.median(solve(o, evaluations=150, seed=s).best.losses[0] for s in range(15))
         for o in (optimizer, "random")
@@ -93,7 +93,7 @@ def test_annealing_cools_by_its_schedule_and_beats_random_search(cooling, at_101
 def test_annealing_accepts_a_rise_with_metropolis_chance():
     problem = sc.Problem.parse({"x": sc.Real(0, 1)})
     low, high = (sc.Trial(0, {"x": x}, 0).ended(sc.Outcome.of(x), problem) for x in (0.0, 1.0))
-    optimizer, accepted = Annealing(temperature=0.5, cost_scale=2), 0
+    optimizer, accepted = SimulatedAnnealing(temperature=0.5, cost_scale=2), 0
     optimizer.attach(problem, sc.History(), np.random.default_rng(0))
     for _ in range(2000):
         optimizer.tell(low)
@@ -109,7 +109,7 @@ def test_annealing_ends_at_its_final_temperature():
 def test_step_and_range_halve_as_in_the_papers_example():
     space = sc.Space({"p": sc.Integer(0, 999), "q": sc.Real(0, 1, step=0.001), "r": sc.Real(0, 8)})
     centre = {"p": 400, "q": 0.992, "r": 0.5}
-    spaces = [zoomed(space, phase, 4, centre if phase else None) for phase in range(4)]
+    spaces = [phase_space(space, phase, 4, centre if phase else None) for phase in range(4)]
     assert [(s["p"].low, s["p"].high, s["p"].step) for s in spaces] == [
         (0, 992, 8), (152, 648, 4), (276, 524, 2), (338, 462, 1),
     ]  # fmt: skip

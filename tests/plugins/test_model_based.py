@@ -11,7 +11,7 @@ import peers
 import simcouple as sc
 from problems import DEVELOPMENT
 from simcouple.testing import OptimizerContract
-from simcouple_plugins.model_based.presets import PRESETS
+from simcouple_plugins.bayesian.presets import PRESETS
 from simcouple_plugins.surrogates.kriging import Kriging
 
 SQUARE = dict.fromkeys("xy", sc.Real(-1, 1))

@@ -9,8 +9,8 @@ from scipy import integrate, stats
 import simcouple as sc
 from simcouple.toolkit import build_plugin
 from simcouple_plugins.noise import ocba
-from simcouple_plugins.noise.sample import Sample
-from simcouple_plugins.noise.tally import Tally
+from simcouple_plugins.noise.replication_table import ReplicationTable
+from simcouple_plugins.noise.sample_means import SampleMeans
 
 LINE = {"x": sc.Real(-1, 1)}
 STRATEGIES = ["fixed", "ocba", "inc", "inc+"]
@@ -351,7 +351,7 @@ def sample_of(rows):
         sc.Trial(n, {"d": d}, seed).ended(sc.Outcome.of(value), problem)
         for n, (d, seed, value) in enumerate(rows)
     )
-    return Sample(Tally(problem, trials).usable(), "value")
+    return SampleMeans(ReplicationTable(problem, trials).usable(), "value")
 
 
 def test_common_seeds_are_compared_as_pairs():

@@ -9,8 +9,11 @@ import pytest
 
 import simcouple as sc
 from fronts import DEVELOPMENT
-from simcouple_plugins.pareto.improvement import HypervolumeImprovement, free_boxes
-from simcouple_plugins.surrogates.additive import AdditiveKriging
+from simcouple_plugins.pareto.hypervolume_improvement import (
+    ExpectedHypervolumeImprovement,
+    undominated_boxes,
+)
+from simcouple_plugins.surrogates.additive_kriging import AdditiveKriging
 from simcouple_plugins.surrogates.kriging import Kriging
 
 TWO = {"objectives": {"a": "minimize", "b": "minimize"}}
@@ -36,7 +39,7 @@ def gap(problem, result):
 @pytest.mark.parametrize("size", [2, 3, 4])
 def test_the_boxes_tile_what_is_not_dominated(size):
     front = np.random.default_rng(size).random((25, size)).round(1)  # With ties, and dominated.
-    low, high = free_boxes(front, np.ones(size))
+    low, high = undominated_boxes(front, np.ones(size))
     free = (high - low.clip(0)).prod(axis=1).sum()
     assert free == pytest.approx(1 - moocore.hypervolume(front, ref=np.ones(size)))
 
@@ -49,7 +52,7 @@ def test_the_expected_gain_agrees_with_sampling_and_its_gradient_with_difference
     for model, column in zip(models, y.T, strict=True):
         model.fit(x, column + x[:, 0])
     front, reference, at = y[:5] + 0.6, np.full(3, 2.0), np.array([[0.15, 0.45]])
-    score = HypervolumeImprovement(models, front, reference, doubt=0.8)
+    score = ExpectedHypervolumeImprovement(models, front, reference, exploration=0.8)
     means, deviations = np.array([model.predict(at) for model in models])[..., 0].T
     draws = rng.normal(means, 0.8 * deviations, (8000, 3))
     volumes = [moocore.hypervolume(np.vstack([front, draw]), ref=reference) for draw in draws]

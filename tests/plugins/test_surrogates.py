@@ -9,14 +9,14 @@ from sklearn.gaussian_process.kernels import ConstantKernel, Matern
 
 import simcouple as sc
 from simcouple.toolkit import build_plugin
-from simcouple_plugins.cube import Cube
-from simcouple_plugins.infill.criteria import log_improvement
-from simcouple_plugins.infill.multipoint import AddedImprovement
-from simcouple_plugins.model_based.quadratic import fit_quadratics
-from simcouple_plugins.model_based.scores import Judged
-from simcouple_plugins.model_based.warping import warps
+from simcouple_plugins.acquisition.batch_criteria import AddedImprovement
+from simcouple_plugins.acquisition.criteria import log_expected_improvement
+from simcouple_plugins.acquisition.terms import AcquisitionFunction
+from simcouple_plugins.bayesian.quadratic_step import fit_quadratics
+from simcouple_plugins.bayesian.warps import warps
 from simcouple_plugins.surrogates.kernels import KERNELS
-from simcouple_plugins.surrogates.likelihood import Likelihood, Prior
+from simcouple_plugins.surrogates.marginal_likelihood import HyperPrior, MarginalLikelihood
+from simcouple_plugins.unit_cube import UnitCube
 
 CUBE = sc.Space(dict.fromkeys("abc", sc.Real(0, 1)))
 MIXED = sc.Space(
@@ -55,16 +55,16 @@ def test_kriging_predicts_as_scikit_learn_does(kernel, nu, noise):
     assert model.covariance(ELSEWHERE, ELSEWHERE) == pytest.approx(joint, abs=1e-5)
     scaled = (y - y.mean()) / y.std()
     own = np.zeros(40) if noise is None else noise / y.var()
-    cost, _ = Likelihood(X, np.arange(3), scaled, own, KERNELS[kernel]).cost(model.hyper)
+    cost, _ = MarginalLikelihood(X, np.arange(3), scaled, own, KERNELS[kernel]).cost(model.hyper)
     constant = 20 * np.log(2 * np.pi) + 40 * np.log(y.std())
     assert cost + constant == pytest.approx(-reference.log_marginal_likelihood_value_, abs=1e-3)
 
 
 @pytest.mark.parametrize("kernel", KERNELS)
 def test_the_gradient_of_likelihood_and_prior(kernel):
-    cube, hyper = Cube(MIXED), np.array([-1.0, 0.3, -0.5, 0.4, -3])
-    likelihood = Likelihood(cube.embed(X), cube.owners, wave(X), np.full(40, 0.01), KERNELS[kernel])
-    for cost in (likelihood.cost, Prior(-0.2, np.array([0.5, 0.9, 0.5]), True).cost):
+    cube, hyper = UnitCube(MIXED), np.array([-1.0, 0.3, -0.5, 0.4, -3])
+    likelihood = MarginalLikelihood(cube.embed(X), cube.owners, wave(X), np.full(40, 0.01), KERNELS[kernel])
+    for cost in (likelihood.cost, HyperPrior(-0.2, np.array([0.5, 0.9, 0.5]), True).cost):
         differenced = approx_fprime(hyper, lambda h, cost=cost: cost(h)[0], 1e-6)
         assert cost(hyper)[1] == pytest.approx(differenced, rel=1e-3, abs=1e-3)
 
@@ -72,7 +72,7 @@ def test_the_gradient_of_likelihood_and_prior(kernel):
 @pytest.mark.parametrize("name", ["bp", "ei", "lcb", "uncertainty", "ipi"])
 def test_the_gradient_of_each_criterion(name):
     infill, aim = build_plugin(sc.Infill, name), sc.Aim(9.0, NONE_RUNNING)
-    score = Judged(fitted(x=X[:12]), lambda mean, deviation: infill.worth(mean, deviation, aim))
+    score = AcquisitionFunction(fitted(x=X[:12]), lambda mean, deviation: infill.worth(mean, deviation, aim))
     values, gradients = score.slopes(ELSEWHERE)
     assert values == pytest.approx(score(ELSEWHERE))
     nudges = 1e-5 * np.eye(3)
@@ -105,7 +105,7 @@ def test_added_points_give_the_model_that_is_built_at_once():
 
 
 def test_the_order_of_choices_means_nothing():
-    x, other = Cube(MIXED).snap(X), Cube(MIXED).snap(ELSEWHERE)
+    x, other = UnitCube(MIXED).snap(X), UnitCube(MIXED).snap(ELSEWHERE)
     y = x[:, 0] + np.array([3, 0, 2, 1])[(4 * x[:, 1]).astype(int)]
 
     def reordered(points):
@@ -151,7 +151,7 @@ def test_the_logarithm_of_the_expected_improvement(z):
     width = 1 / max(1, -z)
     area, _ = integrate.quad(lambda t: t * np.exp(z * t - t * t / 2), 0, 60 * width)
     expected = np.log(2 * area) + stats.norm.logpdf(z)
-    assert log_improvement(np.array([2.0 * z]), np.array([2.0]))[0] == pytest.approx(
+    assert log_expected_improvement(np.array([2.0 * z]), np.array([2.0]))[0] == pytest.approx(
         expected, abs=1e-5
     )
 
@@ -177,7 +177,7 @@ def test_ipi_takes_more_risk_from_slot_to_slot():
 
 @pytest.mark.parametrize("name", ["gradient", "focus", "ea"])
 def test_each_search_finds_the_top_of_a_mixed_score(name):
-    top = Cube(MIXED).snap(np.array([[0.37, 0.6, 0.72]]))[0]
+    top = UnitCube(MIXED).snap(np.array([[0.37, 0.6, 0.72]]))[0]
 
     class Peak(sc.Score):
         def __call__(self, x):

@@ -21,7 +21,8 @@ from simcouple_plugins.dask.options import BATCH_SYSTEMS, DaskOptions
 _log = logging.getLogger("simcouple")
 
 _LOOPBACK = "127.0.0.1"
-_RESTART = 10.0
+_DASHBOARD = f"{_LOOPBACK}:0"
+_MAX_ABSENCE = 10.0
 """Seconds that a job's worker may be away before the job counts as over."""
 
 
@@ -69,17 +70,10 @@ def job_cluster(options: DaskOptions, security: Any) -> Any:
         scheduler["host"] = _LOOPBACK
     if scheduler.get("host") in (_LOOPBACK, "localhost") and not interface:
         own = given.get("worker_extra_args", settings.get("worker-extra-args", []))
-        given["worker_extra_args"] = [
-            *own,
-            "--host",
-            _LOOPBACK,
-            "--dashboard-address",
-            f"{_LOOPBACK}:0",
-        ]
-    scheduler = {
-        "dashboard": "dashboard_address" in scheduler,
-        "dashboard_address": f"{_LOOPBACK}:0",
-    } | scheduler
+        flags = ["--host", _LOOPBACK, "--dashboard-address", _DASHBOARD]
+        given["worker_extra_args"] = [*own, *flags]
+    dashboard = {"dashboard": "dashboard_address" in scheduler, "dashboard_address": _DASHBOARD}
+    scheduler = dashboard | scheduler
     given = {"processes": settings.get("processes") or 1, "security": security} | given
     try:
         return kind(**given, scheduler_options=scheduler, asynchronous=True)
@@ -109,10 +103,9 @@ async def _replace_ended_jobs(cluster: Any, jobs: int) -> None:
         await asyncio.sleep(1)
         for worker in cluster.scheduler.workers.values():
             name = str(worker.name)
-            last_seen[name if name in cluster.worker_spec else name.rpartition("-")[0]] = (
-                time.time()
-            )
-        if ended := [name for name, seen in last_seen.items() if time.time() > seen + _RESTART]:
+            job_name = name if name in cluster.worker_spec else name.rpartition("-")[0]
+            last_seen[job_name] = time.time()
+        if ended := [name for name, seen in last_seen.items() if time.time() > seen + _MAX_ABSENCE]:
             last_seen = {name: seen for name, seen in last_seen.items() if name not in ended}
             try:
                 await cluster.scale_down(ended)
@@ -129,8 +122,8 @@ def _in_this_process(threads: int) -> Any:
         processes=False,
         protocol="inproc://",
         memory_limit=0,
-        dashboard_address=f"{_LOOPBACK}:0",
-        worker_dashboard_address=f"{_LOOPBACK}:0",
+        dashboard_address=_DASHBOARD,
+        worker_dashboard_address=_DASHBOARD,
         scheduler_kwargs={"dashboard": False},
         silence_logs=False,
         asynchronous=True,

@@ -12,9 +12,9 @@ from simcouple.toolkit import missing_packages, under_key
 from simcouple_plugins.dask.options import DaskOptions
 
 if TYPE_CHECKING:
-    from simcouple_plugins.dask.errands import Errands
+    from simcouple_plugins.dask.dispatcher import Dispatcher
 
-_CHATTY = ("distributed", "dask_jobqueue", "tornado.application")
+_DASK_LOGGERS = ("distributed", "dask_jobqueue", "tornado.application")
 
 
 class DaskExecutor(sc.Executor):
@@ -37,10 +37,10 @@ class DaskExecutor(sc.Executor):
 
     @property
     def slots(self) -> int:  # type: ignore[override]
-        return self._errands.pool.slots if hasattr(self, "_errands") else 0
+        return self._dispatcher.pool.slots if hasattr(self, "_dispatcher") else 0
 
     def start(self, workers: int) -> None:
-        ready: Future[Errands] = Future()
+        ready: Future[Dispatcher] = Future()
         self._ended: Future[None] = Future()
         self._loop = asyncio.new_event_loop()
         self._loop.set_exception_handler(_report_unless_a_connection_broke)
@@ -49,7 +49,7 @@ class DaskExecutor(sc.Executor):
         self._thread.start()
         try:
             with under_key("run.executor"):
-                self._errands = ready.result()
+                self._dispatcher = ready.result()
         except BaseException:
             self.close()
             raise
@@ -69,8 +69,8 @@ class DaskExecutor(sc.Executor):
         self._thread.join()
 
     def _run_loop(self) -> None:
-        # We say what went wrong; Dask would add pages of tracebacks.
-        loggers = {log: log.level for log in map(logging.getLogger, _CHATTY)}
+        # `_serve` silences Dask's long tracebacks. Restore its log levels afterwards.
+        loggers = {log: log.level for log in map(logging.getLogger, _DASK_LOGGERS)}
         try:
             with asyncio.Runner(loop_factory=lambda: self._loop) as runner:
                 runner.run(asyncio.wait([self._serving]))
@@ -78,39 +78,39 @@ class DaskExecutor(sc.Executor):
             for log, level in loggers.items():
                 log.setLevel(level)
 
-    async def _serve(self, workers: int, ready: "Future[Errands]") -> None:
+    async def _serve(self, workers: int, ready: "Future[Dispatcher]") -> None:
         self._under_way: dict[asyncio.Task[None], Future[sc.Outcome]] = {}
         try:
             from simcouple_plugins.dask.clusters import connected
-            from simcouple_plugins.dask.errands import Errands
+            from simcouple_plugins.dask.dispatcher import Dispatcher
 
-            for name in _CHATTY:
+            for name in _DASK_LOGGERS:
                 logging.getLogger(name).setLevel(logging.CRITICAL + 1)
             async with connected(self.options, self.folder, workers, self.cores) as client:
-                errands = Errands(client, self.options, self.cores)
-                await errands.look()
-                ready.set_result(errands)
+                dispatcher = Dispatcher(client, self.options, self.cores)
+                await dispatcher.poll()
+                ready.set_result(dispatcher)
                 try:
-                    await errands.watch()
+                    await dispatcher.watch()
                 except sc.StudyError as error:
                     self._fail(error)
-                    await asyncio.Future()  # Until it is closed.
+                    await asyncio.Future()  # Wait until `close` cancels this task.
                 finally:
                     for task in list(self._under_way):
                         task.cancel()
-                    await errands.close()
+                    await dispatcher.close()
         except Exception as error:
             if not ready.done():
                 ready.set_exception(error)
 
     def _begin(self, job: sc.Job, outcome: Future[sc.Outcome]) -> None:
-        async def carry_out() -> None:
+        async def execute() -> None:
             try:
-                outcome.set_result(await self._errands.carry_out(job))
+                outcome.set_result(await self._dispatcher.execute(job))
             except Exception as error:
                 outcome.set_exception(error)
 
-        task = self._loop.create_task(carry_out())
+        task = self._loop.create_task(execute())
         self._under_way[task] = outcome
         task.add_done_callback(self._under_way.pop)
 

@@ -13,13 +13,13 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from simcouple.toolkit import Array, Params
-from simcouple_plugins.gds.strategies import preferred
-from simcouple_plugins.gds.surfaces import Strategy, Surfaces
+from simcouple_plugins.gds.strategies import Strategy, preferred
+from simcouple_plugins.gds.surface_sum import SurfaceSum
 
 _ROUNDS, _SWEEPS = 40, 30
 _SATISFIED = 1e-3
 """A shortfall that is none, as a share of the objective's range on the front."""
-_LEAST_WEIGHT, _ALWAYS_BETTER = 0.25, 1e-5
+_MIN_WEIGHT, _TIE_BREAK = 0.25, 1e-5
 _STIFFNESS = 10.0 ** np.arange(0, 7)
 
 
@@ -51,14 +51,14 @@ class NegotiationAgent:
     def request(self, shortfall: float) -> Request:
         if shortfall > _SATISFIED:
             return Request(self.objective, "threshold", shortfall / 2)
-        return Request(self.objective, "weight", max(self.weight / 2, _LEAST_WEIGHT))
+        return Request(self.objective, "weight", max(self.weight / 2, _MIN_WEIGHT))
 
 
 class ObjectiveAgent:
     """`effects` has a row for each value that it may give its parameter, and a column by output."""
 
     def __init__(
-        self, surfaces: Surfaces, parameter: str, outputs: list[str], strategy: Strategy
+        self, surfaces: SurfaceSum, parameter: str, outputs: list[str], strategy: Strategy
     ) -> None:
         grid, own = surfaces.grid(parameter), surfaces.problem.space[parameter]
         grid = grid[preferred(surfaces, parameter, grid, strategy, np.ones(len(grid), dtype=bool))]
@@ -72,7 +72,7 @@ class Negotiation:
     """`margins` keep the point so far inside each constraint, on top of the surfaces' error."""
 
     def __init__(
-        self, surfaces: Surfaces, strategy: Strategy, margins: Mapping[str, float]
+        self, surfaces: SurfaceSum, strategy: Strategy, margins: Mapping[str, float]
     ) -> None:
         self._surfaces, self._problem, self._goals = surfaces, surfaces.problem, surfaces.goals
         self._outputs = [*self._goals, *(limit.name for limit in self._problem.limits)]
@@ -87,7 +87,7 @@ class Negotiation:
     def agree(self, thresholds: Mapping[str, float], weights: Mapping[str, float]) -> Agreement:
         """Each objective starts from its threshold or its own best. More weight yields less."""
         home = [agent.home for agent in self._agents]
-        alone = [self._settle(home, [self._champion(name)]) for name in self._goals]
+        alone = [self._settle(home, [self._sole_negotiator(name)]) for name in self._goals]
         table = np.array([self._losses(self._outputs_at(choice)) for choice in alone])
         negotiators = []
         for (name, loss), column in zip(self._goals.items(), table.T, strict=True):
@@ -97,10 +97,9 @@ class Negotiation:
         choice, requests = home, []
         for _ in range(_ROUNDS):
             # Moves of one parameter cannot cross a gap in the front, so its ends are tried too.
-            settled = (self._settle(start, negotiators) for start in (choice, *alone))
-            choice = min(
-                settled, key=lambda c: self._cost(self._outputs_at(c), negotiators, _STIFFNESS[-1])
-            )
+            settled = [self._settle(start, negotiators) for start in (choice, *alone)]
+            costs = [self._cost(self._outputs_at(c), negotiators, _STIFFNESS[-1]) for c in settled]
+            choice = settled[int(np.argmin(costs))]
             losses = self._losses(self._outputs_at(choice))
             shortfalls = [float(n.shortfall(v)) for n, v in zip(negotiators, losses, strict=True)]
             if max(shortfalls) <= _SATISFIED:
@@ -119,7 +118,7 @@ class Negotiation:
             agent.weight = request.value if request.kind == "weight" else 1.0
         return requests
 
-    def _champion(self, name: str) -> NegotiationAgent:
+    def _sole_negotiator(self, name: str) -> NegotiationAgent:
         """One that wants its objective's best, which no point reaches."""
         span = self._surfaces.span(name)
         ideal = self._goals[name](self._surfaces.value(name)) - 2 * span
@@ -132,9 +131,8 @@ class Negotiation:
             for _ in range(_SWEEPS):
                 before = list(choice)
                 for index, agent in enumerate(self._agents):
-                    outputs = (
-                        self._outputs_at(choice) - agent.effects[choice[index]] + agent.effects
-                    )
+                    others = self._outputs_at(choice) - agent.effects[choice[index]]
+                    outputs = others + agent.effects
                     order = np.argsort(self._cost(outputs, negotiators, stiffness), kind="stable")
                     moves = ([*choice[:index], int(row), *choice[index + 1 :]] for row in order)
                     choice = next(filter(self._is_allowed, moves), choice)
@@ -146,8 +144,8 @@ class Negotiation:
         """Our reading of the paper's omega: the weighted squares of the shortfalls."""
         losses = dict(zip(self._goals, self._losses(outputs), strict=True))
         cost = np.sum([n.weight * n.shortfall(losses[n.objective]) ** 2 for n in negotiators], 0)
-        # Of two points that satisfy everyone, the dominated one costs a little more.
-        cost += _ALWAYS_BETTER * sum(v / self._surfaces.span(name) for name, v in losses.items())
+        # Of two designs that meet all thresholds, the dominated one costs a little more.
+        cost += _TIE_BREAK * sum(v / self._surfaces.span(name) for name, v in losses.items())
         for values, (low, high, span) in zip(outputs.T[len(losses) :], self._bounds, strict=True):
             cost += stiffness * (np.maximum(low - values, values - high).clip(0) / span) ** 2
         return np.asarray(cost)

@@ -10,21 +10,22 @@ from pydantic import Field
 import simcouple as sc
 from simcouple.toolkit import Ending, Params
 from simcouple_plugins.gds.agents import Negotiation
-from simcouple_plugins.gds.axis import Axis
-from simcouple_plugins.gds.clusters import Clustering
-from simcouple_plugins.gds.fitting import Fitter
-from simcouple_plugins.gds.sampling import Sampler
-from simcouple_plugins.gds.surfaces import Strategy, Surfaces, check_names
-from simcouple_plugins.noise.confirmations import FEWEST_CONFIRMATIONS
-from simcouple_plugins.noise.tally import Point, Tally
+from simcouple_plugins.gds.axis_sampler import AxisSampler, Sampler
+from simcouple_plugins.gds.density_clusters import Clustering
+from simcouple_plugins.gds.strategies import Strategy
+from simcouple_plugins.gds.surface_fitter import SurfaceFitter
+from simcouple_plugins.gds.surface_sum import check_names
+from simcouple_plugins.gds.surfaces import Surfaces
+from simcouple_plugins.noise.confirmations import MIN_CONFIRMATIONS
+from simcouple_plugins.noise.replication_table import Design, ReplicationTable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _log = logging.getLogger("simcouple")
 
-_USUAL_REPLICATIONS, _ATTEMPTS = 12, 4
-_ADDITIVE = 0.05
+_DEFAULT_REPLICATIONS, _ATTEMPTS = 12, 4
+_ADDITIVITY_TOLERANCE = 0.05
 """A miss off the axes that is tolerated beyond the noise, as a share of the output's range."""
 
 
@@ -69,14 +70,13 @@ class Gds(sc.Optimizer):
         typical = self.space.typical()
         self._centre_on(typical if problem.allows(typical) else self.random_point() or typical)
         room = problem.evaluations // (6 * self.space.dimension + options.checks + 2)
-        usual = options.replications or min(max(room, 1), _USUAL_REPLICATIONS)
-        self._runs = usual if problem.stochastic else 1
-        self._tally, self._ending = Tally(problem), Ending()
-        least = (1 + sum(len(axis.first_values) - 1 for axis in self._axes)) * self._runs
+        usual = options.replications or min(max(room, 1), _DEFAULT_REPLICATIONS)
+        self._replications = usual if problem.stochastic else 1
+        self._table, self._ending = ReplicationTable(problem), Ending()
+        least = (1 + sum(len(axis.first_values) - 1 for axis in self._axes)) * self._replications
         if problem.evaluations < (needed := least + self._confirmations):
             _log.warning("gds: needs %d evaluations to sample each axis and agree.", needed)
-        self._unfinished: dict[Point, None] = {}
-        self._checks: list[Point] = []
+        self._checks: list[Design] = []
         self._begin_negotiating()
 
     def extend(self, evaluations: int) -> None:
@@ -84,12 +84,12 @@ class Gds(sc.Optimizer):
         self._begin_negotiating()
 
     def tell(self, trial: sc.Trial) -> None:
-        self._tally.add(trial)
+        self._table.add(trial)
         self._ending.add(trial)
 
     def ask(self, n: int) -> Iterator[sc.Proposal]:
         for _ in range(n):
-            self._tally.count_pending(self.history.running.values())
+            self._table.count_pending(self.history.running.values())
             while not (proposal := self._owed()) and (self._sample() or self._check()):
                 pass
             if not (proposal := proposal or self._conclude()):
@@ -105,26 +105,25 @@ class Gds(sc.Optimizer):
 
     def _centre_on(self, centre: Params) -> None:
         self._centre = centre
-        self._fitter = Fitter(self.space, centre, self.options.clustering, self.options.smooth)
-        self._axes = [Axis(name, self.space, self._fitter) for name in self.space.free]
+        clustering, smooth = self.options.clustering, self.options.smooth
+        self._fitter = SurfaceFitter(self.space, centre, clustering, smooth)
+        self._axes = [AxisSampler(name, self.space, self._fitter) for name in self.space.free]
 
     def _owed(self) -> sc.Proposal | None:
         """A run that a sample lacks. The axes hear of samples that have all of theirs."""
-        for point in list(self._unfinished):
-            if point.attempts < self._runs and (point.runs or not point.failures):
-                return sc.Proposal(point.params, "replicate" if point.attempts else "search")
-            if not point.pending:
-                del self._unfinished[point]
-                for axis in (axis for axis in self._axes if point in axis.taken.values()):
-                    axis.finish(point, self.options.deviation)
-        return None
+        design = self._table.next_owed(self._replications, self._finish)
+        return design and sc.Proposal(design.params, "replicate" if design.attempts else "search")
+
+    def _finish(self, design: Design) -> None:
+        for axis in (axis for axis in self._axes if design in axis.taken.values()):
+            axis.finish(design, self.options.deviation)
 
     def _sample(self) -> bool:
         """Whether it has taken up another value."""
         if self._agreed:
             return False
-        centre = self._tally.point(self._centre)
-        if centre.failures and not centre.count and (usable := self._tally.usable()):
+        options, centre = self.options, self._table.design(self._centre)
+        if centre.failures and not centre.count and (usable := self._table.usable()):
             _log.warning("gds: the centre crashes, so it moves. A parameter's `default` sets it.")
             self._centre_on(usable[0].params)
         for axis in self._axes:
@@ -133,26 +132,24 @@ class Gds(sc.Optimizer):
                     return self._take(axis, value)
         if self._room() > self._checks_wanted - len(self._checks):
             for axis in sorted(self._axes, key=lambda axis: len(axis.taken)):
-                for value in axis.next_values(
-                    self.options.sampler, self.rng, self.options.rejections
-                ):
+                for value in axis.next_values(options.sampler, self.rng, options.rejections):
                     return self._take(axis, value)
         return False
 
-    def _take(self, axis: Axis, value: object) -> bool:
+    def _take(self, axis: AxisSampler, value: object) -> bool:
         params = self._centre | {axis.name: value}
-        point = self._tally.point(params) if self.problem.allows(params) else None
-        axis.begin(value, point)
-        if point:
-            self._unfinished[point] = None
+        design = self._table.design(params) if self.problem.allows(params) else None
+        axis.begin(value, design)
+        if design:
+            self._table.unfinished[design] = None
         return True
 
     def _check(self) -> bool:
         """While nothing has succeeded, there is nothing better to do than more of these."""
         is_wanted = len(self._checks) < self._checks_wanted and self._room() > 0
-        if (is_wanted or not self._tally.usable()) and (params := self.random_point()):
-            self._checks.append(self._tally.point(params))
-            self._unfinished[self._checks[-1]] = None
+        if (is_wanted or not self._table.usable()) and (params := self.random_point()):
+            self._checks.append(self._table.design(params))
+            self._table.unfinished[self._checks[-1]] = None
             return True
         return False
 
@@ -162,14 +159,15 @@ class Gds(sc.Optimizer):
 
     @property
     def _confirmations(self) -> int:
-        return max(self._runs, FEWEST_CONFIRMATIONS) if self.problem.stochastic else 1
+        return max(self._replications, MIN_CONFIRMATIONS) if self.problem.stochastic else 1
 
     def _room(self) -> int:
         """For how many more samples, besides the confirmation."""
-        return (self.problem.evaluations - self.history.count - self._confirmations) // self._runs
+        left = self.problem.evaluations - self.history.count - self._confirmations
+        return left // self._replications
 
     def _begin_negotiating(self) -> None:
-        self._agreed: Point | None = None
+        self._agreed: Design | None = None
         self._margins: dict[str, float] = {}
         self._attempts = 0
 
@@ -180,28 +178,28 @@ class Gds(sc.Optimizer):
                 return proposal
             if self.history.running or self._attempts >= _ATTEMPTS or self._is_settled():
                 return None
-            points = self._tally.usable()
-            surfaces = Surfaces.through(self.problem, self._centre, self._fitter, points)
+            designs = self._table.usable()
+            surfaces = Surfaces.through(self.problem, self._centre, self._fitter, designs)
             if surfaces is None:
                 return None
             if not self._attempts:
                 _warn_unless_additive(surfaces, self._fitter, self._checks)
-                _log.info("gds: the agents negotiate on %d samples.", len(points))
+                _log.info("gds: the agents negotiate on %d samples.", len(designs))
             negotiation = Negotiation(surfaces, self.options.strategy, self._margins)
             agreement = negotiation.agree(self.options.thresholds, self.options.weights)
-            self._agreed, self._attempts = self._tally.point(agreement.params), self._attempts + 1
+            self._agreed, self._attempts = self._table.design(agreement.params), self._attempts + 1
 
-    def _confirmation(self, point: Point) -> sc.Proposal | None:
+    def _confirmation(self, design: Design) -> sc.Proposal | None:
         if not self.problem.stochastic:
-            return sc.Proposal(point.params) if self.is_new(point.params) else None
+            return sc.Proposal(design.params) if self.is_new(design.params) else None
         tail = self._ending.tail(self.history.running.values())
-        done = sum(trial.params == point.params for trial in tail)
-        return sc.Proposal(point.params, "confirm") if done < self._confirmations else None
+        done = sum(trial.params == design.params for trial in tail)
+        return sc.Proposal(design.params, "confirm") if done < self._confirmations else None
 
     def _is_settled(self) -> bool:
         if self._agreed is None:
             return False
-        if not self._agreed.runs or self._agreed.candidate.feasible or self._room() < 0:
+        if not self._agreed.trials or self._agreed.candidate.feasible or self._room() < 0:
             return True
         for limit in self.problem.limits:
             value, (low, high) = self._agreed.candidate.outputs[limit.name], limit.bounds
@@ -210,19 +208,18 @@ class Gds(sc.Optimizer):
         return False
 
 
-def _warn_unless_additive(surfaces: Surfaces, fitter: Fitter, checks: list[Point]) -> None:
-    for name in dict.fromkeys(
-        [*surfaces.goals, *(limit.name for limit in surfaces.problem.limits)]
-    ):
+def _warn_unless_additive(surfaces: Surfaces, fitter: SurfaceFitter, checks: list[Design]) -> None:
+    covered = [design for design in checks if design.trials and surfaces.covers(design.params)]
+    limits = (limit.name for limit in surfaces.problem.limits)
+    for name in dict.fromkeys([*surfaces.goals, *limits]):
         misses = [0.0]
-        for point in (point for point in checks if point.runs and surfaces.covers(point.params)):
-            centre, variance, size = (
-                c[0] for c in fitter.knot(point, name, surfaces.times(name)[-1:])
-            )
-            miss = abs(centre - surfaces.value(name, point.params))
+        for design in covered:
+            knot = fitter.knot(design, name, surfaces.times(name)[-1:])
+            centre, variance, size = (column[0] for column in knot)
+            miss = abs(centre - surfaces.value(name, design.params))
             is_real = miss > 3 * np.hypot(surfaces.error(name), np.sqrt(variance / size))
             misses.append(is_real * miss / surfaces.span(name))
-        if max(misses) > _ADDITIVE:
+        if max(misses) > _ADDITIVITY_TOLERANCE:
             _log.warning(
                 "gds: off the axes, the surfaces miss %s by %.0f%% of its range. The parameters' "
                 'effects do not add up, so the trade-off may be poor; "auto" does not assume that.',

@@ -1,20 +1,22 @@
-"""The feasible design space under the paper's three strategies."""
+"""The feasible params space under the paper's three strategies."""
 
 from collections.abc import Mapping
-from typing import Any, get_args
+from typing import Any, Literal, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
 import simcouple as sc
 from simcouple.toolkit import Array, Params, suggest
-from simcouple_plugins.gds.surfaces import Strategy, Surfaces, check_names
+from simcouple_plugins.gds.surface_sum import SurfaceSum, check_names
+
+Strategy = Literal["compliance", "reliability", "closeness"]
 
 _KEPT_SHARE = 0.25
 
 
 def feasible_space(
-    surfaces: Surfaces, strategy: Strategy, thresholds: Mapping[str, float], point: Params
+    surfaces: SurfaceSum, strategy: Strategy, thresholds: Mapping[str, float], params: Params
 ) -> dict[str, list[Any]]:
     if strategy not in get_args(Strategy):
         raise sc.InputError(f"unknown strategy. {suggest(strategy, get_args(Strategy))}")
@@ -22,7 +24,7 @@ def feasible_space(
     space: dict[str, list[Any]] = {}
     for name in surfaces.axes:
         grid, parameter = surfaces.grid(name), surfaces.problem.space[name]
-        is_kept = _complies(surfaces, name, grid, thresholds, point)
+        is_kept = _complies(surfaces, name, grid, thresholds, params)
         is_kept = preferred(surfaces, name, grid, strategy, is_kept)
         values = [parameter.from_unit(position) for position in grid.tolist()]
         edges = np.flatnonzero(np.diff(is_kept, prepend=False, append=False)).reshape(-1, 2)
@@ -33,34 +35,34 @@ def feasible_space(
 
 
 def preferred(
-    surfaces: Surfaces, parameter: str, grid: Array, strategy: Strategy, among: NDArray[np.bool_]
+    surfaces: SurfaceSum, parameter: str, grid: Array, strategy: Strategy, among: NDArray[np.bool_]
 ) -> NDArray[np.bool_]:
     """All, or the quarter that is most certain, or the quarter with the least variance."""
     if strategy == "compliance" or not among.any():
         return among
     axis = surfaces.axes[parameter]
     if strategy == "reliability":
-        doubt = -axis[surfaces.outputs[0]].certainty(grid)
+        penalty = -axis[surfaces.outputs[0]].certainty(grid)
     else:
-        each = (
-            axis[n].variance(grid, axis[n].times) / surfaces.span(n) ** 2 for n in surfaces.goals
-        )
-        doubt = np.sum([variances.mean(axis=1) for variances in each], axis=0)
-    return np.asarray(among & (doubt <= np.quantile(doubt[among], _KEPT_SHARE)))
+        goals = surfaces.goals
+        each = (axis[n].variance(grid, axis[n].times) / surfaces.span(n) ** 2 for n in goals)
+        penalty = np.sum([variances.mean(axis=1) for variances in each], axis=0)
+    return np.asarray(among & (penalty <= np.quantile(penalty[among], _KEPT_SHARE)))
 
 
 def _complies(
-    surfaces: Surfaces, parameter: str, grid: Array, thresholds: Mapping[str, float], point: Params
+    surfaces: SurfaceSum, axis: str, grid: Array, thresholds: Mapping[str, float], params: Params
 ) -> NDArray[np.bool_]:
     """The study's constraints hold at the end, and each threshold at all times."""
-    problem, own = surfaces.problem, surfaces.problem.space[parameter]
+    problem, own = surfaces.problem, surfaces.problem.space[axis]
 
     def along(output: str, times: Array) -> Array:
-        elsewhere = point | {parameter: surfaces.centre[parameter]}
+        elsewhere = params | {axis: surfaces.centre[axis]}
         level = [surfaces.value(output, elsewhere, time) for time in times]
-        return np.asarray(level + surfaces.effect(output, parameter, grid, times))
+        return np.asarray(level + surfaces.effect(output, axis, grid, times))
 
-    holds = np.array([problem.allows(point | {parameter: own.from_unit(u)}) for u in grid.tolist()])
+    designs = (params | {axis: own.from_unit(u)} for u in grid.tolist())
+    holds = np.array([problem.allows(design) for design in designs])
     for limit in problem.limits:
         values = along(limit.name, surfaces.times(limit.name)[-1:])[:, 0]
         holds &= np.array([not limit.violation(value) for value in values])

@@ -3,21 +3,23 @@
 from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 from pydantic import Field
 
 import simcouple as sc
 from simcouple.toolkit import Ending, under_key
-from simcouple_plugins.noise.confirmations import FEWEST_CONFIRMATIONS, usual_confirmations
-from simcouple_plugins.noise.contest import USUAL_CONFIDENCE, Contest, Judge, final_verdict
-from simcouple_plugins.noise.options import Phases
-from simcouple_plugins.noise.tally import Point, Tally
-from simcouple_plugins.optimizers.selection import require_one_objective
+from simcouple_plugins.fitness import require_one_objective
+from simcouple_plugins.noise.confirmations import MIN_CONFIRMATIONS, default_confirmations
+from simcouple_plugins.noise.options import DEFAULT_CONFIDENCE, PhaseOptions
+from simcouple_plugins.noise.probability_of_correct_selection import Selection
+from simcouple_plugins.noise.ranking_and_selection import Selector, final_verdict
+from simcouple_plugins.noise.replication_table import Design, ReplicationTable
 from simcouple_plugins.wrapper import Wrapper, build_inner
 
-_RACE_SHARE, _LONGEST_RACE = 0.15, 500
-_ROUND = 3
+_IDENTIFICATION_SHARE, _MAX_IDENTIFICATION = 0.15, 500
+_MIN_ALLOCATION = 3
 _DRAWS = 1000
 
 
@@ -30,7 +32,7 @@ class Identify(Wrapper):
 
     __key_name__ = "simcouple_plugins.Identify"
 
-    class Options(Phases):
+    class Options(PhaseOptions):
         optimizer: Any = "auto"
         """The optimizer that searches: a name, or a table of name and options."""
         confidence: float | None = Field(0.95, gt=0, lt=1)
@@ -65,75 +67,72 @@ class Identify(Wrapper):
         with under_key("optimizer"):
             searched = replace(self.problem, evaluations=self._search_ends)
             self.inner.attach(searched, self.history, self.rng)
-        self._tally = Tally(self.problem)
-        self._judge = Judge(self.problem)
-        self._planned: deque[Point] = deque()
+        self._table = ReplicationTable(self.problem)
+        self._selector = Selector(self.problem)
+        self._planned: deque[Design] = deque()
         self._ending = Ending()
-        self._contest: Contest | None = None
-        self._judged_at, self._is_sure = 0, False
+        self._selection: Selection | None = None
+        self._selected_at, self._is_sure = 0, False
 
     def extend(self, evaluations: int) -> None:
         self.problem = replace(self.problem, evaluations=evaluations)
         self.inner.extend(self._search_ends)
 
     def tell(self, trial: sc.Trial) -> None:
-        self._tally.add(trial)
+        self._table.add(trial)
         self._ending.add(trial)
         if trial.number >= 0 or self.inner.warm_start:
             self.inner.tell(trial)
 
     def ask(self, n: int) -> Iterator[sc.Proposal]:
-        for _ in range(n):
-            self._tally.count_pending(self.history.running.values())
-            if (proposal := self._next()) is None:
-                return
-            yield proposal
+        return islice(iter(self._next, None), n)
 
     def verdict(self, trials: Sequence[sc.Trial]) -> sc.Verdict | None:
-        tally = Tally(self.problem, trials)
-        if not (self.problem.stochastic and tally.usable()):
+        table = ReplicationTable(self.problem, trials)
+        if not (self.problem.stochastic and table.usable()):
             return None
         confirmed = [trial for trial in Ending().tail(trials) if trial.ok]
-        winner = tally.point(confirmed[-1].params) if confirmed else None
-        return final_verdict(tally, winner, self.options.indifference, self.options.confidence)
+        winner = table.design(confirmed[-1].params) if confirmed else None
+        return final_verdict(table, winner, self.options.indifference, self.options.confidence)
 
     @property
     def _confirmations(self) -> int:
         given = self.options.confirmation
-        return usual_confirmations(self.problem.evaluations) if given is None else given
+        return default_confirmations(self.problem.evaluations) if given is None else given
 
     @property
     def _search_ends(self) -> int:
-        budget, race = self.problem.evaluations, self.options.identification
+        budget, reserved = self.problem.evaluations, self.options.identification
         if not self.problem.stochastic or self.options.phase == "search":
             return budget
-        if race is None:
-            race = 0 if self.options.search else min(int(_RACE_SHARE * budget), _LONGEST_RACE)
-        return max(1, min(self.options.search or budget, budget - race - self._confirmations))
+        if reserved is None:
+            default = min(int(_IDENTIFICATION_SHARE * budget), _MAX_IDENTIFICATION)
+            reserved = 0 if self.options.search else default
+        return max(1, min(self.options.search or budget, budget - reserved - self._confirmations))
 
     def _next(self) -> sc.Proposal | None:
+        self._table.count_pending(self.history.running.values())
         if not self.problem.stochastic:
             return self._search()
         is_searching = self.history.count < self._search_ends and self.options.phase != "identify"
         if is_searching and (proposal := self._search()):
             return proposal
-        if len(usable := self._tally.usable()) < 2 and (proposal := self._search()):
+        if len(usable := self._table.usable()) < 2 and (proposal := self._search()):
             return proposal
-        if unlucky := self._tally.unlucky():
-            return sc.Proposal(unlucky.params, "replicate")
-        if usable and self.space.size == 1:  # With nothing to choose, every run is fresh.
+        if next_retry := self._table.next_retry():
+            return sc.Proposal(next_retry.params, "replicate")
+        if usable and self.space.size == 1:  # With no choice to make, all trials confirm.
             return sc.Proposal(usable[0].params, "confirm")
         if not usable:
             running = list(self.history.running.values())
-            again = (sc.Proposal(t.params, "replicate") for t in running[-1:])
-            return next(again, None)
+            return sc.Proposal(running[-1].params, "replicate") if running else None
         if is_searching and any(t.role == "search" for t in self.history.running.values()):
-            return self._race()  # The search only waits for results.
-        return self._race() if self.options.phase == "search" else self._end()
+            return self._identify()  # The search has not ended; it is waiting for results.
+        return self._identify() if self.options.phase == "search" else self._end()
 
     def _end(self) -> sc.Proposal | None:
         tail, wanted = self._ending.tail(self.history.running.values()), self._confirmations
-        winner = self._tally.point(tail[-1].params) if tail else None
+        winner = self._table.design(tail[-1].params) if tail else None
         if winner and self._has_failed(winner):
             winner, tail = None, []
         if winner and len(tail) < wanted:
@@ -142,51 +141,51 @@ class Identify(Wrapper):
         if has_goal and is_confirmed and ((tail and self.history.running) or self._is_done()):
             return None
         is_late = self.problem.evaluations - self.history.count <= wanted
-        if not is_late and (self._planned or not self._sure()):
-            return self._race()
+        if not is_late and (self._planned or not self._is_confident()):
+            return self._identify()
         if is_late or (has_goal and not is_confirmed):
             self._planned.clear()
-            return sc.Proposal((winner or self._judged().leader).params, "confirm")
-        # Runs that were not needed go back to the search, until a new point raises doubts.
+            return sc.Proposal((winner or self._current_selection().leader).params, "confirm")
+        # Spare evaluations go back to the search, until a new design casts doubt on the winner.
         is_free = not has_goal and self.options.phase == "both"
-        return (self._search() if is_free else None) or self._race()
+        return (self._search() if is_free else None) or self._identify()
 
-    def _has_failed(self, winner: Point) -> bool:
+    def _has_failed(self, winner: Design) -> bool:
         """In its confirmation: by crashing, or by missing a constraint while there is time."""
-        has_time = self.problem.evaluations - self.history.count >= FEWEST_CONFIRMATIONS
+        has_time = self.problem.evaluations - self.history.count >= MIN_CONFIRMATIONS
         if not (self.problem.limits and has_time):
             return not winner.is_usable
-        contest = self._judged()
-        return winner is not contest.leader and contest.chance_of(winner) < 0.5
+        selection = self._current_selection()
+        return winner is not selection.leader and selection.feasibility_of(winner) < 0.5
 
     def _search(self) -> sc.Proposal | None:
         self._planned.clear()
         return self.next_of_inner()
 
-    def _race(self) -> sc.Proposal:
+    def _identify(self) -> sc.Proposal:
         if not self._planned:
-            runs = max(_ROUND, self.problem.batch, self.history.count // 50)
-            self._planned += self._judged().allocate(runs, self.options.indifference)
+            runs = max(_MIN_ALLOCATION, self.problem.batch, self.history.count // 50)
+            self._planned += self._current_selection().allocate(runs, self.options.indifference)
         return sc.Proposal(self._planned.popleft().params, "replicate")
 
-    def _judged(self) -> Contest:
-        # Among many points, one more result changes little, and workers wait.
-        news = len(self.history.finished) - self._judged_at
+    def _current_selection(self) -> Selection:
+        # In a large study one more trial changes little, and workers would wait for the update.
+        new_trials = len(self.history.finished) - self._selected_at
         enough = max(1, len(self.history.running) // 2, self.history.count // 200)
-        if self._contest is None or news >= enough:
-            self._judged_at = len(self.history.finished)
-            self._contest = contest = self._judge.contest(self._tally.usable(), _DRAWS)
-            confidence = self.options.confidence or USUAL_CONFIDENCE
-            verdict = contest.verdict(contest.leader, self.options.indifference, confidence)
+        if self._selection is None or new_trials >= enough:
+            self._selected_at = len(self.history.finished)
+            self._selection = selection = self._selector.selection(self._table.usable(), _DRAWS)
+            confidence = self.options.confidence or DEFAULT_CONFIDENCE
+            verdict = selection.verdict(selection.leader, self.options.indifference, confidence)
             self._is_sure = verdict.is_confident
-        return self._contest
+        return self._selection
 
-    def _sure(self) -> bool:
-        self._judged()
+    def _is_confident(self) -> bool:
+        self._current_selection()
         return self._is_sure
 
     def _is_done(self) -> bool:
         """By the very verdict that the study will report."""
-        is_plausible = self._confirmations or (not self._planned and self._sure())
+        is_plausible = self._confirmations or (not self._planned and self._is_confident())
         verdict = self.verdict(self.history.finished) if is_plausible else None
         return bool(verdict and verdict.is_confident)

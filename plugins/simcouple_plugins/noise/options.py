@@ -6,13 +6,15 @@ from pydantic import Field
 
 import simcouple as sc
 
+DEFAULT_CONFIDENCE = 0.95
 
-class Certainty(sc.Optimizer.Options):
+
+class IndifferenceOptions(sc.Optimizer.Options):
     indifference: float = Field(0.0, ge=0)
     """With noise, a point within this much of the best counts as the best."""
 
 
-class Phases(Certainty):
+class PhaseOptions(IndifferenceOptions):
     confidence: float | None = Field(None, gt=0, lt=1)
     """With noise, stop once the winner is the best with this probability."""
     phase: Literal["both", "search", "identify"] = "both"

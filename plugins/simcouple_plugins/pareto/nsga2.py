@@ -1,14 +1,15 @@
 """NSGA-II, after Deb, Pratap, Agarwal and Meyarivan."""
 
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 from pydantic import Field
 
 import simcouple as sc
 from simcouple.toolkit import Array, Params
-from simcouple_plugins.optimizers.hypercube import maximin_hypercube
-from simcouple_plugins.optimizers.selection import best_first
+from simcouple_plugins.fitness import best_first
+from simcouple_plugins.samplers.latin_hypercube import maximin_hypercube
 
 _CROSSOVER, _CROSSOVER_INDEX, _MUTATION_INDEX = 0.9, 15, 20
 _TRIES = 30
@@ -34,7 +35,7 @@ class Nsga2(sc.Optimizer):
         self.design_size = size = self.options.population or usual
         free = self.space.free.values()
         self._is_choice = np.array([isinstance(p, sc.Choice) for p in free], dtype=bool)
-        self._design = iter(maximin_hypercube(size, len(free), self.rng))
+        self._initial_design = iter(maximin_hypercube(size, len(free), self.rng))
         self._parents: list[sc.Trial] = []
         self._children: list[sc.Trial] = []
         self._positions = np.empty((0, len(free)))
@@ -46,14 +47,12 @@ class Nsga2(sc.Optimizer):
             self._select()
 
     def ask(self, n: int) -> Iterator[Params]:
-        for _ in range(n):
-            if (params := self._next() or self.random_point()) is None:
-                return
-            yield params
+        return islice(iter(lambda: self._next() or self.random_point(), None), n)
 
     def _next(self) -> Params | None:
         if not self._parents:
-            spread = next(filter(self.is_new, map(self.space.from_unit, self._design)), None)
+            designs = map(self.space.from_unit, self._initial_design)
+            spread = next(filter(self.is_new, designs), None)
             if spread or len(self._children) < 2:
                 return spread
             self._select()
@@ -69,9 +68,8 @@ class Nsga2(sc.Optimizer):
     def _child(self) -> Array:
         """Binary tournaments, simulated binary crossover and polynomial mutation."""
         rng, size = self.rng, self.space.dimension
-        mother, father = self._positions[
-            rng.integers(len(self._positions), size=(2, 2)).min(axis=1)
-        ]
+        winners = rng.integers(len(self._positions), size=(2, 2)).min(axis=1)
+        mother, father = self._positions[winners]
         u, v = rng.random((2, size))
         spread = np.where(u < 0.5, 2 * u, 0.5 / (1 - u)) ** (1 / (_CROSSOVER_INDEX + 1))
         blend = (mother + father + rng.choice([-1, 1], size) * spread * (mother - father)) / 2

@@ -9,15 +9,10 @@ from scipy.linalg import lapack
 
 import simcouple as sc
 from simcouple.toolkit import Array
-from simcouple_plugins.cube import Cube, squared_distances
 from simcouple_plugins.surrogates.kernels import KERNELS
-from simcouple_plugins.surrogates.likelihood import (
-    JITTER,
-    Likelihood,
-    Prior,
-    cholesky,
-    solve_for_mean,
-)
+from simcouple_plugins.surrogates.linear_algebra import JITTER, cholesky, solve_for_mean
+from simcouple_plugins.surrogates.marginal_likelihood import HyperPrior, MarginalLikelihood
+from simcouple_plugins.unit_cube import UnitCube, squared_distances
 
 _COLD_STEPS, _WARM_STEPS = 40, 20
 _RETUNE_AFTER = 0.08
@@ -42,11 +37,11 @@ class Kriging(sc.Surrogate):
     options: Options
 
     def start(self) -> None:
-        self._cube = cube = Cube(self.space)
+        self._cube = cube = UnitCube(self.space)
         self._kernel = KERNELS[self.options.kernel]
         usual = math.log(0.35 * math.sqrt(max(1, cube.dimension)))
         spread = np.where(cube.is_choice, 0.9, 0.5) / max(1, len(cube.choices) / 8) ** 0.5
-        self._prior = Prior(usual, spread, self.options.nugget)
+        self._prior = HyperPrior(usual, spread, self.options.nugget)
         self.hyper = self._prior.start
         """Logarithms of the length scales, and of variance and nugget for standardized values."""
         self._x = np.empty((0, cube.dimension))
@@ -61,11 +56,8 @@ class Kriging(sc.Surrogate):
         self._known_noise = float(np.median(own_noise))
         points, known = {point.tobytes() for point in x}, len(self._x)
         if len(points - self._tuned_on) > _RETUNE_AFTER * len(x):
-            self._tune(
-                Likelihood(
-                    self._cube.embed(x), self._cube.owners, standard, own_noise, self._kernel
-                )
-            )
+            z, owners = self._cube.embed(x), self._cube.owners
+            self._tune(MarginalLikelihood(z, owners, standard, own_noise, self._kernel))
             self._tuned_on, known = points, 0
         if known and noise is None and np.array_equal(x[:known], self._x):
             self._append(x[known:])
@@ -95,9 +87,8 @@ class Kriging(sc.Surrogate):
     def covariance(self, x: Array, other: Array) -> Array:
         one, two = self.scaled(x), self.scaled(other)
         whites = [self._whiten(self._prior_covariance(z, self._z)) for z in (one, two)]
-        return (
-            np.asarray(self._prior_covariance(one, two) - whites[0].T @ whites[1]) * self._scale**2
-        )
+        posterior = self._prior_covariance(one, two) - whites[0].T @ whites[1]
+        return np.asarray(posterior * self._scale**2)
 
     def believing(self, x: Array) -> Self:
         """Values as predicted leave the mean as it is, so the new points weigh nothing in it."""
@@ -114,10 +105,10 @@ class Kriging(sc.Surrogate):
         trend, weights = solve_for_mean(self._factor, y)
         return len(y) / 2 * math.log(max(float((y - trend) @ weights), 1e-300))
 
-    def _tune(self, likelihood: Likelihood) -> None:
+    def _tune(self, likelihood: MarginalLikelihood) -> None:
         count = len(likelihood.y)
         found = [likelihood.tuned(self._prior, self.hyper, _WARM_STEPS)] if self._cold_at else []
-        if count >= self._cold_at:  # Now and then from afar, or an early mistake would stay.
+        if count >= self._cold_at:  # Restart now and then, to escape an early local optimum.
             found.append(likelihood.tuned(self._prior, self._prior.start, _COLD_STEPS))
             self._cold_at = 2 * count
         self.hyper = min(found, key=lambda pair: pair[1])[0]

@@ -1,0 +1,126 @@
+"""Gradient ascent, focus search and an evolutionary search."""
+
+import numpy as np
+from pydantic import Field
+from scipy.optimize import minimize
+
+import simcouple as sc
+from simcouple.toolkit import Array
+from simcouple_plugins.unit_cube import UnitCube
+
+
+class _CandidatePool:
+    """All that a search has scored."""
+
+    def __init__(self, score: sc.Score, cube: UnitCube, low: Array, high: Array) -> None:
+        self._score, self._cube, self._box = score, cube, (low, high)
+        self._x, self.values = np.empty((0, cube.dimension)), np.empty(0)
+
+    def add(self, x: Array) -> bool:
+        """Whether the best has improved."""
+        before = self.values.max(initial=-np.inf)
+        if len(x):
+            x = self._cube.snap(x.clip(*self._box))
+            values = np.nan_to_num(self._score(x), nan=-np.inf)
+            self._x, self.values = np.vstack([self._x, x]), np.concatenate([self.values, values])
+        return bool(self.values.max() > before)
+
+    def best(self, count: int | None = None) -> Array:
+        return self._x[np.argsort(-self.values, kind="stable")[:count]]
+
+
+class _CubeSearcher(sc.Searcher):
+    def start(self) -> None:
+        self._cube = UnitCube(self.space)
+
+    def _pool(self, score: sc.Score, starts: Array, low: Array, high: Array) -> _CandidatePool:
+        pool = _CandidatePool(score, self._cube, low, high)
+        pool.add(starts)
+        return pool
+
+    def _descend(self, pool: _CandidatePool, moves: int) -> None:
+        """Through steps and choices, one at a time."""
+        for _ in range(moves if self._cube.levels else 0):
+            if not pool.add(self._cube.neighbours(pool.best(1)[0], self.rng)):
+                return
+
+
+class EvolutionarySearch(_CubeSearcher):
+    """Recombines and mutates the best candidates. For any space and any surrogate."""
+
+    __key_name__ = "simcouple_plugins.EvolutionarySearch"
+
+    def search(self, score: sc.Score, starts: Array, low: Array, high: Array) -> Array:
+        pool = self._pool(score, starts, low, high)
+        for step in 0.15 * 0.55 ** np.arange(6):
+            parents = pool.best(10)
+            mothers, fathers = parents[self.rng.integers(len(parents), size=(2, 80))]
+            mixed = np.where(self.rng.random(mothers.shape) < 0.5, mothers, fathers)
+            pool.add(self._cube.mutants(mixed, step * (high - low), self.rng))
+        self._descend(pool, 3)
+        return pool.best()
+
+
+class FocusSearch(_CubeSearcher):
+    """Random samples in a box that shrinks around the best, where ever more choices are its own."""
+
+    __key_name__ = "simcouple_plugins.FocusSearch"
+
+    def search(self, score: sc.Score, starts: Array, low: Array, high: Array) -> Array:
+        pool = self._pool(score, starts, low, high)
+        for width in 0.5 ** np.arange(7):
+            best = pool.best(1)
+            reach = width * (high - low) / 2
+            box = np.maximum(low, best - reach), np.minimum(high, best + reach)
+            uniform = self.rng.random((150, len(low)))
+            choices = np.where(self.rng.random(uniform.shape) < width, uniform, best)
+            pool.add(np.where(self._cube.is_choice, choices, box[0] + uniform * (box[1] - box[0])))
+        return pool.best()
+
+
+class GradientSearch(EvolutionarySearch):
+    """L-BFGS-B from the best starts, and single moves through steps and choices.
+
+    Where the score has no gradient, it is the evolutionary search.
+    """
+
+    __key_name__ = "simcouple_plugins.GradientSearch"
+
+    class Options(sc.Searcher.Options):
+        moves: int = Field(8, ge=0)
+        """The most choices that it changes in its best start."""
+
+    options: Options
+
+    def search(self, score: sc.Score, starts: Array, low: Array, high: Array) -> Array:
+        if score.slopes(starts[:1]) is None:
+            return super().search(score, starts, low, high)
+        pool = self._pool(score, starts, low, high)
+        if len(self._cube.choices):
+            self._descend(pool, self.options.moves)
+        if len(self._cube.ranges):
+            pool.add(self._ascend(score, pool.best(3), low, high))
+            self._descend(pool, 2)
+        return pool.best()
+
+    def _ascend(self, score: sc.Score, starts: Array, low: Array, high: Array) -> Array:
+        """All starts as one problem, since a call costs more than a point in it."""
+        ranges, x = self._cube.ranges, starts.copy()
+        # L-BFGS-B's first step has length 1. Rescale, so that this is a small part of the box.
+        unit = np.maximum(high - low, 1e-12)[ranges] / 20
+
+        def cost(flat: Array) -> tuple[float, Array]:
+            x[:, ranges] = low[ranges] + unit * flat.reshape(len(x), -1)
+            slopes = score.slopes(x)
+            assert slopes is not None
+            if not np.isfinite(slopes[0].sum() + slopes[1].sum()):
+                return 1e300, np.zeros(len(flat))
+            return -slopes[0].sum(), -(slopes[1][:, ranges] * unit).ravel()
+
+        start = ((starts - low)[:, ranges] / unit).ravel().clip(0, 20)
+        limits = {"maxfun": 25, "maxls": 8, "ftol": 1e-5}
+        found = minimize(
+            cost, start, jac=True, method="L-BFGS-B", bounds=[(0, 20)] * len(start), options=limits
+        )  # type: ignore[call-overload]
+        x[:, ranges] = low[ranges] + unit * found.x.reshape(len(x), -1)
+        return x

@@ -1,1 +1,0 @@
-"""The default optimizer, which chooses among the others."""

@@ -1,0 +1,112 @@
+"""What model-based optimizers share: the evidence, a first design, and a safety net."""
+
+import logging
+from abc import abstractmethod
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+import numpy as np
+
+import simcouple as sc
+from simcouple.toolkit import Array, Params
+from simcouple_plugins.acquisition.terms import RulePenalty, ScoreSum
+from simcouple_plugins.bayesian.training_data import DataCollector
+from simcouple_plugins.samplers.latin_hypercube import maximin_hypercube
+from simcouple_plugins.threads import one_thread
+from simcouple_plugins.unit_cube import UnitCube
+
+_log = logging.getLogger("simcouple")
+
+
+class BayesianOptimizer(sc.Optimizer):
+    """`domain` is the space that its positions refer to."""
+
+    warm_start = True
+
+    @abstractmethod
+    def propose(self) -> Params | None:
+        """The next point, or None for a random one. At least two runs have succeeded."""
+
+    def begin(self, domain: sc.Space, initial: int, given: Sequence[Params] = ()) -> None:
+        """The `given` points take up to half of the first design."""
+        self._given = given[: initial // 2]
+        self.domain, self.cube = domain, UnitCube(domain)
+        self.collector = DataCollector(self.problem, domain)
+        self.design_size = initial
+        self._initial_design: Iterator[Array] | None = None
+        self._successes = self._repeats = 0
+        self._is_used_up = False
+        self._positions: dict[int, list[float]] = {}
+
+    def ask(self, n: int) -> Iterator[Params]:
+        for _ in range(0 if self._is_used_up else n):
+            params = self._from_initial_design() or self._guarded() or self.random_point()
+            if params is None:
+                self._is_used_up = True  # Remember it: a replication strategy keeps asking.
+                return
+            yield params
+
+    def tell(self, trial: sc.Trial) -> None:
+        self.collector.add(trial)
+        self._successes += trial.is_comparable and trial.role == "search"
+        self._repeats += trial.role != "search"
+
+    @property
+    def has_results(self) -> bool:
+        """Whether there is anything to model."""
+        return self._successes > 1 and self.cube.dimension > 0
+
+    def is_outdated(self, seen: int) -> bool:
+        """Among many running points one more result changes little, and workers wait for a fit."""
+        return not seen or self.collector.count - seen >= max(1, self.problem.batch // 4)
+
+    def running(self) -> Array:
+        known, to_unit = self._positions, self.domain.to_unit
+        self._positions = {
+            n: known.get(n) or to_unit(t.params) for n, t in self.history.running.items()
+        }
+        return np.reshape(list(self._positions.values()), (-1, self.cube.dimension))
+
+    def first_new(self, positions: Iterable[Array]) -> Params | None:
+        finite = (position for position in positions if np.isfinite(position).all())
+        # Otherwise two designs that differ only by a rounding error would both be simulated.
+        rounded = (np.round(position, 11) for position in finite)
+        return next(filter(self.is_new, map(self.domain.from_unit, rounded)), None)
+
+    def unvisited(self) -> Array:
+        """Random positions, first the one that lies furthest from all runs."""
+        x = self.cube.snap(self.rng.random((100, self.cube.dimension)))
+        known = np.vstack([self.collector.data().x[-2000:], self.running()])
+        return x[np.argsort(-self.cube.squared_distances(x, known).min(axis=1))]
+
+    def within_rules(self, score: sc.Score) -> sc.Score:
+        allowed = RulePenalty(lambda position: self.problem.allows(self.domain.from_unit(position)))
+        return ScoreSum([score, allowed]) if self.problem.rules else score
+
+    def _from_initial_design(self) -> Params | None:
+        begun = len(self.history.finished) - self._repeats + len(self.history.running)
+        if begun >= self.design_size:
+            return None
+        if params := next(filter(self.is_new, self._given), None):
+            return params
+        if self._initial_design is None:
+            points = maximin_hypercube(self.design_size, self.cube.dimension, self.rng, 200)
+            self._initial_design = iter(points)
+        return next(filter(self.is_new, map(self.space.from_unit, self._initial_design)), None)
+
+    def _guarded(self) -> Params | None:
+        if not self.has_results:
+            return None
+        with numerical_guard():
+            return self.propose()
+        return None
+
+
+@contextmanager
+def numerical_guard() -> Iterator[None]:
+    """On one thread, and with no failure."""
+    try:
+        with one_thread():
+            yield
+    except (np.linalg.LinAlgError, ArithmeticError) as error:
+        _log.warning("The surrogate failed (%s), so one design is drawn at random.", error)

@@ -1,0 +1,115 @@
+"""A Kriging model of one basin, searched within a trust region."""
+
+from dataclasses import replace
+
+import numpy as np
+
+import simcouple as sc
+from simcouple.toolkit import Array
+from simcouple_plugins.acquisition.criteria import ExpectedImprovement
+from simcouple_plugins.acquisition.maximizers import GradientSearch
+from simcouple_plugins.acquisition.terms import BoundsPenalty, ScoreSum
+from simcouple_plugins.bayesian.quadratic_step import Step, quadratic_step
+from simcouple_plugins.bayesian.surrogate_set import SurrogateSet
+from simcouple_plugins.bayesian.training_data import Indices, TrainingData
+from simcouple_plugins.bayesian.trust_region import TrustRegion
+from simcouple_plugins.surrogates.kriging import Kriging
+from simcouple_plugins.unit_cube import UnitCube
+
+_CONVERGED = 1e-9
+"""A gain that is not worth a run, as a share of the way from a typical loss to the best."""
+
+_MIN_WIDTH = 1e-7
+_MIN_SEPARATION = 0.05
+"""The distance from an exhausted basin, along each axis on average, at which another may lie."""
+
+_MAX_EXHAUSTED, _MAX_CENTRES = 40, 100
+_SPAN = 3.0
+"""The trust region is a cube of this side in the basin's coordinates."""
+
+_STARTS = 150
+
+
+class RegionTracker:
+    """`basin` is None while there are too few points, and `step` unless a quadratic fits."""
+
+    def __init__(self, cube: UnitCube, is_noisy: bool) -> None:
+        self._cube = cube
+        self._is_noisy = is_noisy
+        self._exhausted: list[tuple[Array, float]] = []
+        self.region: TrustRegion | None = None
+        self.step: Step | None = None
+        self.is_at_best = True
+
+    def update(self, data: TrainingData, order: Indices, typical_loss: float) -> None:
+        """`order` lists the runs that did not crash, the best first."""
+        self.region, self.step, self.is_at_best = None, None, False
+        least_gain = _CONVERGED * abs(typical_loss - data.y[order[0]])
+        while (centre := self._best_open(data, order, least_gain)) is not None:
+            self.is_at_best = centre == order[0]
+            region = TrustRegion(data, centre, self._cube)
+            if region.nearby.ok.sum() < len(self._cube.ranges) + 3:
+                return
+            step = None if self._is_noisy else quadratic_step(region, self._cube)
+            if self._is_noisy or not _is_exhausted(region, step, least_gain):
+                self.region, self.step = region, step
+                return
+            self.is_at_best = False
+            if len(self._exhausted) >= _MAX_EXHAUSTED:
+                return
+            self._exhausted.append((region.centre, region.loss))
+
+    def _best_open(self, data: TrainingData, order: Indices, least_gain: float) -> int | None:
+        if not self._exhausted:
+            return int(order[0])
+        centres, losses = map(np.array, zip(*self._exhausted, strict=True))
+        squares = self._cube.squared_distances(data.x[order], centres)
+        is_near = squares < _MIN_SEPARATION**2 * len(self._cube.ranges)
+        is_lower = data.y[order, None] < losses - 100 * least_gain
+        is_better = data.feasible[order, None] & is_lower
+        places = np.flatnonzero(~(is_near & ~is_better).any(axis=1))[:_MAX_CENTRES]
+        # A point with a better neighbour lies on a slope, which leads to a known minimum.
+        squares = self._cube.squared_distances(data.x[order[places]], data.x[order])
+        count = min(len(order) - 1, len(self._cube.ranges) + 2)
+        best_near = np.argpartition(squares, count, axis=1)[:, : count + 1].min(axis=1)
+        return next(map(int, order[places[best_near >= places]]), None)
+
+
+def _is_exhausted(region: TrustRegion, step: Step | None, least_gain: float) -> bool:
+    best = np.sort(region.nearby.y[region.nearby.feasible])[:3]
+    is_solved = step is not None and step.error < 0.01 and abs(step.gain) <= least_gain
+    is_flat = len(best) == 3 and (is_solved or float(np.ptp(best)) <= least_gain)
+    return region.width < _MIN_WIDTH or is_flat
+
+
+class LocalKriging:
+    """To its parts, the trust region is the unit cube of a space of their own."""
+
+    def __init__(self, cube: UnitCube, rng: np.random.Generator, is_noisy: bool) -> None:
+        self._cube = cube
+        self._rng = rng
+        space = sc.Space({str(axis): sc.Real(0, 1) for axis in cube.ranges})
+        self._searcher = GradientSearch().attach(space, rng)
+        self._surrogates = SurrogateSet(Kriging(), space, rng, is_noisy)
+        self._infill = ExpectedImprovement()
+        self._fitted: TrustRegion | None = None
+
+    def candidates(self, region: TrustRegion, running: Array) -> Array:
+        if region is not self._fitted:
+            self._surrogates.fit(replace(region.nearby, x=region.nearby.x / _SPAN + 0.5))
+            self._fitted = region
+        ranges, dimension = self._cube.ranges, len(self._cube.ranges)
+        running = _boxed(region, running[region.shares_choices(running)])
+        score = self._surrogates.score(self._infill, running)
+        corner = region.to_global(np.full((1, dimension), -_SPAN / 2))[0, ranges]
+        bounds = BoundsPenalty(corner, region.matrix * _SPAN)
+        spreads = self._rng.lognormal(-1, 1, (_STARTS, 1)) / dimension**0.5
+        offsets = spreads * self._rng.standard_normal((_STARTS, dimension))
+        starts = region.to_global(offsets).clip(0, 1)
+        box = np.zeros(dimension), np.ones(dimension)
+        found = self._searcher.search(ScoreSum([score, bounds]), _boxed(region, starts), *box)
+        return self._cube.snap(region.to_global((found[:30] - 0.5) * _SPAN))
+
+
+def _boxed(region: TrustRegion, x: Array) -> Array:
+    return region.to_local(x) / _SPAN + 0.5

@@ -1,0 +1,134 @@
+"""The search behind `auto`: several kinds of proposal, which take turns.
+
+No one of them is enough. A global model finds the basin but is too coarse at its bottom, a local
+one descends but never leaves, a quadratic is exact only where the function is one, and on a
+rugged function all three miss what a move along one axis finds.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+import simcouple as sc
+from simcouple.toolkit import Array, Params
+from simcouple_plugins.acquisition.criteria import ExpectedImprovement, LowerConfidenceBound
+from simcouple_plugins.acquisition.maximizers import GradientSearch
+from simcouple_plugins.bayesian.base import BayesianOptimizer
+from simcouple_plugins.bayesian.initial_design import MANY_CHOICES, initial_size, uniform_designs
+from simcouple_plugins.bayesian.local_search import LocalKriging, RegionTracker
+from simcouple_plugins.bayesian.surrogate_set import SurrogateSet
+from simcouple_plugins.surrogates.kriging import Kriging
+from simcouple_plugins.unit_cube import count_ranges
+
+_ALL_POINTS, _GLOBAL_POINTS = 5000, 200
+_MAX_LOCAL_RANGES = 40
+_CHOICES_AT_ONCE = 3
+_STARTS = 150
+_FINAL_PHASE = 0.85
+
+
+def describe(problem: sc.Problem) -> str:
+    local = "a trust region" if problem.stochastic else "a trust region and quadratic steps"
+    steps = local if _has_local_search(problem.space) else "a few changes at a time"
+    limits = ", and a surrogate of each constraint" * bool(problem.limits)
+    return f"{initial_size(problem)} spread points, then Kriging, with {steps}{limits}"
+
+
+def _has_local_search(space: sc.Space) -> bool:
+    """Among many choices, too few runs share all of them to show a basin."""
+    ranges = count_ranges(space)
+    return 0 < ranges <= _MAX_LOCAL_RANGES and space.dimension - ranges < MANY_CHOICES
+
+
+class Portfolio(BayesianOptimizer):
+    def start(self) -> None:
+        self.begin(self.space, initial_size(self.problem), uniform_designs(self.space))
+        is_noisy = self.problem.stochastic
+        self._surrogates = SurrogateSet(Kriging(), self.space, self.rng, is_noisy)
+        # A few changes to starts near the best designs act as a trust region for the choices.
+        self._searcher = GradientSearch(moves=_CHOICES_AT_ONCE).attach(self.space, self.rng)
+        self._tracker = RegionTracker(self.cube, is_noisy)
+        self._local = LocalKriging(self.cube, self.rng, is_noisy)
+        self._ei, self._lcb = ExpectedImprovement(), LowerConfidenceBound(deviations=0.1)
+        self._seen = self._fitted = self._turn = 0
+
+    def propose(self) -> Params | None:
+        if self.is_outdated(self._seen):
+            self._update()
+        kinds = self._kinds()
+        self._turn += 1
+        return self.first_new(kinds[self._turn % len(kinds)]()) or self.first_new(self._explore())
+
+    def _kinds(self) -> list[Callable[[], Array]]:
+        step, descend, probe = self._step, self._descend, self._probe
+        explore, exploit = self._explore, self._exploit
+        if len(self.cube.choices) >= MANY_CHOICES:
+            return [explore]
+        if self.history.count >= _FINAL_PHASE * self.problem.evaluations:
+            return [step, descend, descend, descend, exploit]
+        if self.collector.count < 2 * self.design_size:
+            return [explore, step, probe, descend, explore]
+        return [step, descend, explore, descend, probe, step, descend, explore, exploit, probe]
+
+    def _update(self) -> None:
+        self._seen = self.collector.count
+        self._data = data = self.collector.data().aggregated().at_most(_ALL_POINTS)
+        if self.problem.stochastic:  # The best single trial is usually just the luckiest.
+            data = self._global().smoothed(data)
+        ranked = data.ranked()
+        order = ranked[data.ok[ranked]]
+        self._leaders = data.x[order[:5]]
+        if _has_local_search(self.space):
+            typical = np.median(self._data.y[data.ok][: 2 * self.design_size])
+            self._tracker.update(self._data, order, float(typical))
+
+    def _global(self) -> SurrogateSet:
+        if self._fitted != self._seen:
+            self._surrogates.fit(self._data.at_most(_GLOBAL_POINTS))
+            self._fitted = self._seen
+        return self._surrogates
+
+    def _safe(self, x: Array) -> Array:
+        return x if self._data.ok.all() else self._global().feasibility.safe(x)
+
+    def _step(self) -> Array:
+        """To the minimum of the basin's quadratic, once."""
+        step, self._tracker.step = self._tracker.step, None
+        if step is None:
+            return self._descend()
+        position = self._safe(self.cube.snap(step.position[None]))
+        return position if self.first_new(position) else self._descend()
+
+    def _descend(self) -> Array:
+        """The highest expected improvement within the basin's trust region."""
+        if (region := self._tracker.region) is None:
+            return self._exploit() if self._turn % 2 else self._explore()
+        return self._local.candidates(region, self.running())
+
+    def _explore(self) -> Array:
+        """The highest expected improvement anywhere."""
+        return self._search(self._ei)
+
+    def _exploit(self) -> Array:
+        """The global model's minimum, which sees through ripples and noise."""
+        # Once the best region has converged, the surrogate's minimum would teach nothing new.
+        if not self._tracker.is_at_best:
+            return self._safe(self.unvisited())
+        return self._search(self._lcb if self._data.feasible.all() else self._ei)
+
+    def _probe(self) -> Array:
+        """The best point with one parameter changed, by more than a local step would."""
+        x, axis = np.tile(self._leaders[0], (30, 1)), self.rng.integers(self.cube.dimension)
+        x[:, axis] += self.rng.choice([-1, 1], len(x)) * self.rng.uniform(0.04, 0.3, len(x))
+        if self.cube.is_choice[axis]:
+            x[:, axis] = self.rng.random(len(x))
+        x = self.cube.snap(x)
+        return x[np.argsort(-self._global().score(self._ei, self.running())(x))]
+
+    def _search(self, infill: sc.Infill) -> Array:
+        score = self.within_rules(self._global().score(infill, self.running()))
+        dimension, leaders = self.cube.dimension, self._leaders
+        parents = leaders[self.rng.integers(len(leaders), size=_STARTS) // 2]
+        near = self.cube.mutants(parents, 0.08, self.rng)
+        starts = np.vstack([self.rng.random((_STARTS, dimension)), near])
+        return self._searcher.search(score, starts, np.zeros(dimension), np.ones(dimension))

@@ -1,0 +1,125 @@
+"""Newton-like steps: the minimum of a quadratic fitted to a basin."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import minimize
+
+from simcouple.toolkit import Array
+from simcouple_plugins.bayesian.trust_region import TrustRegion
+from simcouple_plugins.unit_cube import UnitCube
+
+_TRUSTED_ERROR = 0.1
+
+
+class Quadratics(NamedTuple):
+    """Several at once, in the last axis. `errors` are their leave-one-out errors."""
+
+    constant: Array
+    slope: Array
+    curvature: Array
+    errors: Array
+
+    def at(self, x: Array) -> Array:
+        return np.asarray(self.constant + x @ (self.slope + x @ self.curvature / 2))
+
+    def gradients(self, x: Array) -> Array:
+        return np.asarray(self.slope + x @ self.curvature).T
+
+
+def fit_quadratics(x: Array, y: Array, weights: Array, separable: bool) -> Quadratics:
+    """By weighted least squares. What the points leave open gets the least curvature."""
+    dimension = x.shape[1]
+    rows, columns = (np.arange(dimension),) * 2 if separable else np.triu_indices(dimension)
+    features = np.hstack([np.ones((len(x), 1)), x, x[:, rows] * x[:, columns]])
+    freedom = np.concatenate([np.full(dimension + 1, 100.0), np.where(rows == columns, 1, 0.7)])
+    weighted = features * freedom * weights[:, None]
+    left, singular, right = np.linalg.svd(weighted, full_matrices=False)
+    kept = singular**2 / (singular**2 + (1e-9 * singular[0]) ** 2)
+    targets = y * weights[:, None]
+    projected = (left.T @ targets) * kept[:, None]
+    terms = freedom[:, None] * (right.T @ (projected / (singular[:, None] + 1e-300)))
+    missed = (targets - left @ projected) / np.maximum(1 - left**2 @ kept, 1e-12)[:, None]
+    curvature = np.zeros((dimension, dimension, y.shape[1]))
+    curvature[rows, columns] = terms[dimension + 1 :]
+    curvature += curvature.transpose(1, 0, 2)
+    errors = np.sqrt(np.square(missed).sum(axis=0) / np.square(targets).sum(axis=0).clip(1e-300))
+    return Quadratics(terms[0], terms[1 : dimension + 1], curvature, errors)
+
+
+class Step(NamedTuple):
+    """Where a quadratic leads, the `gain` that it promises, and its relative `error`."""
+
+    position: Array
+    gain: float
+    error: float
+
+
+class _Fit(NamedTuple):
+    """Of the loss and each bound, in units of `scale`, at the offsets `frame @ x` up to `reach`."""
+
+    quadratics: Quadratics
+    frame: Array
+    scale: float
+    reach: float
+
+
+def quadratic_step(region: TrustRegion, cube: UnitCube) -> Step | None:
+    """From whichever of a few quadratics best predicts the points that it leaves out."""
+    count, dimension = int(region.nearby.ok.sum()), len(cube.ranges)
+    if count < 2 * dimension + 3:
+        return None
+    terms = (dimension + 1) * (dimension + 2) // 2
+    fits = [_fit(region, size, separable=True) for size in {min(count, 3 * dimension + 3), count}]
+    if count >= terms + 2:
+        sizes = {min(count, size) for size in (int(1.2 * terms) + 2, 2 * terms, count)}
+        fits += (_fit(region, size, separable=False) for size in sizes)
+    fit = min(fits, key=lambda fit: fit.quadratics.errors[0])
+    if not fit.quadratics.errors[0] < _TRUSTED_ERROR:
+        return None
+    x = _constrained_minimum(fit, region.centre[cube.ranges])
+    position = region.centre.copy()
+    position[cube.ranges] += fit.frame @ x
+    gain = fit.scale * (fit.quadratics.constant[0] - fit.quadratics.at(x)[0])
+    return Step(position, float(gain), float(fit.quadratics.errors[0]))
+
+
+def _fit(region: TrustRegion, size: int, separable: bool) -> _Fit:
+    runs = region.nearby[np.flatnonzero(region.nearby.ok)[:size]]
+    x, frame = runs.x, region.matrix
+    if separable:  # A function is separable along the parameters' own axes, not the region's.
+        offsets = x @ frame.T
+        widths = np.abs(offsets).mean(axis=0) + 1e-30
+        x, frame = offsets / widths, np.diag(widths)
+    distances = np.linalg.norm(x, axis=1)
+    unit = np.median(distances) or 1.0
+    y = np.column_stack([runs.y - region.loss, runs.excess])
+    scales = np.abs(y).mean(axis=0) + 1e-300
+    quadratics = fit_quadratics(x / unit, y / scales, 1 / (1 + (distances / unit) ** 2), separable)
+    return _Fit(quadratics, frame * unit, scales[0], distances.max() / unit)
+
+
+def _constrained_minimum(fit: _Fit, centre: Array) -> Array:
+    """Within the bounds, a margin inside the constraints, and as far as the model is trusted."""
+    quadratics = fit.quadratics
+    radius = min(10 * fit.reach, 0.5 / max(quadratics.errors[0], 1e-6) ** 0.5)
+    margins = np.minimum(0.3 * quadratics.errors[1:], 0.1) + 1e-9
+    widths = np.linalg.norm(fit.frame, axis=1) + 1e-150
+    bounds = fit.frame / widths[:, None]
+
+    def room(x: Array) -> Array:
+        inside = [centre / widths + bounds @ x, (1 - centre) / widths - bounds @ x]
+        return np.concatenate([[radius**2 - x @ x], *inside, -quadratics.at(x)[1:] - margins])
+
+    def room_gradients(x: Array) -> Array:
+        return np.vstack([-2 * x, bounds, -bounds, -quadratics.gradients(x)[1:]])
+
+    found = minimize(  # type: ignore[call-overload]
+        lambda x: (1e3 * quadratics.at(x)[0], 1e3 * quadratics.gradients(x)[0]),
+        np.zeros(len(centre)),
+        jac=True,
+        method="SLSQP",
+        constraints={"type": "ineq", "fun": room, "jac": room_gradients},
+        options={"maxiter": 80, "ftol": 1e-12},
+    )
+    return np.asarray(np.nan_to_num(found.x))

@@ -1,0 +1,60 @@
+"""The surroundings of one good point, in coordinates that follow its valley."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simcouple.toolkit import Array
+from simcouple_plugins.bayesian.training_data import TrainingData
+from simcouple_plugins.unit_cube import UnitCube
+
+_MAX_NEARBY = 150
+
+
+class TrustRegion:
+    """Only the ranges vary here, and its good points lie within about 1 of its centre.
+
+    They give it its shape, as they do in CMA-ES: it grows along a descent and shrinks around a
+    minimum. `matrix` turns its coordinates into offsets along the ranges. `nearby` has the closest
+    runs with the centre's choices, in its coordinates.
+    """
+
+    def __init__(self, data: TrainingData, centre: int, cube: UnitCube) -> None:
+        self.centre = data.x[centre]
+        self.loss = float(data.y[centre])
+        self._cube = cube
+        alike = data[self.shares_choices(data.x)]
+        variances, self._axes = np.linalg.eigh(self._shape(alike))
+        dimension = len(variances)
+        self._lengths = np.sqrt(dimension * np.maximum(variances, max(1e-8 * variances[-1], 1e-26)))
+        self.matrix: Array = self._axes * self._lengths
+        self.width = float(self._lengths[-1])
+        own = self.to_local(alike.x)
+        terms = (dimension + 1) * (dimension + 2) // 2  # Those of a full quadratic.
+        size = min(_MAX_NEARBY, max(8 * dimension + 10, terms * 3 // 2))
+        rows = np.argsort(np.square(own).sum(axis=1), kind="stable")[:size]
+        self.nearby = replace(alike, x=own)[rows]
+
+    def shares_choices(self, x: Array) -> NDArray[np.bool_]:
+        choices = self._cube.choices
+        return np.asarray((np.abs(x[:, choices] - self.centre[choices]) < 1e-9).all(axis=1))
+
+    def to_local(self, x: Array) -> Array:
+        return np.asarray((x - self.centre)[:, self._cube.ranges] @ self._axes / self._lengths)
+
+    def to_global(self, own: Array) -> Array:
+        x = np.tile(self.centre, (len(own), 1))
+        x[:, self._cube.ranges] += own @ self.matrix.T
+        return x
+
+    def _shape(self, alike: TrainingData) -> Array:
+        """The covariance of the best close points around the centre, weighted by their rank."""
+        ranges, levels = self._cube.ranges.tolist(), self._cube.levels
+        offsets = (alike.x - self.centre)[:, ranges]
+        close = np.argsort(np.square(offsets).sum(axis=1), kind="stable")[: 9 * len(ranges) + 6]
+        leaders = offsets[close[alike[close].ranked()[: 3 * len(ranges) + 3]]]
+        weights = np.log((len(leaders) + 0.5) / np.arange(1, len(leaders) + 1))
+        shape = (leaders.T * weights) @ leaders / weights.sum()
+        steps = np.array([np.diff(levels[axis]).min() if axis in levels else 0 for axis in ranges])
+        return np.asarray(shape + np.diag(0.01 * shape.diagonal() + steps**2 / 4))

@@ -1,0 +1,78 @@
+"""The cluster's workers, and which of them has room."""
+
+import asyncio
+import heapq
+from collections.abc import AsyncIterator, Mapping
+from contextlib import asynccontextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+
+@dataclass(eq=False)
+class Node:
+    """A Dask worker. `stocked` has the sending of each model to it."""
+
+    address: str
+    threads: int
+    running: int = 0
+    is_reserved: bool = False
+    excluded: str | None = None
+    gone: asyncio.Future[Any] = field(default_factory=asyncio.Future)
+    installs: dict[str, asyncio.Task[object]] = field(default_factory=dict)
+
+
+class WorkerPool:
+    """`nodes` is replaced, never changed, so that any thread may read `slots`."""
+
+    def __init__(self, cores: int) -> None:
+        self.nodes: dict[str, Node] = {}
+        self._cores = cores
+        self._waiting: list[tuple[asyncio.Future[Node], bool]] = []
+        self._free_slots: list[int] = []
+        self._slots_made = 0
+
+    @property
+    def slots(self) -> int:
+        return sum(map(self._capacity, self.nodes.values()))
+
+    def update(self, threads: Mapping[str, int]) -> None:
+        for address in self.nodes.keys() - threads.keys():
+            self.nodes[address].gone.set_result(None)
+        known = {address: node for address, node in self.nodes.items() if address in threads}
+        self.nodes = known | {a: Node(a, n) for a, n in threads.items() if a not in known}
+        self._assign()
+
+    @asynccontextmanager
+    async def slot(self, alone: bool) -> AsyncIterator[tuple[Node, int]]:
+        """A worker with room, or with nothing else to do, and a number for the timeline."""
+        turn: asyncio.Future[Node] = asyncio.Future()
+        self._waiting.insert(0 if alone else len(self._waiting), (turn, alone))
+        self._assign()
+        node = await turn
+        if not self._free_slots:
+            self._free_slots, self._slots_made = [self._slots_made], self._slots_made + 1
+        number = heapq.heappop(self._free_slots)
+        try:
+            yield node, number
+        finally:
+            heapq.heappush(self._free_slots, number)
+            node.running, node.is_reserved = node.running - 1, False
+            self._assign()
+
+    def _capacity(self, node: Node) -> int:
+        room = 1 if node.is_reserved else max(1, node.threads // self._cores)
+        return 0 if node.excluded else room
+
+    def _assign(self) -> None:
+        # Prefer the newest worker, which has the most wall time left.
+        available = [n for n in reversed(self.nodes.values()) if n.running < self._capacity(n)]
+        waiting, self._waiting = self._waiting, []
+        for turn, alone in (entry for entry in waiting if not entry[0].done()):
+            node = min(available, key=lambda node: node.running, default=None)
+            if node and not (alone and node.running):
+                node.running, node.is_reserved = node.running + 1, alone
+                turn.set_result(node)
+            else:
+                self._waiting.append((turn, alone))
+            if node and (alone or node.running >= self._capacity(node)):
+                available.remove(node)  # A job that must run alone waits for this worker to empty.

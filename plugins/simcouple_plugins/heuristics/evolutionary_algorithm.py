@@ -1,0 +1,113 @@
+"""A steady-state evolutionary algorithm for mixed spaces."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+from pydantic import Field
+
+import simcouple as sc
+from simcouple.toolkit import Array, Params
+from simcouple_plugins.fitness import best_first
+from simcouple_plugins.samplers.latin_hypercube import maximin_hypercube
+
+_FIRST_STEP, _SMALLEST_STEP, _LARGEST_STEP = 0.15, 1e-9, 0.4
+_GROW, _SHRINK = 1.5, 0.9
+_TRIES = 30
+
+
+@dataclass(frozen=True)
+class _Individual:
+    trial: sc.Trial
+    position: Array
+
+
+class EvolutionaryAlgorithm(sc.Optimizer):
+    """An evolutionary algorithm for any mix of parameters, constraints and objectives.
+
+    It begins with a Latin hypercube. Each child then mixes two good parents and is mutated:
+    numbers by a step that grows on success and shrinks on failure, choices by drawing another.
+    There are no generations, so no worker waits for one to end.
+    """
+
+    __key_name__ = "simcouple_plugins.Evolution"
+
+    class Options(sc.Optimizer.Options):
+        population: int | None = Field(None, ge=2, le=10_000)
+        """How many points survive. Default: from the dimension, the workers and the budget."""
+        mutation_rate: float | None = Field(None, gt=0, le=1)
+        """The chance that a parameter mutates; at least one does. Default: 1 / dimension."""
+
+    options: Options
+
+    def start(self) -> None:
+        free = list(self.space.free.values())
+        self._size = self.options.population or self._default_size()
+        self._rate = self.options.mutation_rate or 1 / max(1, len(free))
+        self._unordered = np.array([isinstance(p, sc.Choice) for p in free], dtype=bool)
+        self._counts = np.array([min(p.count or math.inf, 1e18) for p in free], dtype=float)
+        self._initial_design = iter(maximin_hypercube(self._size, len(free), self.rng))
+        self._population: list[_Individual] = []
+        self._step = _FIRST_STEP
+
+    def skip_initial_design(self) -> None:
+        """For an optimizer around it, which has made the first points."""
+        self._initial_design = iter(())
+
+    def ask(self, n: int) -> Iterator[Params]:
+        return islice(iter(self._next, None), n)
+
+    def tell(self, trial: sc.Trial) -> None:
+        if not trial.is_comparable or trial.role != "search":
+            return
+        member = _Individual(trial, np.array(self.space.to_unit(trial.params)))
+        members = [*self._population, member]
+        order = best_first([m.trial for m in members])
+        self._population = [members[index] for index in order[: self._size]]
+        if len(members) > self._size and trial.number >= 0:
+            is_success = order.index(self._size) < max(1, self._size // 3)
+            self._step = min(self._step * (_GROW if is_success else _SHRINK), _LARGEST_STEP)
+            if self._step < _SMALLEST_STEP:
+                self._step = _FIRST_STEP
+
+    def _default_size(self) -> int:
+        per_objective = 4 + round(3 * math.log(self.space.dimension + 1))
+        wanted = per_objective * max(1, len(self.problem.objectives)) ** 2
+        return max(2, min(max(wanted, self.problem.batch), self.problem.evaluations // 4, 200))
+
+    def _next(self) -> Params | None:
+        initial = next(filter(self.is_new, map(self.space.from_unit, self._initial_design)), None)
+        return initial or self._child() or self.random_point()
+
+    def _child(self) -> Params | None:
+        if len(self._population) < 2:
+            return None
+        for attempt in range(_TRIES):
+            # Near convergence most children are already known, so each try steps further.
+            position = self._mutate(self._recombine(), self._step * 1.3**attempt)
+            if self.is_new(params := self.space.from_unit(position.clip(0, 1))):
+                return params
+        return None
+
+    def _recombine(self) -> Array:
+        """Two parents, each the better of two at random: a point on their line, or a mix."""
+        ranks = np.sort(self.rng.integers(len(self._population), size=(2, 2)).min(axis=1))
+        better, worse = (self._population[rank].position for rank in ranks)
+        mixed = np.where(self.rng.random(len(better)) < 0.5, better, worse)
+        if self.rng.random() < 0.5:
+            return mixed
+        along = better + self.rng.uniform(-0.7, 0.7) * (worse - better)
+        return np.where(self._unordered, mixed, along)
+
+    def _mutate(self, position: Array, step: float) -> Array:
+        size = len(position)
+        mutates = self.rng.random(size) < self._rate
+        mutates[self.rng.integers(size)] = True
+        # A log-normal scale allows a rare long jump. The lower limit reaches the next level.
+        scale = np.maximum(min(step * self.rng.lognormal(), 1.0), 0.7 / self._counts)
+        moved = position + scale * self.rng.standard_normal(size)
+        counts = np.where(self._unordered, self._counts, 2)
+        other_choice = (position + self.rng.integers(1, counts) / counts) % 1
+        return np.where(mutates, np.where(self._unordered, other_choice, moved), position)

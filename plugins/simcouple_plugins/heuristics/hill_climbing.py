@@ -1,0 +1,143 @@
+"""Hill climbing on the parameters' steps."""
+
+import itertools
+from collections.abc import Hashable, Iterator
+from typing import Any, Literal
+
+from pydantic import Field
+
+import simcouple as sc
+from simcouple.toolkit import Params, point_key
+from simcouple_plugins.fitness import require_one_objective, sort_key
+
+_Move = tuple[str, int]
+"""A parameter, and a number of steps along it or through its choices."""
+
+_MAX_REACH = 1000
+
+
+class HillClimbing(sc.Optimizer):
+    """Steps along one parameter while that helps, then tries the next.
+
+    After raising each it lowers each. Spare workers try the other neighbours, and points further
+    along the same lines. At a local optimum it starts again from a random point.
+    """
+
+    __key_name__ = "simcouple_plugins.HillClimbing"
+
+    class Options(sc.Optimizer.Options):
+        step: float = Field(0.05, gt=0, le=1)
+        """For a parameter without a step of its own: a share of its range."""
+        patience: int | None = Field(None, ge=1)
+        """A climb ends after this many neighbours in a row are no better. Default: all of them."""
+        directions: Literal["both", "up"] = "both"
+        """`up` only ever raises a parameter."""
+        restarts: int | None = Field(None, ge=0)
+        """How often it starts again. Default: until the budget is spent."""
+
+    options: Options
+
+    def start(self) -> None:
+        require_one_objective(self.problem)
+        free = self.space.free
+        counts = {n: p.count if isinstance(p, sc.Choice) else 2 for n, p in free.items()}
+        self._moves = [(name, steps) for name in free for steps in range(1, counts[name])]
+        if self.options.directions == "both":
+            self._moves += [(n, -1) for n, p in free.items() if not isinstance(p, sc.Choice)]
+        self._results: dict[Hashable, sc.Trial] = {}
+        self._here: Params | None = None
+        self._turn = 0
+        self._climbs = 0
+        self._began = 0
+
+    def tell(self, trial: sc.Trial) -> None:
+        self._results.setdefault(point_key(trial.params), trial)
+        if self._here is None and not self._climbs:
+            self._here = trial.params  # This is the user's starting design.
+        elif self._here is not None and trial.number >= self._began and self._is_better(trial):
+            self._move_to(trial.params)
+
+    def ask(self, n: int) -> Iterator[Params]:
+        return itertools.islice(iter(self._next, None), n)
+
+    def _next(self) -> Params | None:
+        if not self._climbs:
+            self._climbs = 1
+            self._here = self._here or next((t.params for t in self.history.running.values()), None)
+        elif self._here is not None and self._is_local_optimum():
+            self._here, self._climbs, self._began = None, self._climbs + 1, self.history.count
+        if self.options.restarts is not None and self._climbs > self.options.restarts + 1:
+            return None
+        if self._here is None:
+            self._here, self._turn = self._fresh_start(), 0
+            return self._here
+        for reach in range(1, _MAX_REACH):
+            ring = [point for point in self._neighbours(reach) if point is not None]
+            if new := next(filter(self.is_new, ring), None):
+                return new
+            if not ring:
+                break
+        return self.random_point()
+
+    def _fresh_start(self) -> Params | None:
+        if (params := self.random_point()) is None:
+            return None
+        tidied = self.space.from_unit(map(_tidy, self.space.to_unit(params)))
+        return tidied if self.is_new(tidied) else params
+
+    def _neighbours(self, reach: int) -> Iterator[Params | None]:
+        """In the order of trying, from the move that helped last. None is out of bounds."""
+        assert self._here is not None
+        moves = self._moves[self._turn :] + self._moves[: self._turn]
+        for name, steps in itertools.islice(moves, self.options.patience):
+            value = self._moved(name, steps, reach)
+            yield None if value is None else self._here | {name: value[0]}
+
+    def _moved(self, name: str, steps: int, reach: int) -> tuple[Any] | None:
+        assert self._here is not None
+        parameter, value = self.space[name], self._here[name]
+        if isinstance(parameter, sc.Choice):
+            index = (parameter.choices.index(value) + steps) % parameter.count
+            return (parameter.level(index),) if reach == 1 else None
+        assert isinstance(parameter, sc.Real | sc.Integer)
+        if parameter.step:
+            moved = parameter.nearest(value + steps * reach * parameter.step)
+            before = parameter.nearest(value + steps * (reach - 1) * parameter.step)
+        else:
+            moved, before = (
+                parameter.from_unit(_tidy(parameter.to_unit(value) + steps * n * self.options.step))
+                for n in (reach, reach - 1)
+            )
+        return None if moved == before else (moved,)
+
+    def _is_local_optimum(self) -> bool:
+        """Whether all neighbours are known, after following those that are known to be better."""
+        while self._here is not None and point_key(self._here) in self._results:
+            ring = [point for point in self._neighbours(1) if point and self.problem.allows(point)]
+            known = [self._results.get(point_key(point)) for point in ring]
+            better = next((trial for trial in known if trial and self._is_better(trial)), None)
+            if better is None:
+                return all(known)
+            self._move_to(better.params)
+        return False
+
+    def _is_better(self, trial: sc.Trial) -> bool:
+        assert self._here is not None
+        current = self._results.get(point_key(self._here))
+        return trial.ok and (current is None or sort_key(trial) < sort_key(current))
+
+    def _move_to(self, params: Params) -> None:
+        assert self._here is not None
+        changed = [name for name in self.space.free if params[name] != self._here[name]]
+        if len(changed) == 1:
+            [name] = changed
+            is_ordered = not isinstance(self.space[name], sc.Choice)
+            is_down = is_ordered and params[name] < self._here[name]
+            move: _Move = (name, -1 if is_down else 1)
+            self._turn = self._moves.index(move) if move in self._moves else self._turn
+        self._here = params
+
+
+def _tidy(position: float) -> float:
+    """So that a step forth and a step back arrive at the same point."""
+    return round(position, 12)

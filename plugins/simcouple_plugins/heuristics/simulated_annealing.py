@@ -1,0 +1,97 @@
+"""Simulated annealing."""
+
+import math
+from collections.abc import Iterator
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+import simcouple as sc
+from simcouple.toolkit import Params
+from simcouple_plugins.fitness import require_one_objective
+
+_MIN_TEMPERATURE = 1e-12
+_TRIES = 40
+
+
+class SimulatedAnnealing(sc.Optimizer):
+    """Moves all parameters at once, less far and less readily uphill as it cools.
+
+    Several workers draw from the current point, and each result is judged when it arrives.
+    """
+
+    __key_name__ = "simcouple_plugins.Annealing"
+
+    class Options(sc.Optimizer.Options):
+        cooling: Literal["fast", "boltzmann", "very-fast"] = "fast"
+        """The temperature after k points: T / k, T / ln k, or T exp(-c k^(1 / dimension))."""
+        temperature: float = Field(1.0, gt=0)
+        """At the start. At 1, a move can span a parameter's whole range."""
+        final_temperature: float | None = Field(None, gt=0)
+        """It ends below this. Default: it goes on until the budget is spent."""
+        cost_scale: float | None = Field(None, gt=0)
+        """A rise of this times the temperature is accepted with a chance of 1 / e. Default: the
+        mean of the rises so far."""
+
+    options: Options
+
+    def start(self) -> None:
+        require_one_objective(self.problem)
+        self._unordered = np.array([isinstance(p, sc.Choice) for p in self.space.free.values()])
+        self._current: sc.Trial | None = None
+        self._proposed = 0
+        self._rises = 0
+        self._mean_rise = 0.0
+
+    def ask(self, n: int) -> Iterator[Params]:
+        for _ in range(n):
+            temperature = self.temperature(self._proposed + 1)
+            if temperature < (self.options.final_temperature or 0):
+                return
+            if (params := self._neighbour(temperature) or self.random_point()) is None:
+                return
+            self._proposed += 1
+            yield params
+
+    def tell(self, trial: sc.Trial) -> None:
+        if trial.ok and (self._current is None or self._accepts(trial, self._current)):
+            self._current = trial
+
+    def temperature(self, k: int) -> float:
+        """For point number k, from 1."""
+        if self.options.cooling == "fast":
+            share = 1 / k
+        elif self.options.cooling == "boltzmann":
+            share = 1 / math.log(k - 1 + math.e)
+        else:  # With Ingber's constant, which cools by 1e-5 in 100 points.
+            share = 1e-5 ** (((k - 1) / 100) ** (1 / max(1, self.space.dimension)))
+        return self.options.temperature * share
+
+    def _accepts(self, trial: sc.Trial, current: sc.Trial) -> bool:
+        if trial.violation != current.violation:
+            return trial.violation < current.violation
+        if (rise := trial.loss - current.loss) <= 0:
+            return True
+        self._rises += 1
+        self._mean_rise += (rise - self._mean_rise) / self._rises
+        scale = self.options.cost_scale or self._mean_rise
+        return rise < self.rng.exponential() * scale * self.temperature(max(1, self._proposed))
+
+    def _neighbour(self, temperature: float) -> Params | None:
+        """Ingber's distribution: mostly within the temperature, with a tail across the range."""
+        if self._current is None or not self.space.dimension:
+            return None
+        here = np.array(self.space.to_unit(self._current.params))
+        for attempt in range(_TRIES):
+            # If the nearby designs are all known, later tries use a higher temperature.
+            heat = max(temperature, _MIN_TEMPERATURE) * 2.0 ** max(0, attempt - 10)
+            draws = self.rng.uniform(-1, 1, len(here))
+            moves = np.sign(draws) * heat * np.expm1(np.abs(draws) * math.log1p(1 / heat))
+            reflected = 1 - np.abs(1 - np.abs(here + moves))
+            is_redrawn = self.rng.random(len(here)) < max(heat, 1 / len(here))
+            redrawn = np.where(is_redrawn, self.rng.random(len(here)), here)
+            params = self.space.from_unit(np.where(self._unordered, redrawn, reflected))
+            if self.is_new(params):
+                return params
+        return None

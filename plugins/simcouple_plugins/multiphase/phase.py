@@ -1,0 +1,80 @@
+"""One phase of a multiphase search: an optimizer with a space and a history of its own."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+import simcouple as sc
+from simcouple.toolkit import Params
+
+_PATIENCE = 200
+
+
+@dataclass(eq=False)
+class Phase:
+    """It begins at `centre`, and may propose until the study has `end` trials."""
+
+    _optimizer: sc.Optimizer
+    _centre: Params | None
+    fidelity: dict[str, Any] | None
+    end: int
+    is_last: bool
+
+    def __post_init__(self) -> None:
+        self.space, self._history = self._optimizer.space, self._optimizer.history
+        self._had_nothing = False
+        self._expected: dict[int, list[sc.Trial]] = {}
+
+    @property
+    def is_stalled(self) -> bool:
+        """Whether its optimizer waits for results."""
+        return self._had_nothing and bool(self._history.running)
+
+    def is_over(self, count: int) -> bool:
+        return count >= self.end or (self._had_nothing and not self._history.running)
+
+    def proposals(self, n: int) -> Iterator[sc.Proposal]:
+        """Each is new to this phase. Pass it to `expect` before taking the next."""
+        self._had_nothing = False
+        if centre := self._centre:
+            self._centre = None
+            yield sc.Proposal(self.space.coerce(centre))
+            return
+        for _ in range(_PATIENCE):
+            proposed = used = 0
+            for given in self._optimizer.ask(n) or ():
+                proposed += 1
+                proposal = sc.Proposal.of(given)
+                proposal = replace(proposal, params=self.space.coerce(proposal.params))
+                if self._history.admits(proposal, self._optimizer.problem):
+                    used += 1
+                    yield proposal
+            if used:
+                return
+            if not proposed:
+                break
+        self._had_nothing = True
+
+    def expect(self, number: int, proposal: sc.Proposal) -> None:
+        """The study's trial of this number will answer the proposal."""
+        fidelity = dict(proposal.fidelity or {}) or None
+        trial = sc.Trial(self._history.count, dict(proposal.params), 0, proposal.role, fidelity)
+        self._history.begin(trial)
+        self._expected.setdefault(number, []).append(trial)
+
+    def tell(self, result: sc.Trial) -> None:
+        for own in self._expected.pop(result.number, ()):
+            self._tell(replace(result, number=own.number, role=own.role, fidelity=own.fidelity))
+            self._had_nothing = False
+
+    def recall(self, results: Iterable[sc.Trial]) -> None:
+        """Tell the optimizer those earlier results that lie in this phase's space."""
+        for result in (result for result in results if result.fidelity == self.fidelity):
+            with suppress(sc.InputError):
+                params, number = self.space.coerce(result.params), -1 - len(self._history.finished)
+                self._tell(replace(result, number=number, params=params, fidelity=None))
+
+    def _tell(self, trial: sc.Trial) -> None:
+        self._history.finish(trial)
+        self._optimizer.tell(trial)

@@ -1,0 +1,92 @@
+"""The replication strategies with a budget: the same for each point, or shared out by OCBA."""
+
+from collections import deque
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from simcouple_plugins.noise import ocba
+from simcouple_plugins.noise.replication_strategy import ReplicationStrategy
+from simcouple_plugins.noise.replication_table import Design, ReplicationTable
+from simcouple_plugins.noise.sample_means import SampleMeans, losses_of
+
+_MAX_DESIGNS = 100
+
+
+class FixedReplications(ReplicationStrategy):
+    """Runs each point of a noisy simulator the same number of times. The best mean wins."""
+
+    __key_name__ = "simcouple_plugins.FixedReplications"
+
+    class Options(ReplicationStrategy.Options):
+        replications: int = Field(5, ge=1, le=1_000_000)
+        """The runs of each new point."""
+
+    options: Options
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        self.first_replications = self.cost_per_design = self.options.replications
+
+    def winner(self, table: ReplicationTable) -> Design:
+        designs = table.usable()
+        enough = min(self.first_replications, max(design.attempts for design in designs))
+        contenders = _leading([design for design in designs if design.attempts >= enough])
+        return contenders[_best(contenders, SampleMeans(contenders, contenders[0].objective))]
+
+
+class Ocba(FixedReplications):
+    """Gives further runs to those points of a noisy simulator that are close and uncertain."""
+
+    __key_name__ = "simcouple_plugins.Ocba"
+
+    class Options(FixedReplications.Options):
+        replications: int = Field(2, ge=1, le=1_000_000)
+        """The first runs of each new point."""
+        allocation: int = Field(3, ge=0, le=1_000_000)
+        """The runs that are shared out among all points after each new one."""
+
+    options: Options
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        self.cost_per_design += self.options.allocation
+
+    def start(self) -> None:
+        super().start()
+        self._due = 0
+        self._planned: deque[Design] = deque()
+
+    def on_new_design(self, design: Design) -> None:
+        self._due += self.options.allocation
+
+    def next_replication(self) -> Design | None:
+        if not self._due:
+            return None
+        self._due -= 1
+        return self._allocated(self._due + 1)
+
+    def spare_replication(self) -> Design | None:
+        return self._allocated(max(3, self.problem.batch, self.history.count // 50))
+
+    def _allocated(self, runs: int) -> Design | None:
+        if not self._planned and (contenders := _leading(self.table.usable())):
+            sample = SampleMeans(contenders, contenders[0].objective)
+            losses, best = losses_of(self.problem, sample.means), _best(contenders, sample)
+            gaps = np.abs(losses - losses[best]) + self.options.indifference
+            wanted = ocba.shares(gaps, sample.variances, best)
+            counts = np.array([design.count for design in contenders])
+            self._planned += (contenders[index] for index in ocba.allocate(wanted, counts, runs))
+        return self._planned.popleft() if self._planned else None
+
+
+def _leading(designs: list[Design]) -> list[Design]:
+    """Without those that miss a constraint clearly, unless all do."""
+    ranked = sorted(designs, key=lambda design: design.sort_key)
+    return ([design for design in ranked if design.may_be_feasible] or ranked[:1])[:_MAX_DESIGNS]
+
+
+def _best(contenders: list[Design], sample: SampleMeans) -> int:
+    losses = losses_of(contenders[0].problem, sample.means)
+    return int(np.lexsort((losses, np.array([design.sort_key[0] for design in contenders])))[0])

@@ -1,0 +1,129 @@
+"""A study's runs, point by point."""
+
+import math
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass, field
+
+import simcouple as sc
+from simcouple.toolkit import Params, point_key
+
+_MAX_FAILURES = 3
+_ERROR_MULTIPLES = (-2, 0, 2)
+
+
+@dataclass(eq=False)
+class Design:
+    """`runs` are the successful ones, one for each seed. `pending` ones are running."""
+
+    params: Params
+    problem: sc.Problem
+    trials: dict[int, sc.Trial] = field(default_factory=dict)
+    failures: int = 0
+    pending: int = 0
+    _candidate: sc.Candidate | None = None
+
+    @property
+    def candidate(self) -> sc.Candidate:
+        if self._candidate is None or self._candidate.replications != len(self.trials):
+            self._candidate = sc.Candidate.of(list(self.trials.values()), self.problem)
+        return self._candidate
+
+    @property
+    def sort_key(self) -> tuple[float, float]:
+        """By its means: first how far it misses the constraints, then its loss."""
+        return self.candidate.violation, self.candidate.losses[0]
+
+    @property
+    def is_usable(self) -> bool:
+        """Whether it has a result, and does not mostly crash."""
+        return bool(self.trials) and self.failures <= max(_MAX_FAILURES - 1, len(self.trials))
+
+    @property
+    def has_only_failed(self) -> bool:
+        return bool(self.failures) and not self.trials
+
+    @property
+    def count(self) -> int:
+        return len(self.trials) + self.pending
+
+    @property
+    def attempts(self) -> int:
+        return self.count + self.failures
+
+    @property
+    def objective(self) -> str:
+        """The name of the output that counts."""
+        objectives = self.problem.objectives
+        return objectives[0].name if objectives else next(iter(self.candidate.outputs))
+
+    @property
+    def may_be_feasible(self) -> bool:
+        """Whether it meets each constraint, or comes within two standard errors of it."""
+        if self.candidate.feasible:
+            return True
+        means, errors = self.candidate.outputs, self.candidate.errors
+        for limit in self.problem.limits:
+            mean, error = means[limit.name], errors.get(limit.name, 0)
+            if all(limit.violation(mean + z * error) for z in _ERROR_MULTIPLES):
+                return False
+        return True
+
+
+class ReplicationTable:
+    def __init__(self, problem: sc.Problem, trials: Iterable[sc.Trial] = ()) -> None:
+        self.problem = problem
+        self._designs: dict[Hashable, Design] = {}
+        self._busy: list[Design] = []
+        self.unfinished: dict[Design, sc.Trial | None] = {}
+        """The designs that still wait for their first replications, in order.
+
+        Each maps to the inner optimizer's trial that proposed it, if there is one.
+        """
+        for trial in sorted(trials, key=lambda trial: trial.number):
+            self.add(trial)
+
+    def design(self, params: Params) -> Design:
+        if (key := point_key(params)) not in self._designs:
+            self._designs[key] = Design(params, self.problem)
+        return self._designs[key]
+
+    def add(self, trial: sc.Trial) -> None:
+        if trial.fidelity:
+            return
+        design = self.design(trial.params)
+        design.failures += not trial.ok
+        if trial.ok:
+            # The cache may repeat an earlier study's trial. Imported trials have no seed.
+            design.trials.setdefault(trial.seed or -1 - len(design.trials), trial)
+
+    def count_pending(self, running: Iterable[sc.Trial]) -> None:
+        for design in self._busy:
+            design.pending = 0
+        self._busy = [self.design(trial.params) for trial in running if not trial.fidelity]
+        for design in self._busy:
+            design.pending += 1
+
+    def next_owed(self, wanted: int, finish: Callable[[Design], None]) -> Design | None:
+        """Return the first unfinished design that has had fewer than `wanted` attempts.
+
+        On the way, each design with nothing left to wait for is passed to `finish` and leaves
+        `unfinished`. A design whose trials have all failed is owed nothing.
+        """
+        for design in list(self.unfinished):
+            if design.attempts < wanted and not design.has_only_failed:
+                return design
+            if not design.pending:
+                finish(design)
+                del self.unfinished[design]
+        return None
+
+    def next_retry(self) -> Design | None:
+        """In a space that is used up: a point whose few runs all crashed, perhaps by chance."""
+        if len(self._designs) < (self.problem.space.size or math.inf):
+            return None
+        idle = (design for design in self._designs.values() if not design.count)
+        return next((design for design in idle if 0 < design.failures < _MAX_FAILURES), None)
+
+    def usable(self) -> list[Design]:
+        """In the order in which they were met."""
+        return [design for design in self._designs.values() if design.is_usable]

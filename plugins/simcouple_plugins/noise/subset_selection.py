@@ -1,0 +1,53 @@
+"""Which points are worth modelling when the best is sought."""
+
+import numpy as np
+
+from simcouple_plugins.noise.replication_table import Design
+from simcouple_plugins.noise.sample_means import SampleMeans, resolution_of
+
+_SCREENING_DEVIATIONS = 8
+"""A point that lies so many deviations of one run behind the leader is not modelled."""
+
+
+def at_most(designs: list[Design], count: int) -> list[Design]:
+    """The most replicated, then the latest. Choosing by their results would pick the lucky."""
+    order = sorted(range(len(designs)), key=lambda n: (len(designs[n].trials), n), reverse=True)
+    return [designs[index] for index in sorted(order[:count])]
+
+
+def screen_designs(designs: list[Design]) -> list[Design]:
+    """Far worse points would only make the function seem wilder than it is near the best."""
+    ranked = sorted(designs, key=lambda design: design.sort_key)
+    leading = at_most(ranked[:50] + [p for p in ranked[50:] if len(p.trials) > 1], 100)
+    if (deviation := _deviation(leading, designs[0].objective, designs)) is None:
+        kept = set(ranked[: max(10, len(ranked) * 4 // 5)])
+        return [design for design in designs if design in kept]
+
+    def reach(design: Design, name: str, deviation: float) -> float:
+        return _SCREENING_DEVIATIONS * deviation + design.candidate.errors.get(name, 0)
+
+    limits = designs[0].problem.limits
+    spreads = [_deviation(leading, limit.name, designs) or 0.0 for limit in limits]
+
+    def is_feasible(design: Design, sure: bool) -> bool:
+        """Whether it is feasible for sure, or at least perhaps."""
+        for limit, spread in zip(limits, spreads, strict=True):
+            mean, room = design.candidate.outputs[limit.name], reach(design, limit.name, spread)
+            room = -2 * spread / len(design.trials) ** 0.5 if sure else room
+            low, high = limit.bounds
+            if not low - room <= mean <= high + room:
+                return False
+        return True
+
+    name = designs[0].objective
+    safe = (p.sort_key[1] + reach(p, name, deviation) for p in designs if is_feasible(p, sure=True))
+    cutoff = min(safe, default=np.inf)
+    screened = (p for p in designs if p.sort_key[1] - p.candidate.errors.get(name, 0) <= cutoff)
+    return [design for design in screened if is_feasible(design, sure=False)] or ranked[:1]
+
+
+def _deviation(designs: list[Design], name: str, all_designs: list[Design]) -> float | None:
+    """Of one run at a typical one of the points, if that is known."""
+    sample = SampleMeans(designs, name, resolution=resolution_of(all_designs, name))
+    variances = sample.covariance.diagonal() * [len(design.trials) for design in designs]
+    return float(np.sqrt(np.median(variances))) if sample.freedom else None

@@ -1,0 +1,120 @@
+"""The search behind `auto` for two to four objectives."""
+
+import moocore
+import numpy as np
+
+import simcouple as sc
+from simcouple.toolkit import Array, Params
+from simcouple_plugins.acquisition.maximizers import GradientSearch
+from simcouple_plugins.acquisition.terms import DistancePenalty, ScoreSum
+from simcouple_plugins.bayesian.base import BayesianOptimizer
+from simcouple_plugins.bayesian.initial_design import initial_size, uniform_designs
+from simcouple_plugins.bayesian.probability_of_feasibility import ConstraintSurrogates
+from simcouple_plugins.bayesian.surrogate_set import MAX_RUNNING
+from simcouple_plugins.bayesian.training_data import DataCollector, stable_priorities
+from simcouple_plugins.pareto.hypervolume_improvement import ExpectedHypervolumeImprovement
+from simcouple_plugins.surrogates.additive_kriging import AdditiveKriging
+from simcouple_plugins.surrogates.kriging import Kriging
+
+_MAX_POINTS = 250
+_LARGEST_FRONT = {2: 300, 3: 150, 4: 60}
+_STARTS = 120
+_MARGIN = 0.1
+_TURNS = ((1.0, 0.5), (0.3, 0.9), (0.1, 0.0))
+"""A factor on the models' deviations, since a front needs many good points and so less exploring;
+and the quantile of the first results that the reference lies beyond, or its ends would only creep.
+"""
+_FEASIBILITY_WEIGHT = 4
+"""The gain is largest just beyond a constraint, so the chance of keeping it counts more."""
+
+
+def describe(problem: sc.Problem) -> str:
+    limits = " and constraint" * bool(problem.limits)
+    surrogates = f"Kriging of each objective{limits}, and the expected gain in hypervolume"
+    return f"{initial_size(problem)} spread points, then {surrogates}"
+
+
+class EhviSearch(BayesianOptimizer):
+    def start(self) -> None:
+        self.begin(self.space, initial_size(self.problem), uniform_designs(self.space))
+        others = range(1, len(self.problem.objectives))
+        self._collectors = [self.collector]
+        self._collectors += (DataCollector(self.problem, self.space, index) for index in others)
+        additive = AdditiveKriging()
+        self._surrogates = [additive.attach(self.space, self.rng) for _ in self._collectors]
+        kriging = Kriging(nugget=self.problem.stochastic)
+        self._feasibility = ConstraintSurrogates(kriging, self.space, self.rng)
+        self._searcher = GradientSearch(moves=3).attach(self.space, self.rng)
+        self._seen = 0
+
+    def tell(self, trial: sc.Trial) -> None:
+        super().tell(trial)
+        for collector in self._collectors[1:]:
+            collector.add(trial)
+
+    def propose(self) -> Params | None:
+        if self.is_outdated(self._seen):
+            self._update()
+        score, dimension = self.within_rules(self._score()), self.cube.dimension
+        mothers, fathers = self._leaders[self.rng.integers(len(self._leaders), size=(2, _STARTS))]
+        share = np.where(self.cube.is_choice, self.rng.random(mothers.shape) < 0.5, 1.0)
+        share *= np.where(self.cube.is_choice, 1, self.rng.random((_STARTS, 1)))
+        starts = [
+            self.rng.random((_STARTS, dimension)),
+            self.cube.mutants(mothers, 0.08, self.rng),
+            mothers + share * (fathers - mothers),
+        ]
+        box = np.zeros(dimension), np.ones(dimension)
+        return self.first_new(self._searcher.search(score, np.vstack(starts), *box))
+
+    def _update(self) -> None:
+        self._seen = self.collector.count
+        each = [collector.data().aggregated() for collector in self._collectors]
+        data, losses = each[0], np.column_stack([own.y for own in each])
+        self._feasibility.fit(data.at_most(_MAX_POINTS))
+        ok, is_noisy = data.ok, self.problem.stochastic
+        good, losses = data[ok], losses[ok]
+        feasible = (self._feasibility.smoothed(good) if is_noisy else good).feasible
+        ranks = moocore.pareto_rank(losses) + len(losses) * ~feasible
+        # Fit to the best ranks, and to a sample of the rest that changes little over time.
+        priorities = stable_priorities(np.arange(len(ranks)))
+        chosen = np.lexsort((priorities, ranks))[: _MAX_POINTS * 3 // 4]
+        priorities[chosen] = -1
+        rows = np.sort(np.argsort(priorities)[:_MAX_POINTS])
+        low, span = losses.min(axis=0), np.ptp(losses, axis=0)
+        span[span == 0] = 1
+        values = (losses - low) / span
+        for axis, (surrogate, own) in enumerate(zip(self._surrogates, each, strict=True)):
+            noise = own.noise[ok][rows] / span[axis] ** 2
+            surrogate.fit(good.x[rows], values[rows, axis], noise if noise.any() else None)
+        if is_noisy:
+            values = self._predicted(good.x)
+        self._front, self._leaders = values[:0], good.x[good.ranked()[:5]]
+        if feasible.any():
+            on_front = np.flatnonzero(feasible)[moocore.is_nondominated(values[feasible])]
+            self._front, self._leaders = values[on_front], good.x[on_front]
+            room = np.maximum(np.ptp(self._front, axis=0), 0.05)
+            self._reference = self._front.max(axis=0) + _MARGIN * room
+            self._first = values[: self.design_size]
+
+    def _score(self) -> sc.Score:
+        running, terms = self.running()[-MAX_RUNNING:], self._feasibility.terms
+        if not len(self._front):
+            apart = [DistancePenalty(self.cube, running)] if len(running) else []
+            return ScoreSum([*terms, *apart])
+        surrogates, front = self._surrogates, self._front
+        if len(unknown := np.vstack([self._feasibility.crashes, running])):
+            surrogates = [surrogate.believing(unknown) for surrogate in surrogates]
+        if len(running):
+            expected = self._predicted(running[self._feasibility.is_likely(running)])
+            front = moocore.filter_dominated(np.vstack([front, expected]))
+        if len(front) > (most := _LARGEST_FRONT[len(surrogates)]):
+            front = front[self.rng.choice(len(front), most, replace=False)]
+        exploration, reach = _TURNS[self.history.count % len(_TURNS)]
+        reference = np.maximum(self._reference, np.quantile(self._first, reach, axis=0))
+        gain = ExpectedHypervolumeImprovement(surrogates, front, reference, exploration)
+        return ScoreSum([gain, *terms * _FEASIBILITY_WEIGHT])
+
+    def _predicted(self, x: Array) -> Array:
+        columns = [own.predict(x)[0] if len(x) else np.empty(0) for own in self._surrogates]
+        return np.column_stack(columns)
