@@ -14,6 +14,8 @@ DASK = [sys.executable, "-m", "dask"]
 
 
 class Cluster:
+    """A scheduler, to which a test adds workers. `close` kills them all."""
+
     def __init__(self, folder, *flags):
         self.folder, self.processes = folder, []
         folder.mkdir()
@@ -24,7 +26,7 @@ class Cluster:
         self.address = json.loads(self.file.read_text())["address"]
 
     def worker(self, *flags, threads=2, env=None, blind_to=None):
-        """One that is `blind_to` a folder sees an empty one in its place."""
+        """Start a worker. If it is `blind_to` a folder, it sees an empty one in its place."""
         words = [*DASK, "worker", self.address, *LOOPBACK, "--nthreads", str(threads), *flags]
         words += ["--local-directory", self.folder, *["--no-nanny"] * ("--nanny" not in flags)]
         if blind_to:

@@ -1,4 +1,7 @@
-"""The built-in optimizers, their parts, and the Dask executor."""
+"""The built-in optimizers, their replaceable parts, and the Dask executor.
+
+Each hook maps a plugin's name to its class, which is imported only when it is used.
+"""
 
 from pathlib import Path
 

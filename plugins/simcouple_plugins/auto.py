@@ -1,4 +1,4 @@
-"""The default optimizer."""
+"""The default optimizer, `auto`, and its choice of a search for each problem."""
 
 import logging
 from typing import Any
@@ -12,11 +12,16 @@ from simcouple_plugins.wrapper import Wrapper
 _log = logging.getLogger("simcouple")
 
 _MAX_OBJECTIVES, _MAX_PARAMETERS, _MAX_CHOICES = 4, 200, 2000
+"""Beyond these sizes, surrogates would take too long to fit and to search."""
 _LARGEST_BUDGET, _LARGEST_FOR_A_FRONT = 5000, 2000
+"""Larger budgets suggest quick runs, for which fitting a surrogate does not pay."""
 
 
 class AutoSearch(Wrapper):
-    """`sequel` is what the announcement of its choice ends with."""
+    """The search that `auto` uses: Bayesian optimization, or else an evolutionary algorithm.
+
+    It logs its choice in one sentence, which ends with `suffix`.
+    """
 
     warm_start = True
     suffix = _announced = ""
@@ -29,6 +34,7 @@ class AutoSearch(Wrapper):
         super().start()
 
     def _choose(self) -> tuple[sc.Optimizer, str]:
+        """Return the search for this problem, and the words that describe it."""
         problem, free = self.problem, self.space.free.values()
         choices = sum(p.count for p in free if isinstance(p, sc.Choice))
         objectives = len(problem.objectives)
@@ -52,13 +58,14 @@ class AutoSearch(Wrapper):
 
 
 class Auto(Wrapper):
-    """The default: surrogates where they pay, and for a noisy simulator a checked winner.
+    """The default: Bayesian optimization, and for a noisy simulator a confirmed winner.
 
-    It takes an evolutionary algorithm where a surrogate would think for too long: beyond 5,000
-    evaluations (2,000 for a Pareto front), four objectives, 200 parameters or 2,000 choices.
+    For a very large study it uses an evolutionary algorithm, because a surrogate would be too slow.
+    That means more than 5,000 evaluations (2,000 for a Pareto front), four objectives, 200
+    parameters or 2,000 choices.
 
-    With noise and one objective, the last quarter of the budget goes to the answer, as in
-    `identify`: replications tell the best point from its rivals, and fresh seeds give its figure.
+    With noise and one objective, the last quarter of the budget is spent as in `identify`:
+    replications select the best design, and trials on fresh seeds estimate its value.
     """
 
     __key_name__ = "simcouple_plugins.Auto"

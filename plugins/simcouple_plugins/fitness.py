@@ -1,4 +1,4 @@
-"""Ordering trials from best to worst, under constraints and several objectives."""
+"""The order of trials from best to worst, under constraints and several objectives."""
 
 from collections.abc import Sequence
 
@@ -9,7 +9,11 @@ from simcouple.toolkit import Array
 
 
 def best_first(trials: Sequence[sc.Trial]) -> list[int]:
-    """Indices of successful trials: by violation, then by dominance, then the less crowded."""
+    """Return the indices of successful trials, the best first.
+
+    The order is that of NSGA-II (Deb et al., 2002): by constraint violation, then by Pareto rank,
+    then by crowding distance.
+    """
     if len(trials[0].losses) == 1:
         return sorted(range(len(trials)), key=lambda i: sort_key(trials[i]))
     import moocore
@@ -36,7 +40,10 @@ def _crowding_distance(losses: Array) -> Array:
 
 
 def sort_key(trial: sc.Trial) -> tuple[float, float]:
-    """Orders trials of one objective: by violation, then by loss. Failures come last."""
+    """Return the key that sorts trials of one objective by violation, then by loss.
+
+    Failed trials come last.
+    """
     return trial.violation, trial.loss
 
 

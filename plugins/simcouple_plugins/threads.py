@@ -1,4 +1,4 @@
-"""Keeping an optimizer's linear algebra off the workers' cores."""
+"""A limit on the threads of an optimizer's linear algebra."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,6 +12,9 @@ _controller = cache(ThreadpoolController)
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """The matrices are small, and the cores are taken."""
+    """Run BLAS on one thread, and silence NumPy's floating-point warnings.
+
+    The matrices are small, and the simulations need the other cores.
+    """
     with _controller().limit(limits=1), np.errstate(all="ignore"):
         yield

@@ -1,4 +1,4 @@
-"""A space's unit cube, for many positions at once."""
+"""Vectorized operations on points in the unit cube that stands for a space."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -7,12 +7,18 @@ import simcouple as sc
 from simcouple.toolkit import Array
 
 _MAX_NEIGHBOURS = 400
+"""More neighbours than this are sampled, which trades thoroughness for time."""
 _MAX_LEVELS = 10_000
-"""With more steps than this a parameter is as good as continuous."""
+"""A numeric parameter with more steps than this is treated as continuous."""
 
 
 class UnitCube:
-    """`choices` and `ranges` are the indices of its unordered and its ordered axes."""
+    """The unit cube of a space, with one axis for each free parameter.
+
+    Arrays of points have the shape (points, dimension). `ranges` holds the indices of the numeric
+    axes, and `choices` those of the categorical ones. `levels` maps each discrete axis to the
+    coordinates of its values.
+    """
 
     def __init__(self, space: sc.Space) -> None:
         free = list(space.free.values())
@@ -26,10 +32,10 @@ class UnitCube:
         }
         self._sizes = np.array([len(self.levels[axis]) for axis in self.choices.tolist()], np.intp)
         self.owners = np.concatenate([self.ranges, np.repeat(self.choices, self._sizes)])
-        """The axis behind each column of `embed`."""
+        """The axis that each column of `embed` belongs to."""
 
     def embed(self, x: Array) -> Array:
-        """The ranges, then the choices one-hot, so that any two of them lie 1 apart."""
+        """Return the numeric axes, then the choices one-hot, scaled so that two lie 1 apart."""
         if not len(self.choices):
             return x
         hot = np.zeros((len(x), self._sizes.sum()))
@@ -38,7 +44,7 @@ class UnitCube:
         return np.hstack([x[:, self.ranges], hot])
 
     def snap(self, x: Array) -> Array:
-        """The nearest positions that are points of the space."""
+        """Return the nearest points that are designs of the space."""
         snapped = x.clip(0, 1)
         snapped[:, self.choices] = (self._chosen(x) + 0.5) / self._sizes
         for axis, levels in self.levels.items():
@@ -48,7 +54,7 @@ class UnitCube:
         return snapped
 
     def neighbours(self, position: Array, rng: np.random.Generator) -> Array:
-        """One step away, or with one other choice."""
+        """Return the points that differ from `position` by one step or one choice."""
         moves: list[tuple[int, float]] = []
         for axis, levels in self.levels.items():
             at = int(np.abs(levels - position[axis]).argmin())
@@ -62,7 +68,10 @@ class UnitCube:
         return points
 
     def mutants(self, parents: Array, step: float | Array, rng: np.random.Generator) -> Array:
-        """Each changed along a few axes or along all: by about `step`, or to any choice."""
+        """Return a mutant of each parent, changed along a random number of axes.
+
+        A numeric coordinate moves by about `step`, and a choice is drawn anew.
+        """
         count, dimension = parents.shape
         share = np.exp(rng.uniform(-np.log(dimension), 0, (count, 1)))
         rates = np.where(self.is_choice, np.minimum(share, 1.5 / dimension), share)
@@ -77,15 +86,17 @@ class UnitCube:
         return squared_distances(self.embed(x), self.embed(other))
 
     def _chosen(self, x: Array) -> NDArray[np.intp]:
+        """Return the index of the chosen value on each categorical axis."""
         return np.asarray((x[:, self.choices] * self._sizes).astype(int).clip(0, self._sizes - 1))
 
 
 def count_ranges(space: sc.Space) -> int:
+    """Return the number of free parameters that are numeric."""
     return sum(not isinstance(parameter, sc.Choice) for parameter in space.free.values())
 
 
 def squared_distances(x: Array, other: Array) -> Array:
-    """Of shape (len(x), len(other))."""
+    """Return all squared Euclidean distances, of shape (len(x), len(other))."""
     # Centring limits the rounding error between points that lie close together.
     centre = other[-1:] if len(other) else 0.0
     x, other = x - centre, other - centre

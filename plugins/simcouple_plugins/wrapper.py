@@ -1,4 +1,4 @@
-"""An optimizer around another."""
+"""The base class of optimizers that wrap another optimizer."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -8,7 +8,7 @@ from simcouple.toolkit import Params, build_plugin, under_key
 
 
 class Wrapper(sc.Optimizer):
-    """Passes everything on to `inner`, which shares its history."""
+    """An optimizer that passes every call on to `inner`, which shares its history."""
 
     inner: sc.Optimizer
 
@@ -30,18 +30,20 @@ class Wrapper(sc.Optimizer):
         return self.inner.verdict(trials)
 
     def pictures(self, problem: sc.Problem, trials: Sequence[sc.Trial]) -> Mapping[str, Any]:
-        """One that chooses its `inner` as it starts has none yet."""
+        """Return the inner optimizer's figures, or none if `start` has yet to choose it."""
         return self.inner.pictures(problem, trials) if hasattr(self, "inner") else {}
 
     def next_of_inner(self) -> sc.Proposal | None:
+        """Return one proposal of the inner optimizer, or None if it has none now."""
         return next(map(sc.Proposal.of, self.inner.ask(1) or ()), None)
 
     def search_only(self) -> sc.Optimizer:
-        """What to run inside a wrapper that replicates and picks the winner itself."""
+        """Return the optimizer to use inside a wrapper that replicates and picks the winner."""
         return self
 
 
 def build_inner(spec: object) -> sc.Optimizer:
+    """Build the optimizer that an `optimizer` option names, without its own selection phase."""
     with under_key("optimizer"):
         inner = build_plugin(sc.Optimizer, spec)
     return inner.search_only() if isinstance(inner, Wrapper) else inner

@@ -1,4 +1,4 @@
-"""Estimates from one long run, whose observations start biased and stay correlated."""
+"""Estimates from one long run, whose observations are biased at first and autocorrelated."""
 
 import math
 from typing import TYPE_CHECKING
@@ -15,10 +15,11 @@ _MSER_GROUP = 5
 
 
 def find_warm_up(values: "ArrayLike") -> int | None:
-    """How many leading observations to drop, by MSER-5. None if the run has not settled.
+    """Return the number of initial observations to drop, or None if the run has not settled.
 
-    The cut minimizes the squared standard error of what remains, over means of five. It is
-    sought in the first half; one that lands at the end of that says the run is too short.
+    This is MSER-5, the rule of White (1997) on means of five observations. The cut minimizes the
+    squared standard error of what remains. It is sought in the first half of the run, and a cut
+    near the end of that half means that the run is too short.
     """
     series = _checked(values, at_least=10 * _MSER_GROUP)
     groups = series[: len(series) // _MSER_GROUP * _MSER_GROUP].reshape(-1, _MSER_GROUP).mean(1)
@@ -31,9 +32,10 @@ def find_warm_up(values: "ArrayLike") -> int | None:
 
 
 def batch_means(values: "ArrayLike", batches: int = 32) -> Estimate:
-    """The mean, and its standard error from the means of equal consecutive batches.
+    """Return the mean, with a standard error from the means of equal consecutive batches.
 
-    The error is right if those are nearly independent, which `batch_correlation` tells.
+    The error is valid if the batches' means are nearly independent. Check that with
+    `batch_correlation`.
     """
     series = _checked(values, at_least=max(batches, 2))
     means = _batched(series, batches)
@@ -43,7 +45,7 @@ def batch_means(values: "ArrayLike", batches: int = 32) -> Estimate:
 
 
 def batch_correlation(values: "ArrayLike", batches: int = 32) -> float:
-    """The correlation of each batch's mean with the next one's; 0 if they are all equal."""
+    """Return the lag-1 autocorrelation of the batches' means, or 0 if they are all equal."""
     means = _batched(_checked(values, at_least=max(batches, 2)), batches)
     if np.ptp(means) == 0:
         return 0.0
@@ -52,7 +54,7 @@ def batch_correlation(values: "ArrayLike", batches: int = 32) -> float:
 
 
 def _batched(series: "NDArray[np.float64]", batches: int) -> "NDArray[np.float64]":
-    """What does not fill a batch is left out at the start."""
+    """Return the batches' means. Observations that do not fill a batch are dropped at the start."""
     if batches < 2:
         raise SimulationError(f"at least 2 batches are needed, not {batches}")
     return np.asarray(series[len(series) % batches :].reshape(batches, -1).mean(axis=1))

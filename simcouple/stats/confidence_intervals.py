@@ -1,4 +1,4 @@
-"""The 95% interval of a confirmed winner's mean."""
+"""The 95% confidence interval for the mean of a confirmed winner."""
 
 import math
 from collections.abc import Collection, Iterable
@@ -10,16 +10,16 @@ from simcouple.stats.replications import Replications, average
 
 _UPPER = 0.975
 _DOUBT = 0.2
-"""Stated errors are believed unless the runs' scatter would be rarer than this."""
+"""Stated errors are believed unless the probability of so large a scatter is below this."""
 
 
 def confidence_interval(
     fresh: Replications, whole: Replications, designs: Collection[Replications]
 ) -> tuple[float, float] | None:
-    """The 95% interval around the mean of a winner's `fresh` runs, or None if it has no error.
+    """Return the 95% interval for the mean of the `fresh` trials, or None if its error is unknown.
 
-    Being chosen flatters the mean of the `whole` of the winner's runs, but hardly their scatter.
-    The runs of all `designs` show the shape of the noise.
+    `whole` holds all of the winner's trials. Selection biases their mean but hardly their scatter,
+    so they help to estimate the variance. The trials of all `designs` show the shape of the noise.
     """
     mean, scatter, stated = average(*fresh)
     count = len(fresh.values)
@@ -45,7 +45,7 @@ def confidence_interval(
 
 
 def _binomial(mean: float, count: int, low: float, high: float) -> tuple[float, float]:
-    """For an output that takes two values, by Clopper and Pearson."""
+    """Return the interval of Clopper and Pearson (1934), for an output that takes two values."""
     hits = round(count * (mean - low) / (high - low))
     least = float(betaincinv(hits, count - hits + 1, 1 - _UPPER)) if hits else 0.0
     most = float(betaincinv(hits + 1, count - hits, _UPPER)) if hits < count else 1.0
@@ -53,7 +53,7 @@ def _binomial(mean: float, count: int, low: float, high: float) -> tuple[float, 
 
 
 def _skewness(designs: Iterable[Replications]) -> float:
-    """Of one run, shrunk towards 0 by as much as chance alone could show."""
+    """Return the pooled skewness of one trial, shrunk towards 0 by its sampling error."""
     second = third = freedom = 0.0
     for values in (np.array(design.values) for design in designs if len(design.values) > 2):
         offsets, n = values - values.mean(), len(values)
@@ -67,8 +67,10 @@ def _skewness(designs: Iterable[Replications]) -> float:
 
 
 def _hall(quantile: float, skew: float) -> float:
-    """The quantile of a skewed mean's t statistic, by Hall, On the Removal of Skewness by
-    Transformation. Its cube root turns steeply for very few runs, so it is held to twice the plain.
+    """Return a quantile of the t statistic, corrected for skewness as in Hall (1992).
+
+    The correction's cube root is steep for very few trials, so the result is limited to twice the
+    uncorrected quantile.
     """
     if abs(skew) < 1e-6:
         return quantile

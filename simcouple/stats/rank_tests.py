@@ -1,4 +1,4 @@
-"""Rank statistics. A sample is one optimizer's losses, which may be infinite."""
+"""Rank statistics for comparing optimizers. A sample is one's losses, which may be infinite."""
 
 import itertools
 import math
@@ -15,7 +15,7 @@ _RESAMPLES = 2000
 
 
 def median_interval(sample: Sequence[float]) -> tuple[float, float]:
-    """The 95% percentile bootstrap interval. Its ends are medians that occurred."""
+    """Return the median's 95% percentile bootstrap interval. Its ends are resampled medians."""
     rng = np.random.default_rng(0)
     medians = [
         np.median(rng.choice(sample, (100, len(sample))), axis=1) for _ in range(_RESAMPLES // 100)
@@ -25,19 +25,19 @@ def median_interval(sample: Sequence[float]) -> tuple[float, float]:
 
 
 def mean_ranks(samples: Samples) -> list[float]:
-    """Each one's place among all on the same seed, averaged over the seeds."""
+    """Return each sample's rank among all on the same seed, averaged over the seeds."""
     return [float(rank) for rank in stats.rankdata(samples, axis=0).mean(axis=1)]
 
 
 def kruskal_wallis(samples: Samples) -> float:
-    """The p-value of all samples having one distribution."""
+    """Return the p-value of the Kruskal-Wallis test that all samples have one distribution."""
     ranks = _pooled_ranks(samples)
     is_testable = min(ranks.shape) > 1 and np.ptp(ranks) > 0
     return float(stats.kruskal(*ranks).pvalue) if is_testable else 1.0
 
 
 def conover(samples: Samples) -> NDArray[np.float64]:
-    """The p-values of all pairs, as a matrix, with Holm's correction."""
+    """Return the p-values of all pairs by Conover and Iman (1979), with Holm's correction."""
     ranks = _pooled_ranks(samples)
     groups, size = ranks.shape
     variance = 2 / size * ranks.var(axis=1, ddof=1).mean()
@@ -54,7 +54,11 @@ def conover(samples: Samples) -> NDArray[np.float64]:
 
 
 def significance_ranks(samples: Samples) -> list[int]:
-    """Rank 1 for those never significantly worse than another, then 2 among the rest, and so on."""
+    """Return a rank for each sample that only significant differences can lower.
+
+    Rank 1 goes to those that are not significantly worse than any other, rank 2 to such samples
+    among the rest, and so on.
+    """
     if kruskal_wallis(samples) >= ALPHA:
         return [1] * len(samples)
     means = _pooled_ranks(samples).mean(axis=1)

@@ -1,4 +1,4 @@
-"""The mean of a point's runs, each of which may state its standard error."""
+"""The mean of a design's replications, each of which may state its standard error."""
 
 import math
 import statistics
@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 _ALIKE = 2.0
-"""Errors within this factor of their median are taken to be one and the same."""
+"""Errors within this factor of their median are treated as equal."""
 
 
 class Average(NamedTuple):
-    """The mean's standard error by the runs' `scatter`, and by what they have `stated`."""
+    """A mean with two standard errors: from the values' `scatter`, and as `stated` with them."""
 
     mean: float
     scatter: float | None
@@ -18,21 +18,23 @@ class Average(NamedTuple):
 
     @property
     def error(self) -> float | None:
+        """The larger of the two standard errors, or None if neither is known."""
         return max((e for e in (self.scatter, self.stated) if e is not None), default=None)
 
 
 class Replications(NamedTuple):
-    """One output's `values` in the runs of a design, and the standard `errors` that they state."""
+    """One output's `values` in a design's replications, and the standard `errors` they state."""
 
     values: Sequence[float]
     errors: Sequence[float | None]
 
 
 def stated_variances(errors: Sequence[float | None]) -> list[float] | None:
-    """A variance for each run, or None if none has stated an error.
+    """Return a variance for each replication, or None if none has stated an error.
 
-    An error is an estimate too, and a queue that happens to be short also happens to vary little.
-    Weighing by such small differences would bias the mean, so they are evened out.
+    A stated error is itself an estimate, and is often correlated with the value: a queue that
+    happens to be short also varies little. Weighting by such small differences would bias the mean,
+    so similar errors are replaced by a common one.
     """
     if not (stated := [min(max(error, 1e-150), 1e150) for error in errors if error]):
         return None
@@ -44,10 +46,10 @@ def stated_variances(errors: Sequence[float | None]) -> list[float] | None:
 
 
 def replication_weights(values: Sequence[float], errors: Sequence[float | None]) -> list[float]:
-    """The weight of each run in its design's mean. Everything that averages runs uses these.
+    """Return the weight of each replication in its design's mean.
 
-    A run weighs by the precision that it states, but less so if the runs scatter by more than they
-    state. That is the random-effects model of DerSimonian and Laird (1986).
+    The weight is the stated precision, but the weights become more equal if the values scatter by
+    more than they state. This is the random-effects model of DerSimonian and Laird (1986).
     """
     if (variances := stated_variances(errors)) is None:
         return [1.0] * len(values)
@@ -59,7 +61,7 @@ def replication_weights(values: Sequence[float], errors: Sequence[float | None])
 
 
 def average(values: Sequence[float], errors: Sequence[float | None]) -> Average:
-    """The weighted mean of a design's replications, with its standard error."""
+    """Return the weighted mean of a design's replications, with its standard errors."""
     count, variances = len(values), stated_variances(errors)
     if count == 1:
         return Average(values[0], None, errors[0])
@@ -74,5 +76,6 @@ def average(values: Sequence[float], errors: Sequence[float | None]) -> Average:
 
 
 def _squares(values: Sequence[float], weights: Sequence[float]) -> float:
+    """Return the weighted sum of squared deviations from the weighted mean."""
     mean = statistics.fmean(values, weights)
     return sum(w * (v - mean) * (v - mean) for v, w in zip(values, weights, strict=True))

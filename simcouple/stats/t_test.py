@@ -7,9 +7,9 @@ import numpy as np
 
 
 def t_test(first: Sequence[float], second: Sequence[float]) -> float:
-    """The two-sided p-value of equal means, ignoring NaN. It is 1 if there is no scatter to go by.
+    """Return the two-sided p-value for equal means, ignoring NaN. It is 1 if nothing scatters.
 
-    Unlike SciPy's, it takes a sample of one value, and numbers of any size.
+    Unlike SciPy's test, it accepts a sample of one value, and numbers of any magnitude.
     """
     from scipy.special import stdtr
 

@@ -1,3 +1,5 @@
+"""Warm-up detection and batch means, on series whose answers are known."""
+
 import numpy as np
 import pytest
 from scipy.signal import lfilter

@@ -1,3 +1,5 @@
+"""The rank statistics, against SciPy and scikit-posthocs."""
+
 import math
 
 import numpy as np

@@ -1,1 +1,1 @@
-"""Criteria for what to run next."""
+"""Acquisition functions (infill criteria), which rate what to simulate next, and their search."""

@@ -1,4 +1,4 @@
-"""The expected improvement of a set of points."""
+"""The multipoint expected improvement (q-EI), for proposing a batch of designs."""
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -9,12 +9,14 @@ from simcouple_plugins.acquisition.criteria import ExpectedImprovement, log_expe
 from simcouple_plugins.surrogates.linear_algebra import cholesky
 
 _SCENARIOS = 32
+"""The number of Monte Carlo samples. More are more accurate, and slower to search."""
 
 
 class MultipointExpectedImprovement(ExpectedImprovement):
-    """q-EI, a point at a time: what it adds to the expected improvement of the running ones.
+    """The multipoint expected improvement, q-EI (Ginsbourger, Le Riche and Carraro, 2010).
 
-    With a surrogate that has no covariance it is `ei`.
+    The batch is built greedily: each point is rated by what it adds to the expected improvement of
+    the running ones. With a surrogate that has no covariance, this is the same as `ei`.
     """
 
     __key_name__ = "simcouple_plugins.MultipointImprovement"
@@ -27,7 +29,11 @@ class MultipointExpectedImprovement(ExpectedImprovement):
 
 
 class AddedImprovement(sc.Score):
-    """Averages over scenarios for the running points. Given one, the improvement is exact."""
+    """The logarithm of what one more point adds to the running points' expected improvement.
+
+    It averages over samples of the running points' losses, whose covariance is `among`. Given one
+    sample, the expected improvement has a closed form.
+    """
 
     def __init__(
         self,

@@ -1,4 +1,4 @@
-"""Criteria that judge a point by its own mean and deviation."""
+"""Acquisition functions of the surrogate's mean and standard deviation at a single point."""
 
 import math
 
@@ -11,7 +11,7 @@ from simcouple.toolkit import Array
 
 
 class BestPredicted(sc.Infill):
-    """The lowest mean: pure exploitation."""
+    """The lowest predicted mean, which is pure exploitation."""
 
     __key_name__ = "simcouple_plugins.BestPredicted"
 
@@ -20,7 +20,10 @@ class BestPredicted(sc.Infill):
 
 
 class ExpectedImprovement(sc.Infill):
-    """The expected improvement, as a logarithm, so that it has a slope even where it is tiny."""
+    """The expected improvement on the best loss so far (Jones, Schonlau and Welch, 1998).
+
+    Its logarithm is used, which has a useful gradient even where the improvement is tiny.
+    """
 
     __key_name__ = "simcouple_plugins.ExpectedImprovement"
 
@@ -29,13 +32,15 @@ class ExpectedImprovement(sc.Infill):
 
 
 class LowerConfidenceBound(sc.Infill):
-    """The lowest mean less some deviations."""
+    """The lower confidence bound: the predicted mean minus some standard deviations."""
 
     __key_name__ = "simcouple_plugins.LowerConfidenceBound"
 
     class Options(sc.Infill.Options):
+        """The options of `lcb`."""
+
         deviations: float = Field(2.0, ge=0)
-        """More explore more."""
+        """The number of standard deviations. A larger number explores more."""
 
     options: Options
 
@@ -44,7 +49,7 @@ class LowerConfidenceBound(sc.Infill):
 
 
 class Uncertainty(sc.Infill):
-    """The largest deviation: pure exploration."""
+    """The largest predicted standard deviation, which is pure exploration."""
 
     __key_name__ = "simcouple_plugins.Uncertainty"
 
@@ -53,9 +58,10 @@ class Uncertainty(sc.Infill):
 
 
 class InvestmentPortfolio(sc.Infill):
-    """A round's proposals from low to high risk: each the likeliest to improve at its uncertainty.
+    """Investment portfolio improvement (Ursem, 2014): a batch that ranges from low to high risk.
 
-    Slot i of n aims at a deviation of (i + 1/2) / n times that of the results.
+    Proposal i of n seeks the highest probability of improvement among points whose standard
+    deviation is about (i + 1/2) / n times that of the observed losses.
     """
 
     __key_name__ = "simcouple_plugins.InvestmentPortfolio"
@@ -67,7 +73,10 @@ class InvestmentPortfolio(sc.Infill):
 
 
 def log_expected_improvement(gain: Array, deviation: Array) -> Array:
-    """The logarithm of E max(0, gain + deviation Z)."""
+    """Return the logarithm of E[max(0, gain + deviation Z)] for a standard normal Z.
+
+    It stays accurate far into the tail, like the LogEI of Ament et al. (2023).
+    """
     z = np.maximum(gain / deviation, -1e7)
     near, far = np.maximum(z, -1), np.minimum(z, -1)
     plain = np.log(near * ndtr(near) + np.exp(-(near**2) / 2) / math.sqrt(2 * math.pi))

@@ -1,4 +1,4 @@
-"""Gradient ascent, focus search and an evolutionary search."""
+"""Searches for the maximum of an acquisition function: by gradient, focus or evolution."""
 
 import numpy as np
 from pydantic import Field
@@ -10,14 +10,14 @@ from simcouple_plugins.unit_cube import UnitCube
 
 
 class _CandidatePool:
-    """All that a search has scored."""
+    """All the points that one search has scored."""
 
     def __init__(self, score: sc.Score, cube: UnitCube, low: Array, high: Array) -> None:
         self._score, self._cube, self._box = score, cube, (low, high)
         self._x, self.values = np.empty((0, cube.dimension)), np.empty(0)
 
     def add(self, x: Array) -> bool:
-        """Whether the best has improved."""
+        """Snap the points into the box and score them. Return whether the best has improved."""
         before = self.values.max(initial=-np.inf)
         if len(x):
             x = self._cube.snap(x.clip(*self._box))
@@ -30,6 +30,8 @@ class _CandidatePool:
 
 
 class _CubeSearcher(sc.Searcher):
+    """The base of the built-in searches, which collect their candidates in a pool."""
+
     def start(self) -> None:
         self._cube = UnitCube(self.space)
 
@@ -39,14 +41,14 @@ class _CubeSearcher(sc.Searcher):
         return pool
 
     def _descend(self, pool: _CandidatePool, moves: int) -> None:
-        """Through steps and choices, one at a time."""
+        """Change one step or choice of the best point while that helps, at most `moves` times."""
         for _ in range(moves if self._cube.levels else 0):
             if not pool.add(self._cube.neighbours(pool.best(1)[0], self.rng)):
                 return
 
 
 class EvolutionarySearch(_CubeSearcher):
-    """Recombines and mutates the best candidates. For any space and any surrogate."""
+    """An evolutionary search, which works with any space and any surrogate."""
 
     __key_name__ = "simcouple_plugins.EvolutionarySearch"
 
@@ -62,7 +64,10 @@ class EvolutionarySearch(_CubeSearcher):
 
 
 class FocusSearch(_CubeSearcher):
-    """Random samples in a box that shrinks around the best, where ever more choices are its own."""
+    """Focus search (Bischl et al., 2017): random samples in a box that shrinks around the best.
+
+    As the box shrinks, the samples also keep more of the best point's choices.
+    """
 
     __key_name__ = "simcouple_plugins.FocusSearch"
 
@@ -79,16 +84,18 @@ class FocusSearch(_CubeSearcher):
 
 
 class GradientSearch(EvolutionarySearch):
-    """L-BFGS-B from the best starts, and single moves through steps and choices.
+    """L-BFGS-B from the best starting points, with a local search over steps and choices.
 
-    Where the score has no gradient, it is the evolutionary search.
+    If the score has no gradient, the evolutionary search is used instead.
     """
 
     __key_name__ = "simcouple_plugins.GradientSearch"
 
     class Options(sc.Searcher.Options):
+        """The options of `gradient`."""
+
         moves: int = Field(8, ge=0)
-        """The most choices that it changes in its best start."""
+        """The largest number of choices that it changes in the best starting point."""
 
     options: Options
 
@@ -104,7 +111,7 @@ class GradientSearch(EvolutionarySearch):
         return pool.best()
 
     def _ascend(self, score: sc.Score, starts: Array, low: Array, high: Array) -> Array:
-        """All starts as one problem, since a call costs more than a point in it."""
+        """Run L-BFGS-B on all starts as one problem, since the time goes into calls, not points."""
         ranges, x = self._cube.ranges, starts.copy()
         # L-BFGS-B's first step has length 1. Rescale, so that this is a small part of the box.
         unit = np.maximum(high - low, 1e-12)[ranges] / 20

@@ -1,4 +1,4 @@
-"""Criteria for noisy runs, where the best result so far is no fair mark to improve on."""
+"""Acquisition functions for noisy simulators, whose best observed loss is biased by luck."""
 
 import numpy as np
 from pydantic import Field
@@ -10,7 +10,11 @@ from simcouple_plugins.acquisition.criteria import log_expected_improvement
 
 
 class AugmentedExpectedImprovement(sc.Infill):
-    """The expected improvement on the effective best, worth less where noise would drown a run."""
+    """The augmented expected improvement, for noisy simulators (Huang et al., 2006).
+
+    It improves on the design with the lowest mean plus standard deviation, and is discounted where
+    the noise would hide what one more trial could teach.
+    """
 
     __key_name__ = "simcouple_plugins.AugmentedImprovement"
 
@@ -23,13 +27,18 @@ class AugmentedExpectedImprovement(sc.Infill):
 
 
 class ExpectedQuantileImprovement(sc.Infill):
-    """The expected fall of the best quantile of the model, after one more run."""
+    """The expected quantile improvement, for noisy simulators (Picheny et al., 2013).
+
+    It is the expected decrease of the surrogate's lowest quantile after one more trial.
+    """
 
     __key_name__ = "simcouple_plugins.QuantileImprovement"
 
     class Options(sc.Infill.Options):
+        """The options of `eqi`."""
+
         quantile: float = Field(0.7, ge=0.5, lt=1)
-        """A higher one prefers points that are surely good."""
+        """The quantile to improve. A higher one prefers designs that are known to be good."""
 
     options: Options
 

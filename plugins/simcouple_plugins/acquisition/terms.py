@@ -1,4 +1,4 @@
-"""The parts that a search's score is the sum of."""
+"""The terms of the score that a search maximizes: an acquisition function and penalties."""
 
 from collections.abc import Callable, Sequence
 
@@ -9,10 +9,11 @@ from simcouple.toolkit import Array
 from simcouple_plugins.unit_cube import UnitCube
 
 _STEPS = 1e-5 * np.array([[0, 1, -1, 0, 0], [0, 0, 0, 1, -1]])[..., None]
+"""Relative changes of the mean (first row) and the deviation, for central differences."""
 
 
 class AcquisitionFunction(sc.Score):
-    """A function of a model's mean and deviation."""
+    """A score that applies `worth` to a surrogate's predicted mean and standard deviation."""
 
     def __init__(self, surrogate: sc.Surrogate, worth: Callable[[Array, Array], Array]) -> None:
         self._surrogate = surrogate
@@ -22,7 +23,10 @@ class AcquisitionFunction(sc.Score):
         return self._worth(*self._surrogate.predict(x))
 
     def slopes(self, x: Array) -> tuple[Array, Array] | None:
-        """The function of two numbers is differenced, so that no criterion needs a derivative."""
+        """Return the values and their gradients, or None if the surrogate has no gradients.
+
+        `worth` is differentiated numerically, so that no criterion has to supply a derivative.
+        """
         if (found := self._surrogate.gradients(x)) is None:
             return None
         mean, deviation, of_mean, of_deviation = found
@@ -32,6 +36,8 @@ class AcquisitionFunction(sc.Score):
 
 
 class ScoreSum(sc.Score):
+    """The sum of several scores. It has a gradient only if each of them has one."""
+
     def __init__(self, parts: Sequence[sc.Score]) -> None:
         self._parts = parts
 
@@ -48,7 +54,7 @@ class ScoreSum(sc.Score):
 
 
 class DistancePenalty(sc.Score):
-    """Falls towards the running points, for a model that cannot believe in them."""
+    """A penalty near the running points, for a surrogate that cannot be conditioned on them."""
 
     def __init__(self, cube: UnitCube, running: Array) -> None:
         self._cube = cube
@@ -60,7 +66,7 @@ class DistancePenalty(sc.Score):
 
 
 class RulePenalty(sc.Score):
-    """Rules out what breaks a condition on the parameters. An ascent does not see it."""
+    """An infinite penalty where a constraint on the parameters is broken. Its gradient is zero."""
 
     def __init__(self, allows: Callable[[Array], bool]) -> None:
         self._allows = allows
@@ -73,7 +79,10 @@ class RulePenalty(sc.Score):
 
 
 class BoundsPenalty(sc.Score):
-    """Falls steeply where `origin + matrix @ x` leaves the unit cube, whose sides may lie askew."""
+    """A steep quadratic penalty where `origin + matrix @ x` leaves the unit cube.
+
+    It enforces the space's bounds in a trust region's coordinates, in which they are not a box.
+    """
 
     def __init__(self, origin: Array, matrix: Array) -> None:
         self._origin = origin

@@ -1,1 +1,1 @@
-"""Optimizers made of a surrogate, a criterion and a search."""
+"""Bayesian optimization: optimizers that fit a surrogate and maximize an acquisition function."""

@@ -1,4 +1,4 @@
-"""What model-based optimizers share: the evidence, a first design, and a safety net."""
+"""What all Bayesian optimizers share: an initial design, training data and a random fallback."""
 
 import logging
 from abc import abstractmethod
@@ -19,16 +19,20 @@ _log = logging.getLogger("simcouple")
 
 
 class BayesianOptimizer(sc.Optimizer):
-    """`domain` is the space that its positions refer to."""
+    """The base class of optimizers that propose from a surrogate after an initial design.
+
+    A subclass calls `begin` from `start`, and writes `propose`. All points are positions in the
+    unit cube of `domain`, which can be wider than the study's space.
+    """
 
     warm_start = True
 
     @abstractmethod
     def propose(self) -> Params | None:
-        """The next point, or None for a random one. At least two runs have succeeded."""
+        """Return the next design, or None for a random one. At least two trials have succeeded."""
 
     def begin(self, domain: sc.Space, initial: int, given: Sequence[Params] = ()) -> None:
-        """The `given` points take up to half of the first design."""
+        """Set up with an initial design of `initial` points, up to half of them from `given`."""
         self._given = given[: initial // 2]
         self.domain, self.cube = domain, UnitCube(domain)
         self.collector = DataCollector(self.problem, domain)
@@ -53,14 +57,18 @@ class BayesianOptimizer(sc.Optimizer):
 
     @property
     def has_results(self) -> bool:
-        """Whether there is anything to model."""
+        """Whether there are enough trials to fit a surrogate."""
         return self._successes > 1 and self.cube.dimension > 0
 
     def is_outdated(self, seen: int) -> bool:
-        """Among many running points one more result changes little, and workers wait for a fit."""
+        """Return whether a surrogate that was fitted to `seen` trials should be fitted again.
+
+        With many workers, one more trial changes little, and they would all wait for the fit.
+        """
         return not seen or self.collector.count - seen >= max(1, self.problem.batch // 4)
 
     def running(self) -> Array:
+        """Return the points of the running trials."""
         known, to_unit = self._positions, self.domain.to_unit
         self._positions = {
             n: known.get(n) or to_unit(t.params) for n, t in self.history.running.items()
@@ -68,18 +76,20 @@ class BayesianOptimizer(sc.Optimizer):
         return np.reshape(list(self._positions.values()), (-1, self.cube.dimension))
 
     def first_new(self, positions: Iterable[Array]) -> Params | None:
+        """Return the design at the first of `positions` that is new, if there is one."""
         finite = (position for position in positions if np.isfinite(position).all())
         # Otherwise two designs that differ only by a rounding error would both be simulated.
         rounded = (np.round(position, 11) for position in finite)
         return next(filter(self.is_new, map(self.domain.from_unit, rounded)), None)
 
     def unvisited(self) -> Array:
-        """Random positions, first the one that lies furthest from all runs."""
+        """Return random points, sorted so that the one furthest from all trials comes first."""
         x = self.cube.snap(self.rng.random((100, self.cube.dimension)))
         known = np.vstack([self.collector.data().x[-2000:], self.running()])
         return x[np.argsort(-self.cube.squared_distances(x, known).min(axis=1))]
 
     def within_rules(self, score: sc.Score) -> sc.Score:
+        """Return `score` with a penalty for breaking a constraint on the parameters."""
         allowed = RulePenalty(lambda position: self.problem.allows(self.domain.from_unit(position)))
         return ScoreSum([score, allowed]) if self.problem.rules else score
 
@@ -95,6 +105,7 @@ class BayesianOptimizer(sc.Optimizer):
         return next(filter(self.is_new, map(self.space.from_unit, self._initial_design)), None)
 
     def _guarded(self) -> Params | None:
+        """Return the surrogate's proposal, or None if it cannot be fitted."""
         if not self.has_results:
             return None
         with numerical_guard():
@@ -104,7 +115,7 @@ class BayesianOptimizer(sc.Optimizer):
 
 @contextmanager
 def numerical_guard() -> Iterator[None]:
-    """On one thread, and with no failure."""
+    """Run linear algebra on one thread, and turn a numerical failure into a warning."""
     try:
         with one_thread():
             yield

@@ -1,4 +1,4 @@
-"""x"""
+"""The initial design of a Bayesian optimizer: its size, and designs beside the Latin hypercube."""
 
 from typing import Any
 
@@ -7,9 +7,11 @@ from simcouple.toolkit import Params
 from simcouple_plugins.unit_cube import count_ranges
 
 MANY_CHOICES = 8
+"""From this many categorical parameters on, a space is treated as combinatorial."""
 
 
 def initial_size(problem: sc.Problem) -> int:
+    """Return the size of the initial design: whole batches, up to about a fifth of the budget."""
     ranges = count_ranges(problem.space)
     wanted = 6 + 2 * ranges + min(2 * (problem.space.dimension - ranges), 12)
     size = min(wanted, problem.evaluations // 5)
@@ -17,9 +19,10 @@ def initial_size(problem: sc.Problem) -> int:
 
 
 def uniform_designs(space: sc.Space) -> list[Params]:
-    """Where many parameters have the same choices, as slots do: each choice in all of them.
+    """Return designs in which all parameters with the same choices take the same value.
 
-    Random points are all a jumble there, and alike, while the best often lie near a uniform one.
+    Where many parameters share their choices, as the slots of a layout do, random designs are all
+    similar mixtures, while the best often lies near a uniform one. Otherwise the list is empty.
     """
     groups: dict[tuple[Any, ...], list[str]] = {}
     for name, parameter in space.free.items():

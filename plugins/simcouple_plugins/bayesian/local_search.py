@@ -1,4 +1,4 @@
-"""A Kriging model of one basin, searched within a trust region."""
+"""Local search in a trust region: where to place the region, and a Kriging surrogate within it."""
 
 from dataclasses import replace
 
@@ -17,21 +17,28 @@ from simcouple_plugins.surrogates.kriging import Kriging
 from simcouple_plugins.unit_cube import UnitCube
 
 _CONVERGED = 1e-9
-"""A gain that is not worth a run, as a share of the way from a typical loss to the best."""
+"""A gain below this share of (typical loss - best loss) is not worth an evaluation."""
 
 _MIN_WIDTH = 1e-7
+"""A region that is narrower than this, in the unit cube, has converged."""
 _MIN_SEPARATION = 0.05
-"""The distance from an exhausted basin, along each axis on average, at which another may lie."""
+"""A new region lies at least this far from a converged one, on average along each axis."""
 
 _MAX_EXHAUSTED, _MAX_CENTRES = 40, 100
+"""Limits on the restarts and on the candidates for a centre, which bound an update's time."""
 _SPAN = 3.0
-"""The trust region is a cube of this side in the basin's coordinates."""
+"""The side of the box that is searched, in the trust region's coordinates."""
 
 _STARTS = 150
+"""The number of starting points. More find better maxima, and take longer."""
 
 
 class RegionTracker:
-    """`basin` is None while there are too few points, and `step` unless a quadratic fits."""
+    """Places the trust region on the best design, and restarts it elsewhere once it has converged.
+
+    `region` is None while there are too few points, and `step` is None unless a quadratic fits.
+    `is_at_best` says whether the region lies around the best design of all.
+    """
 
     def __init__(self, cube: UnitCube, is_noisy: bool) -> None:
         self._cube = cube
@@ -42,7 +49,7 @@ class RegionTracker:
         self.is_at_best = True
 
     def update(self, data: TrainingData, order: Indices, typical_loss: float) -> None:
-        """`order` lists the runs that did not crash, the best first."""
+        """Place the region anew. `order` lists the rows of successful trials, the best first."""
         self.region, self.step, self.is_at_best = None, None, False
         least_gain = _CONVERGED * abs(typical_loss - data.y[order[0]])
         while (centre := self._best_open(data, order, least_gain)) is not None:
@@ -60,6 +67,7 @@ class RegionTracker:
             self._exhausted.append((region.centre, region.loss))
 
     def _best_open(self, data: TrainingData, order: Indices, least_gain: float) -> int | None:
+        """Return the row of the best local minimum that no converged region covers, if any."""
         if not self._exhausted:
             return int(order[0])
         centres, losses = map(np.array, zip(*self._exhausted, strict=True))
@@ -76,6 +84,7 @@ class RegionTracker:
 
 
 def _is_exhausted(region: TrustRegion, step: Step | None, least_gain: float) -> bool:
+    """Return whether the region has converged: it is tiny, flat or solved by its quadratic."""
     best = np.sort(region.nearby.y[region.nearby.feasible])[:3]
     is_solved = step is not None and step.error < 0.01 and abs(step.gain) <= least_gain
     is_flat = len(best) == 3 and (is_solved or float(np.ptp(best)) <= least_gain)
@@ -83,7 +92,10 @@ def _is_exhausted(region: TrustRegion, step: Step | None, least_gain: float) -> 
 
 
 class LocalKriging:
-    """To its parts, the trust region is the unit cube of a space of their own."""
+    """A Kriging surrogate of one trust region, which proposes by expected improvement.
+
+    The surrogate and the search see the region as the unit cube of a space of their own.
+    """
 
     def __init__(self, cube: UnitCube, rng: np.random.Generator, is_noisy: bool) -> None:
         self._cube = cube
@@ -95,6 +107,7 @@ class LocalKriging:
         self._fitted: TrustRegion | None = None
 
     def candidates(self, region: TrustRegion, running: Array) -> Array:
+        """Return points of the study's unit cube, the most promising first."""
         if region is not self._fitted:
             self._surrogates.fit(replace(region.nearby, x=region.nearby.x / _SPAN + 0.5))
             self._fitted = region
@@ -112,4 +125,5 @@ class LocalKriging:
 
 
 def _boxed(region: TrustRegion, x: Array) -> Array:
+    """Map points of the study's unit cube to the unit cube of the trust region."""
     return region.to_local(x) / _SPAN + 0.5

@@ -1,8 +1,8 @@
-"""The search behind `auto`: several kinds of proposal, which take turns.
+"""The search of `auto` for one objective: four kinds of proposal that take turns.
 
-No one of them is enough. A global model finds the basin but is too coarse at its bottom, a local
-one descends but never leaves, a quadratic is exact only where the function is one, and on a
-rugged function all three miss what a move along one axis finds.
+No one kind is enough. A global surrogate finds the right valley but is too coarse at its bottom. A
+trust region descends but never leaves its valley. A quadratic is exact only where the function is
+quadratic. On a rugged function all three miss what a move along one axis finds.
 """
 
 from collections.abc import Callable
@@ -21,13 +21,19 @@ from simcouple_plugins.surrogates.kriging import Kriging
 from simcouple_plugins.unit_cube import count_ranges
 
 _ALL_POINTS, _GLOBAL_POINTS = 5000, 200
+"""The most points that are kept, and that the global surrogate is fitted to in cubic time."""
 _MAX_LOCAL_RANGES = 40
+"""With more numeric parameters, a budget has too few points to shape a trust region."""
 _CHOICES_AT_ONCE = 3
+"""The most choices that one search changes. More would go where the surrogate is unreliable."""
 _STARTS = 150
+"""The number of starting points of each kind. More find better maxima, and take longer."""
 _FINAL_PHASE = 0.85
+"""After this share of the budget, exploration gives way to refining the best design."""
 
 
 def describe(problem: sc.Problem) -> str:
+    """Return the words with which `auto` announces this search."""
     local = "a trust region" if problem.stochastic else "a trust region and quadratic steps"
     steps = local if _has_local_search(problem.space) else "a few changes at a time"
     limits = ", and a surrogate of each constraint" * bool(problem.limits)
@@ -35,12 +41,14 @@ def describe(problem: sc.Problem) -> str:
 
 
 def _has_local_search(space: sc.Space) -> bool:
-    """Among many choices, too few runs share all of them to show a basin."""
+    """Return whether a trust region is used. It needs several trials with the same choices."""
     ranges = count_ranges(space)
     return 0 < ranges <= _MAX_LOCAL_RANGES and space.dimension - ranges < MANY_CHOICES
 
 
 class Portfolio(BayesianOptimizer):
+    """Bayesian optimization that alternates global and local proposals in a fixed cycle."""
+
     def start(self) -> None:
         self.begin(self.space, initial_size(self.problem), uniform_designs(self.space))
         is_noisy = self.problem.stochastic
@@ -60,6 +68,7 @@ class Portfolio(BayesianOptimizer):
         return self.first_new(kinds[self._turn % len(kinds)]()) or self.first_new(self._explore())
 
     def _kinds(self) -> list[Callable[[], Array]]:
+        """Return the cycle of proposal methods for this stage of the study."""
         step, descend, probe = self._step, self._descend, self._probe
         explore, exploit = self._explore, self._exploit
         if len(self.cube.choices) >= MANY_CHOICES:
@@ -71,6 +80,7 @@ class Portfolio(BayesianOptimizer):
         return [step, descend, explore, descend, probe, step, descend, explore, exploit, probe]
 
     def _update(self) -> None:
+        """Take in the new trials, and place the trust region."""
         self._seen = self.collector.count
         self._data = data = self.collector.data().aggregated().at_most(_ALL_POINTS)
         if self.problem.stochastic:  # The best single trial is usually just the luckiest.
@@ -83,16 +93,18 @@ class Portfolio(BayesianOptimizer):
             self._tracker.update(self._data, order, float(typical))
 
     def _global(self) -> SurrogateSet:
+        """Return the global surrogates, fitted to the current data."""
         if self._fitted != self._seen:
             self._surrogates.fit(self._data.at_most(_GLOBAL_POINTS))
             self._fitted = self._seen
         return self._surrogates
 
     def _safe(self, x: Array) -> Array:
+        """Return those points at which a trial is unlikely to fail."""
         return x if self._data.ok.all() else self._global().feasibility.safe(x)
 
     def _step(self) -> Array:
-        """To the minimum of the basin's quadratic, once."""
+        """Propose the minimum of the trust region's quadratic, once for each fit."""
         step, self._tracker.step = self._tracker.step, None
         if step is None:
             return self._descend()
@@ -100,24 +112,24 @@ class Portfolio(BayesianOptimizer):
         return position if self.first_new(position) else self._descend()
 
     def _descend(self) -> Array:
-        """The highest expected improvement within the basin's trust region."""
+        """Propose the highest expected improvement within the trust region."""
         if (region := self._tracker.region) is None:
             return self._exploit() if self._turn % 2 else self._explore()
         return self._local.candidates(region, self.running())
 
     def _explore(self) -> Array:
-        """The highest expected improvement anywhere."""
+        """Propose the highest expected improvement in the whole space."""
         return self._search(self._ei)
 
     def _exploit(self) -> Array:
-        """The global model's minimum, which sees through ripples and noise."""
+        """Propose the minimum of the global surrogate, which smooths over ripples and noise."""
         # Once the best region has converged, the surrogate's minimum would teach nothing new.
         if not self._tracker.is_at_best:
             return self._safe(self.unvisited())
         return self._search(self._lcb if self._data.feasible.all() else self._ei)
 
     def _probe(self) -> Array:
-        """The best point with one parameter changed, by more than a local step would."""
+        """Propose the best design with one parameter changed by more than a local step."""
         x, axis = np.tile(self._leaders[0], (30, 1)), self.rng.integers(self.cube.dimension)
         x[:, axis] += self.rng.choice([-1, 1], len(x)) * self.rng.uniform(0.04, 0.3, len(x))
         if self.cube.is_choice[axis]:
@@ -126,6 +138,7 @@ class Portfolio(BayesianOptimizer):
         return x[np.argsort(-self._global().score(self._ei, self.running())(x))]
 
     def _search(self, infill: sc.Infill) -> Array:
+        """Maximize a criterion on the global surrogates."""
         score = self.within_rules(self._global().score(infill, self.running()))
         dimension, leaders = self.cube.dimension, self._leaders
         parents = leaders[self.rng.integers(len(leaders), size=_STARTS) // 2]

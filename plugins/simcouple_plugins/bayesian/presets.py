@@ -1,7 +1,8 @@
-"""Methods from papers, as options of `smbo`.
+"""Methods from the literature, as sets of options for `smbo`.
 
-Table 1 of Rehbach et al., Comparison of Parallel Surrogate-Assisted Optimization Approaches, and
-Table 4.2 of Moosbauer, Noisy Bayesian Optimization for Model Selection in Machine Learning.
+They are those of Table 1 in Rehbach et al. (2018), Comparison of Parallel Surrogate-Assisted
+Optimization Approaches, and of Table 4.2 in Moosbauer's thesis, Noisy Bayesian Optimization for
+Model Selection in Machine Learning.
 """
 
 from typing import Any

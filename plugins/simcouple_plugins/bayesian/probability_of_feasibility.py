@@ -1,4 +1,4 @@
-"""The surrogates of a problem's constraints, and of its crashes."""
+"""Constraint handling by the probability of feasibility (Schonlau, Welch and Jones, 1998)."""
 
 from dataclasses import replace
 from functools import partial
@@ -13,12 +13,17 @@ from simcouple_plugins.acquisition.terms import AcquisitionFunction, ScoreSum
 from simcouple_plugins.bayesian.training_data import TrainingData
 
 _MAX_CRASHES = 64
+"""The number of recent failures that proposals keep away from. Each slows the prediction."""
 _CRASH_WEIGHT = 10.0
-"""A crash teaches nothing about the loss, so its risk weighs more than a constraint's."""
+"""A failed trial teaches nothing about the loss, so its risk weighs more than a constraint's."""
 
 
 class ConstraintSurrogates:
-    """`chances` add up to the logarithm of the chance of a good run. `crashes` are the latest."""
+    """A surrogate for each bound on an output, and one for whether a trial fails.
+
+    After `fit`, the scores in `terms` add up to the logarithm of the probability that a trial
+    succeeds and is feasible. `crashes` holds the points of the latest failures.
+    """
 
     def __init__(self, surrogate: sc.Surrogate, space: sc.Space, rng: np.random.Generator) -> None:
         self._new = partial(surrogate.attach, space, rng)
@@ -28,7 +33,7 @@ class ConstraintSurrogates:
     def fit(self, data: TrainingData) -> None:
         good = data[data.ok]
         self.crashes, self.terms = data.x[~data.ok][-_MAX_CRASHES:], []
-        # A bound that has never been broken needs no model.
+        # A bound that has never been broken needs no surrogate.
         self._broken = np.flatnonzero((good.excess > 0).any(axis=0)).tolist()
         for column in self._broken:
             excess = good.excess[:, column]
@@ -40,20 +45,22 @@ class ConstraintSurrogates:
             self.terms.append(AcquisitionFunction(surrogate, _log_success))
 
     def is_likely(self, x: Array) -> NDArray[np.bool_]:
+        """Return whether each point is more likely than not to succeed and be feasible."""
         return np.asarray(ScoreSum(self.terms)(x) + np.zeros(len(x)) > np.log(0.5))
 
     def safe(self, x: Array) -> Array:
-        """Those positions at which a run is unlikely to crash."""
+        """Return those points at which a trial is unlikely to fail."""
         return x[self._surrogates[-1].predict(x)[0] < 0] if len(self.crashes) else x
 
     def smoothed(self, data: TrainingData) -> TrainingData:
-        """With the models' means, which have the right sign, in place of noisy constraints."""
+        """Return `data` with predicted constraint values, of which only the sign is meaningful."""
         excess = data.excess.copy()
         for column in self._broken:
             excess[:, column] = self._surrogates[column].predict(data.x)[0]
         return replace(data, excess=excess)
 
     def _fitted(self, key: int, x: Array, y: Array) -> sc.Surrogate:
+        """Fit and return the surrogate of one column of `excess`, or of the failures for -1."""
         if key not in self._surrogates:
             self._surrogates[key] = self._new()
         self._surrogates[key].fit(x, y)
@@ -65,5 +72,8 @@ def _log_feasibility(mean: Array, deviation: Array) -> Array:
 
 
 def _log_success(mean: Array, deviation: Array) -> Array:
-    """Labels are not Gaussian, so the model is never quite sure of them."""
+    """Return the weighted log-probability of success.
+
+    Success and failure are labels, not Gaussian values, so the deviation has a lower limit.
+    """
     return _CRASH_WEIGHT * _log_feasibility(mean, np.hypot(deviation, 0.2))

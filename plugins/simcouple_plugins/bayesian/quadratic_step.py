@@ -1,4 +1,4 @@
-"""Newton-like steps: the minimum of a quadratic fitted to a basin."""
+"""Newton-like steps to the minimum of a quadratic that is fitted within a trust region."""
 
 from typing import NamedTuple
 
@@ -10,10 +10,11 @@ from simcouple_plugins.bayesian.trust_region import TrustRegion
 from simcouple_plugins.unit_cube import UnitCube
 
 _TRUSTED_ERROR = 0.1
+"""The largest relative leave-one-out error at which a step is worth an evaluation."""
 
 
 class Quadratics(NamedTuple):
-    """Several at once, in the last axis. `errors` are their leave-one-out errors."""
+    """Several quadratics, stacked along the last axis, with relative leave-one-out `errors`."""
 
     constant: Array
     slope: Array
@@ -28,7 +29,11 @@ class Quadratics(NamedTuple):
 
 
 def fit_quadratics(x: Array, y: Array, weights: Array, separable: bool) -> Quadratics:
-    """By weighted least squares. What the points leave open gets the least curvature."""
+    """Fit a quadratic to each column of `y` by weighted least squares.
+
+    A `separable` one has no mixed terms. If the points do not determine it, the solution with
+    little curvature is taken.
+    """
     dimension = x.shape[1]
     rows, columns = (np.arange(dimension),) * 2 if separable else np.triu_indices(dimension)
     features = np.hstack([np.ones((len(x), 1)), x, x[:, rows] * x[:, columns]])
@@ -48,7 +53,7 @@ def fit_quadratics(x: Array, y: Array, weights: Array, separable: bool) -> Quadr
 
 
 class Step(NamedTuple):
-    """Where a quadratic leads, the `gain` that it promises, and its relative `error`."""
+    """The minimum of a quadratic, with the predicted `gain` and the fit's relative `error`."""
 
     position: Array
     gain: float
@@ -56,7 +61,11 @@ class Step(NamedTuple):
 
 
 class _Fit(NamedTuple):
-    """Of the loss and each bound, in units of `scale`, at the offsets `frame @ x` up to `reach`."""
+    """Quadratics for the loss, in units of `scale`, and for each constraint.
+
+    A point x lies at the offset `frame @ x` from the region's centre. The data reach as far as |x|
+    = `reach`.
+    """
 
     quadratics: Quadratics
     frame: Array
@@ -65,7 +74,7 @@ class _Fit(NamedTuple):
 
 
 def quadratic_step(region: TrustRegion, cube: UnitCube) -> Step | None:
-    """From whichever of a few quadratics best predicts the points that it leaves out."""
+    """Return the step of the quadratic with the lowest leave-one-out error, if any fits."""
     count, dimension = int(region.nearby.ok.sum()), len(cube.ranges)
     if count < 2 * dimension + 3:
         return None
@@ -85,6 +94,7 @@ def quadratic_step(region: TrustRegion, cube: UnitCube) -> Step | None:
 
 
 def _fit(region: TrustRegion, size: int, separable: bool) -> _Fit:
+    """Fit quadratics to the `size` nearest successful trials, weighted by their closeness."""
     runs = region.nearby[np.flatnonzero(region.nearby.ok)[:size]]
     x, frame = runs.x, region.matrix
     if separable:  # A function is separable along the parameters' own axes, not the region's.
@@ -100,7 +110,11 @@ def _fit(region: TrustRegion, size: int, separable: bool) -> _Fit:
 
 
 def _constrained_minimum(fit: _Fit, centre: Array) -> Array:
-    """Within the bounds, a margin inside the constraints, and as far as the model is trusted."""
+    """Minimize the quadratic within the bounds, the constraints and a trusted radius.
+
+    The margin to each constraint grows with the error of its fit, and the radius shrinks with that
+    of the loss.
+    """
     quadratics = fit.quadratics
     radius = min(10 * fit.reach, 0.5 / max(quadratics.errors[0], 1e-6) ** 0.5)
     margins = np.minimum(0.3 * quadratics.errors[1:], 0.1) + 1e-9

@@ -1,4 +1,4 @@
-"""The optimizer `smbo`: a composed search, inside a replication strategy if it has one."""
+"""The optimizer `smbo`: surrogate-model-based optimization, built from replaceable parts."""
 
 import logging
 from collections import deque
@@ -31,45 +31,53 @@ _Several = Annotated[list[Any], BeforeValidator(lambda v: v if isinstance(v, lis
 
 
 class SmboSearch(BayesianOptimizer):
-    """The search of `smbo`, which has the same options and sees to `replication`."""
+    """The search of `smbo`, without the replication strategy that `Smbo` may put around it."""
 
     class Options(sc.Optimizer.Options):
+        """The options of `smbo`."""
+
         preset: str | None = None
-        """A method of Rehbach et al., which sets the options that are not given: ea-single,
-        krig-bp, krig-ei, bp+ei, ea-parallel, bp+ei+random, bp+ei+lhs, smbo+ea-sync,
-        smbo+ea-async, either with +sf, ipi, q-ei or q-ei-bounded. For noise, one of Moosbauer's:
-        sko, spo-ocba, spo+ or smac."""
+        """A method from the literature, which sets the options that are not given. From Rehbach et
+        al.: ea-single, krig-bp, krig-ei, bp+ei, ea-parallel, bp+ei+random, bp+ei+lhs, smbo+ea-sync,
+        smbo+ea-sync+sf, smbo+ea-async, smbo+ea-async+sf, ipi, q-ei or q-ei-bounded. From Moosbauer,
+        for noise: sko, spo-ocba, spo+ or smac.
+        """
         surrogate: Any = "kriging"
-        """kriging, additive or forest."""
+        """The surrogate: kriging, additive or forest."""
         infill: _Several = ["bp", "ei"]  # noqa: RUF012
-        """One criterion or a list: bp, ei, lcb, uncertainty, ipi, q-ei, aei, eqi."""
+        """The acquisition function, or a list of them: bp, ei, lcb, uncertainty, ipi, q-ei, aei or
+        eqi.
+        """
         search: Any = "gradient"
-        """gradient, focus or ea."""
+        """The search for the acquisition function's maximum: gradient, focus or ea."""
         fill: Literal["ea", "random", "lhs", "infill"] = "ea"
-        """What proposes the rest of a round. With `infill`, the criteria take turns."""
+        """What proposes the rest of a batch. With `infill`, the criteria take turns."""
         ea: dict[str, Any] = {}  # noqa: RUF012
-        """The options of the EA."""
+        """The options of the evolutionary algorithm that fills a batch."""
         space_filling: bool = False
-        """In a round of more than 3, one point lies as far from all others as it can."""
+        """In a batch of more than 3, place one design as far from all others as possible."""
         model_share: float = Field(0.0, ge=0, le=1)
-        """The least share of a round that the surrogate proposes."""
+        """The smallest share of a batch that the surrogate proposes."""
         screen: int = Field(1, ge=1, le=1000)
-        """The EA breeds this many children for each point, and the surrogate picks one."""
+        """The number of children that are bred for each design. The surrogate picks one."""
         overlap: Literal["never", "always", "later"] = "never"
-        """Fit the surrogate while simulations run, and let the filler stand in until it is ready.
-        `later` begins to after a third of the budget."""
+        """Fit the surrogate while simulations run, and let `fill` propose until it is ready. With
+        `later`, this begins after a third of the budget.
+        """
         warp: bool = True
-        """Let Kriging model a logarithm or the square of the loss, where that fits better."""
+        """Let Kriging fit a logarithm or the square of the loss, where that fits better."""
         initial: Annotated[int, Field(ge=1, le=100_000)] | Literal["batch"] | None = None
-        """The size of the first Latin hypercube. Default: from the dimension and the budget."""
+        """The size of the initial Latin hypercube. Default: from the dimension and budget."""
         most_points: int = Field(300, ge=10)
-        """Beyond this, the surrogate sees the best results and a sample of the others."""
+        """With more trials than this, the surrogate sees the best and a sample of the others."""
         replication: Any = None
-        """For a noisy simulator: fixed, ocba, inc or inc+."""
+        """The replication strategy for a noisy simulator: fixed, ocba, inc or inc+."""
         aggregate: Literal["weighted", "mean", "none"] = "weighted"
-        """Fit to each point's mean, trusted by its number of runs or not, or to all single runs."""
+        """How replications enter the surrogate: as a mean that counts more with more replications
+        (`weighted`), as a plain mean (`mean`), or one by one (`none`).
+        """
         unbounded: bool = False
-        """Let the surrogate leave the bounds. Only a test function allows it."""
+        """Let the surrogate propose beyond the bounds. Only a test function allows this."""
 
         @model_validator(mode="before")
         @classmethod
@@ -135,7 +143,10 @@ class SmboSearch(BayesianOptimizer):
         return params or self._filler(size - self._slots)
 
     def effective_best(self, trials: Sequence[sc.Trial]) -> Params | None:
-        """The feasible point with the lowest mean plus deviation, by a model of its own."""
+        """Return the feasible design with the lowest predicted mean plus standard deviation.
+
+        It fits surrogates of its own, so that the state of the search does not change.
+        """
         good = [trial for trial in trials if trial.is_comparable]
         if len(good) < 2 or not self.cube.dimension:
             return None
@@ -152,6 +163,7 @@ class SmboSearch(BayesianOptimizer):
 
     @property
     def _overlaps(self) -> bool:
+        """Whether the surrogate is now fitted in the background."""
         is_late = self.collector.count >= self.problem.evaluations / 3
         return bool(self._slots) and self.options.overlap in ("always", "later" * is_late)
 
@@ -171,7 +183,7 @@ class SmboSearch(BayesianOptimizer):
         return self.first_new(self._proposer.candidates(self.running(), slot, self._slots))
 
     def _start_background_fit(self) -> None:
-        """Start on the next round's proposals, from the results so far."""
+        """Start a thread that prepares the next batch from the trials so far."""
 
         def propose_batch(data: TrainingData, running: Array) -> list[Array]:
             with numerical_guard():
@@ -186,6 +198,7 @@ class SmboSearch(BayesianOptimizer):
             thread.shutdown(wait=False)
 
     def _from_background(self) -> Params | None:
+        """Return the next design that the background thread has prepared, if any."""
         # In sync mode, wait: the surrogate then lags by one round, and the study is repeatable.
         if self._fitting and (self.problem.repeatable or self._fitting.done()):
             self._ready += self._fitting.result()
@@ -193,6 +206,7 @@ class SmboSearch(BayesianOptimizer):
         return self.first_new(self._ready.popleft()) if self._ready else None
 
     def _filler(self, count: int) -> Params | None:
+        """Return one of the `count` designs that fill a batch, or None for a random one."""
         if self.options.fill == "random":
             return None
         if self.options.fill == "lhs":
@@ -210,9 +224,10 @@ class SmboSearch(BayesianOptimizer):
 
 
 class Smbo(Wrapper):
-    """A surrogate proposes a point for each criterion, and an EA fills the rest of each round.
+    """Bayesian optimization in which an evolutionary algorithm fills the rest of each batch.
 
-    Each part is a plugin: a name, or a table of name and options.
+    The surrogate proposes one design for each acquisition function. Each part is a plugin, given as
+    a name or as a table of name and options.
     """
 
     __key_name__ = "simcouple_plugins.Smbo"

@@ -1,4 +1,4 @@
-"""The surrogates of one problem: for its loss, for each constraint, and for crashes."""
+"""The surrogates of one problem: for its loss, for each constraint, and for failures."""
 
 from dataclasses import InitVar, dataclass, replace
 from functools import partial
@@ -15,11 +15,16 @@ from simcouple_plugins.surrogates.kriging import Kriging
 from simcouple_plugins.unit_cube import UnitCube
 
 MAX_RUNNING = 64
+"""The most running points that a score takes into account. Each makes it slower."""
 
 
 @dataclass(eq=False)
 class SurrogateSet:
-    """`best` is the lowest feasible loss as the model sees it, or None while there is none."""
+    """The surrogate of the loss and those of the constraints, which together give a score.
+
+    `best` is the lowest feasible loss on the surrogate's warped scale, or None while no design is
+    feasible. With noise it is a predicted mean and not an observation.
+    """
 
     surrogate: InitVar[sc.Surrogate]
     space: InitVar[sc.Space]
@@ -35,7 +40,7 @@ class SurrogateSet:
         self.feasibility = ConstraintSurrogates(surrogate, space, self.rng)
 
     def fit(self, data: TrainingData) -> None:
-        """There must be a run that did not crash."""
+        """Fit all surrogates. At least one trial must have succeeded."""
         good = data[data.ok]
         values = self._fit_loss(good)
         self.feasibility.fit(data)
@@ -49,6 +54,11 @@ class SurrogateSet:
         self.best = float(values[feasible].min()) if feasible.any() else None
 
     def score(self, infill: sc.Infill, running: Array, slot: tuple[int, int] = (0, 1)) -> sc.Score:
+        """Return the score to maximize: the criterion plus the log-probability of feasibility.
+
+        Running and failed points are added to the surrogate at their predicted values, which is the
+        Kriging believer of Ginsbourger et al. (2010). `slot` is (index, count) within a batch.
+        """
         running, terms = running[-MAX_RUNNING:], self.feasibility.terms
         apart = [DistancePenalty(self._cube, running)] if len(running) else []
         if self.best is None:
@@ -67,12 +77,12 @@ class SurrogateSet:
         return ScoreSum([acquisition, *terms, *apart])
 
     def smoothed(self, data: TrainingData) -> TrainingData:
-        """With the model's means, which are warped, in place of the noisy outputs."""
+        """Return `data` with the noisy outputs replaced by predicted means, on the warped scale."""
         y = np.where(data.ok, self.loss.predict(data.x)[0], np.nan)
         return replace(self.feasibility.smoothed(data), y=y)
 
     def _fit_loss(self, good: TrainingData) -> Array:
-        """Under the warp that makes the results likeliest. Returns the warped losses."""
+        """Fit the loss under the warp with the highest likelihood. Return the warped losses."""
         options = warps(good.y) if self.warp else [standardized(good.y)]
 
         def fit() -> None:

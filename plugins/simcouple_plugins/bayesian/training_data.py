@@ -1,4 +1,4 @@
-"""A study's results as arrays."""
+"""A study's trials as arrays, for fitting surrogates."""
 
 from dataclasses import dataclass, fields, replace
 from typing import Self
@@ -14,19 +14,22 @@ from simcouple_plugins.noise.sample_means import relative_variances
 Indices = NDArray[np.intp]
 
 _LARGEST = 1e150
+"""Values are clipped to this size, so that their squares do not overflow."""
 _GOLDEN = 0.6180339887498949
 
 
 def stable_priorities(rows: Indices) -> Array:
-    """A number from 0 to 1 for each row: evenly spread, and the same as more rows arrive."""
+    """Return an evenly spread number in [0, 1) for each row, which later rows do not change."""
     return np.asarray(rows * _GOLDEN % 1)
 
 
 @dataclass(frozen=True)
 class TrainingData:
-    """A row for each run. `y` is the loss, NaN for a crash; `noise` its variance where known.
+    """The data that surrogates are fitted to, with one row for each trial.
 
-    `excess` has a column for each bound on an output, positive where it is broken.
+    `x` holds the points. `y` is the loss, or NaN for a failed trial. `noise` is the loss's stated
+    variance, or 0. `excess` has a column for each bound on an output, which is positive where the
+    bound is broken, and `excess_errors` holds the standard errors that the trials state for it.
     """
 
     x: Array
@@ -50,15 +53,16 @@ class TrainingData:
         return np.asarray(self.ok & (self.excess <= 0).all(axis=1))
 
     def ranked(self) -> Indices:
-        """Feasible runs by their loss, then the others by how far they miss, then crashes."""
+        """Return the rows in order: feasible by loss, then infeasible by violation, then failed."""
         spread = np.abs(self.excess[self.ok]).mean(axis=0) if self.ok.any() else 1.0
         missed = (self.excess.clip(0) / (spread + 1e-300)).sum(axis=1)
         return np.lexsort((self.y, missed, ~self.ok))
 
     def aggregated(self, *, weighted: bool = True) -> Self:
-        """A row for each point, with its means. If `weighted`, one with more runs has less noise.
+        """Return one row for each design, with the means of its replications.
 
-        The noise that runs do not state is taken from the scatter of all replications.
+        If `weighted`, noise that the trials do not state is estimated from the scatter of all
+        replications, so that a design with more of them has a smaller `noise`.
         """
         _, firsts, at = np.unique(self.x, axis=0, return_index=True, return_inverse=True)
         if len(firsts) == len(self):
@@ -66,6 +70,7 @@ class TrainingData:
         at, ok = at.ravel(), self.ok
 
         def average(values: Array, errors: Array) -> tuple[Array, Array]:
+            """Return each design's mean of one output, and each trial's weight in it."""
             weights = np.zeros(len(self))
             weights[ok] = 1 / relative_variances(at[ok], values[ok], errors[ok])
             return np.bincount(at, weights * values) / np.bincount(at, weights), weights
@@ -82,9 +87,10 @@ class TrainingData:
         return replace(self[firsts], y=means, noise=noise, excess=excess)[np.argsort(firsts)]
 
     def at_most(self, count: int) -> Self:
-        """The best half, and a sample of the rest that changes little as results arrive.
+        """Return up to `count` rows: half are the best, and half a stable sample of the rest.
 
-        Of the many points at the end of a descent, few tell a model anything new.
+        Near-duplicates, such as those of a converged local search, are dropped first, because they
+        teach a surrogate little.
         """
         if len(self) <= count:
             return self
@@ -98,7 +104,7 @@ class TrainingData:
 
 
 class DataCollector:
-    """Gathers the evidence for one objective of a problem, with positions in `space`."""
+    """Collects the training data for one objective of a problem, with points in `space`."""
 
     def __init__(self, problem: sc.Problem, space: sc.Space, objective: int = 0) -> None:
         self._space, self._index = space, objective

@@ -1,4 +1,4 @@
-"""The surroundings of one good point, in coordinates that follow its valley."""
+"""An ellipsoidal trust region around one design."""
 
 from dataclasses import replace
 
@@ -10,14 +10,18 @@ from simcouple_plugins.bayesian.training_data import TrainingData
 from simcouple_plugins.unit_cube import UnitCube
 
 _MAX_NEARBY = 150
+"""The most points that a local surrogate is fitted to, which trades accuracy for time."""
 
 
 class TrustRegion:
-    """Only the ranges vary here, and its good points lie within about 1 of its centre.
+    """An ellipsoidal trust region around one design. Only numeric parameters vary in it.
 
-    They give it its shape, as they do in CMA-ES: it grows along a descent and shrinks around a
-    minimum. `matrix` turns its coordinates into offsets along the ranges. `nearby` has the closest
-    runs with the centre's choices, in its coordinates.
+    Its axes follow the best nearby points, like the covariance of CMA-ES (Hansen and Ostermeier,
+    2001), so it stretches along a descent and shrinks around a minimum. In its local coordinates,
+    those points lie within about 1 of the centre.
+
+    `matrix` maps local coordinates to offsets along the numeric axes. `nearby` holds the closest
+    trials that share the centre's choices, in local coordinates.
     """
 
     def __init__(self, data: TrainingData, centre: int, cube: UnitCube) -> None:
@@ -41,15 +45,17 @@ class TrustRegion:
         return np.asarray((np.abs(x[:, choices] - self.centre[choices]) < 1e-9).all(axis=1))
 
     def to_local(self, x: Array) -> Array:
+        """Map points of the unit cube to the region's coordinates."""
         return np.asarray((x - self.centre)[:, self._cube.ranges] @ self._axes / self._lengths)
 
     def to_global(self, own: Array) -> Array:
+        """Map points in the region's coordinates to the unit cube."""
         x = np.tile(self.centre, (len(own), 1))
         x[:, self._cube.ranges] += own @ self.matrix.T
         return x
 
     def _shape(self, alike: TrainingData) -> Array:
-        """The covariance of the best close points around the centre, weighted by their rank."""
+        """Return the covariance of the best nearby points about the centre, weighted by rank."""
         ranges, levels = self._cube.ranges.tolist(), self._cube.levels
         offsets = (alike.x - self.centre)[:, ranges]
         close = np.argsort(np.square(offsets).sum(axis=1), kind="stable")[: 9 * len(ranges) + 6]

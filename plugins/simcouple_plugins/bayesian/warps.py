@@ -1,4 +1,4 @@
-"""Monotone changes of a loss that make it easier to model."""
+"""Output warping: monotone transformations that make a loss easier for a surrogate to fit."""
 
 from typing import NamedTuple
 
@@ -11,14 +11,14 @@ _KNEES = (0.7, 0.3, 0.08)
 
 
 class Warped(NamedTuple):
-    """Standardized values, and the warp's slope at each."""
+    """Standardized warped values, and the derivative of the warp at each."""
 
     values: Array
     slopes: Array
 
 
 def standardized(y: Array) -> Warped:
-    """Measured from the least, which keeps the digits that tell the best points apart."""
+    """Scale `y` to unit variance, with its minimum at 0 to keep the best values' precision."""
     span = np.ptp(y) or 1.0
     shares = (y - y.min()) / span
     deviation = shares.std() or 1.0
@@ -26,7 +26,11 @@ def standardized(y: Array) -> Warped:
 
 
 def warps(y: Array) -> list[Warped]:
-    """No warp; ever stronger logarithms, for steep walls; and a square, for a pointed minimum."""
+    """Return the candidate warps of `y`.
+
+    They are the identity, three ever stronger logarithms for functions with steep walls, and a
+    square for a pointed minimum.
+    """
     gaps = (y - y.min()) / (span := np.ptp(y) or 1.0)
     positive = gaps[gaps > 0] if gaps.any() else np.ones(1)
     knees = np.quantile(positive, _KNEES)

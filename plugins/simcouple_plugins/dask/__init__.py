@@ -1,8 +1,6 @@
-"""Evaluations on a Dask cluster.
+"""An executor that runs simulations on a Dask cluster.
 
-coordinator:   executor --- errands --- pool       which worker has room; who is gone or unfit
-                               |          |
-                               |       clusters    joining one, or starting one
-- - - - - - - - - - - - - - parcels - - - - - -    the model's files out; logs and folders back
-each worker:                station                a local executor on a copy of those files
+In the study's process, `executor` connects through `clusters` and passes each job to `dispatcher`,
+which takes a free slot from `worker_pool`. On each Dask worker, `worker_session` runs the job with
+a local executor. `file_transfer` carries the model's files out, and logs and folders back.
 """

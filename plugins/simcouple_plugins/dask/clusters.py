@@ -1,4 +1,4 @@
-"""Joining a cluster, or starting one."""
+"""The connection to a Dask cluster, which is either joined or started."""
 
 import asyncio
 import inspect
@@ -23,14 +23,14 @@ _log = logging.getLogger("simcouple")
 _LOOPBACK = "127.0.0.1"
 _DASHBOARD = f"{_LOOPBACK}:0"
 _MAX_ABSENCE = 10.0
-"""Seconds that a job's worker may be away before the job counts as over."""
+"""The seconds that a batch job's worker may be away before the job counts as ended."""
 
 
 @asynccontextmanager
 async def connected(
     options: DaskOptions, folder: Path, workers: int, cores: int
 ) -> AsyncIterator[Any]:
-    """A client. What is started for it ends with it."""
+    """Yield a client of the cluster. A cluster that is started for it ends with it."""
     security = _security(options.security, folder)
     async with AsyncExitStack() as stack:
         where: dict[str, Any] = {"address": options.address, "security": security}
@@ -47,7 +47,10 @@ async def connected(
 
 
 def job_cluster(options: DaskOptions, security: Any) -> Any:
-    """Not yet started. Simulations are processes of their own, so one worker a job will do."""
+    """Return a dask-jobqueue cluster that has not been started yet.
+
+    By default each batch job has one Dask worker, since simulations run in processes of their own.
+    """
     with patch("signal.signal"):  # Its import would take over Ctrl-C, or fail on this thread.
         import dask_jobqueue
 
@@ -82,6 +85,7 @@ def job_cluster(options: DaskOptions, security: Any) -> Any:
 
 
 def _job_count(table: dict[str, Any], cluster: Any, workers: int, cores: int) -> int:
+    """Return the number of batch jobs: as given, or enough for `workers` simulations at once."""
     each = max(1, cluster._dummy_job.worker_cores // cores)
     return int(table.get("jobs") or math.ceil(workers / each))
 
@@ -97,7 +101,7 @@ async def _submit(cluster: Any, jobs: int) -> None:
 
 
 async def _replace_ended_jobs(cluster: Any, jobs: int) -> None:
-    """dask-jobqueue leaves a job that has reached its wall time unreplaced."""
+    """Submit a new batch job for each that has ended, which dask-jobqueue does not do."""
     last_seen: dict[str, float] = {}
     while True:
         await asyncio.sleep(1)
@@ -115,7 +119,10 @@ async def _replace_ended_jobs(cluster: Any, jobs: int) -> None:
 
 
 def _in_this_process(threads: int) -> Any:
-    """Worker processes would run a script without a `__main__` guard again."""
+    """Return a local cluster of threads.
+
+    Worker processes would run the user's script again if it has no `__main__` guard.
+    """
     return distributed.LocalCluster(  # type: ignore[no-untyped-call]
         n_workers=1,
         threads_per_worker=threads,
@@ -131,6 +138,7 @@ def _in_this_process(threads: int) -> Any:
 
 
 async def _join(stack: AsyncExitStack, where: dict[str, Any], options: DaskOptions) -> Any:
+    """Connect a client, and turn a failure into a message that says what to check."""
     place = options.address or options.scheduler_file or "the new cluster"
     try:
         client = distributed.Client(  # type: ignore[no-untyped-call]
@@ -154,6 +162,7 @@ async def _join(stack: AsyncExitStack, where: dict[str, Any], options: DaskOptio
 
 
 def _security(table: dict[str, Any] | bool, folder: Path) -> Any:
+    """Return Dask's `security` argument for the option, with paths relative to `folder`."""
     if isinstance(table, bool):
         return table or None
     known = [name for name in distributed.Security.__slots__ if name != "extra_conn_args"]

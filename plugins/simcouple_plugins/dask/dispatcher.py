@@ -1,4 +1,4 @@
-"""Seeing a job through, on whichever workers stay alive."""
+"""The dispatch of jobs to Dask workers, with retries when a worker is lost."""
 
 import asyncio
 import logging
@@ -27,13 +27,18 @@ _log = logging.getLogger("simcouple")
 
 _MAX_MODEL_MB = 2048
 _POLL_SECONDS, _NO_WORKER_SECONDS = 0.5, 5.0
+"""How often the scheduler is polled, and how long it is normal to have no usable worker."""
 _WORKER_LOSS_ERRORS = (WorkerLeaving, KilledWorker, CancelledError, CommClosedError, TimeoutError)
 _SHARED_TRIES = 2
-"""After so many lost workers a job runs alone, so that its neighbours are not blamed with it."""
+"""After losing this many workers, a job runs alone, so that others do not fail with it."""
 
 
 class Dispatcher:
-    """Each task is pinned to a worker, so that it is known who has the files and who died."""
+    """Sends each job to a Dask worker, and brings back its outcome, log and folder.
+
+    Each task is pinned to one worker, so it is known which workers have the model's files and which
+    worker died.
+    """
 
     def __init__(self, client: Any, options: DaskOptions, cores: int) -> None:
         self.pool = WorkerPool(cores)
@@ -44,7 +49,7 @@ class Dispatcher:
         self._longest_grace = 0.0
 
     async def watch(self) -> None:
-        """Follow the cluster's size. It ends only by raising why the study cannot go on."""
+        """Follow the cluster's workers. This ends only by raising why the study cannot go on."""
         last_usable, has_warned = time.monotonic(), False
         while True:
             await self.poll()
@@ -61,6 +66,7 @@ class Dispatcher:
             await asyncio.sleep(_POLL_SECONDS)
 
     async def poll(self) -> None:
+        """Update the pool from the scheduler's list of workers."""
         try:
             # Python 3.11's `wait_for` can swallow a cancellation, and then closing never ends.
             async with asyncio.timeout(self._options.connect_timeout):
@@ -72,6 +78,7 @@ class Dispatcher:
             ) from None
 
     async def execute(self, job: sc.Job) -> sc.Outcome:
+        """Run a job, and try it on another worker each time that its worker is lost."""
         files, losses = self._files_of(job.shipment), 0
         self._longest_grace = max(self._longest_grace, job.grace)
         while losses < self._options.tries:
@@ -92,6 +99,7 @@ class Dispatcher:
         return sc.Outcome("failed", failure=failure, started=time.time())
 
     async def close(self) -> None:
+        """End this study's sessions on the workers."""
         with suppress(Exception):
             installed = [address for address, node in self.pool.nodes.items() if node.installs]
             # Wait for the runs' grace period: a cluster that we started is shut down next.
@@ -101,6 +109,7 @@ class Dispatcher:
                 )
 
     def _files_of(self, shipment: Shipment) -> Archive | None:
+        """Return the model's files, packed once, or None if the workers share our disk."""
         if not self._options.shared and shipment.folder not in self._files:
             if (files := pack(shipment.paths, "/", _MAX_MODEL_MB * 2**20)) is None:
                 raise sc.InputError(
@@ -112,7 +121,7 @@ class Dispatcher:
         return self._files.get(shipment.folder)
 
     async def _try(self, job: sc.Job, files: Archive | None, node: Node) -> TaskResult | None:
-        """None if the worker is lost, or turns out to be unfit."""
+        """Run the job on one worker. Return None if the worker is lost or has to be excluded."""
         try:
             with suppress(ModelMissing):
                 return await self._send(job, files, node)
@@ -130,6 +139,7 @@ class Dispatcher:
         return None
 
     async def _send(self, job: sc.Job, files: Archive | None, node: Node) -> TaskResult:
+        """Install the model on the worker if it is not there yet, and run the job."""
         name, there = job.shipment.folder, [node.address]
         if name not in node.installs:
             arguments = (self._id, worker_session.versions(), job.shipment, files)
@@ -152,7 +162,7 @@ class Dispatcher:
         _log.warning("This worker is left out. %s", node.excluded)
 
     def _receive(self, result: TaskResult, job: sc.Job, sent: float) -> sc.Outcome:
-        """Put the log and the folder where a local run leaves them, and its time on our clock."""
+        """Put the log and folder where a local run leaves them, and fit the start to our clock."""
         outcome, log, folder = result
         if folder is None and not self._has_left_a_folder:
             _log.warning("Folders over `fetch`, %g MB, do not come back.", self._options.fetch)

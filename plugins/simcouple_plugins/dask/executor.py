@@ -1,4 +1,4 @@
-"""The executor: an event loop on a thread of its own, behind the blocking interface."""
+"""The Dask executor, which runs an event loop on its own thread behind a blocking interface."""
 
 import asyncio
 import logging
@@ -18,9 +18,9 @@ _DASK_LOGGERS = ("distributed", "dask_jobqueue", "tornado.application")
 
 
 class DaskExecutor(sc.Executor):
-    """A Dask cluster: a running one, one started through a batch system, or else a local one.
+    """Runs simulations on a Dask cluster: a running one, one on a batch system, or a local one.
 
-    Each thread of a worker runs one evaluation. The workers need no shared disk.
+    Each thread of a Dask worker runs one simulation at a time. The workers need no shared disk.
     """
 
     Options = DaskOptions
@@ -79,6 +79,7 @@ class DaskExecutor(sc.Executor):
                 log.setLevel(level)
 
     async def _serve(self, workers: int, ready: "Future[Dispatcher]") -> None:
+        """Connect, hand the dispatcher to `ready`, and watch the cluster until cancelled."""
         self._under_way: dict[asyncio.Task[None], Future[sc.Outcome]] = {}
         try:
             from simcouple_plugins.dask.clusters import connected
@@ -115,6 +116,7 @@ class DaskExecutor(sc.Executor):
         task.add_done_callback(self._under_way.pop)
 
     def _fail(self, error: sc.StudyError) -> None:
+        """End all jobs under way with this error, and make `idle` raise it."""
         for task, outcome in self._under_way.items():
             if task.cancel():
                 outcome.set_exception(error)
@@ -124,6 +126,6 @@ class DaskExecutor(sc.Executor):
 def _report_unless_a_connection_broke(
     loop: asyncio.AbstractEventLoop, context: dict[str, Any]
 ) -> None:
-    """Calls that nobody awaits any more fail when the cluster goes, which has been said."""
+    """Handle the loop's errors, ignoring those of abandoned calls to a cluster that has gone."""
     if not isinstance(context.get("exception"), OSError):
         loop.default_exception_handler(context)

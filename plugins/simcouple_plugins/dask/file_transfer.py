@@ -1,4 +1,4 @@
-"""Files as data, for machines that share no disk."""
+"""The transfer of files and folders between machines that share no disk."""
 
 import os
 from collections.abc import Iterable
@@ -9,7 +9,7 @@ from simcouple.toolkit import walk_files
 
 
 class ArchiveEntry(NamedTuple):
-    """A folder has no `content`."""
+    """One file, or a folder if `content` is None. `modified` is in nanoseconds."""
 
     name: str
     content: bytes | None
@@ -21,7 +21,7 @@ Archive = list[ArchiveEntry]
 
 
 def pack(paths: Iterable[str], base: str, most_bytes: float) -> Archive | None:
-    """These files and folders, named from `base` on. None if they are too large."""
+    """Read files and folders, named relative to `base`. Return None if they exceed `most_bytes`."""
     found = {}
     tops = filter(os.path.exists, paths)
     for path in (path for top in tops for path in walk_files(top, folders=True)):
@@ -37,6 +37,7 @@ def _entry(name: str, path: str, status: os.stat_result) -> ArchiveEntry:
 
 
 def unpack(archive: Archive, base: str) -> None:
+    """Write an archive's files and folders under `base`."""
     for name, content, mode, modified in archive:
         path = Path(base, name)
         (path if content is None else path.parent).mkdir(parents=True, exist_ok=True)

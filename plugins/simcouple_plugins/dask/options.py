@@ -1,4 +1,4 @@
-"""Which cluster, and how to use it."""
+"""The options of the Dask executor."""
 
 from pathlib import Path
 from typing import Any, Self
@@ -17,27 +17,30 @@ BATCH_SYSTEMS = {
 
 
 class DaskOptions(sc.Executor.Options):
+    """The options of `dask`: which cluster to use, and how."""
+
     address: str | None = None
-    """A running scheduler's, such as `tcp://head:8786`."""
+    """The address of a running scheduler, such as `tcp://head:8786`."""
     scheduler_file: Path | None = None
-    """Or the file that it was told to write."""
+    """The file that a running scheduler has written, instead of `address`."""
     cluster: dict[str, Any] | None = None
-    """Or a cluster to start: the `name` of the batch system, how many `jobs` to keep, and the
-    arguments of its class in dask-jobqueue."""
+    """A cluster to start: the `name` of the batch system, the number of `jobs` to keep, and the
+    arguments of its class in dask-jobqueue.
+    """
     host: str | None = None
-    """Where the scheduler of that cluster listens. Default: its `interface`, or else loopback."""
+    """Where a started cluster's scheduler listens. Default: its `interface`, or else loopback."""
     security: dict[str, Any] | bool = False
-    """The arguments of Dask's `Security`, or true for a started cluster's own certificates."""
+    """The arguments of Dask's `Security`, or true to give a started cluster new certificates."""
     shared: bool = False
-    """The workers see the study's folder under the same path, so nothing is copied."""
+    """Whether the workers see the study's folder under the same path, so nothing is copied."""
     fetch: float = Field(5, ge=0)
-    """A run's folder comes back if it has at most so many MB."""
+    """A run's folder is copied back if it has at most this many MB."""
     tries: int = Field(4, ge=1)
-    """An evaluation fails when it has lost so many workers."""
+    """An evaluation fails once it has lost this many workers."""
     patience: float | None = Field(None, gt=0)
-    """Stop after so many seconds without any worker. Default: wait."""
+    """Stop after this many seconds without any worker. Default: keep waiting."""
     connect_timeout: float = Field(30, gt=0)
-    """Seconds that the scheduler may take to answer."""
+    """The seconds that the scheduler may take to answer."""
 
     @field_validator("cluster", mode="before")
     @classmethod

@@ -1,4 +1,4 @@
-"""The cluster's workers, and which of them has room."""
+"""The cluster's workers, and the assignment of jobs to those that have room."""
 
 import asyncio
 import heapq
@@ -10,7 +10,11 @@ from typing import Any
 
 @dataclass(eq=False)
 class Node:
-    """A Dask worker. `stocked` has the sending of each model to it."""
+    """The coordinator's record of one Dask worker.
+
+    `is_reserved` means that a job runs alone on it. `excluded` says why it cannot be used, if so.
+    `gone` completes when it leaves the cluster. `installs` holds the transfer of each model to it.
+    """
 
     address: str
     threads: int
@@ -22,7 +26,10 @@ class Node:
 
 
 class WorkerPool:
-    """`nodes` is replaced, never changed, so that any thread may read `slots`."""
+    """Hands out the slots of the cluster's workers. Each run takes `cores` threads.
+
+    `nodes` is replaced and never changed in place, so that any thread may read `slots`.
+    """
 
     def __init__(self, cores: int) -> None:
         self.nodes: dict[str, Node] = {}
@@ -36,6 +43,7 @@ class WorkerPool:
         return sum(map(self._capacity, self.nodes.values()))
 
     def update(self, threads: Mapping[str, int]) -> None:
+        """Take over the scheduler's list of workers, given as their threads by address."""
         for address in self.nodes.keys() - threads.keys():
             self.nodes[address].gone.set_result(None)
         known = {address: node for address, node in self.nodes.items() if address in threads}
@@ -44,7 +52,10 @@ class WorkerPool:
 
     @asynccontextmanager
     async def slot(self, alone: bool) -> AsyncIterator[tuple[Node, int]]:
-        """A worker with room, or with nothing else to do, and a number for the timeline."""
+        """Wait for a worker with room, or for an idle one if `alone`.
+
+        Yields the worker, and a slot number for the report's timeline.
+        """
         turn: asyncio.Future[Node] = asyncio.Future()
         self._waiting.insert(0 if alone else len(self._waiting), (turn, alone))
         self._assign()
@@ -64,6 +75,7 @@ class WorkerPool:
         return 0 if node.excluded else room
 
     def _assign(self) -> None:
+        """Give free slots to the waiting jobs, in order."""
         # Prefer the newest worker, which has the most wall time left.
         available = [n for n in reversed(self.nodes.values()) if n.running < self._capacity(n)]
         waiting, self._waiting = self._waiting, []

@@ -1,4 +1,4 @@
-"""What runs inside a Dask worker."""
+"""The code that runs inside a Dask worker."""
 
 import asyncio
 import os
@@ -23,14 +23,18 @@ from simcouple_plugins.dask.file_transfer import Archive
 
 _POLL_SECONDS = 0.5
 _IDLE_SECONDS = 600.0
-"""Seconds after which an unused station is cleared, as its coordinator may have been killed."""
+"""A session that is unused for this long is ended, since its coordinator may have been killed."""
 _SHUTDOWN_SECONDS = 1.0
-"""A batch system that ends a job also kills its simulations, which must not count as failures."""
+"""How long a failed run waits to see whether its worker is shutting down.
+
+A batch system that ends a job also kills its simulations, which must not count as failures.
+"""
 _LOG_BYTES = 2**20
+"""Only this much of the end of a log is sent back."""
 
 
 class TaskResult(NamedTuple):
-    """A `folder` that was too large is None."""
+    """What a worker sends back for one run. `folder` is None if it was too large."""
 
     outcome: sc.Outcome
     log: Archive
@@ -38,15 +42,15 @@ class TaskResult(NamedTuple):
 
 
 class ModelMissing(Exception):
-    """This worker does not have the model, or no longer."""
+    """The model is not installed on this worker, or is no longer."""
 
 
 class WorkerLeaving(Exception):
-    """This worker is shutting down, or the study has gone."""
+    """This worker is shutting down, or the study that sent the task has gone."""
 
 
 class Session:
-    """One run of a study on one worker."""
+    """One study's state on one Dask worker: a local executor and copies of the model's files."""
 
     def __init__(self, worker: Any) -> None:
         self._scratch = tempfile.mkdtemp(prefix="simcouple-", dir=worker.local_directory)
@@ -56,7 +60,7 @@ class Session:
         self.last_used = time.monotonic()
 
     def install(self, shipment: Shipment, files: Archive | None) -> None:
-        """With no `files`, the coordinator's paths hold here too."""
+        """Unpack a model's files. If `files` is None, the coordinator's paths are used."""
         here = replace(shipment, is_remote=True)
         if files is None:
             for path in (path for path in shipment.paths if not os.path.exists(path)):
@@ -68,6 +72,7 @@ class Session:
         self._shipments[shipment.folder] = here
 
     def run(self, job: sc.Job, worker: Any, most_bytes: float) -> TaskResult:
+        """Run a job. Its folder is sent back if it has at most `most_bytes`."""
         if (shipment := self._shipments.get(job.shipment.folder)) is None:
             raise ModelMissing
         name = os.path.basename(job.workdir)
@@ -84,7 +89,7 @@ class Session:
             return TaskResult(outcome, [], [])
         try:
             folder = file_transfer.pack([workdir], workdir, most_bytes)
-        except (OSError, sc.InputError):  # The result is good even so.
+        except (OSError, sc.InputError):  # The outcome is valid without its folder.
             folder = []
         shutil.rmtree(workdir, ignore_errors=True)
         return TaskResult(outcome, _take_tail(Path(log_file(workdir))), folder)
@@ -99,13 +104,15 @@ _lock = threading.Lock()
 
 
 def versions() -> str:
-    """What must be the same on both sides, since objects travel between them."""
+    """Return the versions that coordinator and worker must share, since they exchange pickles."""
     return f"simcouple {version('simcouple')} on Python {sys.version_info[0]}.{sys.version_info[1]}"
 
 
 async def install(
     session_id: str, theirs: str, shipment: Shipment, files: Archive | None, dask_worker: Any
 ) -> None:
+    """Install a model on this worker. `theirs` is the coordinator's `versions()`."""
+
     def unpack() -> None:
         with _lock:
             if (key := (session_id, dask_worker.id)) not in _sessions:
@@ -120,6 +127,7 @@ async def install(
 
 
 def evaluate(session_id: str, job: sc.Job, most_bytes: float) -> TaskResult:
+    """Run a job in its study's session. This is the function of each Dask task."""
     worker = get_worker()
     if (session := _sessions.get((session_id, worker.id))) is None:
         raise ModelMissing
@@ -131,6 +139,7 @@ def evaluate(session_id: str, job: sc.Job, most_bytes: float) -> TaskResult:
 
 
 async def clear(session_id: str, dask_worker: Any) -> None:
+    """End a study's session on this worker, and remove its files."""
     await asyncio.to_thread(_clear, (session_id, dask_worker.id))
 
 
@@ -147,7 +156,10 @@ def _clear_when_idle(key: tuple[str, str]) -> None:
 
 
 def _check_wanted(worker: Any) -> None:
-    """Dask marks a task as cancelled when its client is gone, but cannot stop it."""
+    """Raise WorkerLeaving if the worker is closing or the task is cancelled.
+
+    Dask marks a task as cancelled when its client has gone, but cannot stop it.
+    """
     task = worker.state.tasks.get(worker.get_current_task())
     is_closing = worker.status in (Status.closing, Status.closed, Status.failed)
     if is_closing or task is None or task.state == "cancelled":
@@ -155,6 +167,7 @@ def _check_wanted(worker: Any) -> None:
 
 
 def _take_tail(log: Path) -> Archive:
+    """Return the end of a log as an archive, and delete the log."""
     with suppress(FileNotFoundError), open(log, "rb") as file:
         file.seek(max(0, log.stat().st_size - _LOG_BYTES))
         log.unlink()

@@ -1,4 +1,4 @@
-"""Gradient-based density spline surfaces, after Lange, Weller and Zachmann."""
+"""GDS: gradient-based density spline surfaces (Lange, Weller and Zachmann, 2017)."""
 
 from typing import TYPE_CHECKING
 
@@ -7,7 +7,7 @@ if TYPE_CHECKING:
 else:
 
     def __getattr__(name: str) -> type:
-        """On first use, since listing the plugins imports this package."""
+        """Import `Surfaces` on first use, so that listing the plugins does not load SciPy."""
         if name != "Surfaces":
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         from simcouple_plugins.gds.surfaces import Surfaces

@@ -1,9 +1,9 @@
-"""The agents that negotiate a trade-off on the surfaces.
+"""The agents that negotiate a trade-off between the objectives on the surfaces.
 
 Each parameter has an objective agent, which moves it to where the objectives fall least short of
 their thresholds. Each objective has a negotiation agent. While its objective falls short, it asks
-to ease the thresholds; once it is satisfied, it asks to lower its weight in favour of the others.
-Thresholds, unlike weights alone, also reach concave parts of a front.
+to ease the thresholds. Once it is satisfied, it asks to lower its weight in favour of the others.
+Unlike weights alone, thresholds can also reach the concave parts of a front.
 """
 
 from collections.abc import Mapping
@@ -17,14 +17,16 @@ from simcouple_plugins.gds.strategies import Strategy, preferred
 from simcouple_plugins.gds.surface_sum import SurfaceSum
 
 _ROUNDS, _SWEEPS = 40, 30
+"""Limits on the rounds of a negotiation, and on the sweeps over all parameters in each."""
 _SATISFIED = 1e-3
-"""A shortfall that is none, as a share of the objective's range on the front."""
+"""A shortfall below this share of the objective's range on the front counts as none."""
 _MIN_WEIGHT, _TIE_BREAK = 0.25, 1e-5
 _STIFFNESS = 10.0 ** np.arange(0, 7)
+"""The rising weights of the penalty for breaking a constraint."""
 
 
 class Request(NamedTuple):
-    """For a new weight, or for thresholds that are easier by this share of each span."""
+    """An agent's request for a new weight, or for thresholds eased by a share of each span."""
 
     objective: str
     kind: Literal["weight", "threshold"]
@@ -32,13 +34,18 @@ class Request(NamedTuple):
 
 
 class Agreement(NamedTuple):
+    """The design that the agents agreed on, and the requests that led to it."""
+
     params: Params
     requests: list[Request]
 
 
 @dataclass
 class NegotiationAgent:
-    """In losses. `span` is how much its objective may have to give up."""
+    """The agent of one objective.
+
+    `threshold` is the loss that satisfies it, and `span` is how much loss it may have to concede.
+    """
 
     objective: str
     span: float
@@ -55,7 +62,11 @@ class NegotiationAgent:
 
 
 class ObjectiveAgent:
-    """`effects` has a row for each value that it may give its parameter, and a column by output."""
+    """The agent of one parameter, which the paper calls an objective agent.
+
+    `effects` has a row for each of the `values` that it may choose, and a column for each output.
+    `home` is the row nearest to the centre.
+    """
 
     def __init__(
         self, surfaces: SurfaceSum, parameter: str, outputs: list[str], strategy: Strategy
@@ -69,7 +80,10 @@ class ObjectiveAgent:
 
 
 class Negotiation:
-    """`margins` keep the point so far inside each constraint, on top of the surfaces' error."""
+    """A negotiation among all agents. A `choice` lists the row that each objective agent takes.
+
+    `margins` keep the design that far inside each constraint, in addition to the surfaces' error.
+    """
 
     def __init__(
         self, surfaces: SurfaceSum, strategy: Strategy, margins: Mapping[str, float]
@@ -85,7 +99,11 @@ class Negotiation:
             self._bounds.append((low + room, high - room, span))
 
     def agree(self, thresholds: Mapping[str, float], weights: Mapping[str, float]) -> Agreement:
-        """Each objective starts from its threshold or its own best. More weight yields less."""
+        """Negotiate a design.
+
+        Each objective starts from its threshold, or else from its own best value. An objective with
+        more weight concedes less.
+        """
         home = [agent.home for agent in self._agents]
         alone = [self._settle(home, [self._sole_negotiator(name)]) for name in self._goals]
         table = np.array([self._losses(self._outputs_at(choice)) for choice in alone])
@@ -110,7 +128,7 @@ class Negotiation:
     def _exchange(
         self, negotiators: list[NegotiationAgent], shortfalls: list[float]
     ) -> list[Request]:
-        """The largest request for easier thresholds is granted to all, so none yields alone."""
+        """Collect the requests, and grant all the largest easing, so that none concedes alone."""
         requests = [agent.request(s) for agent, s in zip(negotiators, shortfalls, strict=True)]
         concession = max(request.value for request in requests if request.kind == "threshold")
         for agent, request in zip(negotiators, requests, strict=True):
@@ -119,13 +137,16 @@ class Negotiation:
         return requests
 
     def _sole_negotiator(self, name: str) -> NegotiationAgent:
-        """One that wants its objective's best, which no point reaches."""
+        """Return an agent with an unreachable threshold, which minimizes one objective alone."""
         span = self._surfaces.span(name)
         ideal = self._goals[name](self._surfaces.value(name)) - 2 * span
         return NegotiationAgent(name, span, ideal)
 
     def _settle(self, start: list[int], negotiators: list[NegotiationAgent]) -> list[int]:
-        """The objective agents move in turn. Constraints stiffen slowly, or they would jam them."""
+        """Move one parameter at a time until none improves the cost (coordinate descent).
+
+        The constraints' penalty rises slowly, since a stiff one would block such moves.
+        """
         choice = list(start)
         for stiffness in _STIFFNESS if self._bounds else _STIFFNESS[:1]:
             for _ in range(_SWEEPS):
@@ -141,7 +162,10 @@ class Negotiation:
         return choice
 
     def _cost(self, outputs: Array, negotiators: list[NegotiationAgent], stiffness: float) -> Array:
-        """Our reading of the paper's omega: the weighted squares of the shortfalls."""
+        """Return the weighted squared shortfalls, plus the constraints' penalties.
+
+        This is our reading of the paper's omega.
+        """
         losses = dict(zip(self._goals, self._losses(outputs), strict=True))
         cost = np.sum([n.weight * n.shortfall(losses[n.objective]) ** 2 for n in negotiators], 0)
         # Of two designs that meet all thresholds, the dominated one costs a little more.

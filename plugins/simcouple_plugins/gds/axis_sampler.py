@@ -1,4 +1,4 @@
-"""The sampling of one parameter, with the paper's stopping rule."""
+"""The adaptive sampling of one parameter's axis, with the paper's stopping rule."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any, Literal
@@ -14,15 +14,17 @@ from simcouple_plugins.noise.replication_table import Design
 Sampler = Literal["gradient", "uniform", "random"]
 
 _MIN_GAP = 1 / 200
+"""A narrower gap between samples is not halved, or a kink would take the whole budget."""
 _EDGE_TOLERANCE = 0.02
+"""The edge of a failing or forbidden stretch is located to this share of the range."""
 _MAX_FAILED_VALUES = 9
-"""An axis on which so many values have all failed is given up."""
+"""An axis is given up once this many values have all failed."""
 
 
 def next_positions(
     sampler: Sampler, taken: Array, surfaces: Mapping[str, Surface], rng: np.random.Generator
 ) -> list[float]:
-    """The most wanted first. `taken` are the sorted positions that are sampled or being sampled."""
+    """Return positions to sample, the most useful first. `taken` are the sorted ones so far."""
     if sampler == "random":
         return list(rng.random(50).tolist())
     priority = np.diff(taken)
@@ -35,14 +37,18 @@ def next_positions(
 
 
 def _gradient_changes(surface: Surface, taken: Array) -> Array:
-    """How much the gradient changes between neighbouring samples, at the time when that is most."""
+    """Return the gradient's change between neighbouring samples, at its largest over time."""
     gradients = surface.value(taken, surface.times, by=(1, 0))
     changes = np.abs(np.diff(gradients, axis=0)).max(axis=1)
     return np.asarray(changes / (np.ptp(surface.centres) or 1))
 
 
 class AxisSampler:
-    """`taken` has each value that was tried, with its point unless a condition forbids it."""
+    """Chooses the values of one parameter to sample, with the others at the centre.
+
+    `taken` maps each value that was tried to its design, or to None if a constraint on the
+    parameters forbids it. `rejections` counts the samples that the spline had already predicted.
+    """
 
     def __init__(self, name: str, space: sc.Space, fitter: SurfaceFitter) -> None:
         self.name, self._parameter, self._fitter = name, space[name], fitter
@@ -54,7 +60,7 @@ class AxisSampler:
 
     @property
     def first_values(self) -> list[Any]:
-        """The ends and the middle, or every choice."""
+        """The values to begin with: both ends and the middle, or every choice."""
         if isinstance(self._parameter, sc.Choice):
             return list(self._parameter.choices)
         return [self._parameter.from_unit(position) for position in (0, 1, 0.5)]
@@ -62,8 +68,11 @@ class AxisSampler:
     def next_values(
         self, sampler: Sampler, rng: np.random.Generator, patience: int
     ) -> Iterator[Any]:
-        """First towards the edge of what crashes or is forbidden; then, until so many rejections,
-        by the sampler. Until three samples are in, there is no gradient to go by.
+        """Return the values to sample next, the most useful first.
+
+        Those that locate the edge of a failing or forbidden stretch come first. The sampler's
+        follow, until there have been `patience` rejections. The gradient needs three finished
+        samples, so the widest gap is used until then.
         """
         if isinstance(self._parameter, sc.Choice):
             return iter(())
@@ -83,12 +92,13 @@ class AxisSampler:
         return (v for v in map(self._parameter.from_unit, wanted) if v not in self.taken)
 
     def begin(self, value: Any, design: Design | None) -> None:
+        """Record that a value is being sampled, and the surfaces that predict it."""
         self.taken[value] = design
         if design and (surfaces := self._fitted()):
             self._predicted_by[design] = surfaces
 
     def finish(self, design: Design, deviation: float) -> None:
-        """A sample that the spline had foreseen is a rejection."""
+        """Record a finished sample. It is a rejection if predicted to within `deviation`."""
         self._finished[design] = None
         self._surfaces = None
         if (surfaces := self._predicted_by.pop(design, None)) and design.trials:
@@ -100,6 +110,7 @@ class AxisSampler:
             )
 
     def _miss(self, design: Design, name: str, surface: Surface, position: Array) -> float:
+        """Return the largest error of the surface's prediction for a sample, over time."""
         found = self._fitter.knot(design, name, surface.times).centres
         miss = np.abs(found - surface.value(position, surface.times)[0]).max()
         return float(miss - 1e-12 * np.abs(found).max())

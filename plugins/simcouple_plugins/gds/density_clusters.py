@@ -1,6 +1,7 @@
-"""The largest cluster of a point's noisy values.
+"""The largest cluster of a design's noisy values, by DBSCAN (Ester et al., 1996) or 2-means.
 
-The values lie on a line, where clustering is a sort. A surface needs thousands of these.
+The values are one-dimensional, so sorting does most of the work. That is much faster than a general
+implementation, and one surface needs thousands of clusterings.
 """
 
 from typing import Literal
@@ -15,6 +16,7 @@ _MIN_VALUES = 4
 
 
 def largest_cluster(values: Array, clustering: Clustering) -> Array:
+    """Return the sorted values of the largest cluster. Of two equally large, the tighter wins."""
     ordered = np.sort(values)
     if clustering == "none" or len(ordered) < _MIN_VALUES or ordered[0] == ordered[-1]:
         return ordered
@@ -23,14 +25,18 @@ def largest_cluster(values: Array, clustering: Clustering) -> Array:
 
 
 def density(ordered: Array) -> tuple[float, int]:
-    """DBSCAN's radius and least neighbourhood: from the usual reach to half of the values."""
+    """Return DBSCAN's radius and minimum neighbourhood for these sorted values.
+
+    The neighbourhood is half of the values, and the radius is 1.5 times the median distance that it
+    takes to reach so many.
+    """
     least = max(3, len(ordered) // 2)
     reaches = np.partition(np.abs(ordered[:, None] - ordered), least - 1, axis=1)[:, least - 1]
     return 1.5 * float(np.median(reaches)), least
 
 
 def dbscan(ordered: Array, radius: float, least: int) -> list[Array]:
-    """A border value that two clusters reach belongs to both."""
+    """Return the clusters of sorted values. A border value within reach of two belongs to both."""
     ends = np.searchsorted(ordered, ordered + radius, "right")
     cores = ordered[ends - np.searchsorted(ordered, ordered - radius) >= least]
     chains = np.split(cores, np.flatnonzero(np.diff(cores) > radius) + 1)
@@ -38,6 +44,6 @@ def dbscan(ordered: Array, radius: float, least: int) -> list[Array]:
 
 
 def two_means(ordered: Array) -> list[Array]:
-    """The split with the least squares, exactly."""
+    """Split sorted values into the two clusters with the least sum of squares."""
     sizes, sums = np.arange(1, len(ordered)), np.cumsum(ordered - ordered.mean())[:-1]
     return np.split(ordered, [1 + int(np.argmax(sums**2 / (sizes * sizes[::-1])))])

@@ -1,4 +1,4 @@
-"""GDS in the study's loop: sample each axis, check off the axes, negotiate, confirm."""
+"""The optimizer `gds`: it samples each axis, checks additivity, negotiates and confirms."""
 
 import logging
 from collections.abc import Iterator, Mapping, Sequence
@@ -25,41 +25,50 @@ if TYPE_CHECKING:
 _log = logging.getLogger("simcouple")
 
 _DEFAULT_REPLICATIONS, _ATTEMPTS = 12, 4
+"""The most replications of a sample by default, and the most negotiations for one budget."""
 _ADDITIVITY_TOLERANCE = 0.05
-"""A miss off the axes that is tolerated beyond the noise, as a share of the output's range."""
+"""The error off the axes, as a share of the output's range, above which a warning is logged."""
 
 
 class Gds(sc.Optimizer):
-    """Spline surfaces over each parameter and time, on which agents negotiate a trade-off.
+    """Fits spline surfaces over each parameter and time, on which agents negotiate a trade-off.
 
-    It follows Lange, Weller and Zachmann, GDS: Gradient based Density Spline Surfaces for
-    Multiobjective Optimization in Arbitrary Simulations. It varies one parameter at a time from
-    the defaults, and so assumes that their effects add up.
+    It follows Lange, Weller and Zachmann (2017), GDS: Gradient based Density Spline Surfaces for
+    Multiobjective Optimization in Arbitrary Simulations. It varies one parameter at a time from the
+    defaults, and so assumes that the parameters' effects add up.
     """
 
     __key_name__ = "simcouple_plugins.Gds"
 
     class Options(sc.Optimizer.Options):
+        """The options of `gds`."""
+
         replications: int | None = Field(None, ge=1, le=2000)
-        """The runs of each sample of a noisy simulator. Default: up to 12, by the budget."""
+        """The replications of each sample under noise. Default: up to 12, by the budget."""
         sampler: Sampler = "gradient"
-        """Where the spline bends most, in the widest gap, or anywhere."""
+        """Sample where the spline bends most, in the widest gap, or at random."""
         clustering: Clustering = "dbscan"
-        """A sample's value is the centre of its runs' largest cluster. `none` is their mean."""
+        """A sample's value is the centre of its replications' largest cluster. With `none`, it is
+        their mean.
+        """
         smooth: bool = True
         """Let the spline miss noisy samples by their error. The paper's passes through them."""
         deviation: float = Field(0.005, ge=0)
-        """A sample that is predicted to within this share of each output's range is a rejection."""
+        """A sample that was predicted to within this share of each output's range counts as a
+        rejection.
+        """
         rejections: int = Field(3, ge=1)
-        """After so many, a parameter is sampled no further."""
+        """After this many rejections, a parameter is sampled no further."""
         checks: int = Field(3, ge=0)
-        """Points off the axes, which test whether the effects add up."""
+        """The number of designs off the axes that test whether the effects add up."""
         strategy: Strategy = "compliance"
-        """The agents may take any value, only the most certain, or only the least noisy."""
+        """The values that the agents may choose: any (`compliance`), the most certain
+        (`reliability`) or the least noisy (`closeness`).
+        """
         thresholds: dict[str, float] = {}  # noqa: RUF012
         """Values of the objectives to start negotiating from. Default: the best of each."""
         weights: dict[str, Annotated[float, Field(gt=0)]] = {}  # noqa: RUF012
-        """An objective with twice the weight gives up half as much. Default: 1."""
+        """The objectives' weights. Twice the weight concedes half as much. Default: 1."""
 
     options: Options
 
@@ -110,16 +119,17 @@ class Gds(sc.Optimizer):
         self._axes = [AxisSampler(name, self.space, self._fitter) for name in self.space.free]
 
     def _owed(self) -> sc.Proposal | None:
-        """A run that a sample lacks. The axes hear of samples that have all of theirs."""
+        """Propose a replication that a sample still lacks, if any."""
         design = self._table.next_owed(self._replications, self._finish)
         return design and sc.Proposal(design.params, "replicate" if design.attempts else "search")
 
     def _finish(self, design: Design) -> None:
+        """Tell the axes that a sample has all of its replications."""
         for axis in (axis for axis in self._axes if design in axis.taken.values()):
             axis.finish(design, self.options.deviation)
 
     def _sample(self) -> bool:
-        """Whether it has taken up another value."""
+        """Begin a sample of another value on some axis. Return whether there was one."""
         if self._agreed:
             return False
         options, centre = self.options, self._table.design(self._centre)
@@ -145,7 +155,7 @@ class Gds(sc.Optimizer):
         return True
 
     def _check(self) -> bool:
-        """While nothing has succeeded, there is nothing better to do than more of these."""
+        """Begin a sample off the axes, if one is wanted or no trial has succeeded yet."""
         is_wanted = len(self._checks) < self._checks_wanted and self._room() > 0
         if (is_wanted or not self._table.usable()) and (params := self.random_point()):
             self._checks.append(self._table.design(params))
@@ -162,7 +172,7 @@ class Gds(sc.Optimizer):
         return max(self._replications, MIN_CONFIRMATIONS) if self.problem.stochastic else 1
 
     def _room(self) -> int:
-        """For how many more samples, besides the confirmation."""
+        """Return how many more samples the budget allows, besides the confirmation."""
         left = self.problem.evaluations - self.history.count - self._confirmations
         return left // self._replications
 
@@ -172,7 +182,7 @@ class Gds(sc.Optimizer):
         self._attempts = 0
 
     def _conclude(self) -> sc.Proposal | None:
-        """The agreed point's runs. If it misses a constraint, the agents keep further from that."""
+        """Negotiate a design and propose its trials. If it is infeasible, negotiate again."""
         while True:
             if self._agreed and (proposal := self._confirmation(self._agreed)):
                 return proposal
@@ -197,6 +207,7 @@ class Gds(sc.Optimizer):
         return sc.Proposal(design.params, "confirm") if done < self._confirmations else None
 
     def _is_settled(self) -> bool:
+        """Return whether the agreed design is final. If not, widen the margins that it broke."""
         if self._agreed is None:
             return False
         if not self._agreed.trials or self._agreed.candidate.feasible or self._room() < 0:
@@ -209,6 +220,7 @@ class Gds(sc.Optimizer):
 
 
 def _warn_unless_additive(surfaces: Surfaces, fitter: SurfaceFitter, checks: list[Design]) -> None:
+    """Warn of each output that the surfaces predict badly at the designs off the axes."""
     covered = [design for design in checks if design.trials and surfaces.covers(design.params)]
     limits = (limit.name for limit in surfaces.problem.limits)
     for name in dict.fromkeys([*surfaces.goals, *limits]):

@@ -1,4 +1,4 @@
-"""An output's surfaces, one panel for each parameter."""
+"""Plots of an output's surfaces, with one panel for each parameter."""
 
 import math
 from typing import Any
@@ -12,7 +12,7 @@ _COLUMNS, _MAX_PANELS = 3, 12
 
 
 def draw(surfaces: SurfaceSum, output: str) -> Figure:
-    """Of many parameters, those that move the output most."""
+    """Return the figure for one output. Of many parameters, it shows the most influential."""
     effect = {name: np.ptp(axis[output].centres) for name, axis in surfaces.axes.items()}
     strongest = sorted(effect, key=effect.__getitem__)[-_MAX_PANELS:]
     names = [name for name in surfaces.axes if name in strongest]
@@ -31,6 +31,7 @@ def draw(surfaces: SurfaceSum, output: str) -> Figure:
 
 
 def _over_time(axes: Any, surfaces: SurfaceSum, name: str, output: str) -> None:
+    """Draw the output as contours over one parameter and time."""
     surface, grid = surfaces.axes[name][output], surfaces.grid(name)
     times = np.linspace(surface.times[0], surface.times[-1], 60)
     values = _values(surfaces, name, grid)
@@ -42,6 +43,7 @@ def _over_time(axes: Any, surfaces: SurfaceSum, name: str, output: str) -> None:
 
 
 def _at_the_end(axes: Any, surfaces: SurfaceSum, name: str, output: str) -> None:
+    """Draw the output's last value over one parameter."""
     surface, grid = surfaces.axes[name][output], surfaces.grid(name)
     sampled = _values(surfaces, name, surface.knots)
     if surface.is_ordered:

@@ -13,11 +13,13 @@ from simcouple_plugins.gds.surface_sum import SurfaceSum, check_names
 Strategy = Literal["compliance", "reliability", "closeness"]
 
 _KEPT_SHARE = 0.25
+"""The share of an axis that the strategies `reliability` and `closeness` keep."""
 
 
 def feasible_space(
     surfaces: SurfaceSum, strategy: Strategy, thresholds: Mapping[str, float], params: Params
 ) -> dict[str, list[Any]]:
+    """Return each parameter's feasible intervals or choices, with the others at `params`."""
     if strategy not in get_args(Strategy):
         raise sc.InputError(f"unknown strategy. {suggest(strategy, get_args(Strategy))}")
     check_names(thresholds, surfaces.goals, "thresholds")
@@ -37,7 +39,11 @@ def feasible_space(
 def preferred(
     surfaces: SurfaceSum, parameter: str, grid: Array, strategy: Strategy, among: NDArray[np.bool_]
 ) -> NDArray[np.bool_]:
-    """All, or the quarter that is most certain, or the quarter with the least variance."""
+    """Return the mask of those grid positions in `among` that the strategy keeps.
+
+    `compliance` keeps all, `reliability` the most certain quarter, and `closeness` the quarter with
+    the least variance.
+    """
     if strategy == "compliance" or not among.any():
         return among
     axis = surfaces.axes[parameter]
@@ -53,7 +59,7 @@ def preferred(
 def _complies(
     surfaces: SurfaceSum, axis: str, grid: Array, thresholds: Mapping[str, float], params: Params
 ) -> NDArray[np.bool_]:
-    """The study's constraints hold at the end, and each threshold at all times."""
+    """Return where the constraints hold at the last time, and the thresholds at all times."""
     problem, own = surfaces.problem, surfaces.problem.space[axis]
 
     def along(output: str, times: Array) -> Array:

@@ -1,4 +1,4 @@
-"""From runs along the axes through a centre, to a surface for each parameter and output."""
+"""The fit of a surface for each parameter and output, from trials on the axes through a centre."""
 
 from collections.abc import Hashable, Iterable, Sequence
 from typing import NamedTuple
@@ -12,10 +12,11 @@ from simcouple_plugins.gds.splines import Surface
 from simcouple_plugins.noise.replication_table import Design
 
 _MAX_TIMES = 40
+"""A longer series is resampled to this many times. Each needs a clustering for each design."""
 
 
 class Knot(NamedTuple):
-    """The largest cluster of a point's runs, at each time."""
+    """The largest cluster of one design's replications, at each time."""
 
     centres: Array
     variances: Array
@@ -23,7 +24,7 @@ class Knot(NamedTuple):
 
 
 class SurfaceFitter:
-    """Remembers its clusters, so that fitting again costs only the new points."""
+    """Fits surfaces. It caches the clusters, so that fitting again costs only the new designs."""
 
     def __init__(
         self, space: sc.Space, centre: Params, clustering: Clustering, smooth: bool
@@ -33,11 +34,11 @@ class SurfaceFitter:
         self._knots: dict[Hashable, Knot] = {}
 
     def moved(self, params: Params) -> list[str]:
-        """The parameters in which a point differs from the centre."""
+        """Return the parameters in which a design differs from the centre."""
         return [name for name in self._space.free if params[name] != self._centre[name]]
 
     def surfaces(self, designs: Iterable[Design], parameter: str) -> dict[str, Surface]:
-        """By output, from the points on this parameter's axis. Empty if there is none."""
+        """Return a surface for each output, from those designs that lie on one parameter's axis."""
         own = self._space[parameter]
         on_axis = [p for p in designs if p.trials and self.moved(p.params) in ([], [parameter])]
         on_axis.sort(key=lambda design: own.to_unit(design.params[parameter]))
@@ -64,13 +65,14 @@ class SurfaceFitter:
 
 
 def _values(trial: sc.Trial, name: str, times: Array) -> Array:
-    """A run that ended earlier than others keeps its last value, which is what objectives see."""
+    """Return a trial's output at `times`. A series that ended early keeps its last value."""
     if (series := trial.series.get(name)) is None:
         return np.full(len(times), trial.outputs[name])
     return np.asarray(np.interp(times, series.times, series.values))
 
 
 def _common_times(trials: Sequence[sc.Trial], name: str) -> Array:
+    """Return the times at which an output of all these trials is compared."""
     grids = {trial.series[name].times for trial in trials if name in trial.series}
     if not grids:
         return np.zeros(1)

@@ -1,4 +1,4 @@
-"""x"""
+"""The additive surrogate of GDS: a value at the centre, plus one surface for each parameter."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -10,13 +10,14 @@ from simcouple.toolkit import Array, Params, suggest
 from simcouple_plugins.gds.splines import Surface
 
 _GRID = 401
+"""The number of positions on an axis that the agents and strategies choose from."""
 
 
 class SurfaceSum:
-    """Each output as its value at `centre` plus an effect of each parameter, over time.
+    """Predicts each output over time as its value at `centre` plus each parameter's effect.
 
-    A query takes some parameters, the others staying at the centre, and a time, by default the
-    last. `axes[parameter][output]` is one surface.
+    A query takes some parameters and a time. Other parameters stay at the centre, and the default
+    time is the last. `axes[parameter][output]` is one surface.
     """
 
     def __init__(
@@ -26,6 +27,7 @@ class SurfaceSum:
         self.outputs = [n for n in next(iter(axes.values())) if all(n in a for a in axes.values())]
 
     def value(self, output: str, params: Params | None = None, time: float | None = None) -> float:
+        """Return the predicted value of an output."""
         point, times = self._point(params), self._times(output, time)
         moves = (self.effect(output, n, self._position(n, point), times) for n in self.axes)
         return float((self.at_centre(output, times) + sum(moves))[0, 0])
@@ -33,14 +35,14 @@ class SurfaceSum:
     def variance(
         self, output: str, params: Params | None = None, time: float | None = None
     ) -> float:
-        """Within the largest cluster of runs, averaged over the axes on which the point moves."""
+        """Return the variance within the clusters, averaged over the axes `params` moves on."""
         point, times = self._point(params), self._times(output, time)
         moved = [name for name in self.axes if point[name] != self.centre[name]] or self.axes
         each = [self.axes[n][output].variance(self._position(n, point), times) for n in moved]
         return float(np.mean(each))
 
     def certainty(self, params: Params | None = None) -> float:
-        """That of the parameter which lies furthest from a sample."""
+        """Return the certainty, from 0 to 1, of the parameter that lies furthest from a sample."""
         point, output = self._point(params), self.outputs[0]
         each = (a[output].certainty(self._position(n, point)) for n, a in self.axes.items())
         return min(float(certainty[0]) for certainty in each)
@@ -51,9 +53,10 @@ class SurfaceSum:
         time: float | None = None,
         weights: Mapping[str, float] | None = None,
     ) -> dict[str, float]:
-        """Of the weighted sum of the objectives' losses, each over its range.
+        """Return the gradient of the weighted sum of the losses, each divided by its range.
 
-        By each ordered parameter, for its whole range, and by `time`.
+        It has an entry for each numeric parameter, per whole range of that parameter, and one for
+        `time`.
         """
         check_names(weights or {}, self.goals, "weights")
         point, gradient = self._point(params), dict.fromkeys([*self._ordered, "time"], 0.0)
@@ -75,20 +78,21 @@ class SurfaceSum:
 
     @property
     def goals(self) -> dict[str, Any]:
-        """Each objective's function from an output to its loss."""
+        """The function from an output to its loss, for each objective."""
         objectives = self.problem.objectives
         return {o.name: o.loss for o in objectives} or {self.outputs[0]: lambda value: value}
 
     def covers(self, params: Params) -> bool:
-        """Whether each parameter lies within its samples. Beyond them a surface is flat."""
+        """Return whether each parameter lies within its samples. Beyond them a surface is flat."""
         knots = {name: axis[self.outputs[0]].knots for name, axis in self.axes.items()}
         return all(k[0] <= self._position(name, params)[0] <= k[-1] for name, k in knots.items())
 
     def times(self, output: str) -> Array:
+        """Return the times of the output's surface that reaches furthest."""
         return max((axis[output].times for axis in self.axes.values()), key=lambda times: times[-1])
 
     def grid(self, parameter: str) -> Array:
-        """Positions that are values of the parameter, as far as its samples reach."""
+        """Return positions of valid values of the parameter, as far as its samples reach."""
         own, surface = self.problem.space[parameter], self.axes[parameter][self.outputs[0]]
         if not surface.is_ordered:
             return surface.knots
@@ -96,6 +100,7 @@ class SurfaceSum:
         return np.unique([*surface.knots, *(own.to_unit(own.from_unit(u)) for u in fine)])
 
     def at_centre(self, output: str, times: Array, by: tuple[int, int] = (0, 0)) -> Array:
+        """Return the output at the centre, averaged over all surfaces, of shape (1, times)."""
         axes = self.axes.items()
         each = [a[output].value(self._position(n, self.centre), times, by) for n, a in axes]
         return np.asarray(np.mean(each, axis=0))
@@ -108,16 +113,16 @@ class SurfaceSum:
         times: Array,
         by: tuple[int, int] = (0, 0),
     ) -> Array:
-        """Of moving one parameter from the centre. Of shape (positions, times)."""
+        """Return one parameter's effect relative to the centre, of shape (positions, times)."""
         surface, centre = self.axes[parameter][output], self._position(parameter, self.centre)
         return surface.value(positions, times, by) - surface.value(centre, times, by)
 
     def span(self, output: str) -> float:
-        """How far an output's last value ranges."""
+        """Return the range of an output's last value."""
         return float(sum(np.ptp(axis[output].centres[:, -1]) for axis in self.axes.values())) or 1.0
 
     def error(self, output: str) -> float:
-        """The standard error of a value, by the noise alone."""
+        """Return the standard error of a predicted value that is due to noise."""
         errors = [np.mean(axis[output].errors[:, -1] ** 2) for axis in self.axes.values()]
         return float(np.sqrt(np.sum(errors) + (len(errors) - 1) * np.mean(errors)))
 
@@ -132,6 +137,7 @@ class SurfaceSum:
         return np.array([self.problem.space[parameter].to_unit(point[parameter])])
 
     def _times(self, output: str, time: float | None) -> Array:
+        """Check a query's output and time, and return the time as an array."""
         if output not in self.outputs:
             raise sc.InputError(f"{output!r} is no output. {suggest(output, self.outputs)}")
         first, last = self.times(output)[[0, -1]]
@@ -141,5 +147,6 @@ class SurfaceSum:
 
 
 def check_names(given: Mapping[str, float], objectives: Mapping[str, Any], key: str) -> None:
+    """Raise InputError if the option `key` names something that is not an objective."""
     for name in (name for name in given if name not in objectives):
         raise sc.InputError(f"is no objective. {suggest(name, objectives)}", f"{key}.{name}")

@@ -1,4 +1,4 @@
-"""A study's surfaces, to keep, query and plot."""
+"""The public class `Surfaces`, with which a study's surfaces are fitted, saved and plotted."""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -28,18 +28,22 @@ _MALFORMED = (ValueError, KeyError, TypeError, AttributeError, RecursionError, S
 
 
 class Surfaces(SurfaceSum):
-    """x"""
+    """The spline surfaces of a `gds` study, to query, plot and save.
+
+    Each output is its value at `centre` plus each parameter's effect, over time. The queries
+    `value`, `variance`, `certainty` and `pareto_gradient` are those of `SurfaceSum`.
+    """
 
     @classmethod
     def fit(cls, result: sc.Result, clustering: Clustering = "dbscan", smooth: bool = True) -> Self:
-        """From a study of the optimizer `gds`."""
+        """Fit the surfaces to the result of a study with the optimizer `gds`."""
         return cls.of(result.problem, result.trials, clustering, smooth)
 
     @classmethod
     def of(
         cls, problem: sc.Problem, trials: Sequence[sc.Trial], clustering: Clustering, smooth: bool
     ) -> Self:
-        """The centre has each parameter's most frequent value."""
+        """Fit the surfaces to trials. The centre is each parameter's most frequent value."""
         points = ReplicationTable(problem, trials).usable()
         centre = {name: mode(p.params[name] for p in points) for name in problem.space if points}
         fitter = SurfaceFitter(problem.space, centre, clustering, smooth)
@@ -53,6 +57,7 @@ class Surfaces(SurfaceSum):
     def through(
         cls, problem: sc.Problem, centre: Params, fitter: SurfaceFitter, points: list[Design]
     ) -> Self | None:
+        """Fit the surfaces through a given centre. Return None if there are too few samples."""
         axes = {name: fitter.surfaces(points, name) for name in problem.space.free}
         sizes = [len(next(iter(axis.values())).knots) if axis else 0 for axis in axes.values()]
         return cls(problem, centre, axes) if all(sizes) and max(sizes, default=0) > 1 else None
@@ -63,17 +68,18 @@ class Surfaces(SurfaceSum):
         thresholds: Mapping[str, float] | None = None,
         params: Params | None = None,
     ) -> dict[str, list[Any]]:
-        """Each parameter's intervals or choices under a strategy, with the others at `params`."""
+        """Return each parameter's feasible intervals or choices, with the others at `params`."""
         return feasible_space(self, strategy, thresholds or {}, self._point(params))
 
     def plot(self, output: str) -> "Figure":
+        """Return a Matplotlib figure of one output, with a panel for each parameter."""
         from simcouple_plugins.gds.plots import draw  # It imports Matplotlib.
 
         self._times(output, None)
         return draw(self, output)
 
     def save(self, path: str | PathLike[str]) -> None:
-        """As JSON, which `load` reads without the study."""
+        """Write the surfaces as JSON, which `load` reads without the study."""
         axes = {p: {n: asdict(s) for n, s in axis.items()} for p, axis in self.axes.items()}
         document = {"format": _FORMAT, **self.problem.describe()}
         document |= {"centre": self.centre, "axes": axes}
@@ -81,6 +87,7 @@ class Surfaces(SurfaceSum):
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> Self:
+        """Read surfaces that `save` wrote."""
         text = decode_text(read_bytes(Path(path), _LARGEST_MB))
         with in_file(path):
             try:

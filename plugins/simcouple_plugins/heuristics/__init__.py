@@ -1,1 +1,1 @@
-"""Optimizers that need no model."""
+"""Optimizers that need no surrogate of ours: local and evolutionary searches, and Optuna's."""

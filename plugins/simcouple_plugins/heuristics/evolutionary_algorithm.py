@@ -14,12 +14,16 @@ from simcouple_plugins.fitness import best_first
 from simcouple_plugins.samplers.latin_hypercube import maximin_hypercube
 
 _FIRST_STEP, _SMALLEST_STEP, _LARGEST_STEP = 0.15, 1e-9, 0.4
+"""The mutation step as a share of each range. Below the smallest, it is reset to the first."""
 _GROW, _SHRINK = 1.5, 0.9
+"""Factors on the step after a success and a failure. They balance at one success in five."""
 _TRIES = 30
 
 
 @dataclass(frozen=True)
 class _Individual:
+    """A member of the population: a trial and its point in the unit cube."""
+
     trial: sc.Trial
     position: Array
 
@@ -27,18 +31,20 @@ class _Individual:
 class EvolutionaryAlgorithm(sc.Optimizer):
     """An evolutionary algorithm for any mix of parameters, constraints and objectives.
 
-    It begins with a Latin hypercube. Each child then mixes two good parents and is mutated:
-    numbers by a step that grows on success and shrinks on failure, choices by drawing another.
+    It begins with a Latin hypercube. Each child then combines two good parents and is mutated. A
+    number moves by a step that grows on success and shrinks on failure, and a choice is drawn anew.
     There are no generations, so no worker waits for one to end.
     """
 
     __key_name__ = "simcouple_plugins.Evolution"
 
     class Options(sc.Optimizer.Options):
+        """The options of `ea`."""
+
         population: int | None = Field(None, ge=2, le=10_000)
-        """How many points survive. Default: from the dimension, the workers and the budget."""
+        """The population's size. Default: from the dimension, the workers and the budget."""
         mutation_rate: float | None = Field(None, gt=0, le=1)
-        """The chance that a parameter mutates; at least one does. Default: 1 / dimension."""
+        """The probability that a parameter mutates; at least one does. Default: 1 / dimension."""
 
     options: Options
 
@@ -53,7 +59,7 @@ class EvolutionaryAlgorithm(sc.Optimizer):
         self._step = _FIRST_STEP
 
     def skip_initial_design(self) -> None:
-        """For an optimizer around it, which has made the first points."""
+        """Skip the Latin hypercube, because an enclosing optimizer has made its own."""
         self._initial_design = iter(())
 
     def ask(self, n: int) -> Iterator[Params]:
@@ -92,7 +98,7 @@ class EvolutionaryAlgorithm(sc.Optimizer):
         return None
 
     def _recombine(self) -> Array:
-        """Two parents, each the better of two at random: a point on their line, or a mix."""
+        """Pick two parents by tournament. Return their crossover or a point on their line."""
         ranks = np.sort(self.rng.integers(len(self._population), size=(2, 2)).min(axis=1))
         better, worse = (self._population[rank].position for rank in ranks)
         mixed = np.where(self.rng.random(len(better)) < 0.5, better, worse)

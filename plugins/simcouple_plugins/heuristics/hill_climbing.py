@@ -1,4 +1,4 @@
-"""Hill climbing on the parameters' steps."""
+"""Hill climbing along one parameter at a time."""
 
 import itertools
 from collections.abc import Hashable, Iterator
@@ -11,29 +11,32 @@ from simcouple.toolkit import Params, point_key
 from simcouple_plugins.fitness import require_one_objective, sort_key
 
 _Move = tuple[str, int]
-"""A parameter, and a number of steps along it or through its choices."""
+"""A parameter's name, and a number of steps along it or through its choices."""
 
 _MAX_REACH = 1000
+"""Spare workers look at most this many steps ahead."""
 
 
 class HillClimbing(sc.Optimizer):
-    """Steps along one parameter while that helps, then tries the next.
+    """Hill climbing, which steps along one parameter while that helps and then tries the next.
 
-    After raising each it lowers each. Spare workers try the other neighbours, and points further
-    along the same lines. At a local optimum it starts again from a random point.
+    It first raises each parameter and then lowers each. Spare workers try the other neighbours, and
+    designs further along the same lines. At a local optimum it restarts from a random design.
     """
 
     __key_name__ = "simcouple_plugins.HillClimbing"
 
     class Options(sc.Optimizer.Options):
+        """The options of `hill-climbing`."""
+
         step: float = Field(0.05, gt=0, le=1)
-        """For a parameter without a step of its own: a share of its range."""
+        """The step of a parameter that has none of its own, as a share of its range."""
         patience: int | None = Field(None, ge=1)
         """A climb ends after this many neighbours in a row are no better. Default: all of them."""
         directions: Literal["both", "up"] = "both"
-        """`up` only ever raises a parameter."""
+        """With `up`, parameters are only ever raised."""
         restarts: int | None = Field(None, ge=0)
-        """How often it starts again. Default: until the budget is spent."""
+        """The number of restarts. Default: until the budget is spent."""
 
     options: Options
 
@@ -86,7 +89,10 @@ class HillClimbing(sc.Optimizer):
         return tidied if self.is_new(tidied) else params
 
     def _neighbours(self, reach: int) -> Iterator[Params | None]:
-        """In the order of trying, from the move that helped last. None is out of bounds."""
+        """Yield the designs `reach` steps away, beginning with the move that helped last.
+
+        None stands for a move that would leave the bounds.
+        """
         assert self._here is not None
         moves = self._moves[self._turn :] + self._moves[: self._turn]
         for name, steps in itertools.islice(moves, self.options.patience):
@@ -94,6 +100,7 @@ class HillClimbing(sc.Optimizer):
             yield None if value is None else self._here | {name: value[0]}
 
     def _moved(self, name: str, steps: int, reach: int) -> tuple[Any] | None:
+        """Return a parameter's moved value in a tuple, or None if it cannot move so far."""
         assert self._here is not None
         parameter, value = self.space[name], self._here[name]
         if isinstance(parameter, sc.Choice):
@@ -111,7 +118,7 @@ class HillClimbing(sc.Optimizer):
         return None if moved == before else (moved,)
 
     def _is_local_optimum(self) -> bool:
-        """Whether all neighbours are known, after following those that are known to be better."""
+        """Move on to better known neighbours, then return whether all neighbours are known."""
         while self._here is not None and point_key(self._here) in self._results:
             ring = [point for point in self._neighbours(1) if point and self.problem.allows(point)]
             known = [self._results.get(point_key(point)) for point in ring]
@@ -127,6 +134,7 @@ class HillClimbing(sc.Optimizer):
         return trial.ok and (current is None or sort_key(trial) < sort_key(current))
 
     def _move_to(self, params: Params) -> None:
+        """Make `params` the current design, and try the same move first from there."""
         assert self._here is not None
         changed = [name for name in self.space.free if params[name] != self._here[name]]
         if len(changed) == 1:
@@ -139,5 +147,5 @@ class HillClimbing(sc.Optimizer):
 
 
 def _tidy(position: float) -> float:
-    """So that a step forth and a step back arrive at the same point."""
+    """Round a coordinate, so that a step forth and a step back return to the same design."""
     return round(position, 12)

@@ -1,4 +1,4 @@
-"""Optuna's samplers under this loop."""
+"""Optuna's samplers as an optimizer."""
 
 import inspect
 import warnings
@@ -14,18 +14,20 @@ _TRIES = 10
 
 
 class OptunaSampler(sc.Optimizer):
-    """Any of Optuna's samplers, for comparing with it. Needs the extra `optuna`.
+    """Any of Optuna's samplers, for comparisons with Optuna. It needs the extra `optuna`.
 
-    A point that it proposes twice is answered from memory, and costs no budget.
+    A design that the sampler proposes twice is answered from memory, and costs no evaluation.
     """
 
     __key_name__ = "simcouple_plugins.OptunaSampler"
 
     class Options(sc.Optimizer.Options):
+        """The options of `optuna`."""
+
         sampler: str = "tpe"
-        """tpe, gp, cmaes, nsgaii, qmc, random, or another class of `optuna.samplers`."""
+        """The sampler: tpe, gp, cmaes, nsgaii, qmc, random, or a class of `optuna.samplers`."""
         arguments: dict[str, Any] = {}  # noqa: RUF012
-        """For the sampler's constructor. The seed comes from the study's."""
+        """Arguments for the sampler's constructor. Its seed derives from the study's."""
 
     options: Options
 
@@ -92,6 +94,7 @@ class OptunaSampler(sc.Optimizer):
             raise sc.InputError(str(error), "arguments") from None
 
     def _new_point(self) -> Params | None:
+        """Ask the sampler until it proposes a new design, or return None after a few tries."""
         for _ in range(_TRIES):
             asked = self._study.ask(self._distributions)
             params = self.space.typical()
@@ -109,6 +112,7 @@ class OptunaSampler(sc.Optimizer):
         return None
 
     def _finish(self, asked: Any, trial: sc.Trial | None) -> None:
+        """Tell Optuna the outcome of its trial `asked`. None counts as a failure."""
         from optuna.trial import TrialState
 
         if trial is None or not trial.ok:
@@ -123,7 +127,7 @@ class OptunaSampler(sc.Optimizer):
 
 
 def _distribution(parameter: Any) -> Any:
-    """Optuna has no steps on a log scale, so those are rounded afterwards."""
+    """Return Optuna's distribution for a parameter. Steps on a log scale are rounded to later."""
     from optuna import distributions
 
     if isinstance(parameter, sc.Choice):
@@ -136,7 +140,7 @@ def _distribution(parameter: Any) -> Any:
 
 
 def _sets_constraints() -> bool:
-    """Newer versions take constraints from the trial, and older ones from a function."""
+    """Return whether this Optuna takes constraints from the trial, and not from a function."""
     import optuna
 
     return hasattr(optuna.Trial, "set_constraint")
@@ -144,6 +148,7 @@ def _sets_constraints() -> bool:
 
 @contextmanager
 def _quietly() -> Iterator[None]:
+    """Silence Optuna's log and warnings, and report a missing package as bad input."""
     import optuna
 
     level = optuna.logging.get_verbosity()

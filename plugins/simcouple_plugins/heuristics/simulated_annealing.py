@@ -1,4 +1,4 @@
-"""Simulated annealing."""
+"""Simulated annealing, with the moves of Ingber (1989)."""
 
 import math
 from collections.abc import Iterator
@@ -16,23 +16,27 @@ _TRIES = 40
 
 
 class SimulatedAnnealing(sc.Optimizer):
-    """Moves all parameters at once, less far and less readily uphill as it cools.
+    """Simulated annealing, whose moves shrink and go uphill less often as it cools.
 
-    Several workers draw from the current point, and each result is judged when it arrives.
+    Each move changes all parameters. Several workers draw moves from the current design, and each
+    trial is accepted or rejected when it finishes.
     """
 
     __key_name__ = "simcouple_plugins.Annealing"
 
     class Options(sc.Optimizer.Options):
+        """The options of `annealing`."""
+
         cooling: Literal["fast", "boltzmann", "very-fast"] = "fast"
-        """The temperature after k points: T / k, T / ln k, or T exp(-c k^(1 / dimension))."""
+        """The temperature after k designs: T / k, T / ln k, or T exp(-c k^(1 / dimension))."""
         temperature: float = Field(1.0, gt=0)
-        """At the start. At 1, a move can span a parameter's whole range."""
+        """The initial temperature T. At 1, a move can span a parameter's whole range."""
         final_temperature: float | None = Field(None, gt=0)
-        """It ends below this. Default: it goes on until the budget is spent."""
+        """The search ends below this temperature. Default: it ends with the budget."""
         cost_scale: float | None = Field(None, gt=0)
-        """A rise of this times the temperature is accepted with a chance of 1 / e. Default: the
-        mean of the rises so far."""
+        """A rise in loss of this value times the temperature is accepted with probability 1 / e.
+        Default: the mean of the rises so far.
+        """
 
     options: Options
 
@@ -59,7 +63,7 @@ class SimulatedAnnealing(sc.Optimizer):
             self._current = trial
 
     def temperature(self, k: int) -> float:
-        """For point number k, from 1."""
+        """Return the temperature for the k-th design, counting from 1."""
         if self.options.cooling == "fast":
             share = 1 / k
         elif self.options.cooling == "boltzmann":
@@ -69,6 +73,7 @@ class SimulatedAnnealing(sc.Optimizer):
         return self.options.temperature * share
 
     def _accepts(self, trial: sc.Trial, current: sc.Trial) -> bool:
+        """Apply the Metropolis criterion. A difference in constraint violation decides first."""
         if trial.violation != current.violation:
             return trial.violation < current.violation
         if (rise := trial.loss - current.loss) <= 0:
@@ -79,7 +84,10 @@ class SimulatedAnnealing(sc.Optimizer):
         return rise < self.rng.exponential() * scale * self.temperature(max(1, self._proposed))
 
     def _neighbour(self, temperature: float) -> Params | None:
-        """Ingber's distribution: mostly within the temperature, with a tail across the range."""
+        """Draw a new design from Ingber's distribution, or return None if none is found.
+
+        Most moves are smaller than the temperature, but the tail spans the whole range.
+        """
         if self._current is None or not self.space.dimension:
             return None
         here = np.array(self.space.to_unit(self._current.params))

@@ -1,1 +1,1 @@
-"""x"""
+"""Multiphase search, from coarse to fine, after Bodenstein and Zimmermann."""

@@ -1,4 +1,4 @@
-"""Any optimizer, run again and again on an ever finer and narrower space."""
+"""The optimizer `multiphase`, which runs another optimizer on ever finer and narrower spaces."""
 
 from collections.abc import Hashable, Iterator
 from dataclasses import replace
@@ -14,23 +14,25 @@ from simcouple_plugins.multiphase.phase_spaces import phase_space
 
 
 class Multiphase(sc.Optimizer):
-    """Runs an optimizer in phases, halving step and range around the best point each time.
+    """Runs an optimizer in phases, halving the step and range around the best design each time.
 
     The steps start 2^(phases - 1) times coarser than the study's. A phase ends when its optimizer
-    does, or when it has used its share of the budget.
+    ends, or when it has used its share of the budget.
     """
 
     __key_name__ = "simcouple_plugins.Multiphase"
 
     class Options(sc.Optimizer.Options):
+        """The options of `multiphase`."""
+
         optimizer: Any = "hill-climbing"
         """The optimizer of every phase: a name, or a table of name and options."""
         phases: int = Field(4, ge=1, le=40)
-        """With 1, it is that optimizer alone."""
+        """The number of phases. With 1, the optimizer runs as it would alone."""
         fidelity: list[dict[str, Any]] = []  # noqa: RUF012
         """Simulator options for the first phases, a table for each: [{ precision = 0.1 }]."""
         restarts: int | None = Field(None, ge=0)
-        """How often it starts again after the last phase. Default: until the budget is spent."""
+        """The number of restarts after the last phase. Default: until the budget is spent."""
 
         @model_validator(mode="after")
         def _last_phase_is_exact(self) -> Self:
@@ -86,7 +88,7 @@ class Multiphase(sc.Optimizer):
                 yield filler
 
     def _from_inner(self, phase: Phase, n: int) -> Iterator[sc.Proposal]:
-        """A point that the study has met already is answered from memory, at no cost."""
+        """Yield the phase's proposals. A design that the study knows is answered at no cost."""
         recalled: list[sc.Trial] = []
         for proposal in phase.proposals(n):
             params = self.space.coerce(proposal.params)
@@ -108,7 +110,7 @@ class Multiphase(sc.Optimizer):
             self._consider(trial)
 
     def _filler(self, phase: Phase) -> sc.Proposal | None:
-        """For a worker that would otherwise wait."""
+        """Return a random design for a worker that would otherwise wait."""
         for _ in range(20):
             position = self.rng.random(phase.space.dimension)
             params = self.space.coerce(phase.space.from_unit(position))
@@ -117,13 +119,14 @@ class Multiphase(sc.Optimizer):
         return None if (anywhere := self.random_point()) is None else sc.Proposal(anywhere)
 
     def _consider(self, trial: sc.Trial) -> None:
-        """Only results of one fidelity compare."""
+        """Keep the trial if it is the best so far. Only trials of one fidelity are compared."""
         fidelity, best = self._phase and self._phase.fidelity, self._best
         is_better = best is None or best.fidelity != fidelity or sort_key(trial) < sort_key(best)
         if trial.ok and trial.role == "search" and trial.fidelity == fidelity and is_better:
             self._best = trial
 
     def _next_phase(self) -> bool:
+        """Begin the next phase. Return False if no restart is left."""
         options, count = self.options, self.history.count
         cycle, index = divmod(self._begun, options.phases)
         if options.restarts is not None and cycle > options.restarts:

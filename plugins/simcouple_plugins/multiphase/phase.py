@@ -1,4 +1,4 @@
-"""One phase of a multiphase search: an optimizer with a space and a history of its own."""
+"""One phase of a multiphase search."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -9,11 +9,15 @@ import simcouple as sc
 from simcouple.toolkit import Params
 
 _PATIENCE = 200
+"""A phase gives up after its optimizer has proposed nothing new this many times in a row."""
 
 
 @dataclass(eq=False)
 class Phase:
-    """It begins at `centre`, and may propose until the study has `end` trials."""
+    """One phase: an optimizer with a space and a history of its own.
+
+    It first proposes its centre, if it has one, and may go on until the study has `end` trials.
+    """
 
     _optimizer: sc.Optimizer
     _centre: Params | None
@@ -28,14 +32,14 @@ class Phase:
 
     @property
     def is_stalled(self) -> bool:
-        """Whether its optimizer waits for results."""
+        """Whether the optimizer is waiting for running trials."""
         return self._had_nothing and bool(self._history.running)
 
     def is_over(self, count: int) -> bool:
         return count >= self.end or (self._had_nothing and not self._history.running)
 
     def proposals(self, n: int) -> Iterator[sc.Proposal]:
-        """Each is new to this phase. Pass it to `expect` before taking the next."""
+        """Yield proposals that are new to this phase. Pass each to `expect` before the next."""
         self._had_nothing = False
         if centre := self._centre:
             self._centre = None
@@ -57,19 +61,20 @@ class Phase:
         self._had_nothing = True
 
     def expect(self, number: int, proposal: sc.Proposal) -> None:
-        """The study's trial of this number will answer the proposal."""
+        """Record that the study's trial of this number will answer the proposal."""
         fidelity = dict(proposal.fidelity or {}) or None
         trial = sc.Trial(self._history.count, dict(proposal.params), 0, proposal.role, fidelity)
         self._history.begin(trial)
         self._expected.setdefault(number, []).append(trial)
 
     def tell(self, result: sc.Trial) -> None:
+        """Pass a finished trial of the study to the optimizer, if the phase expects it."""
         for own in self._expected.pop(result.number, ()):
             self._tell(replace(result, number=own.number, role=own.role, fidelity=own.fidelity))
             self._had_nothing = False
 
     def recall(self, results: Iterable[sc.Trial]) -> None:
-        """Tell the optimizer those earlier results that lie in this phase's space."""
+        """Tell the optimizer those earlier trials that lie in this phase's space."""
         for result in (result for result in results if result.fidelity == self.fidelity):
             with suppress(sc.InputError):
                 params, number = self.space.coerce(result.params), -1 - len(self._history.finished)

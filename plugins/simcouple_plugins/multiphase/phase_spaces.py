@@ -7,10 +7,14 @@ import simcouple as sc
 from simcouple.toolkit import Params
 
 _MIN_LEVELS = 3
+"""A stepped parameter keeps at least this many values in the coarsest phase."""
 
 
 def phase_space(space: sc.Space, phase: int, phases: int, centre: Params | None) -> sc.Space:
-    """For `phase` from 0. Its steps run through the centre; without one it spans everything."""
+    """Return the space of one phase, counted from 0.
+
+    Its steps pass through `centre`. Without a centre, it spans the whole range of each parameter.
+    """
     parameters: dict[str, Any] = dict(space)
     for name, parameter in space.free.items():
         if isinstance(parameter, sc.Real | sc.Integer):
@@ -20,6 +24,7 @@ def phase_space(space: sc.Space, phase: int, phases: int, centre: Params | None)
 
 
 def _continuous(parameter: Any, phase: int, phases: int, centre: float | None) -> Any:
+    """Return a continuous parameter whose range is halved `phase` times around the centre."""
     if centre is None:
         return parameter
     width = 0.5**phase
@@ -29,7 +34,10 @@ def _continuous(parameter: Any, phase: int, phases: int, centre: float | None) -
 
 
 def _on_steps(parameter: Any, phase: int, phases: int, centre: float | None) -> Any:
-    """A parameter with few steps cannot start as coarse, and so joins the halving late."""
+    """Return a stepped parameter with this phase's step and range.
+
+    A parameter with few steps cannot start as coarse as the others, so its halving begins later.
+    """
     last = parameter.count - 1
     depth = min(phases - 1, max(0, (last // (_MIN_LEVELS - 1)).bit_length() - 1))
     coarseness = min(phases - 1 - phase, depth)

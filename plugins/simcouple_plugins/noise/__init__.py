@@ -1,1 +1,1 @@
-"""Replication, and telling the best of a noisy simulator's points from the luckiest."""
+"""Optimization under noise: replication strategies, and selection of the truly best design."""

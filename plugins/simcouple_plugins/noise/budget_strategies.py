@@ -1,4 +1,4 @@
-"""The replication strategies with a budget: the same for each point, or shared out by OCBA."""
+"""Replication strategies with a budget for each design: a fixed number, or shared out by OCBA."""
 
 from collections import deque
 from typing import Any
@@ -12,16 +12,19 @@ from simcouple_plugins.noise.replication_table import Design, ReplicationTable
 from simcouple_plugins.noise.sample_means import SampleMeans, losses_of
 
 _MAX_DESIGNS = 100
+"""Only this many of the best designs are compared, which bounds the time of each decision."""
 
 
 class FixedReplications(ReplicationStrategy):
-    """Runs each point of a noisy simulator the same number of times. The best mean wins."""
+    """Replicates each design of a noisy simulator equally often. The best mean wins."""
 
     __key_name__ = "simcouple_plugins.FixedReplications"
 
     class Options(ReplicationStrategy.Options):
+        """The options of `fixed`."""
+
         replications: int = Field(5, ge=1, le=1_000_000)
-        """The runs of each new point."""
+        """The number of replications of each new design."""
 
     options: Options
 
@@ -37,15 +40,17 @@ class FixedReplications(ReplicationStrategy):
 
 
 class Ocba(FixedReplications):
-    """Gives further runs to those points of a noisy simulator that are close and uncertain."""
+    """Optimal computing budget allocation: replicates the designs that are close and uncertain."""
 
     __key_name__ = "simcouple_plugins.Ocba"
 
     class Options(FixedReplications.Options):
+        """The options of `ocba`."""
+
         replications: int = Field(2, ge=1, le=1_000_000)
-        """The first runs of each new point."""
+        """The number of initial replications of each new design."""
         allocation: int = Field(3, ge=0, le=1_000_000)
-        """The runs that are shared out among all points after each new one."""
+        """The number of replications that are shared among all designs after each new one."""
 
     options: Options
 
@@ -71,6 +76,7 @@ class Ocba(FixedReplications):
         return self._allocated(max(3, self.problem.batch, self.history.count // 50))
 
     def _allocated(self, runs: int) -> Design | None:
+        """Return the next design to replicate, planning `runs` replications if none is planned."""
         if not self._planned and (contenders := _leading(self.table.usable())):
             sample = SampleMeans(contenders, contenders[0].objective)
             losses, best = losses_of(self.problem, sample.means), _best(contenders, sample)
@@ -82,11 +88,12 @@ class Ocba(FixedReplications):
 
 
 def _leading(designs: list[Design]) -> list[Design]:
-    """Without those that miss a constraint clearly, unless all do."""
+    """Return the best designs, leaving out the clearly infeasible ones unless all are."""
     ranked = sorted(designs, key=lambda design: design.sort_key)
     return ([design for design in ranked if design.may_be_feasible] or ranked[:1])[:_MAX_DESIGNS]
 
 
 def _best(contenders: list[Design], sample: SampleMeans) -> int:
+    """Return the index of the best design: by constraint violation, then by estimated loss."""
     losses = losses_of(contenders[0].problem, sample.means)
     return int(np.lexsort((losses, np.array([design.sort_key[0] for design in contenders])))[0])

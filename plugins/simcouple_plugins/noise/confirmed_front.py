@@ -1,4 +1,4 @@
-"""A noisy Pareto front: of estimated means, and with its compromise confirmed."""
+"""The Pareto front of a noisy simulator, from estimated means and with a confirmed compromise."""
 
 from collections.abc import Iterator, Sequence
 from itertools import islice
@@ -16,9 +16,16 @@ from simcouple_plugins.threads import one_thread
 from simcouple_plugins.wrapper import Wrapper
 
 _MAX_DESIGNS, _DRAWS = 300, 2000
+"""The most designs in the posterior, and the number of its samples. Both cost time."""
 
 
 class ConfirmedFront(Wrapper):
+    """Wraps a multi-objective search, and ends it by confirming the most balanced design.
+
+    The front that it reports is made of posterior means, since a front of single trials would
+    consist of the luckiest.
+    """
+
     warm_start = True
 
     def __init__(self, inner: sc.Optimizer) -> None:
@@ -55,6 +62,7 @@ class ConfirmedFront(Wrapper):
         return sc.Verdict(front[most_balanced(losses)][0], front=front) if front else None
 
     def _front(self, designs: list[Design]) -> list[tuple[dict[str, object], dict[str, float]]]:
+        """Return the feasible, undominated designs, each with its posterior means."""
         problem, selector = self.problem, Selector(self.problem)
         outputs = [o.name for o in problem.objectives] + [c.name for c in problem.limits]
         names = dict.fromkeys(outputs)
@@ -69,12 +77,13 @@ class ConfirmedFront(Wrapper):
         return [pair for pair, kept in zip(feasible, is_kept, strict=True) if kept]
 
     def _confirmation(self) -> sc.Proposal | None:
+        """Propose the compromise on a fresh seed. Once its confirmation has begun, it stays."""
         tail = self._ending.tail(self.history.running.values())
         chosen = tail[-1] if tail else self.verdict(self.history.finished)
         return sc.Proposal(chosen.params, "confirm") if chosen else None
 
     def _replication(self) -> sc.Proposal | None:
-        """A small space is used up soon. Its points then take turns."""
+        """Propose the least replicated design. This is for a small space that is used up."""
         good = {point_key(t.params): t.params for t in self.history.finished if t.ok}
         turns = sorted(good.values(), key=lambda params: self.history.repeats(params, "replicate"))
         return sc.Proposal(turns[0], "replicate") if turns else None

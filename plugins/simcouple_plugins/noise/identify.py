@@ -1,4 +1,4 @@
-"""Search, then identification of the best point, then its confirmation."""
+"""The optimizer `identify`: a search, then selection of the best design, then its confirmation."""
 
 from collections import deque
 from collections.abc import Iterator, Sequence
@@ -19,30 +19,37 @@ from simcouple_plugins.noise.replication_table import Design, ReplicationTable
 from simcouple_plugins.wrapper import Wrapper, build_inner
 
 _IDENTIFICATION_SHARE, _MAX_IDENTIFICATION = 0.15, 500
+"""The default budget for selection, which makes the winner surer and the search shorter."""
 _MIN_ALLOCATION = 3
+"""At least this many replications are planned at once, since each plan needs a posterior."""
 _DRAWS = 1000
+"""The number of posterior samples for decisions during the study. The verdict uses more."""
 
 
 class Identify(Wrapper):
     """Searches with any optimizer, replicates by OCBA until the best is known, and confirms it.
 
-    This is Algorithm 7 of Moosbauer, Noisy Bayesian Optimization for Model Selection in Machine
-    Learning, with an indifference zone and with fresh seeds for the winner.
+    This is Algorithm 7 of Moosbauer's thesis, Noisy Bayesian Optimization for Model Selection in
+    Machine Learning. It adds an indifference zone, and fresh seeds for the winner.
     """
 
     __key_name__ = "simcouple_plugins.Identify"
 
     class Options(PhaseOptions):
+        """The options of `identify`."""
+
         optimizer: Any = "auto"
         """The optimizer that searches: a name, or a table of name and options."""
         confidence: float | None = Field(0.95, gt=0, lt=1)
-        """Stop once the winner is the best with this probability."""
+        """Stop once the probability of correct selection reaches this value."""
         identification: int | None = Field(None, ge=0)
-        """The evaluations kept for identification. Default: 15% of them, and at most 500."""
+        """The evaluations kept for selecting the best. Default: 15% of all, and at most 500."""
         search: int | None = Field(None, ge=1)
-        """Or else: the evaluations of the search, so that a larger budget identifies for longer."""
+        """The evaluations of the search, instead of `identification`. A larger budget then goes to
+        selecting the best.
+        """
         confirmation: int | None = Field(None, ge=0)
-        """The winner's runs on fresh seeds. Default: 10% of the evaluations, from 3 to 50."""
+        """The winner's trials on fresh seeds. Default: 10% of the evaluations, from 3 to 50."""
 
     options: Options
     warm_start = True
@@ -102,6 +109,7 @@ class Identify(Wrapper):
 
     @property
     def _search_ends(self) -> int:
+        """The number of evaluations after which the search ends."""
         budget, reserved = self.problem.evaluations, self.options.identification
         if not self.problem.stochastic or self.options.phase == "search":
             return budget
@@ -111,6 +119,7 @@ class Identify(Wrapper):
         return max(1, min(self.options.search or budget, budget - reserved - self._confirmations))
 
     def _next(self) -> sc.Proposal | None:
+        """Return the next proposal of whichever phase the study is in."""
         self._table.count_pending(self.history.running.values())
         if not self.problem.stochastic:
             return self._search()
@@ -131,6 +140,7 @@ class Identify(Wrapper):
         return self._identify() if self.options.phase == "search" else self._end()
 
     def _end(self) -> sc.Proposal | None:
+        """Return the next proposal after the search, or None once the winner is confirmed."""
         tail, wanted = self._ending.tail(self.history.running.values()), self._confirmations
         winner = self._table.design(tail[-1].params) if tail else None
         if winner and self._has_failed(winner):
@@ -151,7 +161,11 @@ class Identify(Wrapper):
         return (self._search() if is_free else None) or self._identify()
 
     def _has_failed(self, winner: Design) -> bool:
-        """In its confirmation: by crashing, or by missing a constraint while there is time."""
+        """Return whether the winner's confirmation should be abandoned.
+
+        That is so if it mostly fails, or if it is probably infeasible and there is budget left to
+        confirm another design.
+        """
         has_time = self.problem.evaluations - self.history.count >= MIN_CONFIRMATIONS
         if not (self.problem.limits and has_time):
             return not winner.is_usable
@@ -163,12 +177,14 @@ class Identify(Wrapper):
         return self.next_of_inner()
 
     def _identify(self) -> sc.Proposal:
+        """Propose the replication that OCBA plans next."""
         if not self._planned:
             runs = max(_MIN_ALLOCATION, self.problem.batch, self.history.count // 50)
             self._planned += self._current_selection().allocate(runs, self.options.indifference)
         return sc.Proposal(self._planned.popleft().params, "replicate")
 
     def _current_selection(self) -> Selection:
+        """Return the selection, which is renewed once enough new trials have finished."""
         # In a large study one more trial changes little, and workers would wait for the update.
         new_trials = len(self.history.finished) - self._selected_at
         enough = max(1, len(self.history.running) // 2, self.history.count // 200)
@@ -185,7 +201,7 @@ class Identify(Wrapper):
         return self._is_sure
 
     def _is_done(self) -> bool:
-        """By the very verdict that the study will report."""
+        """Return whether the confidence is reached, by the same verdict that the study reports."""
         is_plausible = self._confirmations or (not self._planned and self._is_confident())
         verdict = self.verdict(self.history.finished) if is_plausible else None
         return bool(verdict and verdict.is_confident)

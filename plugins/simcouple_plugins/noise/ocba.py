@@ -1,4 +1,4 @@
-"""Optimal computing budget allocation, after Chen, Lin, Yücesan and Chick."""
+"""Optimal computing budget allocation, OCBA (Chen, Lin, Yücesan and Chick, 2000)."""
 
 import numpy as np
 
@@ -6,7 +6,11 @@ from simcouple.toolkit import Array
 
 
 def shares(gaps: Array, variances: Array, best: int) -> Array:
-    """Of all runs, for points that lie so far behind the best. Ties and exact points are fine."""
+    """Return each design's share of all replications.
+
+    `gaps` are the designs' distances from the mean of design `best`. Ties and zero variances are
+    allowed.
+    """
     if len(gaps) == 1:
         return np.ones(1)
     variances = variances + (1e-12 * variances.max() or 1.0)
@@ -18,7 +22,7 @@ def shares(gaps: Array, variances: Array, best: int) -> Array:
 
 
 def allocate(wanted: Array, counts: Array, runs: int) -> list[int]:
-    """Each further run goes to the point that is furthest below its share."""
+    """Assign `runs` more replications, each to the design that is furthest below its share."""
     counts, chosen = counts.astype(float), []
     for _ in range(runs):
         chosen.append(int(np.argmax(wanted * (counts.sum() + 1) - counts)))

@@ -1,4 +1,4 @@
-"""The options that say how sure a noisy study's answer is to be."""
+"""The options that say how sure the answer of a noisy study must be."""
 
 from typing import Literal
 
@@ -10,12 +10,16 @@ DEFAULT_CONFIDENCE = 0.95
 
 
 class IndifferenceOptions(sc.Optimizer.Options):
+    """The option that all optimizers for noisy simulators share."""
+
     indifference: float = Field(0.0, ge=0)
-    """With noise, a point within this much of the best counts as the best."""
+    """The indifference zone: with noise, a design this close to the best counts as the best."""
 
 
 class PhaseOptions(IndifferenceOptions):
+    """The options of optimizers that first search and then select the best design."""
+
     confidence: float | None = Field(None, gt=0, lt=1)
-    """With noise, stop once the winner is the best with this probability."""
+    """With noise, stop once the probability of correct selection reaches this value."""
     phase: Literal["both", "search", "identify"] = "both"
-    """Give what is left of the budget to one phase. Changing this continues the same study."""
+    """Give the rest of the budget to one phase. Changing this continues the same study."""

@@ -1,8 +1,9 @@
-"""Draws of the true means of some points, given their runs.
+"""Samples from the posterior of the designs' true means, given their replications.
 
-Taking each mean by itself would let near-identical points pass for different, and one lucky run
-for a discovery. So the prior is a Gaussian process: part smooth over the space, part each point's
-own. How much there is of either, and how smooth, is unknown too, and is drawn with the means.
+If each mean were estimated alone, nearly identical designs could look different, and one lucky
+trial could look like a discovery. The prior is therefore a Gaussian process, with one part that is
+smooth over the space and one that is independent for each design. The sizes of both parts and the
+length scale are unknown too, and are sampled together with the means.
 """
 
 import numpy as np
@@ -14,13 +15,16 @@ from simcouple_plugins.surrogates.kernels import KERNELS
 from simcouple_plugins.unit_cube import squared_distances
 
 _SHAPES = [(1.0, 1.0)] + [(length, rough) for length in (0.5, 1, 2) for rough in (0.3, 0.02, 5e-4)]
-"""Factors on the length scales, and the share of the variance that is each point's own."""
+"""The prior's possible shapes: a factor on the length scales, and the independent part's share."""
 _DEVIATIONS = np.geomspace(0.03, 100, 28)
-"""Of the prior, as multiples of the spread of the observed means."""
+"""The prior's possible standard deviations, as multiples of the spread of the observed means."""
 
 
 def draw_means(sample: SampleMeans, z: Array, count: int, rng: np.random.Generator) -> Array:
-    """Of shape (count, points). `z` are the points' positions, in units of their length scales."""
+    """Return samples of the true means, of shape (count, designs).
+
+    `z` holds the designs' points in units of the length scales.
+    """
     means, size = sample.means, len(sample.means)
     if not sample.covariance.any():
         return np.tile(means, (count, 1))
@@ -44,7 +48,10 @@ def draw_means(sample: SampleMeans, z: Array, count: int, rng: np.random.Generat
 
 
 class _GaussianPosterior:
-    """One shape at every deviation, along axes that make the noise white and the prior diagonal."""
+    """The posterior for one shape of the prior, at each of `_DEVIATIONS`.
+
+    It works in coordinates in which the noise is white and the prior is diagonal.
+    """
 
     def __init__(self, prior: Array, y: Array, ones: Array) -> None:
         variances, self._axes = np.linalg.eigh(prior)
@@ -57,7 +64,7 @@ class _GaussianPosterior:
         self.log_likelihood: Array = (volume - misfit) / 2
 
     def draw(self, counts: Array, rng: np.random.Generator) -> Array:
-        """So many at each deviation. The constant level has a flat prior."""
+        """Return `counts[i]` samples at the i-th deviation. The constant trend has a flat prior."""
         rows = np.repeat(np.arange(len(counts)), counts.astype(int))
         level = self._level[rows] + rng.standard_normal(len(rows)) / np.sqrt(self._precision[rows])
         flat, kept = level[:, None] * self._ones, 1 - self._weights[rows]

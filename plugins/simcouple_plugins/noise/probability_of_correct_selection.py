@@ -1,4 +1,4 @@
-"""x"""
+"""The selected design, its probability of correct selection (PCS), and what to replicate next."""
 
 import numpy as np
 
@@ -9,11 +9,18 @@ from simcouple_plugins.noise.replication_table import Design
 from simcouple_plugins.noise.sample_means import SampleMeans
 
 _MAX_RIVALS = 8
+"""Replications are shared among at most this many designs, so that each gets enough."""
 _LIKELY_FEASIBLE = 0.9
+"""The leader's probability of feasibility must reach this share of the highest one."""
 
 
 class Selection:
-    """`losses` and `feasible` have a row for each draw of the truth and a column for each point."""
+    """The comparison of some designs, from samples of their true means.
+
+    `losses` and `feasible` have a row for each posterior sample and a column for each design.
+    `among` is the number of designs that the claim covers. `leader` has the lowest expected loss of
+    the designs that are likely to be feasible.
+    """
 
     def __init__(
         self, designs: list[Design], sample: SampleMeans, losses: Array, feasible: Array, among: int
@@ -28,10 +35,14 @@ class Selection:
         self.leader = designs[self._leader]
 
     def feasibility_of(self, design: Design) -> float:
-        """That it meets the constraints."""
+        """Return the probability that the design meets the constraints."""
         return float(self._chances[self._designs.index(design)]) if design in self._designs else 0.0
 
     def verdict(self, winner: Design, indifference: float, confidence: float) -> sc.Verdict:
+        """Return the probability of correct selection for `winner`, and how far it may be behind.
+
+        Nothing is claimed if the noise is not known well enough, or if there is no other design.
+        """
         if not self._sample.is_noise_known or self._among < 2:
             return sc.Verdict(winner.params, None, self._among, indifference, confidence)
         at = self._designs.index(winner)
@@ -44,7 +55,7 @@ class Selection:
         return sc.Verdict(winner.params, *claims)
 
     def allocate(self, runs: int, indifference: float) -> list[Design]:
-        """Among the leader and those likeliest to beat it."""
+        """Share `runs` replications by OCBA among the leader and its most dangerous rivals."""
         lead = self._losses[:, [self._leader]] - self._losses
         regret = ((lead - indifference).clip(0) * self._feasible).mean(axis=0)
         regret[self._leader] = np.inf

@@ -1,4 +1,4 @@
-"""The replication strategies that race challengers against an incumbent."""
+"""Racing: replication strategies in which challengers compete with an incumbent."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -13,17 +13,18 @@ from simcouple_plugins.noise.sample_means import SampleMeans, losses_of
 
 @dataclass
 class _Race:
-    """The challenger is judged when it has had `goal` attempts, the last `step` of them new."""
+    """The state of one challenger, which is judged at `goal` attempts, `step` of them new."""
 
     goal: int
     step: int = 1
 
 
 class Racing(ReplicationStrategy):
-    """Races each new point of a noisy simulator against the best so far, as SMAC does.
+    """Races each new design of a noisy simulator against the best so far, as SMAC does.
 
-    A challenger's runs double while it is ahead. It takes over once it has had as many as the
-    incumbent, which gains one with each new point.
+    A challenger's replications double while it is ahead. It becomes the incumbent once it has as
+    many as the incumbent, which gains one with each new design. See Hutter, Hoos and Leyton-Brown
+    (2011).
     """
 
     __key_name__ = "simcouple_plugins.Inc"
@@ -53,7 +54,7 @@ class Racing(ReplicationStrategy):
         return None
 
     def spare_replication(self) -> Design | None:
-        """A small space is used up soon, and its points then challenge again."""
+        """Replicate the incumbent and restart a race. This is for a small space that is used up."""
         if not self.table.usable():
             return None
         self._incumbent = self._current(self.table)
@@ -61,7 +62,10 @@ class Racing(ReplicationStrategy):
         return self._incumbent
 
     def challenge(self, count: int) -> None:
-        """Earlier points, drawn by 1 / rank. The thesis's 1 / mean needs positive means."""
+        """Let `count` earlier designs race again, drawn with a weight of 1 / rank.
+
+        Moosbauer's thesis uses 1 / mean, which works only for positive means.
+        """
         idle = (p for p in self.table.usable() if p is not self._incumbent and p not in self._races)
         others = sorted(idle, key=lambda design: design.sort_key)
         if count := min(count, len(others)):
@@ -76,11 +80,13 @@ class Racing(ReplicationStrategy):
         return min([incumbent, *level], key=lambda design: design.sort_key)
 
     def _current(self, table: ReplicationTable) -> Design:
+        """Return the incumbent in `table`, or else the most replicated design."""
         if self._incumbent and (same := table.design(self._incumbent.params)).is_usable:
             return same
         return min(table.usable(), key=lambda design: (-len(design.trials), design.sort_key))
 
     def _advance(self, challenger: Design, race: _Race) -> None:
+        """Judge a challenger: drop it, make it the incumbent, or double its next replications."""
         incumbent = self._incumbent
         assert incumbent
         lacking = len(incumbent.trials) - len(challenger.trials)
@@ -95,13 +101,18 @@ class Racing(ReplicationStrategy):
 
 
 class RacingPlus(Racing):
-    """As `inc`, but some earlier points challenge again with each new one, as in SPO+."""
+    """Races as `inc` does, but some earlier designs race again with each new one, as in SPO+.
+
+    See Hutter, Hoos, Leyton-Brown and Murphy (2009).
+    """
 
     __key_name__ = "simcouple_plugins.IncPlus"
 
     class Options(Racing.Options):
+        """The options of `inc+`."""
+
         challengers: int = Field(5, ge=0, le=10_000)
-        """How many. The better are the likelier to be drawn."""
+        """The number of earlier designs that race again. Better ones are drawn more often."""
 
     options: Options
 

@@ -1,4 +1,4 @@
-"""Which point is the best, how likely that is, and whose runs would settle it."""
+"""Bayesian ranking and selection: from the designs' replications to a verdict on the best."""
 
 from dataclasses import replace
 
@@ -16,13 +16,18 @@ from simcouple_plugins.surrogates.kriging import Kriging
 from simcouple_plugins.threads import one_thread
 
 _FINAL_DRAWS = 10_000
+"""The number of posterior samples for a verdict. They give a probability to about 0.005."""
 _MAX_DESIGNS = 250
+"""The most designs in the posterior, whose time grows with the cube of their number."""
 
 
 def final_verdict(
     table: ReplicationTable, winner: Design | None, indifference: float, confidence: float | None
 ) -> sc.Verdict:
-    """On the given winner, or on the likeliest. The same runs always get the same verdict."""
+    """Return the verdict on `winner`, or on the leader if that is None.
+
+    The same trials always give the same verdict. `confidence` is the study's goal, if it has one.
+    """
     selector = Selector(table.problem)
     designs = table.usable() + ([winner] if winner and not winner.is_usable else [])
     selection = selector.selection(designs, _FINAL_DRAWS, keep=winner)
@@ -32,7 +37,11 @@ def final_verdict(
 
 
 class Selector:
-    """Keeps the models that give each output's length scales, which are then quick to fit again."""
+    """Samples the posterior of the designs' means, and builds a `Selection` from it.
+
+    It keeps one Kriging surrogate for each output. These supply the length scales, and are quick to
+    fit again.
+    """
 
     def __init__(self, problem: sc.Problem) -> None:
         self.problem = problem
@@ -40,6 +49,7 @@ class Selector:
         self._surrogates: dict[str, Kriging] = {}
 
     def selection(self, designs: list[Design], draws: int, keep: Design | None = None) -> Selection:
+        """Screen the designs and compare those that remain. `keep` is never screened out."""
         name = designs[0].objective
         with one_thread():
             screened = screen_designs(designs)
@@ -59,7 +69,7 @@ class Selector:
     def draw(
         self, contenders: list[Design], name: str, draws: int, all_designs: list[Design]
     ) -> tuple[SampleMeans, Array]:
-        """An output's sample, and draws of its true means."""
+        """Return one output's sample means, and posterior samples of its true means."""
         space, resolution = self.problem.space, resolution_of(all_designs, name)
         sample = SampleMeans(contenders, name, resolution=resolution)
         if (sample.freedom and not sample.covariance.any()) or not space.dimension:

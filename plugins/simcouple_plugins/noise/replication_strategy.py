@@ -1,4 +1,4 @@
-"""What the replication strategies share: new points from any optimizer, and their first runs."""
+"""The base class of replication strategies, which replicate the designs of any optimizer."""
 
 import math
 from abc import abstractmethod
@@ -15,18 +15,25 @@ from simcouple_plugins.noise.replication_table import Design, ReplicationTable
 from simcouple_plugins.wrapper import Wrapper, build_inner
 
 _MAX_TRIES = 2000
+"""The inner optimizer counts as finished after this many unusable proposals in a row."""
 
 
 class ReplicationStrategy(Wrapper):
-    """The optimizer inside has a history and a budget of its own, which count points.
+    """Takes new designs from an inner optimizer, and decides which designs to replicate.
 
-    One that can use any result is told every run. Another is told the mean of a point's first
-    runs, once. Without noise there is nothing to replicate, and it runs as if alone.
+    The inner optimizer has a history and a budget of its own, which count designs. If it has
+    `warm_start`, it is told every trial. Otherwise it is told each design once, with the mean of
+    its first replications. Without noise it runs as it would alone.
+
+    A subclass sets `first_replications`, and `cost_per_design`, the evaluations that it expects to
+    spend for each new design.
     """
 
     class Options(IndifferenceOptions):
+        """The options that all replication strategies share."""
+
         optimizer: Any = "auto"
-        """The optimizer that proposes new points: a name, or a table of name and options."""
+        """The optimizer that proposes new designs: a name, or a table of name and options."""
 
     options: Options
     first_replications = 1
@@ -38,18 +45,19 @@ class ReplicationStrategy(Wrapper):
         self.warm_start, self.leaves_bounds = self.inner.warm_start, self.inner.leaves_bounds
 
     def next_replication(self) -> Design | None:
-        """A point to replicate before the next new one."""
+        """Return a design to replicate before the next new one, if any."""
         return None
 
     def spare_replication(self) -> Design | None:
-        """A point to replicate when there is no new one."""
+        """Return a design to replicate when there is no new one, if any."""
         return None
 
     def on_new_design(self, design: Design) -> None:
-        """A point that was proposed after the first design has had its first runs."""
+        """React when a design beyond the initial ones has had its first replications."""
 
     @abstractmethod
-    def winner(self, table: ReplicationTable) -> Design: ...
+    def winner(self, table: ReplicationTable) -> Design:
+        """Return the design that this strategy selects."""
 
     def start(self) -> None:
         with under_key("optimizer"):
@@ -102,6 +110,7 @@ class ReplicationStrategy(Wrapper):
         return final_verdict(table, self.winner(table), self.options.indifference, None)
 
     def _designs(self) -> int:
+        """Return the number of designs that the budget allows."""
         return math.ceil(self.problem.evaluations / self.cost_per_design)
 
     def _finish(self, design: Design) -> None:
@@ -113,6 +122,7 @@ class ReplicationStrategy(Wrapper):
             self.on_new_design(design)
 
     def _from_inner(self) -> sc.Proposal | None:
+        """Return the inner optimizer's next usable proposal, and enter it in that one's history."""
         history = self.inner.history
         space = self.problem.outer if self.leaves_bounds else self.space
         for _ in range(_MAX_TRIES):
@@ -132,12 +142,14 @@ class ReplicationStrategy(Wrapper):
         return None
 
     def _summary(self, design: Design) -> sc.Trial:
+        """Return one trial that stands for all replications of a design."""
         outcome = sc.Outcome("failed", failure="its first run failed")
         if design.trials:
             outcome = sc.Outcome("ok", design.candidate.outputs, design.candidate.errors)
         return sc.Trial(0, design.params, 0).ended(outcome, self.problem)
 
     def _tell_inner(self, trial: sc.Trial, own: sc.Trial | None) -> None:
+        """Tell the inner optimizer a trial, as the answer to its proposal `own` if there is one."""
         history = self.inner.history
         told = replace(trial, number=own.number if own else -1 - len(history.finished))
         history.finish(told)

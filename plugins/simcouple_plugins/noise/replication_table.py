@@ -1,4 +1,4 @@
-"""A study's runs, point by point."""
+"""A study's trials, grouped by design."""
 
 import math
 from collections.abc import Callable, Hashable, Iterable
@@ -8,12 +8,17 @@ import simcouple as sc
 from simcouple.toolkit import Params, point_key
 
 _MAX_FAILURES = 3
+"""With fewer failures than this, a design may just have been unlucky."""
 _ERROR_MULTIPLES = (-2, 0, 2)
 
 
 @dataclass(eq=False)
 class Design:
-    """`runs` are the successful ones, one for each seed. `pending` ones are running."""
+    """One design with its replications.
+
+    `trials` holds the successful ones by seed. `failures` counts the failed ones, and `pending` the
+    running ones.
+    """
 
     params: Params
     problem: sc.Problem
@@ -24,18 +29,19 @@ class Design:
 
     @property
     def candidate(self) -> sc.Candidate:
+        """The means of the design's outputs. It must have a successful trial."""
         if self._candidate is None or self._candidate.replications != len(self.trials):
             self._candidate = sc.Candidate.of(list(self.trials.values()), self.problem)
         return self._candidate
 
     @property
     def sort_key(self) -> tuple[float, float]:
-        """By its means: first how far it misses the constraints, then its loss."""
+        """The key that sorts designs by their means: by constraint violation, then by loss."""
         return self.candidate.violation, self.candidate.losses[0]
 
     @property
     def is_usable(self) -> bool:
-        """Whether it has a result, and does not mostly crash."""
+        """Whether the design has a successful trial, and does not mostly fail."""
         return bool(self.trials) and self.failures <= max(_MAX_FAILURES - 1, len(self.trials))
 
     @property
@@ -44,21 +50,23 @@ class Design:
 
     @property
     def count(self) -> int:
+        """The number of successful and running trials."""
         return len(self.trials) + self.pending
 
     @property
     def attempts(self) -> int:
+        """The number of all trials, failed ones included."""
         return self.count + self.failures
 
     @property
     def objective(self) -> str:
-        """The name of the output that counts."""
+        """The name of the output that is optimized."""
         objectives = self.problem.objectives
         return objectives[0].name if objectives else next(iter(self.candidate.outputs))
 
     @property
     def may_be_feasible(self) -> bool:
-        """Whether it meets each constraint, or comes within two standard errors of it."""
+        """Whether the design meets each constraint, or comes within two standard errors of it."""
         if self.candidate.feasible:
             return True
         means, errors = self.candidate.outputs, self.candidate.errors
@@ -70,6 +78,8 @@ class Design:
 
 
 class ReplicationTable:
+    """The replications of each design in a study. Trials at a lower fidelity are left out."""
+
     def __init__(self, problem: sc.Problem, trials: Iterable[sc.Trial] = ()) -> None:
         self.problem = problem
         self._designs: dict[Hashable, Design] = {}
@@ -83,6 +93,7 @@ class ReplicationTable:
             self.add(trial)
 
     def design(self, params: Params) -> Design:
+        """Return the entry for these parameters, adding an empty one if there is none."""
         if (key := point_key(params)) not in self._designs:
             self._designs[key] = Design(params, self.problem)
         return self._designs[key]
@@ -97,6 +108,7 @@ class ReplicationTable:
             design.trials.setdefault(trial.seed or -1 - len(design.trials), trial)
 
     def count_pending(self, running: Iterable[sc.Trial]) -> None:
+        """Update each design's number of running trials."""
         for design in self._busy:
             design.pending = 0
         self._busy = [self.design(trial.params) for trial in running if not trial.fidelity]
@@ -118,12 +130,12 @@ class ReplicationTable:
         return None
 
     def next_retry(self) -> Design | None:
-        """In a space that is used up: a point whose few runs all crashed, perhaps by chance."""
+        """Once the space is used up, return a design whose few trials all failed, if any."""
         if len(self._designs) < (self.problem.space.size or math.inf):
             return None
         idle = (design for design in self._designs.values() if not design.count)
         return next((design for design in idle if 0 < design.failures < _MAX_FAILURES), None)
 
     def usable(self) -> list[Design]:
-        """In the order in which they were met."""
+        """Return the usable designs in the order in which they first appeared."""
         return [design for design in self._designs.values() if design.is_usable]

@@ -1,7 +1,8 @@
-"""What the runs of some points say of one output's means, and of its noise.
+"""Estimates of one output's mean at several designs, and of its noise.
 
-A run is its point's mean, plus an effect of its seed that all points share, plus noise of its own.
-So runs on common seeds count as pairs, by as much as they prove to be alike.
+A trial's value is its design's mean, plus an effect of its seed that all designs share, plus
+independent noise. Trials with common random numbers therefore count as paired, to the degree that
+they prove to be correlated.
 """
 
 from collections import Counter
@@ -15,16 +16,19 @@ from simcouple.toolkit import Array, replication_weights, stated_variances
 from simcouple_plugins.noise.replication_table import Design
 
 _POOLED_WEIGHT = 4
-"""How many runs' worth of the pooled variance each point's own is mixed with."""
+"""Each design's variance is mixed with this many trials' worth of the pooled variance. More is
+steadier, but slower to notice that one design is noisier than the others.
+"""
 
 
 def losses_of(problem: sc.Problem, means: Array) -> Array:
+    """Return the losses for these means of the objective."""
     objectives = problem.objectives
     return np.asarray(objectives[0].loss(means) if objectives else means)  # type: ignore[arg-type]
 
 
 def resolution_of(designs: Sequence[Design], name: str) -> float:
-    """The least difference between two results, such as 1 for a count."""
+    """Return the smallest difference between two values of an output, such as 1 for a count."""
     values = np.unique([t.outputs[name] for design in designs for t in design.trials.values()])
     return float(np.diff(values.clip(-1e150, 1e150)).min()) if len(values) > 1 else 0.0
 
@@ -48,10 +52,12 @@ def relative_variances(groups: NDArray[np.intp], values: Array, errors: Array) -
 
 
 class SampleMeans:
-    """`means` and their `covariance`; `variances` are those of one run's unshared noise.
+    """The estimated `means` of one output at some designs, with their `covariance`.
 
-    `freedom` says how well the noise is known. With none, `guess` is taken for its variance.
-    Equal runs do not prove that the next will not differ by the output's `grain`.
+    `variances` holds the variance of one trial's independent noise at each design. `freedom` is the
+    degrees of freedom of the noise's estimate; if there are none, `guess` is used as the variance.
+    The output's `resolution` gives the variance a lower limit, because a few equal values do not
+    prove that there is no noise.
     """
 
     def __init__(
@@ -82,7 +88,7 @@ class SampleMeans:
             self._adjust(residuals, own * noise, max(0.0, 1 - own) * noise.mean())
 
     def _scales(self, squares: Array, guess: float, resolution: float) -> Array:
-        """For each point, its variance over the stated one, or the variance itself."""
+        """Return each design's factor on the relative variances, and set `freedom`."""
         own, freedom = np.bincount(self._at, squares), self._counts - 1
         self.freedom = freedom.sum() + 5 * _POOLED_WEIGHT * self.is_stated
         if not self.freedom:
@@ -98,7 +104,10 @@ class SampleMeans:
         return np.asarray(mixed * (known + 1) / np.maximum(known - 1, 0.5))
 
     def _own_share(self, residuals: Array) -> float:
-        """Of the variance, what is left when each shared seed has its effect; rather too much."""
+        """Return the share of the variance that the seeds' effects do not explain.
+
+        It comes from a two-way analysis of variance, and is inflated to be on the safe side.
+        """
         paired = self._seeds >= 0
         if not paired.any():
             return 1.0
@@ -117,7 +126,7 @@ class SampleMeans:
         return float(max(1e-8, min(share * (1 + 3 / freedom**0.5), max(share, 1.0))))
 
     def _adjust(self, residuals: Array, own: Array, of_seed: float) -> None:
-        """Generalized least squares. Each shared seed's effect is integrated out."""
+        """Correct the means by generalized least squares, integrating out the seeds' effects."""
         paired = self._seeds >= 0
         weights = 1 / np.where(paired, own, own + of_seed)
         precision = np.diag(np.bincount(self._at, weights))

@@ -1,4 +1,4 @@
-"""Which points are worth modelling when the best is sought."""
+"""Screening: the subset of designs that could still be the best."""
 
 import numpy as np
 
@@ -6,17 +6,25 @@ from simcouple_plugins.noise.replication_table import Design
 from simcouple_plugins.noise.sample_means import SampleMeans, resolution_of
 
 _SCREENING_DEVIATIONS = 8
-"""A point that lies so many deviations of one run behind the leader is not modelled."""
+"""A design is screened out if it lies this many standard deviations of one trial behind the leader.
+Fewer would give a better fit near the best, but risk losing an unlucky winner.
+"""
 
 
 def at_most(designs: list[Design], count: int) -> list[Design]:
-    """The most replicated, then the latest. Choosing by their results would pick the lucky."""
+    """Return up to `count` designs: the most replicated, then the latest.
+
+    Choosing them by their outputs would favour the lucky ones.
+    """
     order = sorted(range(len(designs)), key=lambda n: (len(designs[n].trials), n), reverse=True)
     return [designs[index] for index in sorted(order[:count])]
 
 
 def screen_designs(designs: list[Design]) -> list[Design]:
-    """Far worse points would only make the function seem wilder than it is near the best."""
+    """Return the designs that could be feasible and the best.
+
+    Far worse designs would make the posterior's function look rougher than it is near the best.
+    """
     ranked = sorted(designs, key=lambda design: design.sort_key)
     leading = at_most(ranked[:50] + [p for p in ranked[50:] if len(p.trials) > 1], 100)
     if (deviation := _deviation(leading, designs[0].objective, designs)) is None:
@@ -30,7 +38,7 @@ def screen_designs(designs: list[Design]) -> list[Design]:
     spreads = [_deviation(leading, limit.name, designs) or 0.0 for limit in limits]
 
     def is_feasible(design: Design, sure: bool) -> bool:
-        """Whether it is feasible for sure, or at least perhaps."""
+        """Return whether the design is surely feasible or, without `sure`, possibly so."""
         for limit, spread in zip(limits, spreads, strict=True):
             mean, room = design.candidate.outputs[limit.name], reach(design, limit.name, spread)
             room = -2 * spread / len(design.trials) ** 0.5 if sure else room
@@ -47,7 +55,7 @@ def screen_designs(designs: list[Design]) -> list[Design]:
 
 
 def _deviation(designs: list[Design], name: str, all_designs: list[Design]) -> float | None:
-    """Of one run at a typical one of the points, if that is known."""
+    """Return the standard deviation of one trial at a typical design, or None if it is unknown."""
     sample = SampleMeans(designs, name, resolution=resolution_of(all_designs, name))
     variances = sample.covariance.diagonal() * [len(design.trials) for design in designs]
     return float(np.sqrt(np.median(variances))) if sample.freedom else None

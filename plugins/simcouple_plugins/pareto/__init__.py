@@ -1,1 +1,1 @@
-"""Searches for a Pareto front."""
+"""Multi-objective optimizers, which search for a Pareto front."""

@@ -1,4 +1,4 @@
-"""The search behind `auto` for two to four objectives."""
+"""The search of `auto` for two to four objectives, by expected hypervolume improvement (EHVI)."""
 
 import moocore
 import numpy as np
@@ -17,24 +17,34 @@ from simcouple_plugins.surrogates.additive_kriging import AdditiveKriging
 from simcouple_plugins.surrogates.kriging import Kriging
 
 _MAX_POINTS = 250
+"""The most points that a surrogate is fitted to, which trades accuracy for time."""
 _LARGEST_FRONT = {2: 300, 3: 150, 4: 60}
+"""By number of objectives, the size above which a front is sampled to keep the boxes few."""
 _STARTS = 120
+"""The number of starting points of each kind. More find better maxima, and take longer."""
 _MARGIN = 0.1
+"""How far the reference point lies beyond the front, as a share of the front's extent."""
 _TURNS = ((1.0, 0.5), (0.3, 0.9), (0.1, 0.0))
-"""A factor on the models' deviations, since a front needs many good points and so less exploring;
-and the quantile of the first results that the reference lies beyond, or its ends would only creep.
+"""Pairs of settings that proposals use in turn.
+
+The first is a factor on the predicted deviations: a front needs many good designs, and so less
+exploration. The second is a quantile of the initial design's losses that the reference point must
+lie beyond, without which the ends of the front would extend only slowly.
 """
 _FEASIBILITY_WEIGHT = 4
-"""The gain is largest just beyond a constraint, so the chance of keeping it counts more."""
+"""The improvement is largest just beyond a constraint, so feasibility gets more weight."""
 
 
 def describe(problem: sc.Problem) -> str:
+    """Return the words with which `auto` announces this search."""
     limits = " and constraint" * bool(problem.limits)
     surrogates = f"Kriging of each objective{limits}, and the expected gain in hypervolume"
     return f"{initial_size(problem)} spread points, then {surrogates}"
 
 
 class EhviSearch(BayesianOptimizer):
+    """Multi-objective Bayesian optimization with an additive Kriging surrogate per objective."""
+
     def start(self) -> None:
         self.begin(self.space, initial_size(self.problem), uniform_designs(self.space))
         others = range(1, len(self.problem.objectives))
@@ -68,6 +78,7 @@ class EhviSearch(BayesianOptimizer):
         return self.first_new(self._searcher.search(score, np.vstack(starts), *box))
 
     def _update(self) -> None:
+        """Fit the surrogates, and find the current front and the reference point."""
         self._seen = self.collector.count
         each = [collector.data().aggregated() for collector in self._collectors]
         data, losses = each[0], np.column_stack([own.y for own in each])
@@ -98,6 +109,7 @@ class EhviSearch(BayesianOptimizer):
             self._first = values[: self.design_size]
 
     def _score(self) -> sc.Score:
+        """Return the score to maximize. Running designs join the front at their predictions."""
         running, terms = self.running()[-MAX_RUNNING:], self._feasibility.terms
         if not len(self._front):
             apart = [DistancePenalty(self.cube, running)] if len(running) else []
@@ -116,5 +128,6 @@ class EhviSearch(BayesianOptimizer):
         return ScoreSum([gain, *terms * _FEASIBILITY_WEIGHT])
 
     def _predicted(self, x: Array) -> Array:
+        """Return the predicted scaled losses, of shape (points, objectives)."""
         columns = [own.predict(x)[0] if len(x) else np.empty(0) for own in self._surrogates]
         return np.column_stack(columns)

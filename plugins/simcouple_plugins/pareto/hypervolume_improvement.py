@@ -1,4 +1,4 @@
-"""The expected gain in hypervolume, exactly, for independent models of the objectives."""
+"""The exact expected hypervolume improvement (Emmerich, Giannakoglou and Naujoks, 2006)."""
 
 import math
 from collections.abc import Sequence
@@ -13,7 +13,7 @@ _TINY = 1e-300
 
 
 def undominated_boxes(front: Array, reference: Array) -> tuple[Array, Array]:
-    """The corners of boxes that tile what lies below `reference` and is not dominated."""
+    """Return the corners of boxes that tile the undominated region below `reference`."""
     low, high = np.full((1, len(reference)), -np.inf), reference[None].astype(float)
     for point in front[np.argsort(front[:, 0])]:
         is_hit = (point < high).all(axis=1)
@@ -28,12 +28,16 @@ def undominated_boxes(front: Array, reference: Array) -> tuple[Array, Array]:
 
 
 class ExpectedHypervolumeImprovement(sc.Score):
-    """Its logarithm. A box adds the product of its sides' expected parts that a point dominates."""
+    """The logarithm of the expected hypervolume improvement, for independent surrogates.
+
+    Each undominated box contributes the product, over the objectives, of the expected length of its
+    side that the new point dominates.
+    """
 
     def __init__(
         self, surrogates: Sequence[sc.Surrogate], front: Array, reference: Array, exploration: float
     ) -> None:
-        """`doubt` is a factor on the models' deviations."""
+        """Prepare the boxes. The predicted deviations are multiplied by `exploration`."""
         self._surrogates, self._exploration = surrogates, exploration
         low, high = undominated_boxes(front, reference)
         # Many boxes share their edges, so each is worked out once.
@@ -59,7 +63,10 @@ class ExpectedHypervolumeImprovement(sc.Score):
         return np.log(total), gradient / total[:, None]
 
     def _sides(self, axis: int, mean: Array, deviation: Array, slopes: bool = False) -> list[Array]:
-        """Of shape (points, boxes); with `slopes`, also their derivatives by mean and deviation."""
+        """Return the expected dominated lengths along one objective, of shape (points, boxes).
+
+        With `slopes`, their derivatives by the mean and by the deviation follow.
+        """
         edges, places = self._edges[axis]
         deviation = self._exploration * deviation
         z = (edges - mean[:, None]) / deviation[:, None]

@@ -1,4 +1,4 @@
-"""NSGA-II, after Deb, Pratap, Agarwal and Meyarivan."""
+"""The genetic algorithm NSGA-II (Deb, Pratap, Agarwal and Meyarivan, 2002)."""
 
 from collections.abc import Iterator
 from itertools import islice
@@ -12,20 +12,23 @@ from simcouple_plugins.fitness import best_first
 from simcouple_plugins.samplers.latin_hypercube import maximin_hypercube
 
 _CROSSOVER, _CROSSOVER_INDEX, _MUTATION_INDEX = 0.9, 15, 20
+"""The probability of crossover, and the distribution indices of crossover and mutation."""
 _TRIES = 30
 
 
 class Nsga2(sc.Optimizer):
-    """The standard genetic algorithm for several objectives, for thousands of quick runs.
+    """NSGA-II, the standard genetic algorithm for several objectives and thousands of quick runs.
 
-    A generation ends when enough children have results, so no worker waits for a slow one.
+    A generation ends when enough children have finished, so no worker waits for a slow one.
     """
 
     __key_name__ = "simcouple_plugins.Nsga2"
 
     class Options(sc.Optimizer.Options):
+        """The options of `nsga2`."""
+
         population: int | None = Field(None, ge=4, le=10_000)
-        """Default: a twentieth of the evaluations, from 12 to 100."""
+        """The population's size. Default: a twentieth of the evaluations, from 12 to 100."""
 
     options: Options
     warm_start = True
@@ -50,6 +53,7 @@ class Nsga2(sc.Optimizer):
         return islice(iter(lambda: self._next() or self.random_point(), None), n)
 
     def _next(self) -> Params | None:
+        """Return the next design of the initial Latin hypercube, or else a new child."""
         if not self._parents:
             designs = map(self.space.from_unit, self._initial_design)
             spread = next(filter(self.is_new, designs), None)
@@ -60,13 +64,14 @@ class Nsga2(sc.Optimizer):
         return next(filter(self.is_new, children), None)
 
     def _select(self) -> None:
+        """End a generation: the best of the parents and children become the parents."""
         pool = self._parents + self._children
         self._parents = [pool[index] for index in best_first(pool)[: self.design_size]]
         self._children = []
         self._positions = np.array([self.space.to_unit(trial.params) for trial in self._parents])
 
     def _child(self) -> Array:
-        """Binary tournaments, simulated binary crossover and polynomial mutation."""
+        """Breed a point by tournaments, simulated binary crossover and polynomial mutation."""
         rng, size = self.rng, self.space.dimension
         winners = rng.integers(len(self._positions), size=(2, 2)).min(axis=1)
         mother, father = self._positions[winners]

@@ -1,1 +1,1 @@
-"""Ways to find where a criterion is highest."""
+"""Designs of experiments: optimizers that fill the space and ignore the outputs."""

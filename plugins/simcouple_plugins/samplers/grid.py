@@ -1,4 +1,4 @@
-"""A full factorial scan."""
+"""Grid search: a full factorial design."""
 
 import itertools
 import logging
@@ -18,15 +18,21 @@ _Levels = Annotated[int, Field(ge=1, le=1_000_000)]
 
 
 class Grid(Sampler):
-    """Every combination of levels, once. Choices and steps are their own levels."""
+    """A grid search, which runs every combination of the parameters' levels once.
+
+    The levels of a stepped or categorical parameter are its own values.
+    """
 
     __key_name__ = "simcouple_plugins.Grid"
 
     class Options(Sampler.Options):
+        """The options of `grid`."""
+
         levels: _Levels | dict[str, _Levels] | None = None
-        """How many evenly spaced values a continuous parameter takes, ends included. A table
-        gives it by parameter, and can also thin out a stepped one. Default: as many as the
-        budget that the study began with allows."""
+        """The number of evenly spaced values of a continuous parameter, ends included. A table
+        gives it for each parameter, and can also thin out a stepped one. Default: as many as the
+        study's first budget allows.
+        """
 
     options: Options
 
@@ -64,6 +70,7 @@ class Grid(Sampler):
         return {name: count or levels for name, count in known.items()}
 
     def _axis(self, name: str, count: int) -> Iterator[Any]:
+        """Return `count` evenly spaced values of one parameter."""
         parameter = self.space[name]
         if parameter.count and count >= parameter.count:
             return map(parameter.level, range(parameter.count))
@@ -77,5 +84,6 @@ class Grid(Sampler):
 
 
 def _tidy(parameter: sc.Real, value: float) -> float:
+    """Round a value to about 12 digits of the parameter's scale."""
     scale = value if parameter.log else parameter.high - parameter.low
     return parameter.nearest(round(value, 12 - math.floor(math.log10(scale))) + 0.0)

@@ -1,4 +1,4 @@
-"""Latin hypercubes whose closest points are far apart."""
+"""Maximin Latin hypercube designs (McKay et al., 1979; Morris and Mitchell, 1995)."""
 
 from collections.abc import Iterator
 
@@ -9,20 +9,24 @@ from simcouple.toolkit import Array, Params
 from simcouple_plugins.samplers.sequences import Sampler
 
 _MAX_MAXIMIN_SIZE = 2000
-"""Spreading needs all pairwise distances. Larger designs stay plain Latin hypercubes."""
+"""Larger designs stay plain Latin hypercubes, since maximin needs all pairwise distances."""
 
 _SWAPS = 2000
+"""The number of swaps that are tried. More spread the points better, and take longer."""
 
 
 class LatinHypercube(Sampler):
-    """A maximin Latin hypercube: one point in every slice of every parameter, well spread."""
+    """A maximin Latin hypercube: well-spread designs, one in each slice of every parameter."""
 
     __key_name__ = "simcouple_plugins.LatinHypercube"
 
     class Options(Sampler.Options):
+        """The options of `lhs`."""
+
         size: int | None = Field(None, ge=1, le=1_000_000)
-        """Points in one hypercube; when it is used up, another follows. Default: the budget that
-        the study began with."""
+        """The number of designs in one hypercube. When it is used up, another follows. Default: the
+        study's first budget.
+        """
 
     options: Options
 
@@ -43,10 +47,10 @@ class LatinHypercube(Sampler):
 def maximin_hypercube(
     size: int, dimension: int, rng: np.random.Generator, swaps: int = _SWAPS
 ) -> Array:
-    """Points of shape (size, dimension) in the unit cube.
+    """Return a Latin hypercube of shape (size, dimension) whose closest points lie far apart.
 
-    A member of the closest pair swaps one coordinate with another point, which keeps the design
-    Latin, whenever that leaves both further from their neighbours than the pair was.
+    A point of the closest pair swaps one coordinate with another point, which keeps the design
+    Latin. The swap is kept if both then lie further from their neighbours than the pair did.
     """
     slices = rng.permuted(np.tile(np.arange(size), (dimension, 1)), axis=1).T
     points: Array = (slices + rng.random((size, dimension))) / size

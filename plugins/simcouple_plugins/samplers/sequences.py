@@ -1,4 +1,4 @@
-"""Optimizers that fill the space and ignore the results."""
+"""The base class of samplers, with random search and the Sobol sequence."""
 
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator
@@ -8,14 +8,15 @@ import simcouple as sc
 from simcouple.toolkit import Params
 
 _MAX_MISSES = 5000
+"""After this many known or forbidden points in a row, a sequence counts as used up."""
 
 
 class Sampler(sc.Optimizer):
-    """Hands out a fixed sequence of points, so neither workers nor results can change it."""
+    """An optimizer that hands out a fixed sequence, whatever the workers and the outputs."""
 
     @abstractmethod
     def points(self) -> Iterator[Params]:
-        """The sequence. Each point must be new at the moment when it is drawn."""
+        """Yield the sequence. Each design must be new at the moment when it is drawn."""
 
     def start(self) -> None:
         self._points = self.points()
@@ -24,7 +25,7 @@ class Sampler(sc.Optimizer):
         return islice(self._points, n)
 
     def from_positions(self, positions: Iterable[Iterable[float]]) -> Iterator[Params]:
-        """The new points among an endless design's; random ones once it finds no more."""
+        """Yield the new designs among `positions`, then random ones once those run out."""
         misses = 0
         for position in positions:
             params = self.space.from_unit(position)
@@ -37,7 +38,7 @@ class Sampler(sc.Optimizer):
 
 
 class RandomSearch(Sampler):
-    """Independent uniform points: the baseline that any other optimizer has to beat."""
+    """Independent uniform samples: the baseline that any other optimizer has to beat."""
 
     __key_name__ = "simcouple_plugins.RandomSearch"
 
@@ -46,7 +47,7 @@ class RandomSearch(Sampler):
 
 
 class Sobol(Sampler):
-    """A scrambled Sobol sequence: even coverage, wherever the study stops."""
+    """A scrambled Sobol sequence, which covers the space evenly wherever the study stops."""
 
     __key_name__ = "simcouple_plugins.Sobol"
 

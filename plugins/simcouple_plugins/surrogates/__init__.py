@@ -1,1 +1,1 @@
-"""Models that predict a loss from the results so far."""
+"""Surrogates, which predict the loss of designs that have not been simulated."""

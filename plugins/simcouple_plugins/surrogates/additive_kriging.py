@@ -1,4 +1,4 @@
-"""Kriging with a second kernel, which is a sum over the parameters."""
+"""Kriging with a second, additive kernel, which is a sum over the parameters."""
 
 import itertools
 import math
@@ -14,14 +14,20 @@ from simcouple_plugins.unit_cube import squared_distances
 
 _ROUGH = KERNELS["matern32"]
 _LENGTHS, _STRETCHES, _SHARES = (0.3, 1, 3), (1, 2.5), (0, 0.5, 0.9, 0.99, 0.999)
+"""The grid that is searched: the additive kernel's length scale, a factor on the joint kernel's
+length scales, and the additive kernel's share of the variance. Each combination costs one Cholesky
+factorization.
+"""
 _MAX_RANGES, _MIN_NUGGET = 20, 1e-7
+"""With more numeric parameters, their additive terms are left out to save time."""
 
 
 class AdditiveKriging(Kriging):
-    """Kriging that also learns each parameter's own effect, as far as such effects add up.
+    """Kriging that also learns each parameter's own effect, as far as these effects add up.
 
-    What a run shows of one parameter then holds everywhere, and a kink in it does not make the
-    whole function seem rough. The mix is chosen by likelihood, after the length scales.
+    What a trial shows about one parameter then holds everywhere, and a kink in one parameter does
+    not make the whole function look rough. The mix of the two kernels is chosen by likelihood,
+    after the length scales.
     """
 
     __key_name__ = "simcouple_plugins.AdditiveKriging"
@@ -76,7 +82,10 @@ class AdditiveKriging(Kriging):
         return max(1, len(self._own_axes) + len(self._cube.choices))
 
     def _sum(self, z: Array, other: Array, length: float) -> Array:
-        """The mean of each range's own kernel and, for each choice, of whether it is the same."""
+        """Return the additive kernel: the mean of one correlation for each parameter.
+
+        For a categorical parameter, the correlation is 1 if the choices are equal and 0 otherwise.
+        """
         ranges = len(self._cube.ranges)
         total = (z[:, ranges:] > 0).astype(float) @ (other[:, ranges:] > 0).T
         for axis in self._own_axes:

@@ -1,4 +1,4 @@
-"""Correlations as functions of the squared distance, each with its derivative by that."""
+"""Covariance kernels of a Gaussian process: Matérn 3/2, Matérn 5/2 and Gaussian."""
 
 from collections.abc import Callable
 
@@ -7,6 +7,7 @@ import numpy as np
 from simcouple.toolkit import Array
 
 Kernel = Callable[[Array], tuple[Array, Array]]
+"""Maps squared distances to correlations, and to their derivatives by the squared distance."""
 
 
 def _matern32(squares: Array) -> tuple[Array, Array]:

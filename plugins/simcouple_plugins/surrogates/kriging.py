@@ -1,4 +1,4 @@
-"""Ordinary Kriging: a Gaussian process with a constant trend."""
+"""Ordinary Kriging: a Gaussian process surrogate with a constant trend."""
 
 import copy
 import math
@@ -15,24 +15,30 @@ from simcouple_plugins.surrogates.marginal_likelihood import HyperPrior, Margina
 from simcouple_plugins.unit_cube import UnitCube, squared_distances
 
 _COLD_STEPS, _WARM_STEPS = 40, 20
+"""The likelihood evaluations of a fit from the prior, and of one from the last solution."""
 _RETUNE_AFTER = 0.08
-"""The share of new points at which the hyperparameters are fitted again."""
+"""The share of new points after which the hyperparameters are fitted again. A smaller share is more
+accurate and slower.
+"""
 
 
 class Kriging(sc.Surrogate):
-    """A Gaussian process with a length scale for each parameter, choices included.
+    """A Gaussian process with a length scale for each parameter, categorical ones included.
 
-    Between fits of its hyperparameters, which start from the last ones, it only adds points.
+    The hyperparameters are fitted now and then, starting from their last values. In between, new
+    points only extend the Cholesky factor. See Rasmussen and Williams (2006).
     """
 
     __key_name__ = "simcouple_plugins.Kriging"
     report_points = 240
 
     class Options(sc.Surrogate.Options):
+        """The options of `kriging`."""
+
         kernel: Literal["matern52", "matern32", "gaussian"] = "matern52"
         """`matern32` suits a rough function, and `gaussian` a very smooth one."""
         nugget: bool = True
-        """Estimate a noise, which also absorbs ripples. Without it, the model interpolates."""
+        """Estimate a noise variance, which also absorbs ripples. Otherwise it interpolates."""
 
     options: Options
 
@@ -43,7 +49,7 @@ class Kriging(sc.Surrogate):
         spread = np.where(cube.is_choice, 0.9, 0.5) / max(1, len(cube.choices) / 8) ** 0.5
         self._prior = HyperPrior(usual, spread, self.options.nugget)
         self.hyper = self._prior.start
-        """Logarithms of the length scales, and of variance and nugget for standardized values."""
+        """The logarithms of the length scales, and of the standardized variance and nugget."""
         self._x = np.empty((0, cube.dimension))
         self._tuned_on: set[bytes] = set()
         self._cold_at = 0
@@ -91,7 +97,10 @@ class Kriging(sc.Surrogate):
         return np.asarray(posterior * self._scale**2)
 
     def believing(self, x: Array) -> Self:
-        """Values as predicted leave the mean as it is, so the new points weigh nothing in it."""
+        """Return a copy that has also seen `x` at the predicted means (the Kriging believer).
+
+        Such values do not change the mean, so the new points get a weight of zero in it.
+        """
         believer = copy.copy(self)
         believer._append(x)
         believer._weights = np.concatenate([self._weights, np.zeros(len(x))])
@@ -101,11 +110,12 @@ class Kriging(sc.Surrogate):
         return float(self._scale * math.sqrt(self._nugget + self._known_noise))
 
     def misfit(self, y: Array) -> float:
-        """The negative log-likelihood of other values at the fitted points, at their best scale."""
+        """Return the negative log-likelihood of other values, with the variance profiled out."""
         trend, weights = solve_for_mean(self._factor, y)
         return len(y) / 2 * math.log(max(float((y - trend) @ weights), 1e-300))
 
     def _tune(self, likelihood: MarginalLikelihood) -> None:
+        """Fit the hyperparameters."""
         count = len(likelihood.y)
         found = [likelihood.tuned(self._prior, self.hyper, _WARM_STEPS)] if self._cold_at else []
         if count >= self._cold_at:  # Restart now and then, to escape an early local optimum.
@@ -114,11 +124,14 @@ class Kriging(sc.Surrogate):
         self.hyper = min(found, key=lambda pair: pair[1])[0]
 
     def _sizes(self) -> tuple[float, float]:
-        """The variance and the nugget."""
+        """Return the process variance and the nugget."""
         return math.exp(self.hyper[-2]), math.exp(self.hyper[-1])
 
     def _along(self, z: Array, pulls: list[Array]) -> list[Array]:
-        """For each weighing of the fitted points, half the gradient of its sum of correlations."""
+        """For each weighting of the fitted points, return half the gradient of the weighted sum.
+
+        The sum is over the correlations between `z` and the fitted points.
+        """
         slope = self._kernel(squared_distances(z, self._z))[1]
         return [(p * slope).sum(axis=1)[:, None] * z - (p * slope) @ self._z for p in pulls]
 
@@ -130,7 +143,7 @@ class Kriging(sc.Surrogate):
         self._factor = cholesky(matrix, self._variance)
 
     def _append(self, x: Array) -> None:
-        """Extend the Cholesky factor by a block."""
+        """Add points by extending the Cholesky factor by one block."""
         if not len(x):
             return
         z, size = self.scaled(x), len(self._x)
@@ -143,13 +156,14 @@ class Kriging(sc.Surrogate):
         self._factor, self._x, self._z = factor, np.vstack([self._x, x]), np.vstack([self._z, z])
 
     def scaled(self, x: Array) -> Array:
-        """Positions in units of the length scales."""
+        """Return the embedded points in units of the length scales."""
         return np.asarray(self._cube.embed(x) * self._per_length)
 
     def _prior_covariance(self, z: Array, other: Array) -> Array:
         return self._variance * self._kernel(squared_distances(z, other))[0]
 
     def _whiten(self, cross: Array) -> Array:
+        """Solve with the Cholesky factor for the covariances to the fitted points."""
         return np.asarray(lapack.dtrtrs(self._factor, cross.T, lower=True)[0])
 
     def _mean(self, cross: Array) -> Array:

@@ -1,4 +1,4 @@
-"""x"""
+"""The linear algebra of Kriging: a Cholesky factorization that cannot fail, and the trend."""
 
 import numpy as np
 from scipy.linalg import lapack
@@ -6,11 +6,11 @@ from scipy.linalg import lapack
 from simcouple.toolkit import Array
 
 JITTER = 1e-12
-"""A share of the variance on the diagonal. It is raised until the matrix can be factored."""
+"""The share of the variance that is added to the diagonal. It is raised until factoring works."""
 
 
 def cholesky(matrix: Array, variance: float) -> Array:
-    """The lower factor. Never fails: at worst the points are treated as independent."""
+    """Return the lower Cholesky factor. As a last resort, treat the points as independent."""
     size = len(matrix)
     for jitter in JITTER * size * 100.0 ** np.arange(7):
         shifted = matrix.copy()
@@ -22,7 +22,7 @@ def cholesky(matrix: Array, variance: float) -> Array:
 
 
 def solve_for_mean(factor: Array, y: Array) -> tuple[float, Array]:
-    """The constant trend by generalized least squares, and the weights of what it leaves."""
+    """Return the constant trend by generalized least squares, and the residuals' weights."""
     ones, weights = lapack.dpotrs(factor, np.column_stack([np.ones(len(y)), y]), lower=True)[0].T
     mean = weights.sum() / ones.sum()
     return float(mean), weights - mean * ones

@@ -1,6 +1,7 @@
-"""Choosing a Kriging model's hyperparameters.
+"""The marginal likelihood of a Gaussian process, and the fit of its hyperparameters.
 
-They are one vector of logarithms: a length scale for each axis, the variance, and the nugget.
+The hyperparameters form one vector of logarithms: a length scale for each axis, the variance, and
+the nugget.
 """
 
 from dataclasses import dataclass
@@ -16,14 +17,16 @@ from simcouple_plugins.surrogates.linear_algebra import JITTER, cholesky, solve_
 from simcouple_plugins.unit_cube import squared_distances
 
 _COMMON_SPREAD, _VARIANCE_SPREAD, _NUGGET_SPREAD = 1.5, 4.0, 6.0
+"""The prior's standard deviations of these logarithms. Wider ones let few points overfit."""
 _USUAL_NUGGET = -9.0
 
 
 @dataclass(frozen=True)
 class HyperPrior:
-    """Length scales lie around `usual`: all off by a common factor, and each by its own `spread`.
+    """A normal prior on the logarithms of the hyperparameters.
 
-    The usual one grows with the root of the dimension, as distances do.
+    The length scales lie around `usual`. They share a common offset, and each also deviates by its
+    own `spread`. Kriging lets `usual` grow with the square root of the dimension, as distances do.
     """
 
     usual: float
@@ -41,6 +44,7 @@ class HyperPrior:
         return [*scales, (-5, 14), (-25, 1) if self.has_nugget else (-60, -60)]
 
     def cost(self, hyper: Array) -> tuple[float, Array]:
+        """Return the negative log-density, up to a constant, and its gradient."""
         precision = self.spread**-2
         offsets = hyper[:-2] - self.usual
         common = precision @ offsets / (precision.sum() + _COMMON_SPREAD**-2)
@@ -52,7 +56,10 @@ class HyperPrior:
 
 @dataclass(frozen=True)
 class MarginalLikelihood:
-    """Of values `y` at embedded points `z`, whose columns belong to the axes `owners`."""
+    """The marginal likelihood of the values `y` at the embedded points `z`.
+
+    `owners` gives the axis of each column of `z`, and `noise` the known variance of each value.
+    """
 
     z: Array
     owners: NDArray[np.intp]
@@ -61,7 +68,7 @@ class MarginalLikelihood:
     kernel: Kernel
 
     def cost(self, hyper: Array) -> tuple[float, Array]:
-        """The negative logarithm, but for a constant, with its gradient."""
+        """Return the negative log-likelihood, up to a constant, and its gradient."""
         variance, nugget = np.exp(hyper[-2:])
         scaled = (self.z - self.z[0]) * np.exp(-hyper[self.owners])
         correlation, slope = self.kernel(squared_distances(scaled, scaled))
@@ -82,7 +89,7 @@ class MarginalLikelihood:
         return float(value), np.array([*by_scale, by_variance, nugget * on_diagonal])
 
     def tuned(self, prior: HyperPrior, start: Array, steps: int) -> tuple[Array, float]:
-        """The most probable hyperparameters that so many steps find, and their cost."""
+        """Return the maximum a posteriori hyperparameters after `steps` steps, and their cost."""
 
         def cost(hyper: Array) -> tuple[float, Array]:
             (fit, by_fit), (penalty, by_penalty) = self.cost(hyper), prior.cost(hyper)

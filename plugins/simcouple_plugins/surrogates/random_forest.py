@@ -1,4 +1,4 @@
-"""A random forest with a variance."""
+"""A random forest as a surrogate, as in SMAC (Hutter, Hoos and Leyton-Brown, 2011)."""
 
 import numpy as np
 from pydantic import Field
@@ -9,16 +9,21 @@ from simcouple_plugins.unit_cube import UnitCube
 
 
 class RandomForest(sc.Surrogate):
-    """A random forest, for rough functions and many choices. Its trees' spread is its deviation."""
+    """A random forest, for rough functions and many choices.
+
+    The predicted standard deviation is the spread of its trees' predictions.
+    """
 
     __key_name__ = "simcouple_plugins.Forest"
     report_points = 2000
 
     class Options(sc.Surrogate.Options):
+        """The options of `forest`."""
+
         trees: int = Field(40, ge=2, le=10_000)
-        """More give a smoother prediction, and take longer."""
+        """The number of trees. More give a smoother prediction, and take longer."""
         leaf: int = Field(1, ge=1)
-        """The fewest results in a leaf. Raise it for a noisy simulator."""
+        """The smallest number of trials in a leaf. Raise it for a noisy simulator."""
 
     options: Options
 

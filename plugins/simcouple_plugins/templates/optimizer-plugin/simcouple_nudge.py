@@ -1,23 +1,26 @@
+"""An example of an optimizer plugin."""
+
 from pydantic import Field
 
 import simcouple as sc
 
 
 class Nudge(sc.Optimizer):
-    """Random steps around the best point so far."""
+    """Takes random steps around the best design so far."""
 
     class Options(sc.Optimizer.Options):
+        """The keys of a study file's [optimizer] table."""
+
         step: float = Field(0.1, gt=0)
-        """As a share of each range."""
+        """The standard deviation of a step, as a share of each range."""
 
     def start(self):
         self.best = None
 
     def ask(self, n):
         for _ in range(n):
-            point = self.near_the_best() or self.random_point()
-            if point is None:  # The space is used up.
-                return
+            if (point := self.near_the_best() or self.random_point()) is None:
+                return  # The space is used up.
             yield point
 
     def tell(self, trial):

@@ -1,8 +1,12 @@
+"""The tests of the optimizer `nudge`."""
+
 import simcouple as sc
 from simcouple.testing import OptimizerContract
 
 
 class TestNudge(OptimizerContract):
+    """Inherits the tests that every optimizer must pass."""
+
     optimizer = "nudge"
 
 

@@ -1,39 +1,16 @@
-"""Surrogates, criteria and searches, each against something independent."""
+"""Kriging and the random forest, each against something independent."""
 
 import numpy as np
 import pytest
-from scipy import integrate, stats
+from scipy import stats
 from scipy.optimize import approx_fprime
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import ConstantKernel, Matern
 
-import simcouple as sc
-from simcouple.toolkit import build_plugin
-from simcouple_plugins.acquisition.batch_criteria import AddedImprovement
-from simcouple_plugins.acquisition.criteria import log_expected_improvement
-from simcouple_plugins.acquisition.terms import AcquisitionFunction
-from simcouple_plugins.bayesian.quadratic_step import fit_quadratics
-from simcouple_plugins.bayesian.warps import warps
+from plugins.wave import ELSEWHERE, MIXED, X, fitted, wave
 from simcouple_plugins.surrogates.kernels import KERNELS
 from simcouple_plugins.surrogates.marginal_likelihood import HyperPrior, MarginalLikelihood
 from simcouple_plugins.unit_cube import UnitCube
-
-CUBE = sc.Space(dict.fromkeys("abc", sc.Real(0, 1)))
-MIXED = sc.Space(
-    {"a": sc.Real(0, 1), "kind": sc.Choice(["p", "q", "r", "s"]), "n": sc.Integer(0, 9)}
-)
-X, ELSEWHERE = np.random.default_rng(0).random((40, 3)), np.random.default_rng(1).random((25, 3))
-NONE_RUNNING = np.empty((0, 3))
-
-
-def wave(x):
-    return 10 + 3 * np.sin(6 * x[:, 0]) + x[:, 1] ** 2
-
-
-def fitted(spec="kriging", x=X, y=None, noise=None, space=CUBE):
-    model = build_plugin(sc.Surrogate, spec).attach(space, np.random.default_rng(0))
-    model.fit(x, wave(x) if y is None else y, noise)
-    return model
 
 
 @pytest.mark.parametrize("noise", [None, np.linspace(0.01, 0.3, 40)], ids=["plain", "known noise"])
@@ -63,21 +40,12 @@ def test_kriging_predicts_as_scikit_learn_does(kernel, nu, noise):
 @pytest.mark.parametrize("kernel", KERNELS)
 def test_the_gradient_of_likelihood_and_prior(kernel):
     cube, hyper = UnitCube(MIXED), np.array([-1.0, 0.3, -0.5, 0.4, -3])
-    likelihood = MarginalLikelihood(cube.embed(X), cube.owners, wave(X), np.full(40, 0.01), KERNELS[kernel])
+    likelihood = MarginalLikelihood(
+        cube.embed(X), cube.owners, wave(X), np.full(40, 0.01), KERNELS[kernel]
+    )
     for cost in (likelihood.cost, HyperPrior(-0.2, np.array([0.5, 0.9, 0.5]), True).cost):
         differenced = approx_fprime(hyper, lambda h, cost=cost: cost(h)[0], 1e-6)
         assert cost(hyper)[1] == pytest.approx(differenced, rel=1e-3, abs=1e-3)
-
-
-@pytest.mark.parametrize("name", ["bp", "ei", "lcb", "uncertainty", "ipi"])
-def test_the_gradient_of_each_criterion(name):
-    infill, aim = build_plugin(sc.Infill, name), sc.Aim(9.0, NONE_RUNNING)
-    score = AcquisitionFunction(fitted(x=X[:12]), lambda mean, deviation: infill.worth(mean, deviation, aim))
-    values, gradients = score.slopes(ELSEWHERE)
-    assert values == pytest.approx(score(ELSEWHERE))
-    nudges = 1e-5 * np.eye(3)
-    differenced = [(score(ELSEWHERE + nudge) - score(ELSEWHERE - nudge)) / 2e-5 for nudge in nudges]
-    assert gradients == pytest.approx(np.transpose(differenced), rel=1e-2, abs=1e-3)
 
 
 def test_kriging_finds_which_input_matters_and_how_much_noise_there_is():
@@ -143,67 +111,3 @@ def test_a_forest_is_unsure_where_it_is_wrong():
     assert errors.mean() < 0.3 * wave(many).std()
     assert stats.spearmanr(errors, deviation, alternative="greater").pvalue < 0.01
     assert 0.5 < errors.mean() / deviation.mean() < 2
-
-
-@pytest.mark.parametrize("z", [3, 0, -0.99, -1.01, -6, -50, -2e4])
-def test_the_logarithm_of_the_expected_improvement(z):
-    """By quadrature, with the density at the bound taken out so that nothing underflows."""
-    width = 1 / max(1, -z)
-    area, _ = integrate.quad(lambda t: t * np.exp(z * t - t * t / 2), 0, 60 * width)
-    expected = np.log(2 * area) + stats.norm.logpdf(z)
-    assert log_expected_improvement(np.array([2.0 * z]), np.array([2.0]))[0] == pytest.approx(
-        expected, abs=1e-5
-    )
-
-
-def test_q_ei_adds_what_joint_samples_say():
-    model, running, rng = fitted(x=X[:8]), ELSEWHERE[:3], np.random.default_rng(0)
-    aim = sc.Aim(float(np.median(wave(X))), running)
-    score = AddedImprovement(model, aim, model.covariance(running, running), rng, 20_000)
-    points = ELSEWHERE[:9]
-    draws = rng.multivariate_normal(
-        model.predict(points)[0], model.covariance(points, points), 400_000
-    )
-    added = (np.minimum(draws[:, :3].min(axis=1), aim.best)[:, None] - draws[:, 3:]).clip(0)
-    assert np.exp(score(points[3:])) == pytest.approx(added.mean(axis=0), rel=0.05, abs=2e-3)
-
-
-def test_ipi_takes_more_risk_from_slot_to_slot():
-    deviations, infill = np.linspace(0.01, 2, 200), build_plugin(sc.Infill, "ipi")
-    aims = (sc.Aim(0, NONE_RUNNING, slot, 4) for slot in range(4))
-    chosen = [deviations[infill.worth(np.zeros(200), deviations, aim).argmax()] for aim in aims]
-    assert chosen == pytest.approx([0.125, 0.375, 0.625, 0.875], abs=0.01)
-
-
-@pytest.mark.parametrize("name", ["gradient", "focus", "ea"])
-def test_each_search_finds_the_top_of_a_mixed_score(name):
-    top = UnitCube(MIXED).snap(np.array([[0.37, 0.6, 0.72]]))[0]
-
-    class Peak(sc.Score):
-        def __call__(self, x):
-            return self.slopes(x)[0]
-
-        def slopes(self, x):
-            return -np.square(x - top).sum(axis=1), -2 * (x - top)
-
-    searcher = build_plugin(sc.Searcher, name).attach(MIXED, np.random.default_rng(0))
-    assert searcher.search(Peak(), X[:5], np.zeros(3), np.ones(3))[0] == pytest.approx(
-        top, abs=3e-3
-    )
-
-
-def test_each_warp_keeps_the_order_and_knows_its_slope():
-    y = np.linspace(5, 9, 2001) ** 3
-    for values, slopes in warps(y):
-        assert (slopes > 0).all()
-        assert np.gradient(values, y)[1:-1] == pytest.approx(slopes[1:-1], rel=1e-3)
-
-
-def test_a_quadratics_error_is_that_of_leaving_each_point_out():
-    y, weights = wave(X)[:, None], np.ones(40)
-    missed = [
-        y[i] - fit_quadratics(np.delete(X, i, 0), np.delete(y, i, 0), weights[1:], False).at(X[i])
-        for i in range(40)
-    ]
-    error = fit_quadratics(X, y, weights, False).errors[0]
-    assert error == pytest.approx(np.linalg.norm(missed) / np.linalg.norm(y))

@@ -1,16 +1,15 @@
+"""The replication strategies, and the selection and confirmation of a noisy study's winner."""
+
 import math
 import random
 from collections import Counter
 
 import numpy as np
 import pytest
-from scipy import integrate, stats
+from scipy import stats
 
 import simcouple as sc
-from simcouple.toolkit import build_plugin
 from simcouple_plugins.noise import ocba
-from simcouple_plugins.noise.replication_table import ReplicationTable
-from simcouple_plugins.noise.sample_means import SampleMeans
 
 LINE = {"x": sc.Real(-1, 1)}
 STRATEGIES = ["fixed", "ocba", "inc", "inc+"]
@@ -176,36 +175,6 @@ def test_the_surrogate_sees_single_runs_or_means(aggregate, rows):
     assert seen[0] == (rows, aggregate == "weighted")
 
 
-# The criteria
-
-
-def test_aei_and_eqi_agree_with_their_definitions():
-    mean, s, noise = 0.3, 0.5, 0.4
-    visited = np.array([0.0, 0.1]), np.array([0.5, 0.1])
-    aim = sc.Aim(0.0, np.empty((0, 1)), noise=noise, visited=visited)
-
-    def worth(name):
-        return math.exp(
-            build_plugin(sc.Infill, name).worth(np.array([mean]), np.array([s]), aim)[0]
-        )
-
-    def expected(gain):
-        return integrate.quad(lambda z: max(0, gain(z)) * stats.norm.pdf(z), -9, 9, limit=200)[0]
-
-    total, z = math.hypot(s, noise), stats.norm.ppf(0.7)
-    assert worth("aei") == pytest.approx(
-        expected(lambda u: 0.1 - mean - s * u) * (1 - noise / total), 1e-5
-    )
-
-    def quantile_after(u):  # The posterior after a run that gave mean + total u.
-        variance = 1 / (1 / s**2 + 1 / noise**2)
-        return variance * (mean / s**2 + (mean + total * u) / noise**2) + z * variance**0.5
-
-    assert worth("eqi") == pytest.approx(
-        expected(lambda u: 0.1 + z * 0.1 - quantile_after(u)), 1e-5
-    )
-
-
 # Identification
 
 
@@ -345,27 +314,6 @@ def test_an_identification_that_leaves_no_search_is_refused():
 # Pairs and stated errors
 
 
-def sample_of(rows):
-    problem = sc.Problem(sc.Space(designs(3)))
-    trials = (
-        sc.Trial(n, {"d": d}, seed).ended(sc.Outcome.of(value), problem)
-        for n, (d, seed, value) in enumerate(rows)
-    )
-    return SampleMeans(ReplicationTable(problem, trials).usable(), "value")
-
-
-def test_common_seeds_are_compared_as_pairs():
-    rng = np.random.default_rng(0)
-    days, own = rng.normal(0, 10, 40), rng.normal(0, 0.1, (2, 40))
-    rows = [(d, s + 1, d + days[s] + own[d, s]) for d in (0, 1) for s in range(40 - 25 * d)]
-    paired = sample_of(rows)
-    apart = sample_of([(d, seed + 100 * d, value) for d, seed, value in rows])
-    contrast = np.array([-1, 1])
-    assert paired.means @ contrast == pytest.approx(1 + (own[1] - own[0])[:15].mean(), abs=0.01)
-    assert 0.03 < (contrast @ paired.covariance @ contrast) ** 0.5 < 0.07
-    assert (contrast @ apart.covariance @ contrast) ** 0.5 > 2
-
-
 def test_pairs_reach_the_confidence_where_independent_runs_do_not():
     def day(trial, rng, is_shared):
         weather = (random.Random(trial.seed) if is_shared else rng).gauss(0, 5)
@@ -377,13 +325,6 @@ def test_pairs_reach_the_confidence_where_independent_runs_do_not():
     )
     assert (paired.stop_reason, paired.best.params) == ("confidence reached", {"d": 0})
     assert apart.best.pcs < 0.9
-
-
-def test_a_stated_error_weighs_a_run():
-    rough, fine = sc.Estimate(9.0, 5.0), sc.Estimate(1.0, 0.05)
-    sample = sample_of([(0, 1, rough), (0, 2, fine), (0, 3, fine), (1, 4, rough), (2, 5, fine)])
-    assert sample.means == pytest.approx([1, 9, 1], abs=0.01)
-    assert sample.covariance[1, 1] / sample.covariance[2, 2] == pytest.approx(1e4)
 
 
 def test_ocba_replicates_the_point_that_states_the_larger_error():

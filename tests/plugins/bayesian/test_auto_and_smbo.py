@@ -35,7 +35,7 @@ def smbo(**options):
 
 
 @pytest.fixture(autouse=True)
-def never_on_the_safety_net(caplog, request):
+def never_falls_back_to_random(caplog, request):
     yield
     fallbacks = [r for r in caplog.get_records("call") if "surrogate failed" in r.message]
     assert bool(fallbacks) == ("failing_surrogate" in request.node.name)
@@ -75,7 +75,7 @@ def test_auto_solves_each_kind_of_problem_far_better_than_the_ea(name, regret):
     assert auto < min(regret, ea / 2)
 
 
-def test_auto_leaves_a_basin_that_it_has_exhausted():
+def test_auto_leaves_a_trust_region_that_has_converged():
     def two_wells(x, y):
         return min(bowl(x, y), 40 * ((x + 0.7) ** 2 + (y - 0.7) ** 2) - 0.5)
 
@@ -187,14 +187,14 @@ class Counting(sc.Searcher):
         ({"overlap": "later"}, 2, 8),
     ],
 )
-def test_the_models_share_of_five_rounds_of_ten(options, here, behind):
+def test_the_surrogates_share_of_five_rounds_of_ten(options, here, behind):
     search = Counting()
     solve(smbo(search=search, initial=10, **options), evaluations=60, batch=10)
     assert search.threads.count(True) == here
     assert behind - 2 <= search.threads.count(False) <= behind
 
 
-def test_the_ea_keeps_workers_busy_while_the_model_thinks():
+def test_the_ea_keeps_workers_busy_while_the_surrogate_is_fitted():
     search = Counting(threading.Event())
     optimizer = smbo(preset="smbo+ea-async", search=search)
     try:

@@ -91,7 +91,7 @@ def test_a_lost_scheduler_ends_the_run_and_it_resumes(project, cluster):
 
 
 @pytest.mark.timeout(60)
-def test_closing_does_not_hang_when_it_meets_a_look_at_the_cluster(cluster, monkeypatch):
+def test_closing_does_not_hang_when_it_meets_a_poll_of_the_scheduler(cluster, monkeypatch):
     monkeypatch.setattr(dispatcher, "_POLL_SECONDS", 0)
     for attempt in range(60):
         executor = DaskExecutor(address=cluster.address)

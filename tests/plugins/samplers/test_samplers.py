@@ -1,5 +1,6 @@
+"""Random, Sobol, Latin hypercube and grid designs."""
+
 import itertools
-import statistics
 
 import numpy as np
 import pytest
@@ -7,17 +8,8 @@ from scipy.spatial.distance import pdist
 from scipy.stats import qmc
 
 import simcouple as sc
-from simcouple.config.registry import Registry
-from simcouple.testing import OptimizerContract
-from simcouple_adapters.benchmark.simulator import Benchmark
 
 CUBE = {name: sc.Real(0, 1) for name in "abc"}
-
-
-class TestEveryBuiltIn(OptimizerContract):
-    @pytest.fixture(autouse=True, params=[entry.name for entry in Registry().entries("optimizer")])
-    def each(self, request):
-        self.optimizer, self.stops_by_itself = request.param, request.param == "gds"
 
 
 def points(optimizer, n, space=CUBE, **how):
@@ -71,37 +63,3 @@ def test_a_narrow_feasible_region_is_found(optimizer):
     design = points(optimizer, 10, constraints={"corner": "a + b + c < 0.25"})
     assert len(design) == 10
     assert (design.sum(axis=1) < 0.25).all()
-
-
-def mixed(params):
-    wrong = sum(params[f"slot{index}"] != "abcd"[index] for index in range(4))
-    return wrong + abs(params["n"] - 13) / 5 + abs(np.log10(params["rate"]) + 2)
-
-
-MIXED = {f"slot{index}": sc.Choice(list("abcde")) for index in range(4)}
-MIXED |= {"n": sc.Integer(0, 40), "rate": sc.Real(1e-5, 1, log=True)}
-SPHERE = Benchmark(function="sphere", dimension=5, shift=1.5)
-
-
-@pytest.mark.parametrize(
-    ("function", "space"), [(mixed, MIXED), (SPHERE.true_outputs, SPHERE.parameters())]
-)
-def test_the_ea_ends_five_times_closer_than_random_search(function, space):
-    def regret(optimizer):
-        return statistics.median(
-            solve(optimizer, function, space, s).best.losses[0] for s in range(7)
-        )
-
-    assert regret("ea") < regret("random") / 5
-
-
-def test_the_ea_approaches_a_front():
-    zdt = Benchmark(function="zdt1")
-
-    def gap(optimizer):
-        study = solve(
-            optimizer, zdt.true_outputs, zdt.parameters(), 0, 500, objectives=zdt.objectives()
-        )
-        return statistics.mean(p.outputs["f2"] - 1 + p.outputs["f1"] ** 0.5 for p in study.pareto)
-
-    assert gap("ea") < gap("random") / 5

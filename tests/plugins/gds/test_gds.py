@@ -1,3 +1,5 @@
+"""The optimizer `gds`: its clusters, sampling, surfaces and negotiation."""
+
 import logging
 import math
 import random
