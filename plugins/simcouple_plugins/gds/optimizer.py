@@ -120,8 +120,9 @@ class Gds(sc.Optimizer):
 
     def _owed(self) -> sc.Proposal | None:
         """Propose a replication that a sample still lacks, if any."""
-        design = self._table.next_owed(self._replications, self._finish)
-        return design and sc.Proposal(design.params, "replicate" if design.attempts else "search")
+        if (design := self._table.next_owed(self._replications, self._finish)) is None:
+            return None
+        return sc.Proposal(design.params, "replicate" if design.attempts else "search")
 
     def _finish(self, design: Design) -> None:
         """Tell the axes that a sample has all of its replications."""
