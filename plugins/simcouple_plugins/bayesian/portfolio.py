@@ -37,7 +37,7 @@ def describe(problem: sc.Problem) -> str:
     local = "a trust region" if problem.stochastic else "a trust region and quadratic steps"
     steps = local if _has_local_search(problem.space) else "a few changes at a time"
     limits = ", and a surrogate of each constraint" * bool(problem.limits)
-    return f"{initial_size(problem)} spread points, then Kriging, with {steps}{limits}"
+    return f"{initial_size(problem)} initial designs, then Kriging, with {steps}{limits}"
 
 
 def _has_local_search(space: sc.Space) -> bool:

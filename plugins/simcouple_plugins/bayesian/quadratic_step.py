@@ -95,15 +95,15 @@ def quadratic_step(region: TrustRegion, cube: UnitCube) -> Step | None:
 
 def _fit(region: TrustRegion, size: int, separable: bool) -> _Fit:
     """Fit quadratics to the `size` nearest successful trials, weighted by their closeness."""
-    runs = region.nearby[np.flatnonzero(region.nearby.ok)[:size]]
-    x, frame = runs.x, region.matrix
+    data = region.nearby[np.flatnonzero(region.nearby.ok)[:size]]
+    x, frame = data.x, region.matrix
     if separable:  # A function is separable along the parameters' own axes, not the region's.
         offsets = x @ frame.T
         widths = np.abs(offsets).mean(axis=0) + 1e-30
         x, frame = offsets / widths, np.diag(widths)
     distances = np.linalg.norm(x, axis=1)
     unit = np.median(distances) or 1.0
-    y = np.column_stack([runs.y - region.loss, runs.excess])
+    y = np.column_stack([data.y - region.loss, data.excess])
     scales = np.abs(y).mean(axis=0) + 1e-300
     quadratics = fit_quadratics(x / unit, y / scales, 1 / (1 + (distances / unit) ** 2), separable)
     return _Fit(quadratics, frame * unit, scales[0], distances.max() / unit)

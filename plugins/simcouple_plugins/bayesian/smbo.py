@@ -199,7 +199,7 @@ class SmboSearch(BayesianOptimizer):
 
     def _from_background(self) -> Params | None:
         """Return the next design that the background thread has prepared, if any."""
-        # In sync mode, wait: the surrogate then lags by one round, and the study is repeatable.
+        # In sync mode, wait: the surrogate then lags by one batch, and the study is repeatable.
         if self._fitting and (self.problem.repeatable or self._fitting.done()):
             self._ready += self._fitting.result()
             self._fitting = None

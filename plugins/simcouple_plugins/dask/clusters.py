@@ -51,7 +51,7 @@ def job_cluster(options: DaskOptions, security: Any) -> Any:
 
     By default each batch job has one Dask worker, since simulations run in processes of their own.
     """
-    with patch("signal.signal"):  # Its import would take over Ctrl-C, or fail on this thread.
+    with patch("signal.signal"):  # The import would take over Ctrl-C, or fail in this thread.
         import dask_jobqueue
 
     given = {key.replace("-", "_"): value for key, value in (options.cluster or {}).items()}

@@ -91,6 +91,6 @@ def _smoothed(knots: Array, centres: Array, errors: Array) -> Array:
     """Return the values at the knots of a spline that misses the centres by about their errors."""
     if not errors.min() > 1e-9 * np.ptp(centres):
         return centres
-    with warnings.catch_warnings(action="ignore"):  # That the misfit is only nearly as asked.
+    with warnings.catch_warnings(action="ignore"):  # SciPy warns if `s` is not met exactly.
         spline = make_splrep(knots, centres, w=1 / errors, s=len(knots) + (2 * len(knots)) ** 0.5)
     return np.asarray(spline(knots))

@@ -50,7 +50,7 @@ class Surfaces(SurfaceSum):
         is_cross = any(p.params == centre for p in points)
         is_cross &= 2 * sum(len(fitter.moved(p.params)) < 2 for p in points) > len(points)
         if not is_cross or (surfaces := cls.through(problem, centre, fitter, points)) is None:
-            raise sc.InputError('the study has too few runs along the axes, such as "gds" makes.')
+            raise sc.InputError('the study has too few trials along the axes. Run it with "gds".')
         return surfaces
 
     @classmethod

@@ -134,7 +134,7 @@ class Multiphase(sc.Optimizer):
         if cycle and not index:
             self._best, self._cycle_began = None, count
         centre = self._best.params if self._best else None
-        if not self._begun and not centre:  # The user's starting point may still be running.
+        if not self._begun and not centre:  # The user's starting design may still be running.
             centre = next((trial.params for trial in self.history.running.values()), None)
         share = max(1, (self.problem.evaluations - count) // (options.phases - index))
         if share > self.problem.batch and index < options.phases - 1:

@@ -75,15 +75,15 @@ class Ocba(FixedReplications):
     def spare_replication(self) -> Design | None:
         return self._allocated(max(3, self.problem.batch, self.history.count // 50))
 
-    def _allocated(self, runs: int) -> Design | None:
-        """Return the next design to replicate, planning `runs` replications if none is planned."""
+    def _allocated(self, budget: int) -> Design | None:
+        """Return the next design to replicate, planning `budget` replications if none is planned."""
         if not self._planned and (contenders := _leading(self.table.usable())):
             sample = SampleMeans(contenders, contenders[0].objective)
             losses, best = losses_of(self.problem, sample.means), _best(contenders, sample)
             gaps = np.abs(losses - losses[best]) + self.options.indifference
             wanted = ocba.shares(gaps, sample.variances, best)
             counts = np.array([design.count for design in contenders])
-            self._planned += (contenders[index] for index in ocba.allocate(wanted, counts, runs))
+            self._planned += (contenders[index] for index in ocba.allocate(wanted, counts, budget))
         return self._planned.popleft() if self._planned else None
 
 

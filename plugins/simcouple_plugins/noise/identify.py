@@ -179,8 +179,8 @@ class Identify(Wrapper):
     def _identify(self) -> sc.Proposal:
         """Propose the replication that OCBA plans next."""
         if not self._planned:
-            runs = max(_MIN_ALLOCATION, self.problem.batch, self.history.count // 50)
-            self._planned += self._current_selection().allocate(runs, self.options.indifference)
+            count = max(_MIN_ALLOCATION, self.problem.batch, self.history.count // 50)
+            self._planned += self._current_selection().allocate(count, self.options.indifference)
         return sc.Proposal(self._planned.popleft().params, "replicate")
 
     def _current_selection(self) -> Selection:

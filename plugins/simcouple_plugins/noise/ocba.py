@@ -21,10 +21,10 @@ def shares(gaps: Array, variances: Array, best: int) -> Array:
     return np.asarray(ratios / ratios.sum())
 
 
-def allocate(wanted: Array, counts: Array, runs: int) -> list[int]:
-    """Assign `runs` more replications, each to the design that is furthest below its share."""
+def allocate(wanted: Array, counts: Array, budget: int) -> list[int]:
+    """Assign `budget` more replications, each to the design that is furthest below its share."""
     counts, chosen = counts.astype(float), []
-    for _ in range(runs):
+    for _ in range(budget):
         chosen.append(int(np.argmax(wanted * (counts.sum() + 1) - counts)))
         counts[chosen[-1]] += 1
     return chosen

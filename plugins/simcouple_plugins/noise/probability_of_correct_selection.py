@@ -54,8 +54,8 @@ class Selection:
         claims = (pcs, self._among, indifference, confidence, stated, self.feasibility_of(winner))
         return sc.Verdict(winner.params, *claims)
 
-    def allocate(self, runs: int, indifference: float) -> list[Design]:
-        """Share `runs` replications by OCBA among the leader and its most dangerous rivals."""
+    def allocate(self, budget: int, indifference: float) -> list[Design]:
+        """Share `budget` replications by OCBA among the leader and its strongest rivals."""
         lead = self._losses[:, [self._leader]] - self._losses
         regret = ((lead - indifference).clip(0) * self._feasible).mean(axis=0)
         regret[self._leader] = np.inf
@@ -67,5 +67,5 @@ class Selection:
         is_doubtful = (self._chances[contenders] > 0.02) & (self._chances[contenders] < 0.98)
         wanted = ocba.shares(gaps, variances, 0) + is_doubtful / max(1, is_doubtful.sum())
         counts = np.array([self._designs[index].count for index in contenders])
-        chosen = ocba.allocate(wanted / wanted.sum(), counts, runs)
+        chosen = ocba.allocate(wanted / wanted.sum(), counts, budget)
         return [self._designs[index] for index in contenders[chosen]]

@@ -66,7 +66,7 @@ class Racing(ReplicationStrategy):
 
         Moosbauer's thesis uses 1 / mean, which works only for positive means.
         """
-        idle = (p for p in self.table.usable() if p is not self._incumbent and p not in self._races)
+        idle = (d for d in self.table.usable() if d is not self._incumbent and d not in self._races)
         others = sorted(idle, key=lambda design: design.sort_key)
         if count := min(count, len(others)):
             odds = 1 / np.arange(1, len(others) + 1)
@@ -76,7 +76,7 @@ class Racing(ReplicationStrategy):
     def winner(self, table: ReplicationTable) -> Design:
         incumbent = self._current(table)
         racing = (table.design(design.params) for design in self._races)
-        level = [p for p in racing if p.is_usable and len(p.trials) >= len(incumbent.trials)]
+        level = [d for d in racing if d.is_usable and len(d.trials) >= len(incumbent.trials)]
         return min([incumbent, *level], key=lambda design: design.sort_key)
 
     def _current(self, table: ReplicationTable) -> Design:

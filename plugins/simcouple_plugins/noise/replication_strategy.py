@@ -143,7 +143,7 @@ class ReplicationStrategy(Wrapper):
 
     def _summary(self, design: Design) -> sc.Trial:
         """Return one trial that stands for all replications of a design."""
-        outcome = sc.Outcome("failed", failure="its first run failed")
+        outcome = sc.Outcome("failed", failure="its first trial failed")
         if design.trials:
             outcome = sc.Outcome("ok", design.candidate.outputs, design.candidate.errors)
         return sc.Trial(0, design.params, 0).ended(outcome, self.problem)

@@ -63,14 +63,14 @@ class SampleMeans:
     def __init__(
         self, designs: Sequence[Design], name: str, guess: float = 0.0, resolution: float = 0.0
     ) -> None:
-        runs = [(index, seed, t) for index, p in enumerate(designs) for seed, t in p.trials.items()]
-        self._at = np.array([index for index, _, _ in runs])
+        rows = [(index, seed, t) for index, d in enumerate(designs) for seed, t in d.trials.items()]
+        self._at = np.array([index for index, _, _ in rows])
         self._counts = np.bincount(self._at)
-        y = np.array([trial.outputs[name] for _, _, trial in runs]).clip(-1e150, 1e150)
-        uses = Counter(seed for _, seed, _ in runs if seed > 0)
+        y = np.array([trial.outputs[name] for _, _, trial in rows]).clip(-1e150, 1e150)
+        uses = Counter(seed for _, seed, _ in rows if seed > 0)
         shared = {seed: column for column, seed in enumerate(s for s in uses if uses[s] > 1)}
-        self._seeds = np.array([shared.get(seed, -1) for _, seed, _ in runs])
-        errors = np.array([trial.errors.get(name, 0.0) for _, _, trial in runs])
+        self._seeds = np.array([shared.get(seed, -1) for _, seed, _ in rows])
+        errors = np.array([trial.errors.get(name, 0.0) for _, _, trial in rows])
         self.is_stated = bool(errors.any())
         relative = relative_variances(self._at, y, errors)
         self.means = np.bincount(self._at, y / relative) / np.bincount(self._at, 1 / relative)

@@ -26,7 +26,7 @@ def screen_designs(designs: list[Design]) -> list[Design]:
     Far worse designs would make the posterior's function look rougher than it is near the best.
     """
     ranked = sorted(designs, key=lambda design: design.sort_key)
-    leading = at_most(ranked[:50] + [p for p in ranked[50:] if len(p.trials) > 1], 100)
+    leading = at_most(ranked[:50] + [d for d in ranked[50:] if len(d.trials) > 1], 100)
     if (deviation := _deviation(leading, designs[0].objective, designs)) is None:
         kept = set(ranked[: max(10, len(ranked) * 4 // 5)])
         return [design for design in designs if design in kept]
@@ -48,9 +48,9 @@ def screen_designs(designs: list[Design]) -> list[Design]:
         return True
 
     name = designs[0].objective
-    safe = (p.sort_key[1] + reach(p, name, deviation) for p in designs if is_feasible(p, sure=True))
+    safe = (d.sort_key[1] + reach(d, name, deviation) for d in designs if is_feasible(d, sure=True))
     cutoff = min(safe, default=np.inf)
-    screened = (p for p in designs if p.sort_key[1] - p.candidate.errors.get(name, 0) <= cutoff)
+    screened = (d for d in designs if d.sort_key[1] - d.candidate.errors.get(name, 0) <= cutoff)
     return [design for design in screened if is_feasible(design, sure=False)] or ranked[:1]
 
 

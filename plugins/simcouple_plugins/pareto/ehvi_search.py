@@ -38,8 +38,8 @@ _FEASIBILITY_WEIGHT = 4
 def describe(problem: sc.Problem) -> str:
     """Return the words with which `auto` announces this search."""
     limits = " and constraint" * bool(problem.limits)
-    surrogates = f"Kriging of each objective{limits}, and the expected gain in hypervolume"
-    return f"{initial_size(problem)} spread points, then {surrogates}"
+    surrogates = f"Kriging of each objective{limits}, and the expected hypervolume improvement"
+    return f"{initial_size(problem)} initial designs, then {surrogates}"
 
 
 class EhviSearch(BayesianOptimizer):

@@ -145,10 +145,10 @@ def test_running_points_keep_others_away():
 @pytest.mark.parametrize(
     ("how", "words"),
     [
-        ({}, "10 spread points, then Kriging, with a trust region and quadratic steps."),
+        ({}, "10 initial designs, then Kriging, with a trust region and quadratic steps."),
         ({"stochastic": True}, "then replications"),
         ({"evaluations": 10**5}, "the evolutionary algorithm, since so large a budget"),
-        ({"objectives": dict.fromkeys("fg", "minimize")}, "the expected gain in hypervolume"),
+        ({"objectives": dict.fromkeys("fg", "minimize")}, "the expected hypervolume improvement"),
     ],
 )
 def test_auto_says_what_it_chose(caplog, how, words):

@@ -200,7 +200,7 @@ def test_a_centre_that_crashes_is_moved():
 
 @pytest.mark.parametrize("name", ["auto", "nsga2"])
 def test_another_optimizers_runs_give_no_surfaces(name):
-    with pytest.raises(sc.InputError, match="too few runs along the axes"):
+    with pytest.raises(sc.InputError, match="too few trials along the axes"):
         Surfaces.fit(drive(concave, SQUARE, 30, options={"name": name}, **TWO))
 
 
