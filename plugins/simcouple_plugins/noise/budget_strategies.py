@@ -76,7 +76,7 @@ class Ocba(FixedReplications):
         return self._allocated(max(3, self.problem.batch, self.history.count // 50))
 
     def _allocated(self, budget: int) -> Design | None:
-        """Return the next design to replicate, planning `budget` replications if none is planned."""
+        """Return the next design to replicate, planning `budget` more if none is planned."""
         if not self._planned and (contenders := _leading(self.table.usable())):
             sample = SampleMeans(contenders, contenders[0].objective)
             losses, best = losses_of(self.problem, sample.means), _best(contenders, sample)
