@@ -1,6 +1,10 @@
 """The built-in optimizers, their replaceable parts, and the Dask executor.
 
 Each hook maps a plugin's name to its class, which is imported only when it is used.
+
+Released stores identify an optimizer instance that is nested in another by its whole state: the
+names of its classes, nested `Options` included, and of the attributes that `__init__` sets. A
+renamed class must keep its old name as `__key_name__`, and those attributes must keep theirs.
 """
 
 from pathlib import Path
@@ -8,9 +12,9 @@ from pathlib import Path
 
 def simcouple_optimizers() -> dict[str, str]:
     return {
-        "annealing": "simcouple_plugins.heuristics.simulated_annealing:SimulatedAnnealing",
+        "annealing": "simcouple_plugins.heuristics.simulated_annealing:Annealing",
         "auto": "simcouple_plugins.auto:Auto",
-        "ea": "simcouple_plugins.heuristics.evolutionary_algorithm:EvolutionaryAlgorithm",
+        "ea": "simcouple_plugins.heuristics.evolutionary_algorithm:Evolution",
         "fixed": "simcouple_plugins.noise.budget_strategies:FixedReplications",
         "gds": "simcouple_plugins.gds.optimizer:Gds",
         "grid": "simcouple_plugins.samplers.grid:Grid",
@@ -36,20 +40,20 @@ def simcouple_executors() -> dict[str, str]:
 def simcouple_surrogates() -> dict[str, str]:
     return {
         "additive": "simcouple_plugins.surrogates.additive_kriging:AdditiveKriging",
-        "forest": "simcouple_plugins.surrogates.random_forest:RandomForest",
+        "forest": "simcouple_plugins.surrogates.random_forest:Forest",
         "kriging": "simcouple_plugins.surrogates.kriging:Kriging",
     }
 
 
 def simcouple_infills() -> dict[str, str]:
     return {
-        "aei": "simcouple_plugins.acquisition.noisy_criteria:AugmentedExpectedImprovement",
+        "aei": "simcouple_plugins.acquisition.noisy_criteria:AugmentedImprovement",
         "bp": "simcouple_plugins.acquisition.criteria:BestPredicted",
         "ei": "simcouple_plugins.acquisition.criteria:ExpectedImprovement",
-        "eqi": "simcouple_plugins.acquisition.noisy_criteria:ExpectedQuantileImprovement",
+        "eqi": "simcouple_plugins.acquisition.noisy_criteria:QuantileImprovement",
         "ipi": "simcouple_plugins.acquisition.criteria:InvestmentPortfolio",
         "lcb": "simcouple_plugins.acquisition.criteria:LowerConfidenceBound",
-        "q-ei": "simcouple_plugins.acquisition.batch_criteria:MultipointExpectedImprovement",
+        "q-ei": "simcouple_plugins.acquisition.batch_criteria:MultipointImprovement",
         "uncertainty": "simcouple_plugins.acquisition.criteria:Uncertainty",
     }
 

@@ -4,7 +4,7 @@ import logging
 from typing import Any
 
 import simcouple as sc
-from simcouple_plugins.heuristics.evolutionary_algorithm import EvolutionaryAlgorithm
+from simcouple_plugins.heuristics.evolutionary_algorithm import Evolution
 from simcouple_plugins.noise.options import PhaseOptions
 from simcouple_plugins.pareto.nsga2 import Nsga2
 from simcouple_plugins.wrapper import Wrapper
@@ -22,6 +22,8 @@ class AutoSearch(Wrapper):
 
     It logs its choice in one sentence, which ends with `suffix`.
     """
+
+    __key_name__ = "simcouple_plugins.ChosenSearch"
 
     warm_start = True
     suffix = _announced = ""
@@ -47,7 +49,7 @@ class AutoSearch(Wrapper):
             if applies and objectives > 1:
                 return Nsga2(), f"NSGA-II, since {reason}"
             if applies:
-                return EvolutionaryAlgorithm(), f"the evolutionary algorithm, since {reason}"
+                return Evolution(), f"the evolutionary algorithm, since {reason}"
         if objectives > 1:
             from simcouple_plugins.pareto import ehvi_search
 

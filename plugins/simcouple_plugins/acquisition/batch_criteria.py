@@ -12,7 +12,7 @@ _SCENARIOS = 32
 """The number of Monte Carlo samples. More are more accurate, and slower to search."""
 
 
-class MultipointExpectedImprovement(ExpectedImprovement):
+class MultipointImprovement(ExpectedImprovement):
     """The multipoint expected improvement, q-EI (Ginsbourger, Le Riche and Carraro, 2010).
 
     The batch is built greedily: each point is rated by what it adds to the expected improvement of

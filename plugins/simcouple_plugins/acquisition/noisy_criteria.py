@@ -9,7 +9,7 @@ from simcouple.toolkit import Array
 from simcouple_plugins.acquisition.criteria import log_expected_improvement
 
 
-class AugmentedExpectedImprovement(sc.Infill):
+class AugmentedImprovement(sc.Infill):
     """The augmented expected improvement, for noisy simulators (Huang et al., 2006).
 
     It improves on the design with the lowest mean plus standard deviation, and is discounted where
@@ -26,7 +26,7 @@ class AugmentedExpectedImprovement(sc.Infill):
         return np.asarray(log_expected_improvement(incumbent - mean, deviation) + np.log(useful))
 
 
-class ExpectedQuantileImprovement(sc.Infill):
+class QuantileImprovement(sc.Infill):
     """The expected quantile improvement, for noisy simulators (Picheny et al., 2013).
 
     It is the expected decrease of the surrogate's lowest quantile after one more trial.

@@ -19,7 +19,7 @@ from simcouple_plugins.bayesian.presets import PRESETS
 from simcouple_plugins.bayesian.surrogate_set import SurrogateSet
 from simcouple_plugins.bayesian.training_data import DataCollector, TrainingData
 from simcouple_plugins.fitness import require_one_objective
-from simcouple_plugins.heuristics.evolutionary_algorithm import EvolutionaryAlgorithm
+from simcouple_plugins.heuristics.evolutionary_algorithm import Evolution
 from simcouple_plugins.noise.ranking_and_selection import final_verdict
 from simcouple_plugins.noise.replication_table import ReplicationTable
 from simcouple_plugins.samplers.latin_hypercube import maximin_hypercube
@@ -33,8 +33,12 @@ _Several = Annotated[list[Any], BeforeValidator(lambda v: v if isinstance(v, lis
 class SmboSearch(BayesianOptimizer):
     """The search of `smbo`, without the replication strategy that `Smbo` may put around it."""
 
+    __key_name__ = "simcouple_plugins.Composition"
+
     class Options(sc.Optimizer.Options):
         """The options of `smbo`."""
+
+        __key_name__ = "simcouple_plugins.Composition.Options"
 
         preset: str | None = None
         """A method from the literature, which sets the options that are not given. From Rehbach et
@@ -101,7 +105,7 @@ class SmboSearch(BayesianOptimizer):
         with under_key("search"):
             self._searcher = build_plugin(sc.Searcher, chosen.search)
         with under_key("ea"):
-            self._ea = EvolutionaryAlgorithm(**chosen.ea)
+            self._evolution = Evolution(**chosen.ea)
         self.leaves_bounds = chosen.unbounded
 
     def start(self) -> None:
@@ -113,8 +117,8 @@ class SmboSearch(BayesianOptimizer):
         domain = problem.outer if options.unbounded else self.space
         self.begin(domain, initial or initial_size(problem))
         self._proposer, self._background = self._new_proposer(), self._new_proposer()
-        self._ea.attach(problem, self.history, self.rng)
-        self._ea.skip_initial_design()
+        self._evolution.attach(problem, self.history, self.rng)
+        self._evolution.skip_initial_design()
         share = 1 if options.fill == "infill" else options.model_share
         self._slots = max(len(self._infills), round(share * problem.batch)) if self._infills else 0
         self._turn = -1
@@ -129,7 +133,7 @@ class SmboSearch(BayesianOptimizer):
 
     def tell(self, trial: sc.Trial) -> None:
         super().tell(trial)
-        self._ea.tell(trial)
+        self._evolution.tell(trial)
 
     def propose(self) -> Params | None:
         size = max(self.problem.batch, self._slots)
@@ -215,7 +219,7 @@ class SmboSearch(BayesianOptimizer):
                 self._hypercube = iter(points)
                 position = next(self._hypercube)
             return params if self.is_new(params := self.space.from_unit(position)) else None
-        children = list(self._ea.ask(self.options.screen))
+        children = list(self._evolution.ask(self.options.screen))
         if len(children) < 2:
             return next(iter(children), None)
         self._proposer.learn(self.collector.data())

@@ -147,9 +147,8 @@ class Dispatcher:
             node.installs[name] = asyncio.ensure_future(sending)
         await asyncio.shield(node.installs[name])
         light, most = replace(job, shipment=Shipment(name, b"")), self._options.fetch * 2**20
-        task = self._client.submit(
-            worker_session.evaluate, self._id, light, most, workers=there, pure=False
-        )
+        call = (worker_session.evaluate, self._id, light, most)
+        task = self._client.submit(*call, workers=there, pure=False)
         try:
             return TaskResult(*await task)
         finally:

@@ -28,7 +28,7 @@ class _Individual:
     position: Array
 
 
-class EvolutionaryAlgorithm(sc.Optimizer):
+class Evolution(sc.Optimizer):
     """An evolutionary algorithm for any mix of parameters, constraints and objectives.
 
     It begins with a Latin hypercube. Each child then combines two good parents and is mutated. A

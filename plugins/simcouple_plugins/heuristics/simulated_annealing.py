@@ -15,7 +15,7 @@ _MIN_TEMPERATURE = 1e-12
 _TRIES = 40
 
 
-class SimulatedAnnealing(sc.Optimizer):
+class Annealing(sc.Optimizer):
     """Simulated annealing, whose moves shrink and go uphill less often as it cools.
 
     Each move changes all parameters. Several workers draw moves from the current design, and each

@@ -30,11 +30,11 @@ class FixedReplications(ReplicationStrategy):
 
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
-        self.first_replications = self.cost_per_design = self.options.replications
+        self.first_runs = self.runs_per_point = self.options.replications
 
     def winner(self, table: ReplicationTable) -> Design:
         designs = table.usable()
-        enough = min(self.first_replications, max(design.attempts for design in designs))
+        enough = min(self.first_runs, max(design.attempts for design in designs))
         contenders = _leading([design for design in designs if design.attempts >= enough])
         return contenders[_best(contenders, SampleMeans(contenders, contenders[0].objective))]
 
@@ -56,7 +56,7 @@ class Ocba(FixedReplications):
 
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
-        self.cost_per_design += self.options.allocation
+        self.runs_per_point += self.options.allocation
 
     def start(self) -> None:
         super().start()

@@ -29,7 +29,7 @@ class Racing(ReplicationStrategy):
 
     __key_name__ = "simcouple_plugins.Inc"
 
-    cost_per_design = 3.0
+    runs_per_point = 3.0
 
     def start(self) -> None:
         super().start()
@@ -111,6 +111,8 @@ class RacingPlus(Racing):
     class Options(Racing.Options):
         """The options of `inc+`."""
 
+        __key_name__ = "simcouple_plugins.IncPlus.Options"
+
         challengers: int = Field(5, ge=0, le=10_000)
         """The number of earlier designs that race again. Better ones are drawn more often."""
 
@@ -118,7 +120,7 @@ class RacingPlus(Racing):
 
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
-        self.cost_per_design += self.options.challengers
+        self.runs_per_point += self.options.challengers
 
     def on_new_design(self, design: Design) -> None:
         super().on_new_design(design)

@@ -25,19 +25,21 @@ class ReplicationStrategy(Wrapper):
     `warm_start`, it is told every trial. Otherwise it is told each design once, with the mean of
     its first replications. Without noise it runs as it would alone.
 
-    A subclass sets `first_replications`, and `cost_per_design`, the evaluations that it expects to
+    A subclass sets `first_runs`, and `runs_per_point`, the evaluations that it expects to
     spend for each new design.
     """
 
     class Options(IndifferenceOptions):
         """The options that all replication strategies share."""
 
+        __key_name__ = "simcouple_plugins.Replicating.Options"
+
         optimizer: Any = "auto"
         """The optimizer that proposes new designs: a name, or a table of name and options."""
 
     options: Options
-    first_replications = 1
-    cost_per_design: float
+    first_runs = 1
+    runs_per_point: float
 
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
@@ -63,7 +65,7 @@ class ReplicationStrategy(Wrapper):
         with under_key("optimizer"):
             if not self.problem.stochastic:
                 return super().start()
-            batch = math.ceil(self.problem.batch / self.first_replications)
+            batch = math.ceil(self.problem.batch / self.first_runs)
             own = replace(self.problem, evaluations=self._designs(), batch=batch)
             self.inner.attach(own, sc.History(), self.rng)
         require_one_objective(self.problem)
@@ -81,7 +83,7 @@ class ReplicationStrategy(Wrapper):
             return
         for _ in range(n):
             self.table.count_pending(self.history.running.values())
-            design = self.table.next_owed(self.first_replications, self._finish)
+            design = self.table.next_owed(self.first_runs, self._finish)
             design = design or self.next_replication()
             proposal = None if design else self._from_inner()
             if design := design or (None if proposal else self.spare_replication()):
@@ -111,7 +113,7 @@ class ReplicationStrategy(Wrapper):
 
     def _designs(self) -> int:
         """Return the number of designs that the budget allows."""
-        return math.ceil(self.problem.evaluations / self.cost_per_design)
+        return math.ceil(self.problem.evaluations / self.runs_per_point)
 
     def _finish(self, design: Design) -> None:
         """Report a design whose first replications are complete."""

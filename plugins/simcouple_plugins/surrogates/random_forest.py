@@ -8,7 +8,7 @@ from simcouple.toolkit import Array
 from simcouple_plugins.unit_cube import UnitCube
 
 
-class RandomForest(sc.Surrogate):
+class Forest(sc.Surrogate):
     """A random forest, for rough functions and many choices.
 
     The predicted standard deviation is the spread of its trees' predictions.

@@ -9,7 +9,7 @@ import pytest
 
 import simcouple as sc
 from plugins.integer_bowl import SQUARE, bowl, path, solve
-from simcouple_plugins.heuristics.simulated_annealing import SimulatedAnnealing
+from simcouple_plugins.heuristics.simulated_annealing import Annealing
 
 
 def test_a_climb_keeps_its_direction_while_that_helps():
@@ -60,7 +60,7 @@ def test_several_objectives_are_refused(optimizer):
     [("fast", 0.2 / 101), ("boltzmann", 0.2 / math.log(100 + math.e)), ("very-fast", 2e-6)],
 )
 def test_annealing_cools_by_its_schedule_and_beats_random_search(cooling, at_101):
-    optimizer = SimulatedAnnealing(cooling=cooling, temperature=0.2)
+    optimizer = Annealing(cooling=cooling, temperature=0.2)
     found, baseline = (
         statistics.median(solve(o, evaluations=150, seed=s).best.losses[0] for s in range(15))
         for o in (optimizer, "random")
@@ -72,7 +72,7 @@ def test_annealing_cools_by_its_schedule_and_beats_random_search(cooling, at_101
 def test_annealing_accepts_a_rise_with_metropolis_chance():
     problem = sc.Problem.parse({"x": sc.Real(0, 1)})
     low, high = (sc.Trial(0, {"x": x}, 0).ended(sc.Outcome.of(x), problem) for x in (0.0, 1.0))
-    optimizer, accepted = SimulatedAnnealing(temperature=0.5, cost_scale=2), 0
+    optimizer, accepted = Annealing(temperature=0.5, cost_scale=2), 0
     optimizer.attach(problem, sc.History(), np.random.default_rng(0))
     for _ in range(2000):
         optimizer.tell(low)
