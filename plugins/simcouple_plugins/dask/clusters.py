@@ -1,4 +1,4 @@
-"""Joining a cluster, or starting one."""
+"""The connection to a Dask cluster, which is either joined or started."""
 
 import asyncio
 import inspect
@@ -21,15 +21,16 @@ from simcouple_plugins.dask.options import BATCH_SYSTEMS, DaskOptions
 _log = logging.getLogger("simcouple")
 
 _LOOPBACK = "127.0.0.1"
-_RESTART = 10.0
-"""Seconds that a job's worker may be away before the job counts as over."""
+_DASHBOARD = f"{_LOOPBACK}:0"
+_MAX_ABSENCE = 10.0
+"""The seconds that a batch job's worker may be away before the job counts as ended."""
 
 
 @asynccontextmanager
 async def connected(
     options: DaskOptions, folder: Path, workers: int, cores: int
 ) -> AsyncIterator[Any]:
-    """A client. What is started for it ends with it."""
+    """Yield a client of the cluster. A cluster that is started for it ends with it."""
     security = _security(options.security, folder)
     async with AsyncExitStack() as stack:
         where: dict[str, Any] = {"address": options.address, "security": security}
@@ -46,8 +47,11 @@ async def connected(
 
 
 def job_cluster(options: DaskOptions, security: Any) -> Any:
-    """Not yet started. Simulations are processes of their own, so one worker a job will do."""
-    with patch("signal.signal"):  # Its import would take over Ctrl-C, or fail on this thread.
+    """Return a dask-jobqueue cluster that has not been started yet.
+
+    By default each batch job has one Dask worker, since simulations run in processes of their own.
+    """
+    with patch("signal.signal"):  # The import would take over Ctrl-C, or fail in this thread.
         import dask_jobqueue
 
     given = {key.replace("-", "_"): value for key, value in (options.cluster or {}).items()}
@@ -69,17 +73,10 @@ def job_cluster(options: DaskOptions, security: Any) -> Any:
         scheduler["host"] = _LOOPBACK
     if scheduler.get("host") in (_LOOPBACK, "localhost") and not interface:
         own = given.get("worker_extra_args", settings.get("worker-extra-args", []))
-        given["worker_extra_args"] = [
-            *own,
-            "--host",
-            _LOOPBACK,
-            "--dashboard-address",
-            f"{_LOOPBACK}:0",
-        ]
-    scheduler = {
-        "dashboard": "dashboard_address" in scheduler,
-        "dashboard_address": f"{_LOOPBACK}:0",
-    } | scheduler
+        flags = ["--host", _LOOPBACK, "--dashboard-address", _DASHBOARD]
+        given["worker_extra_args"] = [*own, *flags]
+    dashboard = {"dashboard": "dashboard_address" in scheduler, "dashboard_address": _DASHBOARD}
+    scheduler = dashboard | scheduler
     given = {"processes": settings.get("processes") or 1, "security": security} | given
     try:
         return kind(**given, scheduler_options=scheduler, asynchronous=True)
@@ -88,6 +85,7 @@ def job_cluster(options: DaskOptions, security: Any) -> Any:
 
 
 def _job_count(table: dict[str, Any], cluster: Any, workers: int, cores: int) -> int:
+    """Return the number of batch jobs: as given, or enough for `workers` simulations at once."""
     each = max(1, cluster._dummy_job.worker_cores // cores)
     return int(table.get("jobs") or math.ceil(workers / each))
 
@@ -103,16 +101,15 @@ async def _submit(cluster: Any, jobs: int) -> None:
 
 
 async def _replace_ended_jobs(cluster: Any, jobs: int) -> None:
-    """dask-jobqueue leaves a job that has reached its wall time unreplaced."""
+    """Submit a new batch job for each that has ended, which dask-jobqueue does not do."""
     last_seen: dict[str, float] = {}
     while True:
         await asyncio.sleep(1)
         for worker in cluster.scheduler.workers.values():
             name = str(worker.name)
-            last_seen[name if name in cluster.worker_spec else name.rpartition("-")[0]] = (
-                time.time()
-            )
-        if ended := [name for name, seen in last_seen.items() if time.time() > seen + _RESTART]:
+            job_name = name if name in cluster.worker_spec else name.rpartition("-")[0]
+            last_seen[job_name] = time.time()
+        if ended := [name for name, seen in last_seen.items() if time.time() > seen + _MAX_ABSENCE]:
             last_seen = {name: seen for name, seen in last_seen.items() if name not in ended}
             try:
                 await cluster.scale_down(ended)
@@ -122,15 +119,18 @@ async def _replace_ended_jobs(cluster: Any, jobs: int) -> None:
 
 
 def _in_this_process(threads: int) -> Any:
-    """Worker processes would run a script without a `__main__` guard again."""
+    """Return a local cluster of threads.
+
+    Worker processes would run the user's script again if it has no `__main__` guard.
+    """
     return distributed.LocalCluster(  # type: ignore[no-untyped-call]
         n_workers=1,
         threads_per_worker=threads,
         processes=False,
         protocol="inproc://",
         memory_limit=0,
-        dashboard_address=f"{_LOOPBACK}:0",
-        worker_dashboard_address=f"{_LOOPBACK}:0",
+        dashboard_address=_DASHBOARD,
+        worker_dashboard_address=_DASHBOARD,
         scheduler_kwargs={"dashboard": False},
         silence_logs=False,
         asynchronous=True,
@@ -138,6 +138,7 @@ def _in_this_process(threads: int) -> Any:
 
 
 async def _join(stack: AsyncExitStack, where: dict[str, Any], options: DaskOptions) -> Any:
+    """Connect a client, and turn a failure into a message that says what to check."""
     place = options.address or options.scheduler_file or "the new cluster"
     try:
         client = distributed.Client(  # type: ignore[no-untyped-call]
@@ -161,6 +162,7 @@ async def _join(stack: AsyncExitStack, where: dict[str, Any], options: DaskOptio
 
 
 def _security(table: dict[str, Any] | bool, folder: Path) -> Any:
+    """Return Dask's `security` argument for the option, with paths relative to `folder`."""
     if isinstance(table, bool):
         return table or None
     known = [name for name in distributed.Security.__slots__ if name != "extra_conn_args"]

@@ -1,4 +1,4 @@
-"""GDS in the study's loop: sample each axis, check off the axes, negotiate, confirm."""
+"""The optimizer `gds`: it samples each axis, checks additivity, negotiates and confirms."""
 
 import logging
 from collections.abc import Iterator, Mapping, Sequence
@@ -10,55 +10,65 @@ from pydantic import Field
 import simcouple as sc
 from simcouple.toolkit import Ending, Params
 from simcouple_plugins.gds.agents import Negotiation
-from simcouple_plugins.gds.axis import Axis
-from simcouple_plugins.gds.clusters import Clustering
-from simcouple_plugins.gds.fitting import Fitter
-from simcouple_plugins.gds.sampling import Sampler
-from simcouple_plugins.gds.surfaces import Strategy, Surfaces, check_names
-from simcouple_plugins.noise.confirmations import FEWEST_CONFIRMATIONS
-from simcouple_plugins.noise.tally import Point, Tally
+from simcouple_plugins.gds.axis_sampler import AxisSampler, Sampler
+from simcouple_plugins.gds.density_clusters import Clustering
+from simcouple_plugins.gds.strategies import Strategy
+from simcouple_plugins.gds.surface_fitter import SurfaceFitter
+from simcouple_plugins.gds.surface_sum import check_names
+from simcouple_plugins.gds.surfaces import Surfaces
+from simcouple_plugins.noise.confirmations import MIN_CONFIRMATIONS
+from simcouple_plugins.noise.replication_table import Design, ReplicationTable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _log = logging.getLogger("simcouple")
 
-_USUAL_REPLICATIONS, _ATTEMPTS = 12, 4
-_ADDITIVE = 0.05
-"""A miss off the axes that is tolerated beyond the noise, as a share of the output's range."""
+_DEFAULT_REPLICATIONS, _ATTEMPTS = 12, 4
+"""The most replications of a sample by default, and the most negotiations for one budget."""
+_ADDITIVITY_TOLERANCE = 0.05
+"""The error off the axes, as a share of the output's range, above which a warning is logged."""
 
 
 class Gds(sc.Optimizer):
-    """Spline surfaces over each parameter and time, on which agents negotiate a trade-off.
+    """Fits spline surfaces over each parameter and time, on which agents negotiate a trade-off.
 
-    It follows Lange, Weller and Zachmann, GDS: Gradient based Density Spline Surfaces for
-    Multiobjective Optimization in Arbitrary Simulations. It varies one parameter at a time from
-    the defaults, and so assumes that their effects add up.
+    It follows Lange, Weller and Zachmann (2017), GDS: Gradient based Density Spline Surfaces for
+    Multiobjective Optimization in Arbitrary Simulations. It varies one parameter at a time from the
+    defaults, and so assumes that the parameters' effects add up.
     """
 
     __key_name__ = "simcouple_plugins.Gds"
 
     class Options(sc.Optimizer.Options):
+        """The options of `gds`."""
+
         replications: int | None = Field(None, ge=1, le=2000)
-        """The runs of each sample of a noisy simulator. Default: up to 12, by the budget."""
+        """The replications of each sample under noise. Default: up to 12, by the budget."""
         sampler: Sampler = "gradient"
-        """Where the spline bends most, in the widest gap, or anywhere."""
+        """Sample where the spline bends most, in the widest gap, or at random."""
         clustering: Clustering = "dbscan"
-        """A sample's value is the centre of its runs' largest cluster. `none` is their mean."""
+        """A sample's value is the centre of its replications' largest cluster. With `none`, it is
+        their mean.
+        """
         smooth: bool = True
         """Let the spline miss noisy samples by their error. The paper's passes through them."""
         deviation: float = Field(0.005, ge=0)
-        """A sample that is predicted to within this share of each output's range is a rejection."""
+        """A sample that was predicted to within this share of each output's range counts as a
+        rejection.
+        """
         rejections: int = Field(3, ge=1)
-        """After so many, a parameter is sampled no further."""
+        """After this many rejections, a parameter is sampled no further."""
         checks: int = Field(3, ge=0)
-        """Points off the axes, which test whether the effects add up."""
+        """The number of designs off the axes that test whether the effects add up."""
         strategy: Strategy = "compliance"
-        """The agents may take any value, only the most certain, or only the least noisy."""
+        """The values that the agents may choose: any (`compliance`), the most certain
+        (`reliability`) or the least noisy (`closeness`).
+        """
         thresholds: dict[str, float] = {}  # noqa: RUF012
         """Values of the objectives to start negotiating from. Default: the best of each."""
         weights: dict[str, Annotated[float, Field(gt=0)]] = {}  # noqa: RUF012
-        """An objective with twice the weight gives up half as much. Default: 1."""
+        """The objectives' weights. Twice the weight concedes half as much. Default: 1."""
 
     options: Options
 
@@ -69,14 +79,13 @@ class Gds(sc.Optimizer):
         typical = self.space.typical()
         self._centre_on(typical if problem.allows(typical) else self.random_point() or typical)
         room = problem.evaluations // (6 * self.space.dimension + options.checks + 2)
-        usual = options.replications or min(max(room, 1), _USUAL_REPLICATIONS)
-        self._runs = usual if problem.stochastic else 1
-        self._tally, self._ending = Tally(problem), Ending()
-        least = (1 + sum(len(axis.first_values) - 1 for axis in self._axes)) * self._runs
+        usual = options.replications or min(max(room, 1), _DEFAULT_REPLICATIONS)
+        self._replications = usual if problem.stochastic else 1
+        self._table, self._ending = ReplicationTable(problem), Ending()
+        least = (1 + sum(len(axis.first_values) - 1 for axis in self._axes)) * self._replications
         if problem.evaluations < (needed := least + self._confirmations):
             _log.warning("gds: needs %d evaluations to sample each axis and agree.", needed)
-        self._unfinished: dict[Point, None] = {}
-        self._checks: list[Point] = []
+        self._checks: list[Design] = []
         self._begin_negotiating()
 
     def extend(self, evaluations: int) -> None:
@@ -84,12 +93,12 @@ class Gds(sc.Optimizer):
         self._begin_negotiating()
 
     def tell(self, trial: sc.Trial) -> None:
-        self._tally.add(trial)
+        self._table.add(trial)
         self._ending.add(trial)
 
     def ask(self, n: int) -> Iterator[sc.Proposal]:
         for _ in range(n):
-            self._tally.count_pending(self.history.running.values())
+            self._table.count_pending(self.history.running.values())
             while not (proposal := self._owed()) and (self._sample() or self._check()):
                 pass
             if not (proposal := proposal or self._conclude()):
@@ -105,26 +114,27 @@ class Gds(sc.Optimizer):
 
     def _centre_on(self, centre: Params) -> None:
         self._centre = centre
-        self._fitter = Fitter(self.space, centre, self.options.clustering, self.options.smooth)
-        self._axes = [Axis(name, self.space, self._fitter) for name in self.space.free]
+        clustering, smooth = self.options.clustering, self.options.smooth
+        self._fitter = SurfaceFitter(self.space, centre, clustering, smooth)
+        self._axes = [AxisSampler(name, self.space, self._fitter) for name in self.space.free]
 
     def _owed(self) -> sc.Proposal | None:
-        """A run that a sample lacks. The axes hear of samples that have all of theirs."""
-        for point in list(self._unfinished):
-            if point.attempts < self._runs and (point.runs or not point.failures):
-                return sc.Proposal(point.params, "replicate" if point.attempts else "search")
-            if not point.pending:
-                del self._unfinished[point]
-                for axis in (axis for axis in self._axes if point in axis.taken.values()):
-                    axis.finish(point, self.options.deviation)
-        return None
+        """Propose a replication that a sample still lacks, if any."""
+        if (design := self._table.next_owed(self._replications, self._finish)) is None:
+            return None
+        return sc.Proposal(design.params, "replicate" if design.attempts else "search")
+
+    def _finish(self, design: Design) -> None:
+        """Tell the axes that a sample has all of its replications."""
+        for axis in (axis for axis in self._axes if design in axis.taken.values()):
+            axis.finish(design, self.options.deviation)
 
     def _sample(self) -> bool:
-        """Whether it has taken up another value."""
+        """Begin a sample of another value on some axis. Return whether there was one."""
         if self._agreed:
             return False
-        centre = self._tally.point(self._centre)
-        if centre.failures and not centre.count and (usable := self._tally.usable()):
+        options, centre = self.options, self._table.design(self._centre)
+        if centre.failures and not centre.count and (usable := self._table.usable()):
             _log.warning("gds: the centre crashes, so it moves. A parameter's `default` sets it.")
             self._centre_on(usable[0].params)
         for axis in self._axes:
@@ -133,26 +143,24 @@ class Gds(sc.Optimizer):
                     return self._take(axis, value)
         if self._room() > self._checks_wanted - len(self._checks):
             for axis in sorted(self._axes, key=lambda axis: len(axis.taken)):
-                for value in axis.next_values(
-                    self.options.sampler, self.rng, self.options.rejections
-                ):
+                for value in axis.next_values(options.sampler, self.rng, options.rejections):
                     return self._take(axis, value)
         return False
 
-    def _take(self, axis: Axis, value: object) -> bool:
+    def _take(self, axis: AxisSampler, value: object) -> bool:
         params = self._centre | {axis.name: value}
-        point = self._tally.point(params) if self.problem.allows(params) else None
-        axis.begin(value, point)
-        if point:
-            self._unfinished[point] = None
+        design = self._table.design(params) if self.problem.allows(params) else None
+        axis.begin(value, design)
+        if design:
+            self._table.unfinished[design] = None
         return True
 
     def _check(self) -> bool:
-        """While nothing has succeeded, there is nothing better to do than more of these."""
+        """Begin a sample off the axes, if one is wanted or no trial has succeeded yet."""
         is_wanted = len(self._checks) < self._checks_wanted and self._room() > 0
-        if (is_wanted or not self._tally.usable()) and (params := self.random_point()):
-            self._checks.append(self._tally.point(params))
-            self._unfinished[self._checks[-1]] = None
+        if (is_wanted or not self._table.usable()) and (params := self.random_point()):
+            self._checks.append(self._table.design(params))
+            self._table.unfinished[self._checks[-1]] = None
             return True
         return False
 
@@ -162,46 +170,48 @@ class Gds(sc.Optimizer):
 
     @property
     def _confirmations(self) -> int:
-        return max(self._runs, FEWEST_CONFIRMATIONS) if self.problem.stochastic else 1
+        return max(self._replications, MIN_CONFIRMATIONS) if self.problem.stochastic else 1
 
     def _room(self) -> int:
-        """For how many more samples, besides the confirmation."""
-        return (self.problem.evaluations - self.history.count - self._confirmations) // self._runs
+        """Return how many more samples the budget allows, besides the confirmation."""
+        left = self.problem.evaluations - self.history.count - self._confirmations
+        return left // self._replications
 
     def _begin_negotiating(self) -> None:
-        self._agreed: Point | None = None
+        self._agreed: Design | None = None
         self._margins: dict[str, float] = {}
         self._attempts = 0
 
     def _conclude(self) -> sc.Proposal | None:
-        """The agreed point's runs. If it misses a constraint, the agents keep further from that."""
+        """Negotiate a design and propose its trials. If it is infeasible, negotiate again."""
         while True:
             if self._agreed and (proposal := self._confirmation(self._agreed)):
                 return proposal
             if self.history.running or self._attempts >= _ATTEMPTS or self._is_settled():
                 return None
-            points = self._tally.usable()
-            surfaces = Surfaces.through(self.problem, self._centre, self._fitter, points)
+            designs = self._table.usable()
+            surfaces = Surfaces.through(self.problem, self._centre, self._fitter, designs)
             if surfaces is None:
                 return None
             if not self._attempts:
                 _warn_unless_additive(surfaces, self._fitter, self._checks)
-                _log.info("gds: the agents negotiate on %d samples.", len(points))
+                _log.info("gds: the agents negotiate on %d samples.", len(designs))
             negotiation = Negotiation(surfaces, self.options.strategy, self._margins)
             agreement = negotiation.agree(self.options.thresholds, self.options.weights)
-            self._agreed, self._attempts = self._tally.point(agreement.params), self._attempts + 1
+            self._agreed, self._attempts = self._table.design(agreement.params), self._attempts + 1
 
-    def _confirmation(self, point: Point) -> sc.Proposal | None:
+    def _confirmation(self, design: Design) -> sc.Proposal | None:
         if not self.problem.stochastic:
-            return sc.Proposal(point.params) if self.is_new(point.params) else None
+            return sc.Proposal(design.params) if self.is_new(design.params) else None
         tail = self._ending.tail(self.history.running.values())
-        done = sum(trial.params == point.params for trial in tail)
-        return sc.Proposal(point.params, "confirm") if done < self._confirmations else None
+        done = sum(trial.params == design.params for trial in tail)
+        return sc.Proposal(design.params, "confirm") if done < self._confirmations else None
 
     def _is_settled(self) -> bool:
+        """Return whether the agreed design is final. If not, widen the margins that it broke."""
         if self._agreed is None:
             return False
-        if not self._agreed.runs or self._agreed.candidate.feasible or self._room() < 0:
+        if not self._agreed.trials or self._agreed.candidate.feasible or self._room() < 0:
             return True
         for limit in self.problem.limits:
             value, (low, high) = self._agreed.candidate.outputs[limit.name], limit.bounds
@@ -210,19 +220,19 @@ class Gds(sc.Optimizer):
         return False
 
 
-def _warn_unless_additive(surfaces: Surfaces, fitter: Fitter, checks: list[Point]) -> None:
-    for name in dict.fromkeys(
-        [*surfaces.goals, *(limit.name for limit in surfaces.problem.limits)]
-    ):
+def _warn_unless_additive(surfaces: Surfaces, fitter: SurfaceFitter, checks: list[Design]) -> None:
+    """Warn of each output that the surfaces predict badly at the designs off the axes."""
+    covered = [design for design in checks if design.trials and surfaces.covers(design.params)]
+    limits = (limit.name for limit in surfaces.problem.limits)
+    for name in dict.fromkeys([*surfaces.goals, *limits]):
         misses = [0.0]
-        for point in (point for point in checks if point.runs and surfaces.covers(point.params)):
-            centre, variance, size = (
-                c[0] for c in fitter.knot(point, name, surfaces.times(name)[-1:])
-            )
-            miss = abs(centre - surfaces.value(name, point.params))
+        for design in covered:
+            knot = fitter.knot(design, name, surfaces.times(name)[-1:])
+            centre, variance, size = (column[0] for column in knot)
+            miss = abs(centre - surfaces.value(name, design.params))
             is_real = miss > 3 * np.hypot(surfaces.error(name), np.sqrt(variance / size))
             misses.append(is_real * miss / surfaces.span(name))
-        if max(misses) > _ADDITIVE:
+        if max(misses) > _ADDITIVITY_TOLERANCE:
             _log.warning(
                 "gds: off the axes, the surfaces miss %s by %.0f%% of its range. The parameters' "
                 'effects do not add up, so the trade-off may be poor; "auto" does not assume that.',

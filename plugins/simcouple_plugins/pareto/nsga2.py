@@ -1,30 +1,34 @@
-"""NSGA-II, after Deb, Pratap, Agarwal and Meyarivan."""
+"""The genetic algorithm NSGA-II (Deb, Pratap, Agarwal and Meyarivan, 2002)."""
 
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 from pydantic import Field
 
 import simcouple as sc
 from simcouple.toolkit import Array, Params
-from simcouple_plugins.optimizers.hypercube import maximin_hypercube
-from simcouple_plugins.optimizers.selection import best_first
+from simcouple_plugins.fitness import best_first
+from simcouple_plugins.samplers.latin_hypercube import maximin_hypercube
 
 _CROSSOVER, _CROSSOVER_INDEX, _MUTATION_INDEX = 0.9, 15, 20
+"""The probability of crossover, and the distribution indices of crossover and mutation."""
 _TRIES = 30
 
 
 class Nsga2(sc.Optimizer):
-    """The standard genetic algorithm for several objectives, for thousands of quick runs.
+    """NSGA-II, the standard genetic algorithm for several objectives and thousands of quick runs.
 
-    A generation ends when enough children have results, so no worker waits for a slow one.
+    A generation ends when enough children have finished, so no worker waits for a slow one.
     """
 
     __key_name__ = "simcouple_plugins.Nsga2"
 
     class Options(sc.Optimizer.Options):
+        """The options of `nsga2`."""
+
         population: int | None = Field(None, ge=4, le=10_000)
-        """Default: a twentieth of the evaluations, from 12 to 100."""
+        """The population's size. Default: a twentieth of the evaluations, from 12 to 100."""
 
     options: Options
     warm_start = True
@@ -34,7 +38,7 @@ class Nsga2(sc.Optimizer):
         self.design_size = size = self.options.population or usual
         free = self.space.free.values()
         self._is_choice = np.array([isinstance(p, sc.Choice) for p in free], dtype=bool)
-        self._design = iter(maximin_hypercube(size, len(free), self.rng))
+        self._initial_design = iter(maximin_hypercube(size, len(free), self.rng))
         self._parents: list[sc.Trial] = []
         self._children: list[sc.Trial] = []
         self._positions = np.empty((0, len(free)))
@@ -46,14 +50,13 @@ class Nsga2(sc.Optimizer):
             self._select()
 
     def ask(self, n: int) -> Iterator[Params]:
-        for _ in range(n):
-            if (params := self._next() or self.random_point()) is None:
-                return
-            yield params
+        return islice(iter(lambda: self._next() or self.random_point(), None), n)
 
     def _next(self) -> Params | None:
+        """Return the next design of the initial Latin hypercube, or else a new child."""
         if not self._parents:
-            spread = next(filter(self.is_new, map(self.space.from_unit, self._design)), None)
+            designs = map(self.space.from_unit, self._initial_design)
+            spread = next(filter(self.is_new, designs), None)
             if spread or len(self._children) < 2:
                 return spread
             self._select()
@@ -61,17 +64,17 @@ class Nsga2(sc.Optimizer):
         return next(filter(self.is_new, children), None)
 
     def _select(self) -> None:
+        """End a generation: the best of the parents and children become the parents."""
         pool = self._parents + self._children
         self._parents = [pool[index] for index in best_first(pool)[: self.design_size]]
         self._children = []
         self._positions = np.array([self.space.to_unit(trial.params) for trial in self._parents])
 
     def _child(self) -> Array:
-        """Binary tournaments, simulated binary crossover and polynomial mutation."""
+        """Breed a point by tournaments, simulated binary crossover and polynomial mutation."""
         rng, size = self.rng, self.space.dimension
-        mother, father = self._positions[
-            rng.integers(len(self._positions), size=(2, 2)).min(axis=1)
-        ]
+        winners = rng.integers(len(self._positions), size=(2, 2)).min(axis=1)
+        mother, father = self._positions[winners]
         u, v = rng.random((2, size))
         spread = np.where(u < 0.5, 2 * u, 0.5 / (1 - u)) ** (1 / (_CROSSOVER_INDEX + 1))
         blend = (mother + father + rng.choice([-1, 1], size) * spread * (mother - father)) / 2

@@ -1,1 +1,0 @@
-"""Optimizers made of a surrogate, a criterion and a search."""

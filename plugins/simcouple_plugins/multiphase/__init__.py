@@ -1,0 +1,1 @@
+"""Multiphase search, from coarse to fine, after Bodenstein and Zimmermann."""
