@@ -1,0 +1,1 @@
+"""Bayesian optimization: optimizers that fit a surrogate and maximize an acquisition function."""

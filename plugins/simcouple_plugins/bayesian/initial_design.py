@@ -1,0 +1,33 @@
+"""The initial design of a Bayesian optimizer: its size, and designs beside the Latin hypercube."""
+
+from typing import Any
+
+import simcouple as sc
+from simcouple.toolkit import Params
+from simcouple_plugins.unit_cube import count_ranges
+
+MANY_CHOICES = 8
+"""From this many categorical parameters on, a space is treated as combinatorial."""
+
+
+def initial_size(problem: sc.Problem) -> int:
+    """Return the size of the initial design: whole batches, up to about a fifth of the budget."""
+    ranges = count_ranges(problem.space)
+    wanted = 6 + 2 * ranges + min(2 * (problem.space.dimension - ranges), 12)
+    size = min(wanted, problem.evaluations // 5)
+    return max(3, max(1, round(size / problem.batch)) * problem.batch)
+
+
+def uniform_designs(space: sc.Space) -> list[Params]:
+    """Return designs in which all parameters with the same choices take the same value.
+
+    Where many parameters share their choices, as the slots of a layout do, random designs are all
+    similar mixtures, while the best often lies near a uniform one. Otherwise the list is empty.
+    """
+    groups: dict[tuple[Any, ...], list[str]] = {}
+    for name, parameter in space.free.items():
+        if isinstance(parameter, sc.Choice):
+            groups.setdefault(tuple(parameter.choices), []).append(name)
+    choices, names = max(groups.items(), key=lambda group: len(group[1]), default=((), []))
+    is_many = len(names) >= MANY_CHOICES
+    return [space.typical() | dict.fromkeys(names, choice) for choice in choices if is_many]

@@ -1,1 +1,0 @@
-"""Criteria for what to run next."""

@@ -1,1 +1,0 @@
-"""Optimizers that need no model."""

@@ -1,0 +1,1 @@
+"""Designs of experiments: optimizers that fill the space and ignore the outputs."""

@@ -1,1 +1,0 @@
-"""Ways to find where a criterion is highest."""
