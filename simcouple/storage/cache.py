@@ -34,16 +34,10 @@ class Cache:
 
     def find(self, cache_key: CacheKey, *, any_version: bool) -> StoredRun | None:
         """Return the stored run with this key, or None. A simulated run wins over an import."""
-        found = self._select(
-            f"key = ? AND seed IS ? AND {_OF_VERSION} "
-            "ORDER BY source = 'import', version = ? DESC, id DESC LIMIT 1",
-            *(
-                cache_key.digest,
-                cache_key.seed,
-                None if any_version else cache_key.version,
-                cache_key.version,
-            ),
-        )
+        digest, _, version, _, seed = cache_key
+        order = "ORDER BY source = 'import', version = ? DESC, id DESC LIMIT 1"
+        condition = f"key = ? AND seed IS ? AND {_OF_VERSION} {order}"
+        found = self._select(condition, digest, seed, None if any_version else version, version)
         return found[0] if found else None
 
     def add(self, cache_key: CacheKey, outcome: Outcome, source: str) -> None:
@@ -110,14 +104,11 @@ class Cache:
 
     def has_repeated(self, model: str) -> bool:
         """Return whether some run of the model was made twice, and gave the same outputs."""
-        return bool(
-            self._database.rows(
-                "SELECT 1 FROM results new JOIN results old ON old.key = new.key "
-                "WHERE new.model = ? AND new.source = 'eval' AND old.id < new.id "
-                "AND old.outputs = new.outputs LIMIT 1",
-                model,
-            )
+        query = (
+            "SELECT 1 FROM results new JOIN results old ON old.key = new.key AND old.id < new.id "
+            "WHERE new.model = ? AND new.source = 'eval' AND old.outputs = new.outputs LIMIT 1"
         )
+        return bool(self._database.rows(query, model))
 
     def fingerprint_at(self, model: str, fidelity: Params) -> str | None:
         """Return the fingerprint that a model had at a fidelity, if any study ran it there."""
@@ -153,9 +144,8 @@ class Cache:
         ):
             try:
                 outcome = decode_outcome(outputs, duration=float(duration))
-                found.append(
-                    StoredRun(id_, decode_table(params), seed and int(seed), outcome, source)
-                )
+                inputs = decode_table(params)
+                found.append(StoredRun(id_, inputs, seed and int(seed), outcome, source))
             except UNREADABLE:
                 self.set_aside(id_)
         return found

@@ -309,9 +309,8 @@ def _request(row: tuple[Any, ...], problem: Problem) -> Trial:
 
 def _trial(row: tuple[Any, ...], problem: Problem) -> Trial:
     trial = _request(row, problem)
-    cached, status, outputs, failure, log_tail, started, duration, worker, replayed, distance = row[
-        5:15
-    ]
+    cached, status, outputs, failure, log_tail, *_ = row[5:]
+    started, duration, worker, replayed, distance = row[10:15]
     if status is None:
         return trial
     details = {"started": float(started), "duration": float(duration), "worker": worker}

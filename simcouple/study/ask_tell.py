@@ -78,7 +78,7 @@ class Study:
         trials, self._to_hand_out = self._to_hand_out[:n], self._to_hand_out[n:]
         while wanted := min(n - len(trials), self._trial_log.remaining):
             if not (more := self._driver.ask(wanted)):
-                if self._trial_log.finished == len(self._trial_log.trials):
+                if self._is_idle:
                     self._trial_log.stop(self._driver.why_none())
                 break
             trials += more
@@ -102,10 +102,7 @@ class Study:
         ended = self._trial_log.end(asked, outcome, cache_key)
         if self._trial_log.store.path:  # `status` may be reading it.
             self._driver.keep_verdict_current()
-        if (
-            self._trial_log.finished == len(self._trial_log.trials)
-            and self._driver.has_met_condition
-        ):
+        if self._is_idle and self._driver.has_met_condition:
             self._trial_log.stop(StopReason.CONDITION)
         elif self._trial_log.finished >= self._trial_log.record.budget:
             self._trial_log.stop(StopReason.BUDGET)
@@ -159,6 +156,11 @@ class Study:
         if trials[number].outcome:
             raise InputError(f"trial {number} has been told already.")
         return trials[number]
+
+    @property
+    def _is_idle(self) -> bool:
+        """Whether every trial that was asked for has been told."""
+        return self._trial_log.finished == len(self._trial_log.trials)
 
     def _require_open(self) -> None:
         if not self._close.alive:

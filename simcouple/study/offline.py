@@ -23,11 +23,8 @@ def plan_offline(resolved: ResolvedStudy, store: Store, source: Store) -> tuple[
     live_study = find_live_study(store, plan, resolved.profile)
     live_trials = store.trials(live_study.id, plan.problem) if live_study else []
     replay = Replay(source, model, plan.problem, settings.on_miss, live_trials)
-    variant: dict[str, object] = {
-        "on_miss": settings.on_miss,
-        "stored results": source.cache.revision(),
-    }
-    variant |= {"mode": settings.mode, "evaluations": settings.evaluations}
+    variant: dict[str, object] = {"stored results": source.cache.revision()}
+    variant |= settings.model_dump(include={"on_miss", "mode", "evaluations"})
     batch, live_schedule = plan.problem.batch, LiveSchedule(settings.evaluations, {}, [])
     if isinstance(resolved.executor, VirtualClock):
         if not replay.scan.has_durations:
@@ -38,15 +35,10 @@ def plan_offline(resolved: ResolvedStudy, store: Store, source: Store) -> tuple[
         variant |= {"virtual clock": dict(resolved.executor.options)}
     elif live_study and settings.batch in (None, live_study.batch):
         batch = live_study.batch
-        live_schedule = LiveSchedule(
-            min(live_study.first_budget, settings.evaluations),
-            {
-                ask.first: min(ask.budget, settings.evaluations)
-                for ask in store.asks(live_study.id)
-                if ask
-            },
-            [result.id for result in store.cache.before(live_study.id)],
-        )
+        most, asks = settings.evaluations, filter(None, store.asks(live_study.id))
+        budgets = {ask.first: min(ask.budget, most) for ask in asks}
+        earlier = [result.id for result in store.cache.before(live_study.id)]
+        live_schedule = LiveSchedule(min(live_study.first_budget, most), budgets, earlier)
     variant = plan.variant | variant | {"offline": True, "batch": batch}
     problem = replace(plan.problem, batch=batch)
     return replace(plan, problem=problem, variant=variant, live_schedule=live_schedule), replay

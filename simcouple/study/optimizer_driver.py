@@ -4,6 +4,7 @@ import logging
 from collections import deque
 from collections.abc import Mapping
 from dataclasses import replace
+from operator import attrgetter
 from time import monotonic
 from typing import get_args
 
@@ -128,9 +129,8 @@ class OptimizerDriver:
         if not 0 < (space.size or 0) <= ENUMERABLE:
             return StopReason.FINISHED
         allowed = filter(self._problem.allows, space.points())
-        return (
-            StopReason.EXHAUSTED if all(map(self._history.knows, allowed)) else StopReason.FINISHED
-        )
+        is_exhausted = all(map(self._history.knows, allowed))
+        return StopReason.EXHAUSTED if is_exhausted else StopReason.FINISHED
 
     def _decide(self) -> Decision:
         if self._plan.stop_when is None:
@@ -218,14 +218,11 @@ class OptimizerDriver:
         if ask is None:
             return False
         self._adopt(ask.first)
-        if not all(
-            number in self._history.running and stored[number].outcome for number in ask.told
-        ):
+        if not all(n in self._history.running and stored[n].outcome for n in ask.told):
             return False
-        again = [(t.params, t.role, t.fidelity) for t in self._exchange(ask)]
-        return again == [
-            (t.params, t.role, t.fidelity) for t in stored[ask.first : ask.first + ask.got]
-        ]
+        request = attrgetter("params", "role", "fidelity")
+        before = stored[ask.first : ask.first + ask.got]
+        return list(map(request, self._exchange(ask))) == list(map(request, before))
 
     def _adopt(self, count: int) -> None:
         """Note the stored trials up to `count` that the optimizer did not propose."""

@@ -115,11 +115,8 @@ class OutageGuard:
         A success is left in the cache.
         """
         outcome, cache_key = self._queue.repeat(failed), self._queue.source.cache_key(failed)
-        if (
-            outcome.status != "ok"
-            or self._trial_log.problem.lacks(outcome.outputs)
-            or not cache_key
-        ):
+        lack = self._trial_log.problem.lacks(outcome.outputs)
+        if outcome.status != "ok" or lack or not cache_key:
             return False
         self._trial_log.store.cache.add(cache_key, outcome, "run")
         return True

@@ -109,10 +109,8 @@ class Scheduler:
         Those that are running are still awaited, because crashes tend to finish before successes.
         """
         failures = self.trial_log.failed - self._failed_before
-        return (
-            failures >= self.settings.give_up_after
-            and self.trial_log.failed == self.trial_log.finished
-        )
+        has_no_success = self.trial_log.failed == self.trial_log.finished
+        return has_no_success and failures >= self.settings.give_up_after
 
     def _wanted(self) -> int:
         """Return the number of trials to ask the optimizer for now."""

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import pytest
 
+import simcouple as sc
 from released.studies import HERE, OFFLINE, PROJECT, RELEASES, STORE, STORES, cases_of, lab
 from released.tools import PYTHON, installed_version
 from support import ROOT
@@ -45,6 +46,8 @@ def settings(release, case):
     """What the user would have to add on this machine."""
     if case.bound_to_python and record(release)["python"] != PYTHON:
         pytest.skip(f"its cache key is that of Python {record(release)['python']}")
+    if case.name == "plugins" and "model_fields" in vars(sc.Options):
+        pytest.xfail("release 0.1.0 gave a user's Options other keys before pydantic 2.10")
     is_other = case.tool and installed_version(case.tool) != record(release)["tools"][case.tool]
     return {"reuse_versions": bool(is_other)}
 

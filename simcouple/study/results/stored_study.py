@@ -49,11 +49,10 @@ def choose_study(store: Store, name: str, number: int | None) -> StudyRecord:
         raise InputError("holds no study yet. `simcouple run` starts one.", file=file)
     if number is None:
         return next((study for study in studies if study.name == name), studies[0])
-    by_number = {study.id: study for study in studies}
-    if number not in by_number:
-        known = ", ".join(map(str, sorted(by_number)))
-        raise InputError(f"has no study {number}. It has: {known}.", file=file)
-    return by_number[number]
+    if found := next((study for study in studies if study.id == number), None):
+        return found
+    known = ", ".join(map(str, sorted(study.id for study in studies)))
+    raise InputError(f"has no study {number}. It has: {known}.", file=file)
 
 
 def stored_problem(store: Store, record: StudyRecord) -> Problem:

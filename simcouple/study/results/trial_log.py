@@ -109,11 +109,8 @@ class TrialLog:
             if cache_key and self.problem.objectives:
                 self.store.cache.add(cache_key, outcome, "run")
             return outcome.as_failure(lack)
-        return (
-            replace(outcome, log_tail="")
-            if outcome.status == "ok" and outcome.log_tail
-            else outcome
-        )
+        has_needless_log = outcome.status == "ok" and outcome.log_tail
+        return replace(outcome, log_tail="") if has_needless_log else outcome
 
     def end(self, trial: Trial, outcome: Outcome, result: CacheKey | int | None) -> Trial:
         """Commit a trial's outcome. `result` is its new cache key, a hit's id, or None offline."""

@@ -20,6 +20,8 @@ class Bounded(Real):
 
 
 class Motor(Fmi2Slave):
+    """The motor and its controller, as a co-simulation FMU."""
+
     default_experiment = DefaultExperiment(start_time=0.0, stop_time=4.0, step_size=0.005)
 
     def __init__(self, **arguments):

@@ -1,3 +1,5 @@
+"""Tests of the counter: the contract of every simulator, and queueing theory."""
+
 import pytest
 
 import simcouple as sc
@@ -5,6 +7,8 @@ from simcouple.testing import SimulatorContract
 
 
 class TestCounter(SimulatorContract):
+    """The tests that every simulator must pass."""
+
     simulator = "counter"
 
 
