@@ -144,11 +144,8 @@ class TrialLog:
             if cache_key and self.problem.objectives:
                 self.store.cache.add(cache_key, outcome, "run")
             return outcome.as_failure(lack)
-        return (
-            replace(outcome, log_tail="")
-            if outcome.status == "ok" and outcome.log_tail
-            else outcome
-        )
+        has_needless_log = outcome.status == "ok" and outcome.log_tail
+        return replace(outcome, log_tail="") if has_needless_log else outcome
 
     def count_run(self, outcome: Outcome, origin: Origin) -> None:
         with self._lock:
