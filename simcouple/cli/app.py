@@ -125,16 +125,17 @@ def evaluate(
         list[str] | None,
         Option("--set", metavar="NAME=VALUE", help="Set a parameter; others keep their default."),
     ] = None,
+    case: Annotated[str | None, Option(metavar="NAME", help="Run only this case.")] = None,
     seed: Annotated[
         int | None, Option(min=0, max=2**31 - 1, metavar="S", help="Give the simulator this seed.")
     ] = None,
     store: StoreFile = None,
     as_json: AsJson = False,
 ) -> None:
-    """Run one design once, and show its outputs, folder and log."""
-    from simcouple.cli.run import eval_command
+    """Run one design once in each case, and show its outputs, folders and logs."""
+    from simcouple.cli.eval import eval_command
 
-    eval_command(study, assignments or [], seed, store, as_json)
+    eval_command(study, assignments or [], case, seed, store, as_json)
 
 
 @app.command()
@@ -215,7 +216,7 @@ def compare(
 
 
 cache = typer.Typer(no_args_is_help=True, rich_markup_mode=None)
-app.add_typer(cache, name="cache", help="Load runs from elsewhere, or withdraw a wrong one.")
+app.add_typer(cache, name="cache", help="Load, adopt or withdraw runs, or prune the archive.")
 
 
 @cache.command("import")
@@ -279,6 +280,9 @@ def merge(
 def forget(
     study: StudyOrStore,
     trial: Annotated[int, Option(metavar="N", help="The trial's number, as `export` shows it.")],
+    case: Annotated[
+        str | None, Option(metavar="NAME", help="Withdraw only the run of this case.")
+    ] = None,
     number: StudyNumber = None,
     store: StoreFile = None,
     as_json: AsJson = False,
@@ -286,7 +290,37 @@ def forget(
     """Withdraw a wrong run from the cache and from every study that used it."""
     from simcouple.cli.cache import forget_command
 
-    forget_command(study, trial, number, store, as_json)
+    forget_command(study, trial, case, number, store, as_json)
+
+
+@cache.command()
+def adopt(
+    study: StudyFile,
+    source: Annotated[int, Option("--from", metavar="N", help="Adopt the runs of this study.")],
+    assignments: Annotated[
+        list[str] | None,
+        Option("--set", metavar="NAME=VALUE", help="Give the value of an input that they lack."),
+    ] = None,
+    store: StoreFile = None,
+    as_json: AsJson = False,
+) -> None:
+    """Declare that an earlier study's runs also hold for the edited model."""
+    from simcouple.cli.cache import adopt_command
+
+    adopt_command(study, source, assignments or [], store, as_json)
+
+
+@cache.command()
+def prune(
+    study: StudyOrStore,
+    size: Annotated[float, Option("--to", min=0, metavar="MB", help="Keep at most this much.")],
+    store: StoreFile = None,
+    as_json: AsJson = False,
+) -> None:
+    """Delete the archived files of the oldest runs. Their results stay in the cache."""
+    from simcouple.cli.cache import prune_command
+
+    prune_command(study, size, store, as_json)
 
 
 @app.command()

@@ -1,18 +1,25 @@
-"""The commands `cache import`, `cache merge` and `cache forget`."""
+"""The commands below `cache`: `import`, `merge`, `forget`, `adopt` and `prune`."""
 
 import json
+import math
 from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from simcouple.api import import_table
+from simcouple.cli.assignments import parse_assignments
 from simcouple.cli.terminal import stdout_reserved
-from simcouple.config.study_file import is_store
-from simcouple.reporting.text.formats import brief, counted, rounded
+from simcouple.config.study_file import is_store, load_study
+from simcouple.evaluation.run_folders import runs_folder
+from simcouple.reporting.text.designs import design_texts, output_texts
+from simcouple.reporting.text.formats import counted, in_full, megabytes
+from simcouple.storage.archive import Archive, ArchiveSize
 from simcouple.storage.merging import merge
+from simcouple.storage.store import Store
+from simcouple.study.adopt import adopt_results
 from simcouple.study.forget import forget_trial
-from simcouple.study.results.stored_study import find_store
+from simcouple.study.results.stored_study import find_store, require_store
 from simcouple.util.errors import InputError
 
 _LISTED = 12
@@ -61,19 +68,71 @@ def merge_command(study: Path, other: Path, store: Path | None, as_json: bool) -
 
 
 def forget_command(
-    path: Path, number: int, study: int | None, store: Path | None, as_json: bool
+    path: Path, number: int, case: str | None, study: int | None, store: Path | None, as_json: bool
 ) -> None:
-    study, trial, studies = forget_trial(find_store(path, store), path.name, study, number)
+    forgotten = forget_trial(find_store(path, store), path.name, study, number, case)
+    study, trial, studies, problem, cases = forgotten
+    outputs = {n: v for n, v in trial.outputs.items() if not case or n.endswith(f".{case}")}
     if as_json:
-        withdrawn = {"params": trial.params, "outputs": trial.outputs, "studies": studies}
+        params, by_case = problem.space.nest(trial.params), {"cases": cases} if cases else {}
+        withdrawn = {"params": params, "outputs": outputs, "studies": studies, **by_case}
         print(json.dumps({"study": study, "trial": number, **withdrawn}))
         return
-    outputs = _some([f"{name} = {rounded(value)}" for name, value in trial.outputs.items()])
-    design = _some([f"{name} = {brief(value)}" for name, value in trial.params.items()])
-    print(f"Withdrew the run of trial {number} of study {study}: {outputs} at {design}.")
+    values = _some([f"{name} = {text}" for name, text in output_texts(problem, outputs).items()])
+    design = _some([f"{n} = {text}" for n, text in design_texts(problem, trial.params).items()])
+    runs, which = "runs" if cases[1:] else "run", f" in case {cases[0]}" if len(cases) == 1 else ""
+    print(
+        f"Withdrew the {runs} of trial {number} of study {study}{which}: "
+        f"{values or 'a failed trial'} at {design}."
+    )
     where = f"{'studies' if studies[1:] else 'study'} {_some(studies)}"
     print(
-        f"It no longer counts in {where}. `simcouple run` makes the run again where it is needed."
+        f"It no longer counts in {where}. `simcouple run` makes the {runs} again where "
+        f"{'they are' if cases[1:] else 'it is'} needed."
+    )
+
+
+def adopt_command(
+    path: Path, source: int, assignments: list[str], store: Path | None, as_json: bool
+) -> None:
+    with stdout_reserved():
+        resolved = load_study(path, {"store": store, "offline": False})
+    report = adopt_results(resolved, source, parse_assignments(assignments, resolved.plan.problem))
+    if as_json:
+        print(json.dumps(report._asdict()))
+        return
+    known = f"; the store had {report.known} already" * bool(report.known)
+    print(f"Adopted {counted(report.adopted, 'run')} of study {source}{known}.")
+    if values := [f"{name} = {in_full(value)}" for name, value in report.values.items()]:
+        print(f"They stand for {_some(values)}.")
+    if report.replaced:
+        print(f"Withdrew {counted(report.replaced, 'run')} adopted before with other values.")
+    if report.conflicts:
+        print(f"Left out {counted(report.conflicts, 'run')} that the edited model contradicts.")
+    if report.outside:
+        print(
+            f"This study cannot use {report.outside} of them, which lie outside its space or its "
+            "cases, or lack an output that it needs."
+        )
+
+
+def prune_command(path: Path, size: float, store: Path | None, as_json: bool) -> None:
+    if math.isnan(size):
+        raise InputError("must be a number of megabytes, such as 500.", "--to")
+    require_store(store := find_store(path, store))
+    with Store(store, write=True) as opened:
+        archive = Archive(opened.database, runs_folder(store))
+        before = archive.size()
+        archive.prune(size)
+        after = archive.size()
+    pruned = ArchiveSize(before.runs - after.runs, before.bytes - after.bytes)
+    if as_json:
+        print(json.dumps({"pruned": pruned._asdict(), "archive": after._asdict()}))
+        return
+    print(
+        f"Pruned the files of {counted(pruned.runs, 'run')} ({megabytes(pruned.bytes)}). "
+        f"The archive has {counted(after.runs, 'run')} in {megabytes(after.bytes)}, and every "
+        "result stays in the cache."
     )
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from simcouple.cli.terminal import note
 from simcouple.config.study_file import is_store
 from simcouple.reporting.export import exported_trials, output_file, write_csv, write_json
-from simcouple.reporting.text.formats import columns, counted
+from simcouple.reporting.text.formats import columns, counted, megabytes
 from simcouple.reporting.text.summary import summarize
 from simcouple.storage.records import StudyRecord
 from simcouple.study.results.stored_study import find_store, read_study
@@ -19,7 +19,8 @@ def status_command(path: Path, store: Path | None, number: int | None, as_json: 
     reading = read_study(store, path.name, number)
     result, record = reading.result, reading.record
     if as_json:
-        print(json.dumps(result.to_dict() | {"running": result.stop_reason is None}))
+        more = {"running": result.stop_reason is None, "archive": reading.archive._asdict()}
+        print(json.dumps(result.to_dict() | more))
         return
     state = result.stop_reason or f"running, {reading.in_flight} in flight"
     print(
@@ -27,6 +28,8 @@ def status_command(path: Path, store: Path | None, number: int | None, as_json: 
         f"{result.evaluations} of {record.budget} evaluations, {result.failed} failed; {state}."
     )
     print(*summarize(result, store), sep="\n")
+    if (archive := reading.archive).runs:
+        print(f"Archive: {counted(archive.runs, 'run')} in {megabytes(archive.bytes)}.")
     if reading.others:
         rows = list(map(_row, reading.others))
         print("Other studies in this store (--study N shows one):", *columns(rows), sep="\n")

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from simcouple.interfaces.trial import Trial
+from simcouple.problem.problem import Problem
 from simcouple.storage.store import Store
 from simcouple.study.results.stored_study import choose_study, require_store, stored_problem
 from simcouple.study.results.trial_log import TrialLog
@@ -16,6 +17,9 @@ class Forgotten(NamedTuple):
     study: int
     trial: Trial
     studies: list[int]
+    problem: Problem
+    cases: list[str]
+    """The cases whose runs were withdrawn. It is empty in a study without cases."""
 
 
 def forget_trial(
@@ -52,4 +56,5 @@ def forget_trial(
                 *("--trial", str(path)),
             )
         studies = {changed for result in results.values() for changed in store.cache.forget(result)}
-        return Forgotten(record.id, trial, sorted(studies))
+        cases = [name for name in trial_log.problem.cases if name in results]
+        return Forgotten(record.id, trial, sorted(studies), trial_log.problem, cases)

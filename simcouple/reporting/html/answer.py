@@ -5,14 +5,13 @@ import operator
 from simcouple.interfaces.candidate import Candidate
 from simcouple.interfaces.stop_reason import StopReason
 from simcouple.interfaces.trial import point_key
-from simcouple.problem.objectives import Objective
 from simcouple.problem.pareto import most_balanced
 from simcouple.problem.space import Params
 from simcouple.reporting.budget_advice import budget_advice
 from simcouple.reporting.html.report import Section
 from simcouple.reporting.study_data import StudyData
-from simcouple.reporting.text import formats, summary
-from simcouple.reporting.text.formats import counted, duration, in_full, rounded, span
+from simcouple.reporting.text import designs, summary
+from simcouple.reporting.text.formats import counted, duration, rounded, span
 
 
 def answer(data: StudyData, start: Params | None) -> Section:
@@ -22,20 +21,27 @@ def answer(data: StudyData, start: Params | None) -> Section:
     if best := result.best:
         lead = summary.verdict_line(result, best)
     elif result.closest:
-        values = formats.headline(data.problem, result.closest)
+        values = designs.headline(data.problem, result.closest)
         lead = f"{summary.closest_line(result.closest)} {values}"
-        facts["Broken constraints"] = formats.violations(data.problem, result.closest)
+        facts["Broken constraints"] = designs.violations(data.problem, result.closest)
     else:
         lead = summary.nothing_line(result)
     if result.stop_reason == StopReason.REVISED:
         facts["Out of date"] = summary.REVISED
     if shown := best or result.closest:
-        facts["Design"] = [f"{n} = {in_full(v)}" for n, v in shown.params.items()]
-        named = {objective.name for objective in data.objectives}
-        others = {n: v for n, v in shown.outputs.items() if n not in named}
-        facts["Other outputs"] = [f"{n} = {rounded(v)}" for n, v in others.items()]
+        named = [objective.name for objective in data.objectives]
+        lists = {
+            "Design": designs.answer_texts(result, shown),
+            "Limits": designs.limit_texts(
+                data.problem, shown.outputs, lambda each: bool(best) or each.margin >= 0
+            ),
+            "Other outputs": designs.other_outputs(data.problem, shown, named),
+        }
+        facts |= {label: [f"{n} = {t}" for n, t in texts.items()] for label, texts in lists.items()}
     facts["Target"] = [
-        f"{o.name} = {rounded(o.target)}" for o in data.objectives if o.sense == "target"
+        f"{goal.name} = {designs.with_unit(data.problem, goal.name, rounded(goal.target))}"
+        for goal in data.objectives
+        if goal.sense == "target"
     ]
     if best:
         facts["How sure"] = _how_sure(data, best)
@@ -95,7 +101,7 @@ def _against_start(data: StudyData, best: Candidate, start: Params | None) -> st
         if data.problem.stochastic or data.result.pareto:
             return f"{preface}The answer is {which}."
         return f"{preface}Nothing better than {which} has been found."
-    changes = "; ".join(_change(goal, i, first, best) for i, goal in enumerate(data.objectives))
+    changes = "; ".join(_change(data, index, first, best) for index in range(len(data.objectives)))
     text = f"{preface}Compared with {which} (trial {first.trials[0].number}), {changes}."
     if not first.feasible:
         text += " The start design breaks a constraint."
@@ -104,7 +110,8 @@ def _against_start(data: StudyData, best: Candidate, start: Params | None) -> st
     return text
 
 
-def _change(goal: Objective, index: int, first: Candidate, best: Candidate) -> str:
+def _change(data: StudyData, index: int, first: Candidate, best: Candidate) -> str:
+    goal = data.objectives[index]
     before, after = first.outputs[goal.name], best.outputs[goal.name]
     gain = first.losses[index] - best.losses[index]
     has_scale = before * after > 0 and goal.sense != "target"
@@ -112,7 +119,7 @@ def _change(goal: Objective, index: int, first: Candidate, best: Candidate) -> s
     way = "closer to the target" if goal.sense == "target" else "better"
     size = f"{way if gain > 0 else 'worse'} by {abs(gain):.4g}{share}" if gain else "no change"
     ends = " to ".join(rounded(value, span([before, after])) for value in (before, after))
-    return f"{goal.name} went from {ends}: {size}"
+    return f"{goal.name} went from {designs.with_unit(data.problem, goal.name, ends)}: {size}"
 
 
 def _cost(data: StudyData) -> str:
@@ -125,6 +132,8 @@ def _cost(data: StudyData) -> str:
         "came from the cache": 0 if result.offline else sum(t.cached for t in data.trials),
     }
     text += "".join(f", {count:,} {what}" for what, count in counts.items() if count) + "."
+    if cases := len(data.problem.cases):
+        text += f" Each evaluation has a run for each of {counted(cases, 'case')}."
     if count := len(result.earlier):
         text += f" The store had {counted(count, 'earlier trial')} in this space, at no cost."
     if result.offline:

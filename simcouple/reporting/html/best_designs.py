@@ -5,11 +5,13 @@ from dataclasses import replace
 
 from simcouple.interfaces.candidate import Candidate
 from simcouple.interfaces.trial import point_key
+from simcouple.problem.units import heading
 from simcouple.reporting.charts.mean_intervals import interval_plot
 from simcouple.reporting.charts.pareto_front import pareto_plot
 from simcouple.reporting.html.report import Section, Table
 from simcouple.reporting.study_data import StudyData
-from simcouple.reporting.text.formats import brief, counted, design_row, rounded, span
+from simcouple.reporting.text.designs import design_cells, design_rows, output_number
+from simcouple.reporting.text.formats import counted, rounded, span
 from simcouple.study.results.ranking import intervals
 
 _TOP_ROWS, _FRONT_ROWS = 10, 20
@@ -21,14 +23,15 @@ def front(data: StudyData) -> Section:
     chosen, step = best and best.params, -(-len(points) // _FRONT_ROWS)
     shown = [point for i, point in enumerate(points) if i % step == 0 or point.params == chosen]
     names, free = [goal.name for goal in data.objectives], _differing_first(data, shown)
-    rows = [design_row(point, names, free) for point in shown]
+    rows = design_rows(data.problem, shown, names, free)
     marked = next((i for i, point in enumerate(shown) if point.params == chosen), None)
     text = f"The front has {counted(len(points), 'design')} that no other beats in every objective."
     if data.problem.stochastic:
         text += " This is judged by estimates from noisy runs."
     if len(shown) < len(points):
         text += f" This table shows {len(shown)}. The table of trials marks them all as pareto."
-    table, figures = Table([*names, *free], rows, marked), {"front": pareto_plot(data)}
+    header = [heading(data.problem, name) for name in (*names, *free)]
+    table, figures = Table(header, rows, marked), {"front": pareto_plot(data)}
     return Section("The Pareto front", text=[text], figures=figures, table=table)
 
 
@@ -44,14 +47,15 @@ def top_designs(data: StudyData, best: Candidate) -> Section:
     ends = [p.interval or intervals([name], p, p, everyone).get(name) for p in shown]
     free, rows = _differing_first(data, shown), []
     means = [point.outputs[name] for point in shown]
+    cells = design_cells(data.problem, [point.params for point in shown], free)
     for place, (point, own) in enumerate(zip(shown, ends, strict=True), start=1):
         first = data.points[point_key(point.params)].trials[0].number
         noise = [" to ".join(rounded(end, own) for end in own or ()), str(point.replications)]
-        value = rounded(point.outputs[name], own or span(means))
+        value = output_number(data.problem, name, point.outputs[name], own or span(means))
         value += " (approximated)" * point.approximated
-        params = (brief(point.params[parameter]) for parameter in free)
-        rows.append([str(place), str(first), value, *noise * is_noisy, *params])
-    header = ["place", "first trial", name, *["95% interval", "replications"] * is_noisy, *free]
+        rows.append([str(place), str(first), value, *noise * is_noisy, *cells[place - 1]])
+    label, *labels = (heading(data.problem, each) for each in (name, *free))
+    header = ["place", "first trial", label, *["95% interval", "replications"] * is_noisy, *labels]
     section = Section("The best designs", table=Table(header, rows, marked=0))
     if not any(ends):
         return section
@@ -62,9 +66,11 @@ def top_designs(data: StudyData, best: Candidate) -> Section:
         text += " and for the risk of missing a constraint." if data.problem.limits else "."
     if not all(ends):
         text += " A hollow dot has no interval."
-    return replace(section, text=[text], figures={"leaders": interval_plot(means, ends, name)})
+    return replace(section, text=[text], figures={"leaders": interval_plot(means, ends, label)})
 
 
 def _differing_first(data: StudyData, points: list[Candidate]) -> list[str]:
-    """Return the free parameters' names, with those that differ between these designs first."""
-    return sorted(data.problem.space.free, key=lambda n: len({p.params[n] for p in points}) == 1)
+    """Return the parameters that are not fixed, with those that differ in these designs first."""
+    space = data.problem.space
+    names = [name for name in space if space[name].count != 1 or name in space.derived]
+    return sorted(names, key=lambda n: len({p.params[n] for p in points}) == 1)

@@ -4,9 +4,6 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from simcouple.interfaces.candidate import Candidate
-from simcouple.problem.problem import Problem
-
 
 def rounded(value: Any, interval: tuple[float, float] | None = None) -> str:
     """Return a number rounded for reading, with enough digits to resolve its `interval`."""
@@ -14,6 +11,20 @@ def rounded(value: Any, interval: tuple[float, float] | None = None) -> str:
     has_width = value and 0 < width < math.inf
     needed = 3 + int(math.log10(abs(value)) - math.log10(width)) if has_width else 0
     return f"{value:.{min(max(6, needed), 17)}g}"
+
+
+def within(
+    value: float, bounds: tuple[float, float], interval: tuple[float, float] | None = None
+) -> str:
+    """As `rounded`, with more digits where those would put the value across one of the bounds."""
+    low, high = bounds
+    texts = (rounded(value, interval), *(f"{value:.{digits}g}" for digits in range(7, 18)))
+    return next(t for t in texts if (low <= float(t) <= high) == (low <= value <= high))
+
+
+def unrounded(number: float) -> str:
+    """Return the shortest text that is exactly this number."""
+    return repr(number).removesuffix(".0")
 
 
 def span(values: Sequence[float]) -> tuple[float, float]:
@@ -46,6 +57,12 @@ def duration(seconds: float) -> str:
     return f"{seconds:.0f} s" if seconds >= 10 else f"{seconds:.2g} s" if seconds > 0.01 else "0 s"
 
 
+def megabytes(size: int) -> str:
+    """Return a size in bytes as MB, in which `archive_mb` is given too."""
+    amount = size / 2**20
+    return f"{amount:.0f} MB" if amount >= 10 else f"{amount:.2g} MB"
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'s' * (count != 1)}"
 
@@ -55,34 +72,6 @@ def listed(words: Sequence[str], most: int | None = None) -> str:
     if most and len(words) > most:
         words = [*words[: most - 1], f"{len(words) - most + 1} more"]
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
-
-
-def objective_names(problem: Problem, candidate: Candidate) -> list[str]:
-    return [objective.name for objective in problem.objectives] or list(candidate.outputs)
-
-
-def headline(problem: Problem, candidate: Candidate) -> str:
-    """Return a design's objective values, as in "drag = 0.31, mass = 12"."""
-    outputs, intervals = candidate.outputs, candidate.intervals
-    names = objective_names(problem, candidate)
-    return ", ".join(f"{name} = {rounded(outputs[name], intervals.get(name))}" for name in names)
-
-
-def violations(problem: Problem, candidate: Candidate) -> str:
-    """Return a sentence on the output constraints that a design breaks."""
-    broken = []
-    for limit in problem.limits:
-        if limit.violation(value := candidate.outputs[limit.name]):
-            low, high = limit.bounds
-            side, bound = ("above", high) if value > high else ("below", low)
-            shown = rounded(value, span([value, bound]))
-            broken.append(f"{limit.name} is {shown}, {side} {bound:g}")
-    return f"At this design, {'; '.join(broken)}."
-
-
-def design_row(design: Candidate, outputs: Sequence[str], params: Sequence[str]) -> list[str]:
-    """Return a table row with these outputs of a design, and then these parameters."""
-    return [rounded(design.outputs[n]) for n in outputs] + [brief(design.params[n]) for n in params]
 
 
 def listing(entries: Mapping[str, str]) -> list[str]:

@@ -6,7 +6,8 @@ import time
 from contextlib import suppress
 from typing import Self
 
-from simcouple.reporting.text.formats import counted, duration, headline
+from simcouple.reporting.text.designs import headline
+from simcouple.reporting.text.formats import counted, duration
 from simcouple.study.scheduler import Scheduler
 
 _TICK = 0.2
@@ -72,7 +73,8 @@ class Progress:
     def _counts(self) -> str:
         trial_log, slots = self._trial_log, self._scheduler.executor.slots
         parts = [f"{trial_log.finished}/{trial_log.record.budget} done"]
-        parts += [f"{trial_log.cached} cached", f"{trial_log.failed} failed"]
+        cached = counted(trial_log.cached, "run") if trial_log.problem.cases else trial_log.cached
+        parts += [f"{cached} cached", f"{trial_log.failed} failed"]
         if trial_log.approximated:
             parts.append(f"{trial_log.approximated} approximated")
         if not self._done.is_set():
@@ -85,6 +87,7 @@ class Progress:
     def _time_left(self) -> float:
         elapsed = time.monotonic() - self._began
         to_go = max(0, self._trial_log.record.budget - self._trial_log.finished)
-        estimate = to_go * elapsed / self._trial_log.simulated
+        runs_to_go = to_go * (len(self._trial_log.problem.cases) or 1)
+        estimate = runs_to_go * elapsed / self._trial_log.simulated
         limit = self._scheduler.settings.time_limit
         return min(estimate, max(0.0, limit - elapsed)) if limit else estimate

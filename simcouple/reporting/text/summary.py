@@ -9,10 +9,11 @@ from simcouple.evaluation.run_folders import runs_folder, workdir
 from simcouple.execution.logs import log_file
 from simcouple.interfaces.candidate import Candidate
 from simcouple.interfaces.stop_reason import StopReason
-from simcouple.interfaces.trial import point_key
+from simcouple.interfaces.trial import Trial, point_key
 from simcouple.interfaces.verdict import Verdict
-from simcouple.reporting.text import formats
-from simcouple.reporting.text.formats import columns, counted, in_full, listing, rounded
+from simcouple.problem.units import heading
+from simcouple.reporting.text import designs, formats
+from simcouple.reporting.text.formats import columns, counted, listing, rounded
 from simcouple.study.results.ranking import is_fresh
 from simcouple.study.results.result import Result
 
@@ -24,18 +25,19 @@ REVISED = "A run that this study used has been withdrawn or corrected. Run the s
 
 def summarize(result: Result, store: Path) -> list[str]:
     """Return lines on the best design, how sure it is, and what failed."""
+    result = result.flattened()
     lines = replay_lines(result) if result.offline else []
     if result.pareto:
         lines += _front(result)
     if result.best:
         lines += [verdict_line(result, result.best)]
-        lines += _design(result.best, formats.objective_names(result.problem, result.best))
+        lines += _design(result, result.best)
         lines += assurances(result, result.best)
         lines += _folder(result, result.best, store)
     elif result.closest:
         lines += [closest_line(result.closest)]
-        lines += _design(result.closest)
-        lines += [formats.violations(result.problem, result.closest)]
+        lines += _design(result, result.closest)
+        lines += [designs.violations(result.problem, result.closest)]
     else:
         lines += [nothing_line(result)]
     lines += result.no_effect.values()
@@ -43,8 +45,9 @@ def summarize(result: Result, store: Path) -> list[str]:
         lines += [REVISED]
     causes = Counter(trial.failure for trial in result.trials if not trial.ok)
     if causes:
-        runs, failed = runs_folder(store), (t.number for t in result.trials if not t.ok)
-        has_logs = any(os.path.exists(log_file(workdir(runs, result.study, n))) for n in failed)
+        runs, failed = runs_folder(store), (trial for trial in result.trials if not trial.ok)
+        folders = (workdir(runs, result.study, t.number, _failed_case(result, t)) for t in failed)
+        has_logs = any(os.path.exists(log_file(folder)) for folder in folders)
         logs = f" (logs in {os.path.relpath(runs / str(result.study))})" * has_logs
         lines += [f"Failures{logs}:"]
         lines += [f"  {n} x {_first_line(cause)}" for cause, n in causes.most_common(_CAUSES)]
@@ -71,7 +74,7 @@ def replay_lines(result: Result) -> list[str]:
 
 def verdict_line(result: Result, best: Candidate) -> str:
     title = "Suggested compromise" if result.pareto else "Best"
-    return f"{title}: {formats.headline(result.problem, best)}{_certainty(result, best)}"
+    return f"{title}: {designs.headline(result.problem, best)}{_certainty(result, best)}"
 
 
 def closest_line(closest: Candidate) -> str:
@@ -111,7 +114,8 @@ def assurances(result: Result, best: Candidate) -> list[str]:
     if result.is_choice_outdated and best.trials[0].role != "confirm":
         lines += ["It was chosen before the latest trials ended."]
     if failed := sum(not trial.ok for trial in runs):
-        lines += [f"{failed} of its {len(runs)} runs failed. The values here leave those out."]
+        noun = "trials" if result.problem.cases else "runs"
+        lines += [f"{failed} of its {len(runs)} {noun} failed. The values here leave those out."]
     if is_constant(result):
         lines += ["Every design gave the same value, so none is better than another so far."]
     if best.interval and len({t.loss for t in (*result.earlier, *result.trials) if t.ok}) == 1:
@@ -180,29 +184,38 @@ def _certainty(result: Result, best: Candidate) -> str:
     return ""
 
 
-def _design(candidate: Candidate, shown: list[str] | None = None) -> list[str]:
-    lines = listing({name: in_full(value) for name, value in candidate.params.items()})
-    others = {k: rounded(v) for k, v in candidate.outputs.items() if k not in (shown or ())}
-    return [*lines, "Outputs of this design:", *listing(others)] if others else lines
+def _design(result: Result, design: Candidate) -> list[str]:
+    """Return a design's parameters, outputs and limits. The closest one's breaches come later."""
+    problem, is_best = result.problem, design is result.best
+    shown = designs.objective_names(problem, design) if is_best else []
+    limits = designs.limit_texts(problem, design.outputs, lambda each: is_best or each.margin >= 0)
+    blocks = {
+        "Outputs of this design:": designs.other_outputs(problem, design, shown),
+        "Limits:" if is_best else "Limits that it meets:": limits,
+    }
+    lines = listing(designs.answer_texts(result, design))
+    for title, texts in blocks.items():
+        lines += [title, *listing(texts)] if texts else []
+    return lines
 
 
 def _front(result: Result) -> list[str]:
     front = result.pareto
     shown = min(len(front), _FRONT_ROWS)
     points = [front[round(i * (len(front) - 1) / max(1, shown - 1))] for i in range(shown)]
-    outputs = formats.objective_names(result.problem, front[0])
+    outputs = designs.objective_names(result.problem, front[0])
     params = list(result.problem.space.free)[:6]
-    rows = []
-    for point in points:
-        remark = f"approximated, at distance {point.distance:.2g}" * point.approximated
-        rows.append([*formats.design_row(point, outputs, params), remark])
+    rows = designs.design_rows(result.problem, points, outputs, params)
+    for row, point in zip(rows, points, strict=True):
+        row.append(f"approximated, at distance {point.distance:.2g}" * point.approximated)
     part = f", {shown} shown; `simcouple export` has them all" if shown < len(front) else ""
     if result.problem.stochastic:
         is_estimated = result.verdict and result.verdict.front
         part += "; estimated means" if is_estimated else "; noisy runs, so probably too good"
     title = f"Pareto front ({counted(len(front), 'design')}{part}):"
     reference = ", ".join(f"{name} = {rounded(value)}" for name, value in result.reference.items())
-    lines = [title, *columns([[*outputs, *params, ""], *rows])]
+    header = [heading(result.problem, name) for name in (*outputs, *params)]
+    lines = [title, *columns([[*header, ""], *rows])]
     if (volume := result.hypervolume) is not None:
         lines += [f"Hypervolume: {rounded(volume)}, measured from {reference}."]
     return lines
@@ -212,7 +225,15 @@ def _folder(result: Result, best: Candidate, store: Path) -> list[str]:
     # After a correction, a trial's folder holds the run that was wrong.
     own = (trial.number for trial in best.trials if not trial.cached)
     folders = (workdir(runs_folder(store), result.study, number) for number in own)
+    if cases := result.problem.cases:
+        kept = (f for f in folders if any(os.path.isdir(f"{f}.{case}") for case in cases))
+        return [f"Its folders: {os.path.relpath(folder)}.*" for folder in kept][-1:]
     return [f"Its folder: {os.path.relpath(f)}" for f in folders if os.path.isdir(f)][-1:]
+
+
+def _failed_case(result: Result, trial: Trial) -> str:
+    case = trial.failure.partition(":")[0].removeprefix("case ")
+    return case if case in result.problem.cases else ""
 
 
 def _first_line(text: str) -> str:

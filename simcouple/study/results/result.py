@@ -13,6 +13,7 @@ from simcouple.problem.pareto import hypervolume, reference_point
 from simcouple.problem.problem import Problem
 from simcouple.problem.space import Params
 from simcouple.study.diagnostics.no_effect import inert_parameters
+from simcouple.study.results.limit_margins import limit_margins
 from simcouple.util.errors import InputError
 
 
@@ -123,6 +124,7 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """Return what `--json` prints."""
         certainty = ("among", "indifference", "confidence", "margin")
+        margins = limit_margins(self.problem, self.best.outputs) if self.best else {}
         best = self.best and {
             **self._point(self.best),
             "replications": self.best.replications,
@@ -131,6 +133,7 @@ class Result:
             "pcs": self.best.pcs,
             **{key: getattr(self.verdict, key) for key in certainty if self.best.pcs is not None},
             "feasible": self.best.feasible,
+            **({"limits": {n: each.to_dict() for n, each in margins.items()}} if margins else {}),
         }
         offline = ("offline", "approximated", "virtual_time", "utilization")
         return {
