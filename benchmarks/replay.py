@@ -10,13 +10,15 @@ import itertools
 import random
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
 import simcouple as sc
 from measuring import arguments, cpu_seconds, verdict
 from simcouple.evaluation.replay.replay import Replay
+from simcouple.evaluation.stored_designs import RunMatcher
+from simcouple.evaluation.trial_runs import TrialRun
 from simcouple.storage.store import Store
 
 NET = Path(__file__).parents[1] / "examples" / "multiphase" / "net.toml"
@@ -58,6 +60,15 @@ def table(rows: int, is_grid: bool) -> list[tuple[float, ...]]:
     return [tuple(rng.uniform(0, 100) for _ in "abc") for _ in range(rows)]
 
 
+def run_at(point: Sequence[float]) -> TrialRun:
+    params = dict(zip("abc", point, strict=True))
+    return TrialRun(sc.Trial(0, params, 1), "", params)
+
+
+def no_fidelity(fidelity: object) -> None:
+    return None
+
+
 def measure(folder: Path, rows: int, is_grid: bool) -> dict[str, float]:
     points, rng = table(rows, is_grid), random.Random(1)
     lines = (f"{a},{b},{c},{a * b + c}" for a, b, c in points)
@@ -72,14 +83,14 @@ def measure(folder: Path, rows: int, is_grid: bool) -> dict[str, float]:
     }
     with Store(path, write=False) as store:
         model, problem = store.profiles()[0].fingerprint, sc.Problem.parse(SPACE)
-        replay = Replay(store, model, problem, "interpolate", ())
-        times["loading, s"] = cpu(lambda: replay.answer(sc.Trial(0, dict.fromkeys("abc", 1.5), 1)))
+        replay = Replay(store, model, problem, RunMatcher(problem, {}), "interpolate")
+        times["loading, s"] = cpu(lambda: replay.answer(run_at([1.5] * 3), no_fidelity))
         for name, wanted in queries.items():
-            trials = [sc.Trial(0, dict(zip("abc", point, strict=True)), 1) for point in wanted]
+            runs = list(map(run_at, wanted))
             began = time.process_time()
-            for trial in trials:
-                replay.answer(trial)
-            times[name] = 1e6 * (time.process_time() - began) / len(trials)
+            for run in runs:
+                replay.answer(run, no_fidelity)
+            times[name] = 1e6 * (time.process_time() - began) / len(runs)
     return times
 
 

@@ -65,6 +65,8 @@ class ProblemEntry(_Budget):
     study: Path | None = None
     simulator: Any = None
     parameters: Any = None
+    cases: Any = None
+    formulas: Any = None
     objectives: Any = None
     constraints: Any = None
     start: Any = None
@@ -171,7 +173,7 @@ class ComparisonFile:
             raise InputError(
                 f"there is no store {settings.store or ''} to replay. Run or import a study first."
             )
-        own = ("simulator", "parameters", "objectives", "constraints", "start")
+        own = ("simulator", "parameters", "cases", "formulas", "objectives", "constraints", "start")
         tables |= {key: table for key in own if (table := getattr(entry, key)) is not None}
         if "simulator" not in tables and not settings.offline:
             raise InputError("needs a simulator, or a study.")

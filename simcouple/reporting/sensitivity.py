@@ -1,19 +1,24 @@
 """Global sensitivity analysis of a study's objective, on a surrogate of its trials."""
 
 from collections.abc import Sequence
+from itertools import islice
 from typing import Any, cast
 
 import numpy as np
 
 from simcouple.config.registry import Registry
+from simcouple.evaluation.default_design import random_designs
 from simcouple.interfaces.candidate import Candidate
 from simcouple.interfaces.surrogate import Array, Surrogate
 from simcouple.problem.objectives import Objective
 from simcouple.problem.parameters import Parameter
-from simcouple.problem.space import Params, Space
+from simcouple.problem.problem import Problem
+from simcouple.problem.space import Params
 from simcouple.reporting.scales import fences, spans_decades
 
 _FOLDS, _SAMPLES, _BACKGROUND, _LEVELS = 4, 512, 48, 25
+_MOST_MOVES = 5000
+"""The most designs that are built one by one for the shares. More are steadier, and slower."""
 
 
 class SensitivityAnalysis:
@@ -25,10 +30,14 @@ class SensitivityAnalysis:
 
     The fits of all folds are averaged. A single fit would give all the credit to an arbitrary one
     of several parameters that changed together.
+
+    With conditions or dependent parameters, the surrogate is asked only about designs that are
+    allowed and complete. A prediction for any other design is NaN.
     """
 
-    def __init__(self, space: Space, points: Sequence[Candidate], goal: Objective) -> None:
-        self.space, self.goal = space, goal
+    def __init__(self, problem: Problem, points: Sequence[Candidate], goal: Objective) -> None:
+        self.problem, self.goal = problem, goal
+        self.space = space = problem.space
         self._rng = rng = np.random.default_rng(0)
         surrogates = _surrogates()
         most = max(surrogate.report_points for surrogate in surrogates.values())
@@ -44,11 +53,22 @@ class SensitivityAnalysis:
         self.name = max(tried, key=lambda name: tried[name][0])
         score, self._fits = tried[self.name]
         self.explained = max(0.0, score)
-        self.shares = dict(sorted(self._total_effects().items(), key=lambda pair: -pair[1]))
+        self._designs = self._allowed_designs() if problem.rules or space.formulas() else []
+        effects = self._total_effects_within() if self._designs else self._total_effects()
+        total = sum(effects) or 1.0
+        shares = {name: effect / total for name, effect in zip(space.free, effects, strict=True)}
+        self.shares = dict(sorted(shares.items(), key=lambda pair: -pair[1]))
 
     def effect(self, name: str) -> tuple[list[Any], Array]:
         """Return values of a parameter, and the objective there, averaged over the others."""
         values, column = levels(self.space[name]), list(self.space.free).index(name)
+        if self._designs:
+            active = [design for design in self._designs if self.space.is_active(name, design)]
+            moved = [design | {name: value} for value in values for design in active[:_BACKGROUND]]
+            y = np.ma.masked_invalid(self._predict_at(moved).reshape(len(values), -1))
+            enough = y.count(axis=1) >= max(1, y.shape[1] // 4)
+            means = y.filled(0).sum(axis=1) / y.count(axis=1).clip(min=1)
+            return values, self._unlog(np.where(enough, means, np.nan))
         background = np.random.default_rng(1).random((_BACKGROUND, self.space.dimension))
         x = np.tile(background, (len(values), 1))
         x[:, column] = np.repeat([self.space[name].to_unit(v) for v in values], _BACKGROUND)
@@ -60,8 +80,8 @@ class SensitivityAnalysis:
         The other parameters have their values from `at`.
         """
         columns, rows = levels(self.space[across]), levels(self.space[up])
-        x = [self.space.to_unit(at | {across: a, up: b}) for b in rows for a in columns]
-        return self._unlog(self._predict(np.array(x))).reshape(len(rows), -1)
+        grid = [at | {across: a, up: b} for b in rows for a in columns]
+        return self._unlog(self._predict_at(grid)).reshape(len(rows), -1)
 
     def _validate(self, model: Surrogate, x: Array, y: Array) -> tuple[float, list[Surrogate]]:
         """Return the surrogate's cross-validated R-squared, and its fit for each fold."""
@@ -73,16 +93,44 @@ class SensitivityAnalysis:
         unit = np.ptp(y) or 1.0
         return float(1 - np.mean(((predicted - y) / unit) ** 2) / (np.var(y / unit) or 1.0)), fits
 
-    def _total_effects(self) -> dict[str, float]:
-        """Return Sobol's total indices by the estimator of Jansen (1999), scaled to sum to 1."""
+    def _total_effects(self) -> list[float]:
+        """Return Sobol's total indices by the estimator of Jansen (1999), up to a factor."""
         base, other = self._rng.random((2, _SAMPLES, self.space.dimension))
         usual, changes = self._predict(base), []
         for column in range(self.space.dimension):
             moved = base.copy()
             moved[:, column] = other[:, column]
             changes.append(np.mean(((self._predict(moved) - usual) / (np.ptp(usual) or 1)) ** 2))
-        shares = np.array(changes) / (sum(changes) or 1.0)
-        return dict(zip(self.space.free, shares.tolist(), strict=True))
+        return list(map(float, changes))
+
+    def _total_effects_within(self) -> list[float]:
+        """As `_total_effects`, from those moves between allowed designs that stay allowed."""
+        base = self._designs[: max(_BACKGROUND, _MOST_MOVES // self.space.dimension)]
+        usual, changes = self._predict_at(base), []
+        pairs = list(zip(base, [*base[1:], base[0]], strict=True))
+        for name in self.space.free:
+            moved = self._predict_at([design | {name: other[name]} for design, other in pairs])
+            steps = ((moved - usual) / (np.ptp(usual) or 1))[~np.isnan(moved)]
+            changes.append(float(np.mean(steps**2)) if len(steps) else 0.0)
+        return changes
+
+    def _allowed_designs(self) -> list[Params]:
+        """Return random allowed designs. If those are hard to find, the tried ones fill up."""
+        draws = islice(random_designs(self.problem, 0), 8 * _SAMPLES)
+        designs = list(islice(filter(self.problem.allows, draws), _SAMPLES))
+        tried = (point.params for point in self.points if self.problem.allows(point.params))
+        return [*designs, *islice(tried, max(0, _BACKGROUND - len(designs)))]
+
+    def _predict_at(self, designs: Sequence[Params]) -> Array:
+        """Return the prediction for each completed design, or NaN if it is not allowed."""
+        completed = list(map(self.space.complete, designs))
+        allowed = [index for index, design in enumerate(completed) if self.problem.allows(design)]
+        y = np.full(len(designs), np.nan)
+        if allowed:
+            y[allowed] = self._predict(
+                np.array([self.space.to_unit(completed[i]) for i in allowed])
+            )
+        return y
 
     def _predict(self, x: Array) -> Array:
         return np.asarray(np.mean([fit.predict(x)[0] for fit in self._fits], axis=0))

@@ -28,6 +28,7 @@ class StudyData:
     """
 
     def __init__(self, result: Result) -> None:
+        result = result.flattened()
         self.result, self.problem, self.trials = result, result.problem, result.trials
         self.good = [trial for trial in self.trials if trial.is_comparable]
         self.feasible = [trial for trial in self.good if trial.feasible]
@@ -50,11 +51,12 @@ class StudyData:
         problem, size = self.problem, self.problem.space.size
         if self.result.stop_reason == StopReason.EXHAUSTED and not self.result.approximated:
             return 0
-        if size is None or (problem.rules and size > _MOST_COUNTED):
+        needs_counting = bool(problem.rules or problem.space.formulas())
+        if size is None or (needs_counting and size > _MOST_COUNTED):
             return None
         trials = (*self.result.earlier, *self.trials)
         tried = {point_key(t.params) for t in trials if not (t.fidelity or t.approximated)}
-        allowed = sum(map(problem.allows, problem.space.points())) if problem.rules else size
+        allowed = sum(map(problem.allows, problem.space.points())) if needs_counting else size
         return allowed - len(tried)
 
     @cached_property

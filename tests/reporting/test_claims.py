@@ -18,6 +18,7 @@ from simcouple.reporting.text.summary import summarize
 LINE, FEW = {"x": sc.Real(0, 1)}, {"x": sc.Integer(0, 11)}
 TWO = {"objectives": {"a": "minimize", "b": "minimize"}}
 LIMIT = {"objectives": {"a": "minimize"}, "constraints": {"b": {"max": 0}}}
+ONE = {"objectives": {"a": "minimize"}}
 NOISY = {"stochastic": True, "optimizer": "auto"}
 
 
@@ -65,7 +66,36 @@ def trade_off(x, trial):
     return {"a": x, "b": (11 - x) ** 2}
 
 
+def in_cases(loads, limit=200, **how):
+    """The stress falls with x in each case, and the mass rises."""
+    return told(
+        lambda x, t: {case: {"stress": load / (1 + x)} for case, load in loads.items()},
+        {"x": sc.Integer(0, 11, unit="mm")},
+        cases={case: {"load": load} for case, load in loads.items()},
+        formulas={"mass": {"formula": "2 * x", "unit": "kg"}, "worst": "max(stress)"},
+        objectives={"mass": "minimize"},
+        **{"constraints": {"stress": {"max": limit, "unit": "MPa"}}} | how,
+    )
+
+
+def with_fins(sign):
+    space = {"x": sc.Integer(0, 1), "fins": sc.Integer(2, 4, when="x == 1")}
+    return told(lambda x, t: sign * x + t.params["fins"] / 10, space)
+
+
 STUDIES = {
+    "lift governs": lambda: in_cases({"lift": 570, "wind": 100}),
+    "wind governs": lambda: in_cases({"lift": 100, "wind": 570}),
+    "wind governs a formula": lambda: in_cases(
+        {"lift": 100, "wind": 570}, constraints={"worst": {"max": 200}}
+    ),
+    "wind is too strong": lambda: in_cases({"lift": 100, "wind": 2412}),
+    "a hundred cases": lambda: in_cases({f"c{i}": 3 * i for i in range(100)}, limit=99),
+    "best without fins": lambda: with_fins(1),
+    "best with fins": lambda: with_fins(-1),
+    "just within a limit": lambda: told(
+        lambda x, t: {"a": x, "b": 0.12345678}, constraints={"b": {"max": 0.12345679}}, **ONE
+    ),
     "improving": lambda: told(lambda x, t: -t.number),
     "stalled": lambda: told(lambda x, t: max(1, 12 - t.number)),
     "creeping": lambda: told(lambda x, t: 1 + max(0, 12 - t.number) - t.number * 1e-6),
@@ -128,6 +158,17 @@ STUDIES = {
 
 # A claim, a study where it is true, and studies where it would be false.
 CLAIMS = [
+    ("stress = 190 MPa in case lift (at most 200, margin 10)", "lift governs", ["wind governs"]),
+    ("worst = 190 in case wind (at most 200", "wind governs a formula", ["wind governs"]),
+    ("stress is 201 MPa in case wind, above 200.", "wind is too strong", ["wind governs"]),
+    ("Best: mass = 4 kg", "lift governs", ["wind is too strong"]),
+    ("x = 2 mm", "lift governs", []),
+    ("stress.* = 0 MPa (c0) to 99 MPa (c99) in 100 cases", "a hundred cases", ["lift governs"]),
+    ("stress.wind", "lift governs", ["a hundred cases"]),
+    ("a run for each of 2 cases", "lift governs", ["short", "a hundred cases"]),
+    ("(inactive)", "best without fins", ["best with fins"]),
+    ("Every design has been tried.", "best with fins", []),
+    ("b = 0.12345678 (at most 0.12345679, margin 1e-08)", "just within a limit", []),
     ("Likely: the last 10 designs that were tried took value from -29 to -39", "improving", []),
     ("Likely: the last", "improving", ["stalled", "constant", "late runs break a limit"]),
     ("Likely: the last", "improving", ["exhausted with the budget", "all but exhausted"]),

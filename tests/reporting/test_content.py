@@ -30,9 +30,7 @@ def test_shares_are_the_ishigami_functions_total_indices():
 
     data = StudyData(told({name: sc.Real(-math.pi, math.pi) for name in "abcd"}, ishigami, 200))
     with threadpool_limits(1):
-        analysis = SensitivityAnalysis(
-            data.problem.space, [*data.points.values()], data.objectives[0]
-        )
+        analysis = SensitivityAnalysis(data.problem, [*data.points.values()], data.objectives[0])
     exact = np.array([0.558, 0.442, 0.244, 0])
     assert [analysis.shares[n] for n in "abcd"] == pytest.approx(exact / exact.sum(), abs=0.05)
     values, effect = analysis.effect("b")

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from simcouple.config.plan import Plan
-from simcouple.evaluation.check.check_runs import CheckRun
+from simcouple.evaluation.check.check_runs import CheckRun, CheckTrial
 from simcouple.problem.space import Params
 
 
@@ -16,23 +16,30 @@ class CheckResult:
     `effects` names the outputs that each parameter changed. A parameter is `undecided` if its
     changed designs failed or were forbidden, or if it mattered only together with others.
     `noise` is the standard deviation of each output that varies between runs of one design.
+    `identical_cases` are the groups of cases whose outputs never differed.
     """
 
     plan: Plan
     default: Params
     is_seeded: bool
-    runs: list[CheckRun] = field(default_factory=list)
+    trials: list[CheckTrial] = field(default_factory=list)
     repeatable: bool | None = None
     noise: dict[str, float] = field(default_factory=dict)
     effects: dict[str, list[str]] = field(default_factory=dict)
     no_effect: list[str] = field(default_factory=list)
     undecided: list[str] = field(default_factory=list)
     constant: dict[str, float] = field(default_factory=dict)
+    identical_cases: list[list[str]] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
     @property
-    def failures(self) -> list[CheckRun]:
-        return [run for run in self.runs if run.outcome and run.outcome.status != "ok"]
+    def runs(self) -> list[CheckRun]:
+        return [run for trial in self.trials for run in trial.runs if run.outcome]
+
+    @property
+    def failures(self) -> list[CheckTrial]:
+        """The trials that failed, in a run or on a formula."""
+        return [trial for trial in self.trials if trial.outcome and trial.outcome.status != "ok"]
 
     @property
     def has_passed(self) -> bool:
@@ -58,27 +65,31 @@ class CheckResult:
     @property
     def study_seconds(self) -> float | None:
         """The time to simulate the whole budget, without the optimizer's time or cache hits."""
-        rounds = math.ceil(self.evaluations / self.plan.workers)
+        runs = self.evaluations * (len(self.plan.problem.cases) or 1)
+        rounds = math.ceil(runs / self.plan.workers)
         return self.run_seconds and rounds * self.run_seconds
 
     def to_dict(self) -> dict[str, Any]:
-        cached = sum(run.cached for run in self.runs)
+        cached, reread = (sum(getattr(r, key) for r in self.runs) for key in ("cached", "reread"))
+        problem = self.plan.problem
         return {
             "runs": len(self.runs),
             "simulated": len(self.runs) - cached,
             "cached": cached,
+            **({"reread": reread} if reread else {}),
             "failed": len(self.failures),
             "repeatable": self.repeatable,
             "no_effect": self.no_effect,
             "undecided": self.undecided,
             "effects": self.effects,
             "constant": list(self.constant),
+            **({"identical_cases": self.identical_cases} if problem.cases else {}),
             "noise": self.noise,
             "run_seconds": self.run_seconds,
             "study_seconds": self.study_seconds,
             "failures": [
-                {"params": run.params, "failure": run.outcome and run.outcome.failure}
-                for run in self.failures
+                {"params": problem.space.nest(t.params), "failure": t.outcome and t.outcome.failure}
+                for t in self.failures
             ],
             "warnings": self.warnings,
         }

@@ -1,12 +1,12 @@
 """The designs that a check runs: one factor at a time, around one reference design or several."""
 
-import math
 import random
-from collections.abc import Iterator
-from itertools import chain, islice
+from collections.abc import Collection, Iterator
+from itertools import chain
 from typing import NamedTuple
 
-from simcouple.problem.parameters import Choice, Parameter, Real, Value
+from simcouple.evaluation.default_design import default_design, random_designs, value_at
+from simcouple.problem.parameters import Choice, Parameter, Value
 from simcouple.problem.problem import Problem
 from simcouple.problem.space import Params
 from simcouple.util.errors import InputError
@@ -14,7 +14,7 @@ from simcouple.util.errors import InputError
 _STEPS = (0.313, -0.271, 0.137, -0.119, 0.041, -0.037, 0.59, -0.61, 0.003, -0.002)
 """Steps as shares of a range, in order. They are uneven, so that no symmetry hides an effect."""
 _MOST_CHOICES = 12
-_MOST_DRAWS = 20_000
+_MOST_SWITCHES = 200
 
 
 class Probe(NamedTuple):
@@ -26,15 +26,17 @@ class Probe(NamedTuple):
     def changed(self, problem: Problem, name: str) -> Params | None:
         """Return the reference with one parameter changed, or None if constraints forbid that."""
         others = (value for value in self.values[name] if value != self.reference[name])
-        return next(filter(problem.allows, (self.reference | {name: v} for v in others)), None)
+        designs = (problem.space.complete(self.reference | {name: value}) for value in others)
+        return next((d for d in designs if d != self.reference and problem.allows(d)), None)
 
 
-def default_design(problem: Problem, starts: list[Params]) -> Params:
+def first_design(problem: Problem, starts: list[Params]) -> Params:
     """Return the design with every parameter at its default.
 
-    If that breaks a constraint, return an allowed one of the `starts`, or else a random design.
+    If that breaks a constraint, return an allowed start, or else a central or random design.
     """
-    allowed = filter(problem.allows, chain([problem.space.typical()], starts, _draws(problem, 0)))
+    usual = [problem.space.typical(), *starts, default_design(problem)]
+    allowed = filter(problem.allows, chain(usual, random_designs(problem, 0)))
     if (design := next(allowed, None)) is None:
         raise InputError(
             "no design was found that meets them. Loosen them, or give one as [[start]].",
@@ -47,6 +49,43 @@ def near(problem: Problem, design: Params) -> Probe:
     """Return a probe that makes moderate changes to this design."""
     free = problem.space.free
     return Probe(design, {name: _other_values(p, design[name]) for name, p in free.items()})
+
+
+def where_active(
+    problem: Problem, probe: Probe, names: Collection[str]
+) -> list[tuple[Params, dict[str, Params]]]:
+    """Return reference designs, each with the changed design for some of these parameters.
+
+    A parameter that is inactive in the probe's own reference is changed in a design like it, in
+    which it is active. One that cannot be changed is left out.
+    """
+    space = problem.space
+    groups: list[tuple[Params, dict[str, Params]]] = [(probe.reference, {})]
+    never: set[str | None] = set()
+    for name in names:
+        group = next((group for group in groups if space.is_active(name, group[0])), None)
+        if group is None and space[name].when not in never:
+            if reference := _activated(problem, probe.reference, name):
+                groups.append(group := (reference, {}))
+            else:
+                never.add(space[name].when)
+        if group and (design := Probe(group[0], probe.values).changed(problem, name)):
+            group[1][name] = design
+    return [group for group in groups if group[1]]
+
+
+def _activated(problem: Problem, design: Params, name: str) -> Params | None:
+    """Return an allowed design in which a parameter is active, if possible by one change."""
+    space = problem.space
+    used = {used.partition("[")[0] for formula in space.formulas() for used in formula.names}
+    switched = (
+        space.complete(design | {other: value})
+        for other, parameter in space.free.items()
+        if other.partition("[")[0] in used
+        for value in _other_values(parameter, design[other])[:_MOST_SWITCHES]
+    )
+    candidates = chain(switched, random_designs(problem, 0))
+    return next((d for d in candidates if space.is_active(name, d) and problem.allows(d)), None)
 
 
 def further_probes(problem: Problem, default: Params) -> Iterator[Probe]:
@@ -75,10 +114,10 @@ def elsewhere(problem: Problem, default: Params, index: int) -> Params:
             design[name] = _other_values(parameter, default[name])[index % (parameter.count - 1)]
         else:
             position = rng.uniform(0.1, 0.4) if index % 2 else rng.uniform(0.6, 0.9)
-            candidates = [_value_at(parameter, position), *_other_values(parameter, default[name])]
+            candidates = [value_at(parameter, position), *_other_values(parameter, default[name])]
             design[name] = next((value for value in candidates if value != default[name]), None)
-    others = (draw for draw in _draws(problem, index + 1) if draw != default)
-    return next(filter(problem.allows, chain([design], others)), default)
+    others = (draw for draw in random_designs(problem, index + 1) if draw != default)
+    return next(filter(problem.allows, chain([problem.space.complete(design)], others)), default)
 
 
 def _other_values(parameter: Parameter, value: Value) -> list[Value]:
@@ -87,20 +126,5 @@ def _other_values(parameter: Parameter, value: Value) -> list[Value]:
         return [*parameter.choices[at + 1 :], *parameter.choices[:at]]
     here = parameter.to_unit(value)
     steps = (*_STEPS, *(sign / parameter.count for sign in (1, -1) if parameter.count))
-    values = [_value_at(parameter, here + step) for step in steps if 0 <= here + step <= 1]
+    values = [value_at(parameter, here + step) for step in steps if 0 <= here + step <= 1]
     return [other for other in (*values, *parameter.extremes) if other != value]
-
-
-def _value_at(parameter: Parameter, position: float) -> Value:
-    """Return the value at this share of the range, rounded so that it is easy to read and type."""
-    value = parameter.from_unit(position)
-    if not isinstance(parameter, Real) or parameter.step or not isinstance(value, float):
-        return value
-    width = min(parameter.high - parameter.low, value if parameter.log else math.inf)
-    return parameter.nearest(round(value, 2 - math.floor(math.log10(width))) + 0.0)
-
-
-def _draws(problem: Problem, seed: int) -> Iterator[Params]:
-    positions = iter(random.Random(seed).random, None)
-    for _ in range(_MOST_DRAWS):
-        yield problem.space.from_unit(islice(positions, problem.space.dimension))

@@ -1,7 +1,7 @@
 """Tests of whether two designs gave different outputs, with or without noise."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -40,6 +40,15 @@ def changed(one: Sequence[Outcome], other: Sequence[Outcome], is_random: bool) -
         if is_different:
             found.add(name)
     return found
+
+
+def alike(outcomes: Mapping[str, Sequence[Outcome]]) -> list[list[str]]:
+    """Return the groups of two or more names whose outcomes have exactly the same outputs."""
+    groups: dict[object, list[str]] = {}
+    for name, own in outcomes.items():
+        measures = tuple(frozenset(_measures(outcome).items()) for outcome in own)
+        groups.setdefault(measures, []).append(name)
+    return [group for group in groups.values() if group[1:]]
 
 
 def scatter(outcomes: Sequence[Outcome]) -> dict[str, float]:

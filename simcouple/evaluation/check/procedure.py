@@ -6,8 +6,8 @@ from collections.abc import Collection
 from simcouple.config.resolved_study import ResolvedStudy
 from simcouple.evaluation.check import designs
 from simcouple.evaluation.check.check_result import CheckResult
-from simcouple.evaluation.check.check_runs import CheckRun, CheckRuns
-from simcouple.evaluation.check.differences import changed, scatter, varying
+from simcouple.evaluation.check.check_runs import CheckRuns, CheckTrial
+from simcouple.evaluation.check.differences import alike, changed, scatter, varying
 from simcouple.evaluation.run_folders import runs_folder
 from simcouple.interfaces.outcome import Outcome
 from simcouple.problem.problem import no_objective
@@ -34,7 +34,7 @@ def check_study(resolved: ResolvedStudy) -> CheckResult:
     """Make a few runs of a study's model, and return what they show."""
     plan, model, executor = resolved.plan, resolved.model, resolved.executor
     assert model and executor and plan.settings.store
-    default = designs.default_design(plan.problem, plan.starts)
+    default = designs.first_design(plan.problem, plan.starts)
     findings = CheckResult(plan, default, model.takes_seed)
     findings.warnings += [_UNTRACED.format(name) for name in model.untraced[:1]]
     with Store(plan.settings.store, write=True) as store:
@@ -46,7 +46,7 @@ def check_study(resolved: ResolvedStudy) -> CheckResult:
             _Check(runs, findings).carry_out()
         finally:
             executor.close()
-    findings.runs = runs.ended
+    findings.trials = runs.ended
     return findings
 
 
@@ -65,20 +65,23 @@ class _Check:
     def carry_out(self) -> None:
         runs, problem = self._runs, self._problem
         first = runs.request(self._default)
-        changes = self._changes(designs.near(problem, self._default), problem.space.free)
-        for design in changes.values():
+        groups = designs.where_active(problem, designs.near(problem, self._default), self._suspects)
+        for design in (d for reference, changes in groups for d in (reference, *changes.values())):
             runs.request(design)
         if not (outcomes := runs.successes(first)):
             return
         self._check_outputs(outcomes[0])
         self._check_repeating()
-        reference = self._outcomes(self._default, _DEFAULT_RUNS)
-        for name, design in changes.items():
-            self._compare(name, reference, runs.successes(runs.request(design)))
+        self._outcomes(self._default, _DEFAULT_RUNS)
+        for start, changes in groups:
+            reference = self._outcomes(start, _DEFAULT_RUNS)
+            for name, design in changes.items():
+                self._compare(name, reference, runs.successes(runs.request(design)))
         if self._suspects:
             _log.info("Looking further for an effect of %s.", ", ".join(self._suspects))
             for probe in designs.further_probes(problem, self._default):
-                self._follow_up(probe)
+                for start, changes in designs.where_active(problem, probe, self._suspects):
+                    self._follow_up(start, changes)
         if self._constant_outputs():  # They may need two parameters off the middle at once.
             runs.successes(runs.request(designs.elsewhere(problem, self._default, 0)))
         self._conclude()
@@ -93,6 +96,9 @@ class _Check:
         names = [*outcome.outputs, *outcome.undefined]
         if stop_when := self._findings.plan.stop_when:
             stop_when.require(names)
+        formulas = set(self._problem.derived.names([]))
+        reasons = [reason for name, reason in outcome.undefined.items() if name in formulas]
+        self._findings.warnings += [f"At the default design, {r.rstrip('.')}." for r in reasons[:3]]
         if len(names) > 1 and not self._problem.objectives:
             self._findings.warnings += [f"The study cannot start yet. {no_objective(names)}"]
 
@@ -108,17 +114,17 @@ class _Check:
                 runs.stop_using_cache()
         self._is_noisy |= bool(varying(runs.successes(pair)))
 
-    def _follow_up(self, probe: designs.Probe) -> None:
+    def _follow_up(self, start: Params, changes: dict[str, Params]) -> None:
         """Change all suspects at once, and one at a time only if that makes a difference."""
-        if not (changes := self._changes(probe, self._suspects)):
-            return
-        is_default = probe.reference == self._default
-        together = probe.reference | {name: design[name] for name, design in changes.items()}
-        is_allowed = self._problem.allows(together)
+        is_default = start == self._default
+        values = {name: design[name] for name, design in changes.items()}
+        together = self._problem.space.complete(start | values)
+        # One of the changes may make another parameter inactive.
+        is_allowed = self._problem.allows(together) and values.items() <= together.items()
         if is_allowed:
             self._request(together, _OTHER_RUNS)
         count = _MORE_DEFAULT_RUNS if is_default else _OTHER_RUNS
-        reference = self._outcomes(probe.reference, count)
+        reference = self._outcomes(start, count)
         outcomes = self._outcomes(together, _OTHER_RUNS) if is_allowed else []
         if not reference:
             return
@@ -131,10 +137,7 @@ class _Check:
         for name, design in changes.items():
             self._compare(name, reference, self._outcomes(design, _OTHER_RUNS))
 
-    def _changes(self, probe: designs.Probe, names: Collection[str]) -> dict[str, Params]:
-        return {name: design for name in names if (design := probe.changed(self._problem, name))}
-
-    def _request(self, design: Params, count: int) -> list[CheckRun]:
+    def _request(self, design: Params, count: int) -> list[CheckTrial]:
         """Queue `count` runs of the design if the model is noisy, and otherwise one."""
         return self._runs.request(design, count if self._is_noisy else 1)
 
@@ -142,7 +145,7 @@ class _Check:
         return self._runs.successes(self._request(design, count))
 
     def _compare(self, name: str, reference: list[Outcome], outcomes: list[Outcome]) -> None:
-        if outcomes:
+        if reference and outcomes:
             self._compared.add(name)
             if moved := changed(reference, outcomes, self._runs.is_unseeded):
                 self._effects[name] = moved
@@ -170,3 +173,13 @@ class _Check:
         effects = self._effects
         findings.effects = {n: sorted(effects[n]) for n in self._problem.space if n in effects}
         findings.constant = self._constant_outputs()
+        findings.identical_cases = self._identical_cases()
+
+    def _identical_cases(self) -> list[list[str]]:
+        """Return the groups of cases that gave the same outputs as each other for every design."""
+        good = [trial for trial in self._runs.ended if not trial.failed_run]
+        by_case = {
+            case: [outcome for trial in good if (outcome := trial.runs[index].outcome)]
+            for index, case in enumerate(self._problem.cases)
+        }
+        return alike(by_case) if good else []

@@ -9,6 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
+from simcouple.problem.problem import Problem
+from simcouple.problem.units import unit_of
+
 BLUE, ORANGE, RED, GREY, PURPLE = "#2a6fb0", "#e08214", "#c8372d", "#9aa3ad", "#7b52ab"
 WIDTH = 10.2
 
@@ -47,6 +50,12 @@ def plain(text: object, most: int = 32) -> str:
     if len(shown) > most:
         shown = f"{shown[: most // 2]}…{shown[1 - most // 2 :]}"
     return shown.replace("$", r"\$")
+
+
+def axis_label(problem: Problem, name: str, most: int = 32) -> str:
+    """Return the label of a parameter or an output, with its unit."""
+    unit = unit_of(problem, name)
+    return plain(name, most) + f" [{plain(unit, 16)}]" * bool(unit)
 
 
 def dots(axes: Axes, x: Iterable[float], y: ArrayLike, **style: Any) -> None:

@@ -8,7 +8,16 @@ from matplotlib.collections import PolyCollection
 from matplotlib.ticker import MaxNLocator
 
 from simcouple.interfaces.trial import Trial
-from simcouple.reporting.charts.canvas import BLUE, GREY, ORANGE, PURPLE, RED, Chart, dots, plain
+from simcouple.reporting.charts.canvas import (
+    BLUE,
+    GREY,
+    ORANGE,
+    PURPLE,
+    RED,
+    Chart,
+    axis_label,
+    dots,
+)
 from simcouple.reporting.scales import fences, spans_decades
 from simcouple.reporting.study_data import StudyData
 from simcouple.study.results.ranking import records
@@ -30,7 +39,7 @@ def convergence_plot(data: StudyData, index: int) -> Chart:
         axes.autoscale_view()
         axes.xaxis.set_major_locator(MaxNLocator(5))
     first = panels[0]
-    first.set_ylabel(plain(goal.name))
+    first.set_ylabel(axis_label(data.problem, goal.name))
     first.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
     shown_trials = [*records(data.result.stored_before, index)[-1:], *data.good]
     values = np.array([trial.outputs[goal.name] for trial in shown_trials])

@@ -10,9 +10,9 @@ from matplotlib.colors import LogNorm
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from simcouple.interfaces.surrogate import Array
-from simcouple.problem.parameters import Choice, Integer, Parameter
+from simcouple.problem.parameters import Choice, Integer, Ordered, Parameter
 from simcouple.problem.space import Params
-from simcouple.reporting.charts.canvas import BLUE, GREY, ORANGE, Chart, dots, plain
+from simcouple.reporting.charts.canvas import BLUE, GREY, ORANGE, Chart, axis_label, dots, plain
 from simcouple.reporting.scales import fences
 from simcouple.reporting.sensitivity import SensitivityAnalysis, levels
 from simcouple.reporting.text.formats import in_full
@@ -50,41 +50,51 @@ def effects(analysis: SensitivityAnalysis, names: Sequence[str]) -> Chart:
     for axes, name in zip(panels, names, strict=True):
         parameter, (values, predicted) = analysis.space[name], analysis.effect(name)
         x = _jittered(name, parameter, [point.params[name] for point in points])
-        dots(axes, x, observed, color=GREY, rasterized=len(names) * len(points) > 1000)
+        active = np.array([analysis.space.is_active(name, point.params) for point in points])
+        dots(
+            axes,
+            x[active],
+            observed[active],
+            color=GREY,
+            rasterized=len(names) * len(points) > 1000,
+        )
         style = "D" if isinstance(parameter, Choice) else "-"
+        style += "-" * isinstance(parameter, Ordered)
         axes.plot(_positions(parameter, values), predicted, style, color=BLUE, linewidth=2)
-        _format_axis(axes.xaxis, name, parameter)
-    label = plain(analysis.goal.name, 24)
+        _format_axis(axes.xaxis, name, analysis)
+        if parameter.when:
+            axes.set_title(plain(f"where {parameter.when}"), loc="left", fontsize="small")
+    label = axis_label(analysis.problem, analysis.goal.name, 24)
     for axes in panels[::columns]:
         axes.set(ylabel=label, yscale="log" if analysis.is_log else "linear")
     return chart
 
 
-def surface(analysis: SensitivityAnalysis, across: str, up: str, best: Params) -> Chart:
-    """Plot the surrogate over two parameters, with the others fixed as in the `best` design."""
+def surface(analysis: SensitivityAnalysis, across: str, up: str, best: Params, z: Array) -> Chart:
+    """Plot the surrogate's `surface` `z` through the `best` design. NaN is left blank."""
     chart, space = Chart(4.8, width=7.2), analysis.space
     [axes] = chart.panels()
     x, y = (_positions(space[name], levels(space[name])) for name in (across, up))
-    z = analysis.surface(across, up, best)
+    z = np.ma.masked_invalid(z)
     is_smooth = not any(isinstance(space[name], Choice) for name in (across, up))
     image = axes.pcolormesh(x, y, z, shading="gouraud" if is_smooth else "nearest", rasterized=True)
     image.set_cmap(_COLOURS[analysis.goal.sense])
     if analysis.is_log:
         image.set_norm(LogNorm(z.min(), z.max()))
     contour = partial(axes.contour, x, y, negative_linestyles="solid")
-    if is_smooth and np.ptp(z):
+    if is_smooth and z.min() < z.max():
         contour(np.log(z) if analysis.is_log else z, colors="k", alpha=0.25, linewidths=0.6)
     if is_smooth and analysis.goal.sense == "target" and z.min() < analysis.goal.target < z.max():
         contour(z, [analysis.goal.target], colors=ORANGE)
         axes.plot([], [], color=ORANGE, label="on target")
-    chart.colorbar(image, label=f"predicted {plain(analysis.goal.name)}")
+    chart.colorbar(image, label=f"predicted {axis_label(analysis.problem, analysis.goal.name)}")
     points = analysis.points[:_MOST_DOTS]
     tried = [_jittered(n, space[n], [point.params[n] for point in points]) for n in (across, up)]
     dots(axes, *tried, color="white", mec="k", mew=0.4, alpha=0.8, label="tried")
     star = [_positions(space[name], [best[name]]) for name in (across, up)]
     axes.plot(*star, "*", color=ORANGE, mec="k", ms=16, label="the best so far", clip_on=False)
-    _format_axis(axes.xaxis, across, space[across])
-    _format_axis(axes.yaxis, up, space[up])
+    _format_axis(axes.xaxis, across, analysis)
+    _format_axis(axes.yaxis, up, analysis)
     chart.add_legend(axes)
     return chart
 
@@ -103,9 +113,10 @@ def _jittered(name: str, parameter: Parameter, values: Sequence[Any]) -> Array:
     return _positions(parameter, values) + offsets
 
 
-def _format_axis(axis: Axis, name: str, parameter: Parameter) -> None:
+def _format_axis(axis: Axis, name: str, analysis: SensitivityAnalysis) -> None:
     """Set an axis's label, ticks and scale for this parameter."""
-    axis.set_label_text(plain(name, 26))
+    parameter = analysis.space[name]
+    axis.set_label_text(axis_label(analysis.problem, name, 26))
     if isinstance(parameter, Choice):
         ticks = range(0, parameter.count, -(-parameter.count // _MOST_TICKS))
         labels = [plain(in_full(parameter.level(tick)), 14) for tick in ticks]

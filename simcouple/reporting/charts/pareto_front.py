@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import combinations
 
 from simcouple.interfaces.candidate import Candidate
-from simcouple.reporting.charts.canvas import BLUE, GREY, ORANGE, Chart, dots, plain
+from simcouple.reporting.charts.canvas import BLUE, GREY, ORANGE, Chart, axis_label, dots
 from simcouple.reporting.study_data import StudyData
 
 _MOST_PAIRS = 6
@@ -29,7 +29,7 @@ def pareto_plot(data: StudyData) -> Chart:
             axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())
         others = [point for point in data.points.values() if point.feasible]
         dots(axes, *_values(others, pair), color=GREY, label="other designs")
-        axes.set(xlabel=plain(pair[0]), ylabel=plain(pair[1]))
+        axes.set(xlabel=axis_label(data.problem, pair[0]), ylabel=axis_label(data.problem, pair[1]))
     growth.plot(*data.volumes, color=BLUE)
     growth.set(xlabel="evaluation", ylabel="hypervolume")
     chart.add_legend(panels[0])

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from simcouple.problem.objectives import Objective
 from simcouple.reporting.charts import parameter_effects as charts
 from simcouple.reporting.html.report import Collapsible, Section
 from simcouple.reporting.sensitivity import SensitivityAnalysis
 from simcouple.reporting.study_data import StudyData
-from simcouple.reporting.text.formats import counted
+from simcouple.reporting.text.formats import counted, listed
 
 _FEWEST_POINTS, _MOST_PARAMETERS = 8, 200
 _PANELS, _MOST_PANELS = 12, 60
@@ -26,7 +28,7 @@ def parameters(data: StudyData, goal: Objective) -> Iterator[Section]:
         yield Section(title, text=[f"This analysis needs at least {needs}."])
     elif len({point.outputs[goal.name] for point in points}) == 1:
         yield Section(title, text=["None matters so far: every design gave the same value."])
-    elif (analysis := SensitivityAnalysis(space, points, goal)).explained < _USELESS:
+    elif (analysis := SensitivityAnalysis(data.problem, points, goal)).explained < _USELESS:
         yield Section(title, text=["That is not known yet: no surrogate predicts these trials."])
     else:
         yield _effects(data, analysis, title)
@@ -42,6 +44,10 @@ def _effects(data: StudyData, analysis: SensitivityAnalysis, title: str) -> Sect
         "A parameter's share covers its whole range and includes its interactions. The small "
         "charts show its effect in blue, averaged over the other parameters, and the data in grey.",
     ]
+    if data.problem.rules:
+        text[1] += " Only designs that meet the conditions on the parameters count."
+    if solved := list(data.problem.space.solved):
+        text[1] += f" An equality makes {listed(solved, 6)} change with the other parameters."
     figures = {
         data.named("importance", goal): charts.importance(analysis),
         data.named("effects", goal): charts.effects(analysis, names[:_PANELS]),
@@ -68,14 +74,18 @@ def _caveats(data: StudyData, analysis: SensitivityAnalysis) -> str:
 
 
 def _surface(data: StudyData, analysis: SensitivityAnalysis) -> Iterator[Section]:
-    names, best = list(analysis.shares), data.result.best or data.result.closest
-    if names[1:] and best:
+    if not (best := data.result.best or data.result.closest):
+        return
+    names = [name for name in analysis.shares if data.problem.space.is_active(name, best.params)]
+    if names[1:] and np.isfinite(z := analysis.surface(names[0], names[1], best.params)).sum() > 3:
         text = f"This chart shows the same surrogate over {names[0]} and {names[1]}."
         if names[2:]:
             text += " The other parameters are fixed as in the answer, except for the dots."
-        if data.problem.limits or data.problem.rules:
-            text += " The chart ignores the constraints."
-        chart = charts.surface(analysis, names[0], names[1], best.params)
+        if data.problem.limits:
+            text += " The chart ignores the constraints on outputs."
+        if np.isnan(z).any():
+            text += " It is blank where a design would break a condition on the parameters."
+        chart = charts.surface(analysis, names[0], names[1], best.params, z)
         figures = {data.named("surface", analysis.goal): chart}
         title = data.named("The response surface", analysis.goal)
         yield Section(title, text=[text], figures=figures)

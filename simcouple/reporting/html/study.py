@@ -3,7 +3,10 @@
 from collections.abc import Callable, Iterator
 from functools import partial
 from importlib.metadata import version
+from typing import Any
 
+from simcouple.problem.cases import split_name
+from simcouple.problem.problem import Problem
 from simcouple.problem.space import Params
 from simcouple.reporting.charts.convergence import convergence_plot, worker_timeline
 from simcouple.reporting.export import trial_rows
@@ -17,7 +20,7 @@ from simcouple.reporting.text.formats import counted
 from simcouple.reporting.text.options import as_toml
 from simcouple.study.results.result import Result
 
-_OBJECTIVES = 4
+_OBJECTIVES, _LISTED_CASES = 4, 20
 
 Pictures = Callable[[], Section | None]
 
@@ -25,7 +28,7 @@ Pictures = Callable[[], Section | None]
 def study_report(
     result: Result, start: Params | None = None, pictures: Pictures | None = None
 ) -> Report:
-    about = result.about
+    result, about = result.flattened(), result.about
     plugins = " on ".join(filter(None, [about.get("optimizer"), about.get("simulator")]))
     state = result.stop_reason or "still running"
     subtitle = f"Study {result.study}: {plugins}; {state}."
@@ -71,8 +74,24 @@ def _provenance(result: Result) -> Section:
     labels = {"version": "tool's version", "fingerprint": "model's fingerprint"}
     about = {labels.get(key, key): text for key, text in result.about.items() if key != "name"}
     described = result.problem.describe()
-    for table in ("objectives", "constraints"):
-        about[table] = "; ".join(f"{n} = {as_toml(v)}" for n, v in described[table].items())
+    described["constraints"] = _constraints_once(result.problem)
+    for table in ("cases", "formulas", "objectives", "constraints"):
+        entries = [f"{n} = {as_toml(v)}" for n, v in described.get(table, {}).items()]
+        if table == "cases" and entries[_LISTED_CASES + 1 :]:
+            entries[_LISTED_CASES:] = [f"and {len(entries) - _LISTED_CASES} more"]
+        about[table] = "; ".join(entries)
     about["report by"] = f"simcouple {version('simcouple')}"
     facts = {label.capitalize(): text for label, text in about.items() if text}
     return Section("Versions and fingerprint", facts=facts)
+
+
+def _constraints_once(problem: Problem) -> dict[str, Any]:
+    """Return the constraints' table, with one entry for a limit that is alike in every case."""
+    table: dict[str, Any] = problem.describe()["constraints"]
+    for stem in dict.fromkeys(split_name(limit.name, problem.cases)[0] for limit in problem.limits):
+        names = [f"{stem}.{case}" for case in problem.cases]
+        if names and all(name in table and table[name] == table[names[0]] for name in names):
+            table[stem] = table[names[0]]
+            for name in names:
+                del table[name]
+    return table

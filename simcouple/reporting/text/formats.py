@@ -45,11 +45,6 @@ def in_full(value: Any) -> str:
     return value if isinstance(value, str) and value.isprintable() and value else repr(value)
 
 
-def brief(value: Any) -> str:
-    """Return a parameter's value, rounded for a table."""
-    return rounded(value) if isinstance(value, float) else in_full(value)
-
-
 def duration(seconds: float) -> str:
     for unit, size in (("d", 86400), ("h", 3600), ("min", 60)):
         if seconds >= 2 * size:

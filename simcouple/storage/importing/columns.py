@@ -4,7 +4,8 @@ import re
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 
-from simcouple.problem.space import Space
+from simcouple.problem.problem import Problem
+from simcouple.storage.importing.case_columns import CASE, case_inputs
 from simcouple.storage.importing.result_table import ImportOptions, ResultTable
 from simcouple.util.errors import InputError, suggest
 from simcouple.util.tables.header import folded, without_unit
@@ -12,11 +13,16 @@ from simcouple.util.tables.header import folded, without_unit
 
 @dataclass
 class Columns:
-    """The index of each column that is used. The `others` become outputs if they hold numbers."""
+    """The index of each column that is used. The `others` become outputs if they hold numbers.
+
+    `inputs` are those that the cases set.
+    """
 
     params: dict[str, int] = field(default_factory=dict)
     outputs: dict[str, int] = field(default_factory=dict)
     others: dict[str, int] = field(default_factory=dict)
+    inputs: dict[str, int] = field(default_factory=dict)
+    case: int | None = None
     seed: int | None = None
     duration: int | None = None
 
@@ -29,13 +35,29 @@ class ColumnMatcher:
         self._options = options
         self._free = {index: name for index, name in enumerate(table.names) if name}
 
-    def match(self, space: Space, outputs: Collection[str]) -> Columns:
+    def match(
+        self, problem: Problem, outputs: Collection[str], formulas: Collection[str]
+    ) -> Columns:
         """Return the columns. Every free parameter must have one, but an output need not."""
+        space, inputs = problem.space, case_inputs(problem)
+        for name in (name for name in self._options.map if name in formulas):
+            raise InputError(
+                "is a formula, which the study computes. Remove this.", f"--map {name}"
+            )
         mapped = {name: self._named(column, name) for name, column in self._options.map.items()}
         listed = mapped.pop("*", None)
         duration = self._options.duration or self._table.duration
         columns = Columns(duration=self._named(duration, "") if duration else None)
-        found = mapped | self._find([n for n in (*space, *outputs, "seed") if n not in mapped])
+        # A vector comes last, as its elements' columns would pass for its own with a unit.
+        wanted = dict.fromkeys([*space, *inputs, *outputs, "seed", *formulas])
+        found = mapped | self._find([name for name in wanted if name not in mapped])
+        found |= self._find([name for name in space.vectors if name not in found])
+        for name in (name for name in space.vectors if name in found and name not in inputs):
+            found |= self._split_list(found.pop(name), space.vectors[name])
+        found = {name: index for name, index in found.items() if name not in formulas}
+        if problem.cases:
+            columns.inputs = {name: found.pop(name) for name in inputs if name in found}
+            columns.case = self._case_column(found.pop(CASE, None), problem, bool(columns.inputs))
         missing = [name for name in space.free if name not in found]
         if listed is not None:
             found |= self._split_list(listed, missing)
@@ -52,6 +74,20 @@ class ColumnMatcher:
             if not re.fullmatch(r"Unnamed: \d+", name):  # The index of a data frame.
                 columns.others[name] = index
         return columns
+
+    def _case_column(self, mapped: int | None, problem: Problem, has_inputs: bool) -> int | None:
+        """Return the column of the cases' names. Beside their inputs, "case" may be a counter."""
+        index = self._find([CASE]).get(CASE) if mapped is None else mapped
+        if index is None and not has_inputs and len(problem.cases) > 1:
+            case = next(iter(problem.cases))
+            raise InputError(
+                f"no column tells the cases apart. Add a column {CASE!r}, or columns for their "
+                f"inputs, or head each output with its case, as in 'OUTPUT.{case}'."
+            )
+        if index is None or mapped is not None or not has_inputs:
+            return index
+        names = set(map(folded, problem.cases))
+        return index if any(folded(row.cells[index]) in names for row in self._table.rows) else None
 
     def _named(self, column: str, name: str) -> int:
         """Return the index of a column that an option names for `name`, or for the duration."""
@@ -87,7 +123,7 @@ class ColumnMatcher:
         table = self._table
         width = len(table.names)
         for row in table.rows:
-            items = _items(row.cells[index])
+            items = list_items(row.cells[index])
             if len(items) != len(names):
                 raise InputError(
                     f"{table.names[index]} lists {len(items)} values, but {len(names)} parameters "
@@ -101,7 +137,7 @@ class ColumnMatcher:
     def _no_column(self, missing: list[str]) -> InputError:
         first = self._table.rows[0].cells if self._table.rows else None
         for index, column in self._free.items():
-            if first and len(_items(first[index])) == len(missing) > 1:
+            if first and len(list_items(first[index])) == len(missing) > 1:
                 return InputError(
                     f"{len(missing)} parameters have no column. If {column} lists them in their "
                     f"order, add --map '*={column}'."
@@ -112,7 +148,8 @@ class ColumnMatcher:
         )
 
 
-def _items(cell: object) -> list[str]:
+def list_items(cell: object) -> list[str]:
+    """Return the items of a cell such as "[1, 2]"."""
     text = str(cell).strip("[]() ")
     separator = ";" if ";" in text else "," if "," in text else None
     return [item.strip("'\" ") for item in text.split(separator)]

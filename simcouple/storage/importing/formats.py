@@ -64,7 +64,8 @@ def _read_table(
 
 def _from_json_export(text: str) -> ResultTable:
     try:
-        return _from_trials(json.loads(text.rstrip("\x1a"))["trials"])
+        export = json.loads(text.rstrip("\x1a"))
+        return _from_trials(export["trials"], export.get("cases", {}))
     except (ValueError, RecursionError, KeyError, TypeError, AttributeError, SimulationError):
         raise InputError("is not a JSON export of simcouple. Save it as .csv.") from None
 
@@ -83,8 +84,12 @@ def _to_plain_table(table: ResultTable) -> None:
         _from_export(table, names)
 
 
-def _from_trials(trials: Any) -> ResultTable:
+def _from_trials(trials: Any, cases: Any) -> ResultTable:
     """Return a JSON export's trials as the CSV export would have them, but with their series."""
+    inputs = {f"{name}.{case}": v for case, own in cases.items() for name, v in own.items()}
+    trials = [trial | {"params": trial["params"] | inputs} for trial in trials]
+    for trial in trials:  # An output may repeat a case's input.
+        trial["outputs"] = {name: v for name, v in trial["outputs"].items() if name not in inputs}
     groups = {
         key: list(dict.fromkeys(name for trial in trials for name in trial[key]))
         for key in ("params", "outputs", "errors")

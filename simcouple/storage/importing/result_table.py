@@ -28,14 +28,18 @@ class ResultTable(Table):
     """A table that is being imported.
 
     `duration` names the column of run times, where the file's format has one. `skipped` has the
-    numbers of the rows that are left out, by reason.
+    numbers of the rows that are left out, by reason. With cases, a row of the file may have held
+    several runs, which are `runs_in_a_row` rows here.
     """
 
     duration: str | None = None
     skipped: dict[str, list[int]] = field(default_factory=dict)
+    runs_in_a_row: int = 1
 
     def skip(self, row: Row, reason: str) -> None:
-        self.skipped.setdefault(reason, []).append(row.number)
+        numbers = self.skipped.setdefault(reason, [])
+        if self.runs_in_a_row == 1 or numbers[-1:] != [row.number]:
+            numbers.append(row.number)
 
     def keep_columns(self, indices: list[int]) -> None:
         self.names = [self.names[index] for index in indices]

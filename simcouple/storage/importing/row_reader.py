@@ -2,24 +2,24 @@
 
 import math
 import re
-from collections.abc import Collection, Hashable
-from contextlib import suppress
+from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 from simcouple.interfaces.outcome import Outcome
 from simcouple.interfaces.trial import point_key
-from simcouple.problem.parameters import Choice, Integer, Parameter, Real
+from simcouple.problem.cases import split_name
 from simcouple.problem.problem import Problem
 from simcouple.problem.series import Series
 from simcouple.problem.space import Params
+from simcouple.storage.importing.case_columns import CASE, needed_outputs
 from simcouple.storage.importing.columns import ColumnMatcher
 from simcouple.storage.importing.result_table import ImportOptions, ResultTable
+from simcouple.storage.importing.row_inputs import BadInput, Cells, RowInputs
+from simcouple.storage.records import ModelProfile
 from simcouple.util.errors import InputError, suggest
-from simcouple.util.tables.header import folded
 from simcouple.util.tables.numbers import NumberColumn, Unreadable
 from simcouple.util.tables.rows import Row
 
-_TRUTHS = {"true": True, "false": False, "yes": True, "no": False, "wahr": True, "falsch": False}
 _COUNTER = re.compile(r"(?<![a-z])(id|no|nr|number|index|run|trial|case|step|iter\w*)\W*$", re.I)
 _SECONDS = {"ms": 1e-3, "s": 1, "sec": 1, "min": 60, "h": 3600, "hours": 3600, "d": 86400}
 
@@ -28,6 +28,7 @@ class TableRun(NamedTuple):
     """One run, as a row of the table gives it."""
 
     params: Params
+    case: str
     seed: int | None
     outcome: Outcome
 
@@ -35,29 +36,34 @@ class TableRun(NamedTuple):
 class RowReader:
     """Turns a table's rows into runs of a problem.
 
-    `known_outputs` are the outputs that the simulator declares. Those that an objective or a
-    constraint needs must have a column.
+    The outputs that an objective or a constraint needs must have a column. A formula's column is
+    ignored, since the study computes it.
     """
 
     def __init__(
         self,
         table: ResultTable,
         problem: Problem,
-        known_outputs: Collection[str],
+        profile: ModelProfile,
         options: ImportOptions,
     ) -> None:
         self._table = table
         self._problem = problem
         self._options = options
-        self._needed = [goal.name for goal in problem.objectives]
-        self._needed += (limit.name for limit in problem.limits)
+        self._inputs = RowInputs(problem, profile.defaults)
+        declared = profile.outputs or ()
+        self._needed, formulas = needed_outputs(table, problem, declared, options.map)
+        self._all_needed = list(dict.fromkeys(n for own in self._needed.values() for n in own))
+        first = problem.objectives[0].name if problem.objectives else ""
+        self._objective = split_name(first, problem.cases)[0]
         self._drop_ragged_rows()
-        names = list(dict.fromkeys([*self._needed, *known_outputs]))
-        self.columns = ColumnMatcher(table, options).match(problem.space, names)
+        names = list(dict.fromkeys([*self._all_needed, *declared]))
+        self.columns = ColumnMatcher(table, options).match(problem, names, formulas)
         self._numbers = self._read_numbers()
         self._errors = self._choose_outputs()
         timed = self.columns.duration
         self._time_unit = 1.0 if timed is None else _seconds_in(table.names[timed])
+        self._time_unit /= table.runs_in_a_row
 
     def runs(self) -> list[TableRun]:
         """Return the runs, and note in the table which rows are skipped."""
@@ -65,12 +71,18 @@ class RowReader:
         seen: dict[Hashable, tuple[Row, TableRun]] = {}
         for position, row in enumerate(self._table.rows):
             try:
-                if (run := self._run(position, row)) is None:
-                    self._table.skip(row, "failed, or without a result")
+                if isinstance(run := self._run(position, row), str):
+                    self._table.skip(row, run)
                 elif self._is_new(run, row, seen):
                     runs.append(run)
             except _BadRow as bad:
                 self._refuse(row, *bad.args)
+            except BadInput as bad:
+                cause, name = bad.args
+                index = {CASE: self.columns.case, **self.columns.inputs, **self.columns.params}.get(
+                    name
+                )
+                self._refuse(row, cause, "" if index is None else self._table.names[index])
         return runs
 
     def _drop_ragged_rows(self) -> None:
@@ -94,6 +106,7 @@ class RowReader:
     def _read_numbers(self) -> dict[int, NumberColumn]:
         columns, table = self.columns, self._table
         indices = [*columns.params.values(), *columns.outputs.values(), *columns.others.values()]
+        indices += columns.inputs.values()
         numbers = {
             index: NumberColumn([row.cells[index] for row in table.rows], self._options.decimal)
             for index in (*indices, columns.seed, columns.duration)
@@ -115,9 +128,13 @@ class RowReader:
         columns = self.columns
         others = {n: index for n, index in columns.others.items() if self._is_numeric(index)}
         is_only_output = len(others) == 1 and not _COUNTER.search(next(iter(others)))
-        if self._needed == ["value"] and not columns.outputs and is_only_output:
+        if self._all_needed == ["value"] and not columns.outputs and is_only_output:
             columns.outputs["value"] = others.popitem()[1]  # A lone output has no name of its own.
-        for name in (name for name in self._needed if name not in columns.outputs):
+        # With cases, a table may leave some of them out, and the outputs that only those need.
+        required = (
+            n for n in self._all_needed if all(n in own for own in self._needed.values() if own)
+        )
+        for name in (name for name in required if name not in columns.outputs):
             raise InputError(
                 f"no column is the output {name}. {suggest(name, columns.others)} "
                 f"Name it with --map '{name}=COLUMN'."
@@ -139,19 +156,21 @@ class RowReader:
         is_ambiguous = any(isinstance(v, Unreadable) and v.is_ambiguous for v in column.values)
         return is_ambiguous or _is_mostly_numeric(column)
 
-    def _run(self, position: int, row: Row) -> TableRun | None:
-        """Return a row's run, or None if the run failed."""
-        columns, params = self.columns, self._problem.space.typical()
-        for name, index in columns.params.items():
-            number = self._numbers[index].values[position]
-            params[name] = _parameter_value(self._problem.space[name], row.cells[index], number)
-            if isinstance(params[name], Unreadable):
-                raise _BadRow(params[name], self._table.names[index])
+    def _run(self, position: int, row: Row) -> TableRun | str:
+        """Return a row's run, or the reason why it is skipped."""
+        columns = self.columns
+        params = self._inputs.design(self._cells(columns.params, position, row))
+        named = None if columns.case is None else row.cells[columns.case]
+        if (case := self._inputs.case(named, self._cells(columns.inputs, position, row))) is None:
+            return "in none of the study's cases"
         cells = {name: self._number(index, position) for name, index in columns.outputs.items()}
         outputs = {name: value for name, value in cells.items() if value is not None}
-        decisive = [cells[name] for name in self._needed] or [next(iter(outputs.values()), None)]
-        if None in decisive or decisive[0] == self._options.failed_value:
-            return None
+        needed = self._needed[case]
+        decisive = [cells.get(name) for name in needed] or [next(iter(outputs.values()), None)]
+        # Where the objective is a formula, any output that is needed may mark a failure.
+        marks = [cells.get(self._objective)] if self._objective in needed else decisive
+        if None in decisive or self._options.failed_value in marks:
+            return "failed, or without a result"
         errors = {name: self._number(index, position) for name, index in self._errors.items()}
         series = {name: value for name, value in outputs.items() if isinstance(value, Series)}
         outcome = Outcome(
@@ -163,7 +182,10 @@ class RowReader:
         )
         seed = self._number(columns.seed, position) if self._problem.stochastic else None
         is_valid = seed is not None and seed % 1 == 0 and 0 <= seed < 2**31
-        return TableRun(params, int(seed) if seed is not None and is_valid else None, outcome)
+        return TableRun(params, case, int(seed) if seed is not None and is_valid else None, outcome)
+
+    def _cells(self, columns: dict[str, int], position: int, row: Row) -> Cells:
+        return {n: (row.cells[i], self._numbers[i].values[position]) for n, i in columns.items()}
 
     def _number(self, index: int | None, position: int) -> Any:
         if index is None:
@@ -176,10 +198,10 @@ class RowReader:
         """Return whether no earlier row has this run. One that contradicts it is an error."""
         if self._problem.stochastic and run.seed is None:
             return True
-        first_row, first = seen.setdefault((point_key(run.params), run.seed), (row, run))
+        first_row, first = seen.setdefault((point_key(run.params), run.case, run.seed), (row, run))
         if first is run:
             return True
-        for name in self._needed or run.outcome.outputs:
+        for name in self._needed[run.case] or run.outcome.outputs:
             if first.outcome.outputs.get(name) != run.outcome.outputs[name]:
                 fix = "" if self._problem.stochastic else ", or stochastic = true if it is noisy"
                 raise _BadRow(
@@ -207,43 +229,3 @@ def _seconds_in(heading: str) -> float:
     if unit and unit[1].lower() not in _SECONDS:
         raise InputError(f"has an unknown unit. Use one of: {', '.join(_SECONDS)}.", heading)
     return _SECONDS[unit[1].lower()] if unit else 1.0
-
-
-def _parameter_value(parameter: Parameter, cell: Any, number: Any) -> Any:
-    """Return a cell as the simulator would receive it. It may lie beyond the study's bounds."""
-    if isinstance(parameter, Choice):
-        return _choice(parameter.choices, cell, number)
-    typical = parameter.typical
-    if not isinstance(parameter, Real | Integer) and type(typical) not in (int, float):
-        found = _choice((typical, True, False), cell, number)
-        return str(cell) if isinstance(found, Unreadable) else found
-    if not isinstance(number, int | float):
-        return (
-            number
-            if isinstance(number, Unreadable)
-            else Unreadable(f"{cell!r:.60} is no value. Fill it in.")
-        )
-    if type(typical) is int and number % 1 == 0:
-        return int(cell) if str(cell).isdecimal() else int(number)
-    if isinstance(parameter, Integer):
-        return Unreadable(f"{number} is not a whole number.")
-    if isinstance(parameter, Real) and parameter.step:
-        with suppress(InputError):
-            return parameter.coerce(float(number))
-    return float(number) + 0.0
-
-
-def _choice(choices: tuple[Any, ...], cell: Any, number: Any) -> Any:
-    """Return the choice that a cell means, whatever its case or its spelling of true and false."""
-    if cell in choices:
-        return choices[choices.index(cell)]
-    word = folded(cell)
-    alike = [choice for choice in choices if isinstance(choice, str) and folded(choice) == word]
-    if len(alike) == 1:
-        return alike[0]
-    meant = _TRUTHS.get(word, number)
-    if meant in choices:
-        return choices[choices.index(meant)]
-    if isinstance(number, Unreadable) and number.is_ambiguous:
-        return number
-    return Unreadable(f"{cell!r:.60} is not a choice. {suggest(cell, map(str, choices))}")

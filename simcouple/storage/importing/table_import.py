@@ -9,6 +9,11 @@ from pathlib import Path
 from simcouple.problem.parameters import Choice
 from simcouple.problem.problem import Problem
 from simcouple.storage.cache_key import CacheKey
+from simcouple.storage.importing.case_columns import (
+    case_inputs,
+    remove_units,
+    to_one_run_a_row,
+)
 from simcouple.storage.importing.formats import read_results
 from simcouple.storage.importing.result_table import ImportOptions
 from simcouple.storage.importing.row_reader import RowReader
@@ -25,7 +30,7 @@ __all__ = ["ImportOptions", "Imported", "import_rows"]
 class Imported:
     """What an import has done.
 
-    `known` counts the rows that the store had already, and `conflicts` those that contradict a
+    `known` counts the runs that the store had already, and `conflicts` those that contradict a
     simulated result. `skipped` has line or row numbers by reason. `parameters` and `outputs` give
     the column that each was read from.
     """
@@ -58,15 +63,21 @@ def import_rows(
     """Add a table's rows to the cache of the model that `profile` describes."""
     names = [*problem.space, *options.map.values(), *(profile.outputs or ())]
     names += [goal.name for goal in problem.objectives] + [limit.name for limit in problem.limits]
+    names += [*problem.space.vectors, *case_inputs(problem)]
     choices = [c for p in problem.space.values() if isinstance(p, Choice) for c in p.choices]
     with in_file(path):
         table = read_results(path, names, list(map(str, choices)), options)
         if not (table.rows or table.skipped):
             raise InputError("has no rows below its header.")
-        reader = table.rows and RowReader(table, problem, profile.outputs or (), options)
+        remove_units(table, problem, options)
+        options = to_one_run_a_row(table, problem, options) if problem.cases else options
+        reader = table.rows and RowReader(table, problem, profile, options)
         if not (reader and (runs := reader.runs())):
             raise InputError(f"has no row to import: they are {'; '.join(table.skipped)}.")
-    results = [(CacheKey.of(profile.fingerprint, "", r.params, r.seed), r.outcome) for r in runs]
+    results = [
+        (CacheKey.of(profile.fingerprint, "", problem.inputs(params, case), seed), outcome)
+        for params, case, seed, outcome in runs
+    ]
     with Store(store, write=True) as opened:
         rekey(opened, profile.former_fingerprint, profile.fingerprint)
         added, conflicts = add_imports(opened, profile, results, options.new_runs)
@@ -76,7 +87,9 @@ def import_rows(
         known=len(runs) - added - conflicts,
         conflicts=conflicts,
         skipped=table.skipped,
-        parameters={name: table.names[index] for name, index in columns.params.items()},
+        parameters={
+            name: table.names[index] for name, index in (columns.params | columns.inputs).items()
+        },
         outputs={name: table.names[index] for name, index in columns.outputs.items()},
         duration=None if columns.duration is None else table.names[columns.duration],
     )

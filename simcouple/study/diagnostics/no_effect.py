@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
 from simcouple.interfaces.trial import Trial, point_key
-from simcouple.problem.parameters import Choice, Parameter
+from simcouple.problem.parameters import Choice, Ordered, Parameter
 from simcouple.problem.problem import Problem
+from simcouple.problem.space import Space
 
 Matrix = NDArray[np.float64]
 
@@ -62,12 +63,29 @@ def inert_parameters(problem: Problem, trials: Sequence[Trial]) -> list[Inert]:
     designs = list(firsts.values())
     if not 2 <= problem.space.dimension <= _MOST_PARAMETERS or len(designs) < 2 * _FEWEST_GROUPS:
         return []
-    verdicts = {name: _by_pairs(problem, designs, name) for name in problem.space.free}
-    found = {name: Inert(name, {}) for name, is_inert in verdicts.items() if is_inert}
-    if open_names := [name for name, is_inert in verdicts.items() if is_inert is None]:
-        with threadpool_limits(1):  # The matrices are small, and the workers need the cores.
-            found |= {each.name: each for each in _by_regression(problem, designs, open_names)}
+    found: dict[str, Inert] = {}
+    for names in _by_condition(problem.space).values():
+        active = [trial for trial in designs if problem.space.is_active(names[0], trial.params)]
+        verdicts = {name: _by_pairs(problem, active, name) for name in names}
+        found |= {name: Inert(name, {}) for name, is_inert in verdicts.items() if is_inert}
+        if open_names := [name for name, is_inert in verdicts.items() if is_inert is None]:
+            with threadpool_limits(1):  # The matrices are small, and the workers need the cores.
+                found |= {each.name: each for each in _by_regression(problem, active, open_names)}
     return list(found.values())
+
+
+def _by_condition(space: Space) -> dict[str | None, list[str]]:
+    """Group the parameters by their `when`, since only designs where one is active can judge it.
+
+    Those that may switch others on are left out: the others' values give them away.
+    """
+    is_conditional = any(parameter.when for parameter in space.values())
+    used = {name for formula in space.formulas() for name in formula.names if is_conditional}
+    groups: dict[str | None, list[str]] = {}
+    for name, parameter in space.free.items():
+        if not used & {name, name.partition("[")[0]}:
+            groups.setdefault(parameter.when, []).append(name)
+    return groups
 
 
 def _by_pairs(problem: Problem, designs: list[Trial], name: str) -> bool | None:
@@ -107,7 +125,7 @@ def _by_regression(problem: Problem, designs: list[Trial], names: list[str]) -> 
     significant is taken back.
     """
     free = problem.space.free
-    width = sum(p.count - 1 if isinstance(p, Choice) else 1 for p in free.values())
+    width = sum((p.count or 0) - 1 if _is_unordered(p) else 1 for p in free.values())
     if width > _MOST_COLUMNS or len(designs) < max(_FEWEST_TRIALS, 5 * width):
         return
     # Half from the beginning, which fills the space, and half from where the search has gone.
@@ -221,9 +239,13 @@ class _Data:
 
 def _columns(parameter: Parameter, values: list[object]) -> Matrix:
     """Return a parameter's centred columns: its position, or indicators of all choices but one."""
-    if isinstance(parameter, Choice):
+    if isinstance(parameter, Choice) and _is_unordered(parameter):
         return np.array([[(v == c) - 0.5 for c in parameter.choices[1:]] for v in values])
     return np.array([[parameter.to_unit(value) - 0.5] for value in values])
+
+
+def _is_unordered(parameter: Parameter) -> bool:
+    return isinstance(parameter, Choice) and not isinstance(parameter, Ordered)
 
 
 def _contrasts(x: Matrix) -> Matrix:

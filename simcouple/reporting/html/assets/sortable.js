@@ -5,6 +5,9 @@ const part = (selector) => box.querySelector(selector);
 const bytes = Uint8Array.from(atob(box.dataset.rows), (letter) => letter.charCodeAt(0));
 const unpacked = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"));
 const [header, rows] = await new Response(unpacked).json();
+// A cell is a value, or a pair of its place in the order and its text.
+const key = (cell) => (Array.isArray(cell) ? cell[0] : cell);
+const text = (cell) => (Array.isArray(cell) ? cell[1] : cell) ?? "";
 let shown = rows;
 let first = 0;
 
@@ -15,7 +18,7 @@ function draw() {
     const line = body.insertRow();
     for (const cell of row) {
       const place = line.insertCell();
-      place.textContent = place.title = cell ?? "";
+      place.textContent = place.title = text(cell);
     }
   }
   const last = Math.min(first + PAGE, shown.length);
@@ -26,7 +29,8 @@ function draw() {
 
 function filter() {
   const wanted = part("input").value.toLowerCase();
-  shown = wanted ? rows.filter((row) => row.join("\n").toLowerCase().includes(wanted)) : rows;
+  const matches = (row) => row.map(text).join("\n").toLowerCase().includes(wanted);
+  shown = wanted ? rows.filter(matches) : rows;
   first = 0;
   draw();
 }
@@ -37,7 +41,7 @@ function sort(title, column) {
   for (const other of title.parentNode.children) other.ariaSort = null;
   title.ariaSort = sign > 0 ? "ascending" : "descending";
   rows.sort((one, other) => {
-    const [a, b] = [one[column], other[column]];
+    const [a, b] = [key(one[column]), key(other[column])];
     return (a === null) - (b === null) || sign * ((a > b) - (a < b));
   });
   filter();
