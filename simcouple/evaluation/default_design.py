@@ -17,7 +17,7 @@ def default_design(problem: Problem) -> Params:
     typical, space = problem.space.typical(), problem.space
     if problem.allows(typical) or (polytope := problem.polytope) is None:
         return typical
-    bound = dict(zip(space.free, polytope.matrix.any(axis=0), strict=True))
+    bound = dict(zip(space.free, map(any, polytope.matrix.T), strict=True))
     centre = dict(zip(space.free, polytope.centre.tolist(), strict=True))
     readable = {name: value_at(space[name], centre[name]) for name in centre if bound[name]}
     central = [space.complete(typical | readable), space.from_unit(polytope.centre)]

@@ -22,14 +22,14 @@ _MIXED = {
     "fixed": 7,
 }
 
-_STRUCTURED = {
+_STRUCTURED: dict[str, object] = {
     "size": Ordered(["S", "M", "L", "XL"]),
     "kind": Choice(["plain", "fin"]),
     "fins": Integer(2, 20, when="kind == 'fin'"),
     "knots": {"low": 0, "high": 1, "size": 3},
     "rest": {"formula": "2 - sum(knots)", "low": 0},
 }
-_SHARES = {"shares": {"low": 0, "high": 1, "size": 12}}
+_SHARES: dict[str, object] = {"shares": {"low": 0, "high": 1, "size": 12}}
 
 
 def _bowl(x: float, rate: float, gap: float, count: int, kind: str, fixed: int) -> float:

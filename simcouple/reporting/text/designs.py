@@ -154,7 +154,7 @@ def output_texts(
     def text(name: str) -> str:
         return with_unit(problem, name, output_number(problem, name, outputs[name]))
 
-    texts = {}
+    texts: dict[str, str] = {}
     for label, names in groups.items():
         if len(names) <= _LISTED_CASES:
             texts |= {name: text(name) for name in names if name not in without}
