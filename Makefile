@@ -33,7 +33,7 @@ docs: $(VENV)/.tools
 
 # `make benchmarks FLAGS=--quick` only checks that they run.
 benchmarks: $(VENV)/.tools
-	for name in startup overhead scaling utilization petri_speed petri_coverage replay thinking esp calibration ocba thesis gds crowdnav report cluster corpora; do \
+	for name in startup overhead scaling utilization petri_speed petri_coverage replay thinking esp calibration ocba thesis gds crowdnav report cluster corpora structured_spaces girder cases; do \
 		$(BIN)/python benchmarks/$$name.py $(FLAGS) || exit; \
 	done
 

@@ -234,3 +234,19 @@ def test_tuned_signals_beat_the_starting_plan_in_sumo_run_by_hand(examples):
         statistics.mean(by_hand(t, seed) for seed in (1, 2, 3)) for t in (start, winner)
     )
     assert after < 0.9 * before
+
+
+def test_the_girder_agrees_with_calculix_run_by_hand(examples):
+    need(["sh", "-c", "command -v ccx"], "CalculiX")
+    folder = examples.folder / "girder"
+    [trial] = sc.run(folder / "study.toml", evaluations=1).trials
+    deck = (folder / "girder.inp").read_text()
+    for name, value in (trial.params | {"side:.1f": 900.0, "-down:.1f": 0.0}).items():
+        deck = deck.replace(f"{{{{ {name} }}}}", str(value))
+    (folder / "girder.inp").write_text(deck)
+    subprocess.run(["ccx", "girder"], cwd=folder, check=True, capture_output=True)
+    printed = subprocess.check_output([sys.executable, "read.py"], cwd=folder, text=True)
+    by_hand = {name: float(value) for name, value in re.findall(r"(\w+)=(\S+)", printed)}
+    assert {name: trial.outputs[f"{name}.wind"] for name in by_hand} == pytest.approx(by_hand)
+    assert trial.outputs["mass"] == pytest.approx(by_hand["volume"] * 7.85e-6)
+    assert trial.outputs["stress.lift"] != trial.outputs["stress.wind"]
