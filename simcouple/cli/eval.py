@@ -3,6 +3,7 @@
 import json
 import os
 import sys
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -20,6 +21,7 @@ from simcouple.execution.logs import last_lines, log_file
 from simcouple.interfaces.outcome import Outcome
 from simcouple.interfaces.trial import Trial
 from simcouple.interfaces.trial_outcome import join_cases, with_formulas
+from simcouple.problem.cases import split_name
 from simcouple.problem.parameters import Fixed
 from simcouple.problem.problem import Problem
 from simcouple.problem.series import Series
@@ -29,7 +31,7 @@ from simcouple.reporting.text.formats import columns, duration, in_full, listing
 from simcouple.util.errors import InputError, suggest, under_key
 
 _LOG_LINES = 40
-_LISTED_CASES = 12
+_LISTED_CASES, _LISTED_REASONS = 12, 3
 
 
 def eval_command(
@@ -159,7 +161,12 @@ def _describe(
     outputs = output_texts(problem, outcome.outputs)
     for name in outcome.errors.keys() & outputs.keys():
         outputs[name] += f" (standard error {rounded(outcome.errors[name])})"
+    in_cases: Counter[str] = Counter()
     for name, reason in outcome.undefined.items():
+        in_cases[stem := split_name(name, problem.cases)[0]] += 1
+        if in_cases[stem] > _LISTED_REASONS:
+            outputs[f"{stem}.* (others)"] = f"undefined in {in_cases[stem] - _LISTED_REASONS} more"
+            continue
         outputs[name] = f"undefined: {reason.removeprefix(f'the formula {name!r} is undefined: ')}"
     lines += ["Outputs:", *listing(outputs)] if outputs else []
     if limits := limit_texts(problem, outcome.outputs):
@@ -183,7 +190,6 @@ def _cases(runs: dict[str, dict[str, Any]], problem: Problem) -> list[str]:
     for case, run in list(runs.items())[-_LISTED_CASES:]:
         places = (os.path.relpath(run[key]) if run[key] else "none" for key in ("folder", "log"))
         rows.append([case, run["status"], duration(run["duration"]), *places])
-    part = f", of which --json lists all and this the last {_LISTED_CASES}" * (
-        len(rows) <= len(runs)
-    )
-    return [f"Runs of {len(runs)} of {len(problem.cases)} cases{part}:", *columns(rows)]
+    remarks = [f"{len(runs)} of {len(problem.cases)} were run"] * (len(runs) < len(problem.cases))
+    remarks += [f"the last {_LISTED_CASES}, and --json lists all"] * (len(runs) > _LISTED_CASES)
+    return [f"Cases ({'; '.join(remarks)}):" if remarks else "Cases:", *columns(rows)]

@@ -17,6 +17,8 @@ from simcouple.problem.space import Params
 from simcouple.reporting.scales import fences, spans_decades
 
 _FOLDS, _SAMPLES, _BACKGROUND, _LEVELS = 4, 512, 48, 25
+_FEWEST_STEPS = 3
+"""An effect is drawn where so many designs allow it. Fewer reach further, with more noise."""
 _MOST_MOVES = 5000
 """The most designs that are built one by one for the shares. More are steadier, and slower."""
 
@@ -65,10 +67,8 @@ class SensitivityAnalysis:
         if self._designs:
             active = [design for design in self._designs if self.space.is_active(name, design)]
             moved = [design | {name: value} for value in values for design in active[:_BACKGROUND]]
-            y = np.ma.masked_invalid(self._predict_at(moved).reshape(len(values), -1))
-            enough = y.count(axis=1) >= max(1, y.shape[1] // 4)
-            means = y.filled(0).sum(axis=1) / y.count(axis=1).clip(min=1)
-            return values, self._unlog(np.where(enough, means, np.nan))
+            y = self._predict_at(moved).reshape(len(values), -1)
+            return values, self._unlog(_accumulated(y))
         background = np.random.default_rng(1).random((_BACKGROUND, self.space.dimension))
         x = np.tile(background, (len(values), 1))
         x[:, column] = np.repeat([self.space[name].to_unit(v) for v in values], _BACKGROUND)
@@ -137,6 +137,26 @@ class SensitivityAnalysis:
 
     def _unlog(self, y: Array) -> Array:
         return np.exp(y) if self.is_log else y
+
+
+def _accumulated(y: Array) -> Array:
+    """Return the mean effect from predictions of shape (levels, designs), in which some are NaN.
+
+    The mean at each level would mix in the effects of whichever designs allow that level. So the
+    mean steps between levels are added up, as in accumulated local effects (Apley and Zhu, 2020).
+    """
+    counts, curve = np.isfinite(y).sum(axis=1), np.full(len(y), np.nan)
+    if not counts.any():
+        return curve
+    first = int(counts.argmax())
+    curve[first] = np.nanmean(y[first])
+    for levels_away in (range(first + 1, len(y)), range(first - 1, -1, -1)):
+        last = first
+        for level in levels_away:
+            steps = y[level] - y[last]
+            if np.isfinite(steps).sum() >= min(_FEWEST_STEPS, counts[first]):
+                curve[level], last = curve[last] + np.nanmean(steps), level
+    return curve
 
 
 def _surrogates() -> dict[str, type[Surrogate]]:

@@ -68,7 +68,12 @@ class StudyData:
 
     @cached_property
     def spans(self) -> dict[int, tuple[float, float]]:
-        """The start and end of each timed trial, in seconds from the first and without pauses."""
+        """The start and end of each timed trial, in seconds from the first and without pauses.
+
+        A trial with cases has none, since its runs may have been side by side or far apart.
+        """
+        if self.problem.cases:
+            return {}
         spans, skipped, latest = {}, 0.0, -math.inf
         starts = ((t.outcome.started, t.duration, t.number) for t in self.timed if t.outcome)
         for started, duration, number in sorted(starts):

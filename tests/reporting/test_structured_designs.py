@@ -65,7 +65,8 @@ def test_the_surrogate_is_asked_only_about_allowed_and_completed_designs():
     data = StudyData(result)
     analysis = Watched(data.problem, list(data.points.values()), data.objectives[0])
     surface = analysis.surface("w[0]", "w[1]", data.result.best.params)
-    analysis.effect("y")
+    _, effect = analysis.effect("w[0]")  # The other shares shrink as it grows.
+    assert effect[12] - effect[6] == pytest.approx(0, abs=0.1)
     x = np.array(asked)
     assert next(iter(analysis.shares)) == "w[1]"
     assert np.isnan(surface[-1, -1]) and np.isfinite(surface[0, 0])

@@ -139,5 +139,6 @@ def _cost(data: StudyData) -> str:
     if result.offline:
         return " ".join([text, *summary.replay_lines(result)])
     if busy := sum(trial.duration for trial in data.timed):
-        text += f" Simulating took {duration(busy)} in all, and the study {duration(data.elapsed)}."
+        elapsed = f", and the study {duration(data.elapsed)}" * bool(data.spans)
+        text += f" Simulating took {duration(busy)} in all{elapsed}."
     return text
