@@ -16,7 +16,7 @@ from simcouple.interfaces.plugin import install_command, missing_packages
 from simcouple.interfaces.simulator import Files
 from simcouple.interfaces.trial import point_key
 from simcouple.problem.expression import Expression
-from simcouple.problem.pareto import most_balanced
+from simcouple.problem.hypervolume import most_balanced
 from simcouple.problem.space import Params
 from simcouple.stats.replications import replication_weights, stated_variances
 from simcouple.util.compressed_files import is_compressed, read_decompressed, read_gzip

@@ -19,7 +19,7 @@ def simcouple_optimizers() -> dict[str, str]:
         "gds": "simcouple_plugins.gds.optimizer:Gds",
         "grid": "simcouple_plugins.samplers.grid:Grid",
         "hill-climbing": "simcouple_plugins.heuristics.hill_climbing:HillClimbing",
-        "identify": "simcouple_plugins.noise.identify:Identify",
+        "identify": "simcouple_plugins.noise.select_best:Identify",
         "inc": "simcouple_plugins.noise.racing_strategies:Racing",
         "inc+": "simcouple_plugins.noise.racing_strategies:RacingPlus",
         "lhs": "simcouple_plugins.samplers.latin_hypercube:LatinHypercube",
@@ -41,20 +41,20 @@ def simcouple_surrogates() -> dict[str, str]:
     return {
         "additive": "simcouple_plugins.surrogates.additive_kriging:AdditiveKriging",
         "forest": "simcouple_plugins.surrogates.random_forest:Forest",
-        "kriging": "simcouple_plugins.surrogates.kriging:Kriging",
+        "kriging": "simcouple_plugins.surrogates.kriging_posterior:Kriging",
     }
 
 
 def simcouple_infills() -> dict[str, str]:
     return {
-        "aei": "simcouple_plugins.acquisition.noisy_criteria:AugmentedImprovement",
-        "bp": "simcouple_plugins.acquisition.criteria:BestPredicted",
-        "ei": "simcouple_plugins.acquisition.criteria:ExpectedImprovement",
-        "eqi": "simcouple_plugins.acquisition.noisy_criteria:QuantileImprovement",
-        "ipi": "simcouple_plugins.acquisition.criteria:InvestmentPortfolio",
-        "lcb": "simcouple_plugins.acquisition.criteria:LowerConfidenceBound",
-        "q-ei": "simcouple_plugins.acquisition.batch_criteria:MultipointImprovement",
-        "uncertainty": "simcouple_plugins.acquisition.criteria:Uncertainty",
+        "aei": "simcouple_plugins.acquisition.noisy_variants:AugmentedImprovement",
+        "bp": "simcouple_plugins.acquisition.acquisition_functions:BestPredicted",
+        "ei": "simcouple_plugins.acquisition.acquisition_functions:ExpectedImprovement",
+        "eqi": "simcouple_plugins.acquisition.noisy_variants:QuantileImprovement",
+        "ipi": "simcouple_plugins.acquisition.acquisition_functions:InvestmentPortfolio",
+        "lcb": "simcouple_plugins.acquisition.acquisition_functions:LowerConfidenceBound",
+        "q-ei": "simcouple_plugins.acquisition.batch_variants:MultipointImprovement",
+        "uncertainty": "simcouple_plugins.acquisition.acquisition_functions:Uncertainty",
     }
 
 

@@ -96,7 +96,7 @@ class Auto(Wrapper):
             self._search.suffix = "; then fresh seeds for the compromise"
             self.inner = ConfirmedFront(self._search)
         elif self.problem.stochastic:
-            from simcouple_plugins.noise.identify import Identify
+            from simcouple_plugins.noise.select_best import Identify
 
             self._search.suffix = "; then replications of the best, and fresh seeds for the winner"
             self.inner = Identify(optimizer=self._search, **dict(self.options))

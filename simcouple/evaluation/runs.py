@@ -7,8 +7,8 @@ from typing import Any, Protocol
 
 from simcouple.config.plan import Plan
 from simcouple.config.run_settings import RunSettings
-from simcouple.evaluation.early_exits import early_exit_time
 from simcouple.evaluation.run_folders import workdir
+from simcouple.evaluation.skipped_solver import early_exit_time
 from simcouple.execution.model.model import Model
 from simcouple.interfaces.executor import Job, Shipment
 from simcouple.interfaces.outcome import Outcome

@@ -7,7 +7,7 @@ from simcouple.interfaces.trial import Trial
 
 
 class Ending:
-    """Collects trials, and finds the confirmation runs with which the study ends so far."""
+    """Finds the confirmation runs at the end of a study's trials, after the last search trial."""
 
     def __init__(self) -> None:
         self._confirmations: list[Trial] = []

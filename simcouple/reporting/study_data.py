@@ -10,8 +10,8 @@ from simcouple.interfaces.candidate import Candidate, candidates
 from simcouple.interfaces.stop_reason import StopReason
 from simcouple.interfaces.surrogate import Array
 from simcouple.interfaces.trial import Trial, point_key
+from simcouple.problem.hypervolume import hypervolume, reference_point
 from simcouple.problem.objectives import Objective
-from simcouple.problem.pareto import hypervolume, reference_point
 from simcouple.study.results.result import Result
 
 _PAUSE = 60.0

@@ -10,7 +10,7 @@ from simcouple.stats.replications import Replications, average
 
 _UPPER = 0.975
 _DOUBT = 0.2
-"""Stated errors are believed unless the probability of so large a scatter is below this."""
+"""The significance level at which the runs' scatter overrules the errors that they state."""
 
 
 def confidence_interval(

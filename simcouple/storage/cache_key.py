@@ -8,9 +8,10 @@ from simcouple.problem.space import Params
 
 
 class CacheKey(NamedTuple):
-    """All that identifies a run: the `model`'s fingerprint, the parameters as JSON, and the seed.
+    """The key of a run: the `model`'s fingerprint, the parameters as JSON, and the seed.
 
-    The tool's `version` is stored beside them, and `digest` is the hash that the store indexes.
+    `digest` hashes the first two, for the store's index. `version` is that of the simulation tool.
+    A live study finds only runs of its own version, unless it has `reuse_versions`.
     """
 
     digest: bytes

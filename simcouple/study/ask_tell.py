@@ -20,9 +20,9 @@ from simcouple.interfaces.trial import Trial
 from simcouple.storage.cache_key import CacheKey
 from simcouple.storage.store import Store
 from simcouple.study.determinism_check import warn_of_roughness
-from simcouple.study.identity import open_study
 from simcouple.study.optimizer_driver import OptimizerDriver
 from simcouple.study.results.result import Result
+from simcouple.study.resume import open_study
 from simcouple.util.errors import InputError
 
 

@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from simcouple.evaluation.early_exits import early_exit_time
+from simcouple.evaluation.skipped_solver import early_exit_time
 from simcouple.interfaces.trial import Trial
 
 _STREAK = 5

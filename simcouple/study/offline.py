@@ -8,7 +8,7 @@ from simcouple.config.resolved_study import ResolvedStudy
 from simcouple.evaluation.replay.replay import Replay
 from simcouple.execution.virtual_clock import VirtualClock
 from simcouple.storage.store import Store
-from simcouple.study.identity import find_live_study
+from simcouple.study.resume import find_live_study
 from simcouple.util.errors import InputError
 
 

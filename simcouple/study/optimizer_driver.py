@@ -19,7 +19,7 @@ from simcouple.interfaces.trial import Proposal, Role, Trial
 from simcouple.problem.space import Params
 from simcouple.storage.records import Ask
 from simcouple.study.results.trial_log import TrialLog
-from simcouple.study.stopping_rule import Decision, decide
+from simcouple.study.stopping_criteria import Decision, decide
 from simcouple.study.warm_start import split_earlier
 from simcouple.util.errors import InputError, StudyError, under_key
 
@@ -111,7 +111,7 @@ class OptimizerDriver:
             self.conclude()
 
     def start_over(self) -> None:
-        """Set the optimizer up anew at the next ask, since failures that it knows are undone."""
+        """Restart the optimizer at the next ask, because failures that it was told were retracted."""
         self.is_resumed = self._is_waiting = False
 
     @property

@@ -17,9 +17,9 @@ from simcouple.interfaces.stop_reason import StopReason
 from simcouple.problem.problem import no_objective
 from simcouple.storage.key_migration import rekey
 from simcouple.storage.store import Store
-from simcouple.study.identity import open_study
 from simcouple.study.offline import plan_offline
 from simcouple.study.results.result import Result
+from simcouple.study.resume import open_study
 from simcouple.study.scheduler import Scheduler
 from simcouple.util.errors import InputError, OutageError, SimcoupleError, StudyError
 

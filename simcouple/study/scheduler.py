@@ -15,6 +15,7 @@ from simcouple.study.no_effect_warning import EffectWatch
 from simcouple.study.optimizer_driver import OptimizerDriver
 from simcouple.study.outage import OutageGuard
 from simcouple.study.results.trial_log import TrialLog
+from simcouple.study.stopping_criteria import Budget
 from simcouple.study.trial_queue import TimeIsUp, TrialQueue
 
 
@@ -41,7 +42,7 @@ class Scheduler:
         )
         self.running = self._queue.running
         self._effects = EffectWatch(trial_log)
-        self._failed_before = trial_log.failed
+        self._budget = Budget(trial_log, settings.give_up_after)
         self._outages = OutageGuard(trial_log, self._queue, settings, self._driver.start_over)
 
     def run(self) -> StopReason:
@@ -96,21 +97,12 @@ class Scheduler:
         return None
 
     def _why_done(self) -> StopReason:
-        if self._all_failing():
+        if self._budget.reason_to_stop() == StopReason.FAILURES:
             return StopReason.FAILURES
         return StopReason.CONDITION if self._driver.has_met_condition else StopReason.BUDGET
 
     def _may_ask(self) -> bool:
-        return self.trial_log.remaining > 0 and not self._all_failing()
-
-    def _all_failing(self) -> bool:
-        """Return whether so many trials failed, with no success, that no more should start.
-
-        Those that are running are still awaited, because crashes tend to finish before successes.
-        """
-        failures = self.trial_log.failed - self._failed_before
-        has_no_success = self.trial_log.failed == self.trial_log.finished
-        return has_no_success and failures >= self.settings.give_up_after
+        return self._budget.reason_to_stop() is None
 
     def _wanted(self) -> int:
         """Return the number of trials to ask the optimizer for now."""

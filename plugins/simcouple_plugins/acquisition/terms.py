@@ -12,7 +12,7 @@ _STEPS = 1e-5 * np.array([[0, 1, -1, 0, 0], [0, 0, 0, 1, -1]])[..., None]
 """Relative changes of the mean (first row) and the deviation, for central differences."""
 
 
-class AcquisitionFunction(sc.Score):
+class SurrogateScore(sc.Score):
     """A score that applies `worth` to a surrogate's predicted mean and standard deviation."""
 
     def __init__(self, surrogate: sc.Surrogate, worth: Callable[[Array, Array], Array]) -> None:

@@ -10,8 +10,8 @@ import numpy as np
 import simcouple as sc
 from simcouple.toolkit import Array, Params
 from simcouple_plugins.acquisition.terms import RulePenalty, ScoreSum
+from simcouple_plugins.bayesian.initial_design import initial_points
 from simcouple_plugins.bayesian.training_data import DataCollector
-from simcouple_plugins.samplers.latin_hypercube import maximin_hypercube
 from simcouple_plugins.threads import one_thread
 from simcouple_plugins.unit_cube import UnitCube
 
@@ -100,8 +100,7 @@ class BayesianOptimizer(sc.Optimizer):
         if params := next(filter(self.is_new, self._given), None):
             return params
         if self._initial_design is None:
-            points = maximin_hypercube(self.design_size, self.cube.dimension, self.rng, 200)
-            self._initial_design = iter(points)
+            self._initial_design = initial_points(self.design_size, self.cube.dimension, self.rng)
         return next(filter(self.is_new, map(self.space.from_unit, self._initial_design)), None)
 
     def _guarded(self) -> Params | None:

@@ -1,9 +1,13 @@
-"""The initial design of a Bayesian optimizer: its size, and designs beside the Latin hypercube."""
+"""The initial design of a Bayesian optimizer: its size and its points."""
 
+from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 import simcouple as sc
-from simcouple.toolkit import Params
+from simcouple.toolkit import Array, Params
+from simcouple_plugins.samplers.latin_hypercube import maximin_hypercube
 from simcouple_plugins.unit_cube import count_ranges
 
 MANY_CHOICES = 8
@@ -16,6 +20,11 @@ def initial_size(problem: sc.Problem) -> int:
     wanted = 6 + 2 * ranges + min(2 * (problem.space.dimension - ranges), 12)
     size = min(wanted, problem.evaluations // 5)
     return max(3, max(1, round(size / problem.batch)) * problem.batch)
+
+
+def initial_points(size: int, dimension: int, rng: np.random.Generator) -> Iterator[Array]:
+    """Return the positions of the initial design, which is a maximin Latin hypercube."""
+    return iter(maximin_hypercube(size, dimension, rng, 200))
 
 
 def uniform_designs(space: sc.Space) -> list[Params]:

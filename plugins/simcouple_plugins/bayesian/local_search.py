@@ -6,14 +6,14 @@ import numpy as np
 
 import simcouple as sc
 from simcouple.toolkit import Array
-from simcouple_plugins.acquisition.criteria import ExpectedImprovement
+from simcouple_plugins.acquisition.acquisition_functions import ExpectedImprovement
 from simcouple_plugins.acquisition.maximizers import GradientSearch
 from simcouple_plugins.acquisition.terms import BoundsPenalty, ScoreSum
 from simcouple_plugins.bayesian.quadratic_step import Step, quadratic_step
 from simcouple_plugins.bayesian.surrogate_set import SurrogateSet
 from simcouple_plugins.bayesian.training_data import Indices, TrainingData
 from simcouple_plugins.bayesian.trust_region import TrustRegion
-from simcouple_plugins.surrogates.kriging import Kriging
+from simcouple_plugins.surrogates.kriging_posterior import Kriging
 from simcouple_plugins.unit_cube import UnitCube
 
 _CONVERGED = 1e-9

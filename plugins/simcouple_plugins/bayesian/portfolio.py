@@ -11,13 +11,16 @@ import numpy as np
 
 import simcouple as sc
 from simcouple.toolkit import Array, Params
-from simcouple_plugins.acquisition.criteria import ExpectedImprovement, LowerConfidenceBound
+from simcouple_plugins.acquisition.acquisition_functions import (
+    ExpectedImprovement,
+    LowerConfidenceBound,
+)
 from simcouple_plugins.acquisition.maximizers import GradientSearch
 from simcouple_plugins.bayesian.base import BayesianOptimizer
 from simcouple_plugins.bayesian.initial_design import MANY_CHOICES, initial_size, uniform_designs
 from simcouple_plugins.bayesian.local_search import LocalKriging, RegionTracker
 from simcouple_plugins.bayesian.surrogate_set import SurrogateSet
-from simcouple_plugins.surrogates.kriging import Kriging
+from simcouple_plugins.surrogates.kriging_posterior import Kriging
 from simcouple_plugins.unit_cube import count_ranges
 
 _ALL_POINTS, _GLOBAL_POINTS = 5000, 200

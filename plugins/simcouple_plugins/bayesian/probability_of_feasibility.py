@@ -9,7 +9,7 @@ from scipy.special import log_ndtr
 
 import simcouple as sc
 from simcouple.toolkit import Array
-from simcouple_plugins.acquisition.terms import AcquisitionFunction, ScoreSum
+from simcouple_plugins.acquisition.terms import ScoreSum, SurrogateScore
 from simcouple_plugins.bayesian.training_data import TrainingData
 
 _MAX_CRASHES = 64
@@ -39,10 +39,10 @@ class ConstraintSurrogates:
             excess = good.excess[:, column]
             compressed = np.arcsinh(excess / (3 * np.median(np.abs(excess)) or 1.0))
             surrogate = self._fitted(column, good.x, compressed)
-            self.terms.append(AcquisitionFunction(surrogate, _log_feasibility))
+            self.terms.append(SurrogateScore(surrogate, _log_feasibility))
         if len(self.crashes):
             surrogate = self._fitted(-1, data.x, np.where(data.ok, -1.0, 1.0))
-            self.terms.append(AcquisitionFunction(surrogate, _log_success))
+            self.terms.append(SurrogateScore(surrogate, _log_success))
 
     def is_likely(self, x: Array) -> NDArray[np.bool_]:
         """Return whether each point is more likely than not to succeed and be feasible."""

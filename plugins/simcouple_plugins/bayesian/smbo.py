@@ -18,10 +18,10 @@ from simcouple_plugins.bayesian.initial_design import initial_size
 from simcouple_plugins.bayesian.presets import PRESETS
 from simcouple_plugins.bayesian.surrogate_set import SurrogateSet
 from simcouple_plugins.bayesian.training_data import DataCollector, TrainingData
-from simcouple_plugins.fitness import require_one_objective
 from simcouple_plugins.heuristics.evolutionary_algorithm import Evolution
 from simcouple_plugins.noise.ranking_and_selection import final_verdict
 from simcouple_plugins.noise.replication_table import ReplicationTable
+from simcouple_plugins.nondominated_sorting import require_one_objective
 from simcouple_plugins.samplers.latin_hypercube import maximin_hypercube
 from simcouple_plugins.wrapper import Wrapper
 

@@ -7,11 +7,11 @@ import numpy as np
 
 import simcouple as sc
 from simcouple.toolkit import Array
-from simcouple_plugins.acquisition.terms import AcquisitionFunction, DistancePenalty, ScoreSum
+from simcouple_plugins.acquisition.terms import DistancePenalty, ScoreSum, SurrogateScore
 from simcouple_plugins.bayesian.probability_of_feasibility import ConstraintSurrogates
 from simcouple_plugins.bayesian.training_data import TrainingData
 from simcouple_plugins.bayesian.warps import standardized, warps
-from simcouple_plugins.surrogates.kriging import Kriging
+from simcouple_plugins.surrogates.kriging_posterior import Kriging
 from simcouple_plugins.unit_cube import UnitCube
 
 MAX_RUNNING = 64
@@ -73,7 +73,7 @@ class SurrogateSet:
             is_likely = self.feasibility.is_likely(running)
             expected = np.where(is_likely, self.loss.predict(running)[0], np.inf)
             aim = aim._replace(best=min(aim.best, float(expected.min())))
-        acquisition = AcquisitionFunction(surrogate, partial(infill.worth, aim=aim))
+        acquisition = SurrogateScore(surrogate, partial(infill.worth, aim=aim))
         return ScoreSum([acquisition, *terms, *apart])
 
     def smoothed(self, data: TrainingData) -> TrainingData:

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 import simcouple as sc
 from simcouple.toolkit import Array
-from simcouple_plugins.fitness import constraint_sides
 from simcouple_plugins.noise.sample_means import relative_variances
+from simcouple_plugins.nondominated_sorting import constraint_sides
 
 Indices = NDArray[np.intp]
 

@@ -10,7 +10,7 @@ from pydantic import Field
 
 import simcouple as sc
 from simcouple.toolkit import Array, Params
-from simcouple_plugins.fitness import best_first
+from simcouple_plugins.nondominated_sorting import best_first
 from simcouple_plugins.samplers.latin_hypercube import maximin_hypercube
 
 _FIRST_STEP, _SMALLEST_STEP, _LARGEST_STEP = 0.15, 1e-9, 0.4

@@ -8,7 +8,7 @@ from pydantic import Field
 
 import simcouple as sc
 from simcouple.toolkit import Params, point_key
-from simcouple_plugins.fitness import require_one_objective, sort_key
+from simcouple_plugins.nondominated_sorting import require_one_objective, sort_key
 
 _Move = tuple[str, int]
 """A parameter's name, and a number of steps along it or through its choices."""

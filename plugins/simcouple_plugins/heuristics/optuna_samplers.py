@@ -8,7 +8,7 @@ from typing import Any
 
 import simcouple as sc
 from simcouple.toolkit import Params, missing_packages, point_key, suggest
-from simcouple_plugins.fitness import constraint_sides
+from simcouple_plugins.nondominated_sorting import constraint_sides
 
 _TRIES = 10
 

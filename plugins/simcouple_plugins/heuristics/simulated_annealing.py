@@ -9,7 +9,7 @@ from pydantic import Field
 
 import simcouple as sc
 from simcouple.toolkit import Params
-from simcouple_plugins.fitness import require_one_objective
+from simcouple_plugins.nondominated_sorting import require_one_objective
 
 _MIN_TEMPERATURE = 1e-12
 _TRIES = 40

@@ -8,9 +8,9 @@ from pydantic import Field, model_validator
 
 import simcouple as sc
 from simcouple.toolkit import build_plugin, point_key, under_key
-from simcouple_plugins.fitness import require_one_objective, sort_key
 from simcouple_plugins.multiphase.phase import Phase
 from simcouple_plugins.multiphase.phase_spaces import phase_space
+from simcouple_plugins.nondominated_sorting import require_one_objective, sort_key
 
 
 class Multiphase(sc.Optimizer):

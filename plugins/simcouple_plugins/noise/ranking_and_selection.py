@@ -7,12 +7,12 @@ import numpy as np
 import simcouple as sc
 from simcouple.toolkit import Array
 from simcouple_plugins.noise.options import DEFAULT_CONFIDENCE
-from simcouple_plugins.noise.posterior import draw_means
 from simcouple_plugins.noise.probability_of_correct_selection import Selection
 from simcouple_plugins.noise.replication_table import Design, ReplicationTable
 from simcouple_plugins.noise.sample_means import SampleMeans, losses_of, resolution_of
 from simcouple_plugins.noise.subset_selection import at_most, screen_designs
-from simcouple_plugins.surrogates.kriging import Kriging
+from simcouple_plugins.noise.true_mean_sampler import draw_means
+from simcouple_plugins.surrogates.kriging_posterior import Kriging
 from simcouple_plugins.threads import one_thread
 
 _FINAL_DRAWS = 10_000

@@ -8,10 +8,10 @@ from typing import Any
 
 import simcouple as sc
 from simcouple.toolkit import Params, under_key
-from simcouple_plugins.fitness import require_one_objective
 from simcouple_plugins.noise.options import IndifferenceOptions
 from simcouple_plugins.noise.ranking_and_selection import final_verdict
 from simcouple_plugins.noise.replication_table import Design, ReplicationTable
+from simcouple_plugins.nondominated_sorting import require_one_objective
 from simcouple_plugins.wrapper import Wrapper, build_inner
 
 _MAX_TRIES = 2000

@@ -14,7 +14,7 @@ from simcouple_plugins.bayesian.surrogate_set import MAX_RUNNING
 from simcouple_plugins.bayesian.training_data import DataCollector, stable_priorities
 from simcouple_plugins.pareto.hypervolume_improvement import ExpectedHypervolumeImprovement
 from simcouple_plugins.surrogates.additive_kriging import AdditiveKriging
-from simcouple_plugins.surrogates.kriging import Kriging
+from simcouple_plugins.surrogates.kriging_posterior import Kriging
 
 _MAX_POINTS = 250
 """The most points that a surrogate is fitted to, which trades accuracy for time."""

@@ -8,7 +8,7 @@ from pydantic import Field
 
 import simcouple as sc
 from simcouple.toolkit import Array, Params
-from simcouple_plugins.fitness import best_first
+from simcouple_plugins.nondominated_sorting import best_first
 from simcouple_plugins.samplers.latin_hypercube import maximin_hypercube
 
 _CROSSOVER, _CROSSOVER_INDEX, _MUTATION_INDEX = 0.9, 15, 20

@@ -7,7 +7,7 @@ import numpy as np
 
 from simcouple.toolkit import Array
 from simcouple_plugins.surrogates.kernels import KERNELS
-from simcouple_plugins.surrogates.kriging import Kriging
+from simcouple_plugins.surrogates.kriging_posterior import Kriging
 from simcouple_plugins.surrogates.linear_algebra import cholesky, solve_for_mean
 from simcouple_plugins.surrogates.marginal_likelihood import MarginalLikelihood
 from simcouple_plugins.unit_cube import squared_distances

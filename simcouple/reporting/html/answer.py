@@ -5,8 +5,8 @@ import operator
 from simcouple.interfaces.candidate import Candidate
 from simcouple.interfaces.stop_reason import StopReason
 from simcouple.interfaces.trial import point_key
+from simcouple.problem.hypervolume import most_balanced
 from simcouple.problem.objectives import Objective
-from simcouple.problem.pareto import most_balanced
 from simcouple.problem.space import Params
 from simcouple.reporting.budget_advice import budget_advice
 from simcouple.reporting.html.report import Section

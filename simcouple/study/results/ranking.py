@@ -9,7 +9,7 @@ from simcouple.interfaces.candidate import Candidate, replications_of
 from simcouple.interfaces.confirmation import Ending
 from simcouple.interfaces.trial import Trial, point_key
 from simcouple.interfaces.verdict import Verdict
-from simcouple.problem.pareto import most_balanced
+from simcouple.problem.hypervolume import most_balanced
 from simcouple.problem.problem import Problem
 from simcouple.problem.space import Params
 
@@ -89,8 +89,8 @@ class Ranking:
         return replace(point, outputs=outputs, **judged)  # type: ignore[arg-type]
 
     def _consider(self, candidate: Candidate) -> None:
-        if not any(_beats(leader, candidate) for leader in self._front):
-            self._front = [*(c for c in self._front if not _beats(candidate, c)), candidate]
+        if not any(_dominates(leader, candidate) for leader in self._front):
+            self._front = [*(c for c in self._front if not _dominates(candidate, c)), candidate]
 
     def _chosen(self, verdict: Verdict | None) -> Candidate | None:
         if verdict is None:
@@ -157,7 +157,7 @@ def _tie_break(design: Candidate) -> tuple[bool, int]:
     return number < 0, abs(number)
 
 
-def _beats(one: Candidate, other: Candidate) -> bool:
+def _dominates(one: Candidate, other: Candidate) -> bool:
     """Return whether `one` dominates `other`."""
     if one.violation != other.violation:
         return one.violation < other.violation

@@ -9,7 +9,7 @@ from typing import Any
 from simcouple.interfaces.candidate import Candidate
 from simcouple.interfaces.trial import Trial
 from simcouple.interfaces.verdict import Verdict
-from simcouple.problem.pareto import hypervolume, reference_point
+from simcouple.problem.hypervolume import hypervolume, reference_point
 from simcouple.problem.problem import Problem
 from simcouple.study.diagnostics.no_effect import inert_parameters
 from simcouple.util.errors import InputError

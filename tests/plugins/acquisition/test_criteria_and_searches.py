@@ -9,9 +9,9 @@ from scipy import integrate, stats
 import simcouple as sc
 from plugins.wave import ELSEWHERE, MIXED, X, fitted, wave
 from simcouple.toolkit import build_plugin
-from simcouple_plugins.acquisition.batch_criteria import AddedImprovement
-from simcouple_plugins.acquisition.criteria import log_expected_improvement
-from simcouple_plugins.acquisition.terms import AcquisitionFunction
+from simcouple_plugins.acquisition.acquisition_functions import log_expected_improvement
+from simcouple_plugins.acquisition.batch_variants import AddedImprovement
+from simcouple_plugins.acquisition.terms import SurrogateScore
 from simcouple_plugins.unit_cube import UnitCube
 
 NONE_RUNNING = np.empty((0, 3))
@@ -20,7 +20,7 @@ NONE_RUNNING = np.empty((0, 3))
 @pytest.mark.parametrize("name", ["bp", "ei", "lcb", "uncertainty", "ipi"])
 def test_the_gradient_of_each_criterion(name):
     infill, aim = build_plugin(sc.Infill, name), sc.Aim(9.0, NONE_RUNNING)
-    score = AcquisitionFunction(
+    score = SurrogateScore(
         fitted(x=X[:12]), lambda mean, deviation: infill.worth(mean, deviation, aim)
     )
     values, gradients = score.slopes(ELSEWHERE)

@@ -12,7 +12,7 @@ import simcouple as sc
 from problems import DEVELOPMENT
 from simcouple.testing import OptimizerContract
 from simcouple_plugins.bayesian.presets import PRESETS
-from simcouple_plugins.surrogates.kriging import Kriging
+from simcouple_plugins.surrogates.kriging_posterior import Kriging
 
 SQUARE = dict.fromkeys("xy", sc.Real(-1, 1))
 

@@ -16,7 +16,7 @@ from simcouple_plugins.pareto.hypervolume_improvement import (
     undominated_boxes,
 )
 from simcouple_plugins.surrogates.additive_kriging import AdditiveKriging
-from simcouple_plugins.surrogates.kriging import Kriging
+from simcouple_plugins.surrogates.kriging_posterior import Kriging
 
 TWO = {"objectives": {"a": "minimize", "b": "minimize"}}
 SQUARE = dict.fromkeys("xy", sc.Real(0, 1))

@@ -5,7 +5,7 @@ import pytest
 
 import simcouple as sc
 from simcouple_plugins.surrogates.additive_kriging import AdditiveKriging
-from simcouple_plugins.surrogates.kriging import Kriging
+from simcouple_plugins.surrogates.kriging_posterior import Kriging
 
 
 def test_additive_kriging_learns_kinks_that_add_up_from_fewer_points():

@@ -1,9 +1,13 @@
-"""The stopping rule `stop_when`, which under noise takes confirmation runs of its own."""
+"""When a study stops: at its budget, after only failures, or when it meets `stop_when`.
+
+The trial queue watches `time_limit`, and an optimizer may also end a study by proposing nothing.
+"""
 
 from typing import NamedTuple
 
 from simcouple.interfaces.candidate import Candidate
 from simcouple.interfaces.confirmation import Ending
+from simcouple.interfaces.stop_reason import StopReason
 from simcouple.interfaces.trial import Proposal
 from simcouple.problem.stop_condition import StopCondition
 from simcouple.study.results.ranking import intervals
@@ -13,8 +17,22 @@ _FEWEST_RUNS, _MOST_RUNS = 5, 10
 """Fresh seeds for a noisy design that seems to meet the condition."""
 
 
+class Budget:
+    """Says whether a study may begin another trial."""
+
+    def __init__(self, trial_log: TrialLog, give_up_after: int) -> None:
+        self._trial_log = trial_log
+        self._most_failures = trial_log.failed + give_up_after
+
+    def reason_to_stop(self) -> StopReason | None:
+        """Running trials are still awaited, because crashes tend to finish before successes."""
+        if self._most_failures <= self._trial_log.failed == self._trial_log.finished:
+            return StopReason.FAILURES
+        return None if self._trial_log.remaining else StopReason.BUDGET
+
+
 class Decision(NamedTuple):
-    """What the stopping rule asks of the study.
+    """What `stop_when` asks of the study.
 
     Unless the study `may_search`, it only runs the `confirmations` and awaits its running trials.
     """

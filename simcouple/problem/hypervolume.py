@@ -1,4 +1,4 @@
-"""Measures of a Pareto front. Its points are losses, so lower is better."""
+"""The hypervolume and the compromise of a Pareto front, whose points are losses."""
 
 from collections.abc import Sequence
 

@@ -6,7 +6,7 @@ from scipy.special import ndtri
 
 import simcouple as sc
 from simcouple.toolkit import Array
-from simcouple_plugins.acquisition.criteria import log_expected_improvement
+from simcouple_plugins.acquisition.acquisition_functions import log_expected_improvement
 
 
 class AugmentedImprovement(sc.Infill):

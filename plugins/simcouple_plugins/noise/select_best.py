@@ -10,12 +10,12 @@ from pydantic import Field
 
 import simcouple as sc
 from simcouple.toolkit import Ending, under_key
-from simcouple_plugins.fitness import require_one_objective
 from simcouple_plugins.noise.confirmations import MIN_CONFIRMATIONS, default_confirmations
 from simcouple_plugins.noise.options import DEFAULT_CONFIDENCE, PhaseOptions
 from simcouple_plugins.noise.probability_of_correct_selection import Selection
 from simcouple_plugins.noise.ranking_and_selection import Selector, final_verdict
 from simcouple_plugins.noise.replication_table import Design, ReplicationTable
+from simcouple_plugins.nondominated_sorting import require_one_objective
 from simcouple_plugins.wrapper import Wrapper, build_inner
 
 _IDENTIFICATION_SHARE, _MAX_IDENTIFICATION = 0.15, 500

@@ -5,7 +5,10 @@ from scipy.linalg import solve_triangular
 
 import simcouple as sc
 from simcouple.toolkit import Array
-from simcouple_plugins.acquisition.criteria import ExpectedImprovement, log_expected_improvement
+from simcouple_plugins.acquisition.acquisition_functions import (
+    ExpectedImprovement,
+    log_expected_improvement,
+)
 from simcouple_plugins.surrogates.linear_algebra import cholesky
 
 _SCENARIOS = 32

@@ -1,4 +1,4 @@
-"""Ordinary Kriging: a Gaussian process surrogate with a constant trend."""
+"""The posterior of a Gaussian process with a constant trend, which is ordinary Kriging."""
 
 import copy
 import math

@@ -1,4 +1,7 @@
-"""A study's identity, which decides whether a plan resumes a stored study or starts a new one."""
+"""Resuming a stored study or starting a new one, as the study's identity decides.
+
+The optimizer's state is then restored from its journal, in `optimizer_driver`.
+"""
 
 import logging
 from dataclasses import replace
