@@ -63,7 +63,7 @@ def _nothing_to_go_by(data: StudyData) -> Advice | None:
     usable = sum(trial.feasible for trial in _searched(data))
     if usable < max(_FIRST, 3 * dimension):
         count, size = counted(usable, "feasible design"), counted(dimension, "parameter")
-        return True, f"Likely: the search has {count} for {size}."
+        return True, f"Likely: the search has only {count} so far, too few for {size}."
     return None
 
 

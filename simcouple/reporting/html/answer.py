@@ -126,7 +126,7 @@ def _cost(data: StudyData) -> str:
     }
     text += "".join(f", {count:,} {what}" for what, count in counts.items() if count) + "."
     if count := len(result.earlier):
-        text += f" The store had {counted(count, 'earlier trial')} in this space, at no cost."
+        text += f" It also used {counted(count, 'earlier trial')}, outside its budget."
     if result.offline:
         return " ".join([text, *summary.replay_lines(result)])
     if busy := sum(trial.duration for trial in data.timed):

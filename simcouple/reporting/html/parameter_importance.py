@@ -13,8 +13,8 @@ _FEWEST_POINTS, _MOST_PARAMETERS = 8, 200
 _PANELS, _MOST_PANELS = 12, 60
 _USELESS, _TRUSTED = 0.05, 0.5
 """A surrogate that explains less of the variance is not shown, or is shown with a caveat."""
-_POINTS_EACH = 10
-"""With fewer designs for each parameter, the charts carry a caveat."""
+_POINTS_EACH, _TRUSTED_ON_FEW = 10, 0.7
+"""With fewer designs for each parameter, the charts carry a caveat, and need a closer fit."""
 
 
 def parameters(data: StudyData, goal: Objective) -> Iterator[Section]:
@@ -28,6 +28,9 @@ def parameters(data: StudyData, goal: Objective) -> Iterator[Section]:
         yield Section(title, text=["None matters so far: every design gave the same value."])
     elif (analysis := SensitivityAnalysis(space, points, goal)).explained < _USELESS:
         yield Section(title, text=["That is not known yet: no surrogate predicts these trials."])
+    elif analysis.explained < _TRUSTED_ON_FEW and len(points) < _POINTS_EACH * space.dimension:
+        text = f"These {len(points)} designs cannot rank the parameters."
+        yield Section(title, text=[f"{text} To rank them, run a study with the optimizer sobol."])
     else:
         yield _effects(data, analysis, title)
         yield from _surface(data, analysis)
@@ -72,7 +75,7 @@ def _surface(data: StudyData, analysis: SensitivityAnalysis) -> Iterator[Section
     if names[1:] and best:
         text = f"This chart shows the same surrogate over {names[0]} and {names[1]}."
         if names[2:]:
-            text += " The other parameters are fixed as in the answer, except for the dots."
+            text += " The other parameters are fixed as in the answer. The dots are all designs."
         if data.problem.limits or data.problem.rules:
             text += " The chart ignores the constraints."
         chart = charts.surface(analysis, names[0], names[1], best.params)
