@@ -111,7 +111,7 @@ class OptimizerDriver:
             self.conclude()
 
     def start_over(self) -> None:
-        """Restart the optimizer at the next ask, because failures that it was told were retracted."""
+        """Restart the optimizer at the next ask, since failures told to it were retracted."""
         self.is_resumed = self._is_waiting = False
 
     @property
