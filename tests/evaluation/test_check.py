@@ -191,3 +191,9 @@ def test_a_placeholder_in_a_comment_has_no_effect_on_a_command(project):
 def test_the_templates_pass(project, template):
     project.cli("init", template)
     assert project.cli("check", "study.toml").stdout.endswith("The check has passed.\n")
+
+
+def test_one_rare_event_is_not_taken_for_an_effect(project):
+    write(project, 'x + (len(open("calls").readlines()) == 5)', ["x", "dead"])
+    found = project.json("check", status=1)
+    assert (found["repeatable"], found["no_effect"]) == (False, ["dead"])

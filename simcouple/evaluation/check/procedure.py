@@ -125,11 +125,24 @@ class _Check:
         if outcomes and not changed(reference, outcomes, self._runs.is_unseeded):
             self._compared.update(changes)
             return
+        if outcomes and self._has_rare_noise(probe.reference, together):
+            self._follow_up(probe)
+            return
         self._joint_effects += [list(changes)] if outcomes else []
         for design in changes.values():
             self._request(design, _OTHER_RUNS)
         for name, design in changes.items():
             self._compare(name, reference, self._outcomes(design, _OTHER_RUNS))
+
+    def _has_rare_noise(self, *differing: Params) -> bool:
+        """Repeat designs whose gap may be a rare random event in an exact-looking model."""
+        if self._is_noisy:
+            return False
+        pairs = [self._runs.request(design, 2) for design in differing]
+        for outcomes in map(self._runs.successes, pairs):
+            if varying(outcomes, _REPEATS_WITHIN):
+                self._is_noisy, self._findings.noise = True, scatter(outcomes)
+        return self._is_noisy
 
     def _changes(self, probe: designs.Probe, names: Collection[str]) -> dict[str, Params]:
         return {name: design for name in names if (design := probe.changed(self._problem, name))}
@@ -160,8 +173,9 @@ class _Check:
         default_runs = [run for run in self._runs.ended if run.params == self._default]
         of_default = self._runs.successes(default_runs)
         if len(of_default) > 1:
-            findings.repeatable = not varying(of_default, _REPEATS_WITHIN)
-            findings.noise = {} if findings.repeatable else scatter(of_default)
+            if varying(of_default, _REPEATS_WITHIN):
+                findings.noise = scatter(of_default)
+            findings.repeatable = not findings.noise
         unexplained = {
             name for group in self._joint_effects if set(group) <= set(suspects) for name in group
         }

@@ -19,6 +19,8 @@ def describe_check(findings: CheckResult) -> list[str]:
     if constant := [f"{name} = {rounded(value)}" for name, value in findings.constant.items()]:
         lines += [f"These outputs never changed: {listed(constant, 12)}."]
     lines += findings.warnings
+    if findings.has_passed and findings.undecided:
+        return [*lines, "The check has found no fault, but could not test every parameter."]
     return [*lines, f"The check has {'passed' if findings.has_passed else 'failed'}."]
 
 
@@ -109,8 +111,9 @@ def _parameters(findings: CheckResult) -> list[str]:
     if findings.noise and findings.no_effect:
         lines += ["An effect of under about four standard deviations may have gone unseen."]
     if names := findings.undecided:
-        lines += [
-            f"The effect of {listed(names)} is not known: the changed designs failed or broke a "
-            "constraint, or an output changed only when several parameters changed together."
-        ]
+        causes = ["an output changed only when several parameters changed together"]
+        causes += ["the noise hides it"] * bool(findings.noise)
+        causes += ["the changed designs failed"] * bool(findings.failures)
+        causes += ["no other value meets the conditions"] * bool(problem.rules)
+        lines += [f"The effect of {listed(names)} is not known: {', or '.join(causes)}."]
     return lines

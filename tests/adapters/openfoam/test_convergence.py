@@ -100,3 +100,8 @@ def test_the_logs_of_openfoam_org_are_understood(case, log, converged):
     write_script(case / "solve", f"cat <<END\n{log}\nEND")
     found = simulate(case, {}, steps=["./solve"], outputs={"t": {"regex": r"Time = (\d)"}})
     assert found.get("converged") is converged
+
+
+def test_a_steady_scheme_for_the_solved_field_outweighs_the_default(case):
+    write_dictionaries(case, rod("Euler; ddt(T) steadyState"))
+    assert simulate(case, {}, entries=ending_at(1), **OUTPUTS)["converged"] == 0

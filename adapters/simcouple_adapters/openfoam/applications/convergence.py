@@ -74,6 +74,10 @@ def _is_steady(solver: ApplicationLog, case: Path) -> bool | None:
     files = [f"system/{region}/fvSchemes" for region in regions]
     schemes = [values_in(case, place) for place in files or ["system/fvSchemes"]]
     key = "d2dt2Schemes/default" if "DisplacementFoam" in solver.name else "ddtSchemes/default"
+    fields = {field for _, field, _ in _residuals(solver.last_step, case)}
+    own = [s.get(f"ddtSchemes/ddt({field})", "") for s in schemes for field in fields]
+    if own and all(map(is_steady_scheme, own)):
+        return True
     if named := [s[key] for s in schemes if s.get(key, "none") != "none" and "$" not in s[key]]:
         return all(map(is_steady_scheme, named))
     if re.search(r"^SIMPLE:", solver.head, re.M):

@@ -13,6 +13,7 @@ from simcouple_adapters.openfoam.postprocessing.function_objects import (
     Row,
     read_cell,
     read_table,
+    refuse_mixed_rows,
     refuse_unset,
 )
 from simcouple_adapters.openfoam.postprocessing.solved_case import SolvedCase
@@ -65,7 +66,9 @@ class FoamOutput(Output):
                 return self.reduced(values) if is_given else float(np.mean(values))
         if self.function:
             with naming_output(name, f"postProcessing/{self.function}"):
-                return self._from_table(read_table(solved.case, self.function, self.file))
+                return self._from_table(
+                    read_table(solved.case, self.function, self.file, solved.ended)
+                )
         if self.file:
             found = self.read(name, run)
             with naming_output(name, self.file):
@@ -89,6 +92,7 @@ class FoamOutput(Output):
         if not rows:
             having = f" with {self.rows!r}" * bool(self.rows)
             raise sc.SimulationError(f"the table has no rows{having}")
+        refuse_mixed_rows(rows)
         width, column = max(len(row.cells()) for row in (rows[0], rows[-1])), self.column or -1
         is_last = self.reduce == "last" and self.time is None
         rows = rows[-1:] if is_last else rows[-(self.tail or 0) :]

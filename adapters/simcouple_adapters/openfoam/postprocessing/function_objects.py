@@ -44,14 +44,22 @@ class Row(NamedTuple):
         return cells
 
 
-def read_table(case: Path, function: str, file: str | None) -> list[Row]:
+def read_table(
+    case: Path, function: str, file: str | None, ended: float | None = None
+) -> list[Row]:
     """Return the rows of a function object's table.
 
     A table over time is joined from all the solver's starts. Of a table that is written anew at
-    each time, such as a sampled line, the last one counts.
+    each time, such as a sampled line, the last one counts, and must be from the time when the run
+    `ended`.
     """
     paths = _files(case, function, file)
-    rows = list(_rows(paths.pop()))
+    written, rows = _time_of(paths[-1]), list(_rows(paths.pop()))
+    if rows and _row_time(rows[0]) is None and 0 < written < (ended or 0) * (1 - 1e-5):
+        raise sc.SimulationError(
+            f"the run ended at {ended:g}, but the table was last written at {written:g}. "
+            "Make endTime a multiple of the function object's writeInterval"
+        )
     while paths and (not rows or _row_time(rows[0]) is not None):
         earlier, restart = list(_rows(paths.pop())), _row_time(rows[0]) if rows else None
         if not earlier or _row_time(earlier[0]) is None:
@@ -59,6 +67,17 @@ def read_table(case: Path, function: str, file: str | None) -> list[Row]:
         times = ((_row_time(row), row) for row in earlier)
         rows = [r for t, r in times if t is not None and (restart is None or t < restart)] + rows
     return rows
+
+
+def refuse_mixed_rows(rows: list[Row]) -> None:
+    """Raise an error if one time has rows for several fields or patches, as in fieldMinMax."""
+    last = [row.cells() for row in rows[-2:] if _row_time(row) is not None]
+    if len(last) == 2 and last[0][0] == last[1][0]:
+        labels = [
+            (a, b) for a, b in zip(*last, strict=False) if a != b and re.match(r"[A-Za-z]", a)
+        ]
+        for one, other in labels[:1]:
+            raise sc.SimulationError(f'it has rows for {one} and {other}. Pick by rows = "{one}"')
 
 
 def _row_time(row: Row) -> float | None:

@@ -36,21 +36,21 @@ class SolvedCase:
         """Return a field at the time when the solver ended."""
         self._reconstruct(name)
         times = time_folders(self.case)
-        if self._ended is not None and times and not self._is_at_end(times[-1]):
+        if self.ended is not None and times and not self._is_at_end(times[-1]):
             raise sc.SimulationError(
-                f"the run ended at {self._ended:g}, but its last time folder is {times[-1].name}. "
+                f"the run ended at {self.ended:g}, but its last time folder is {times[-1].name}. "
                 "Make endTime a multiple of writeInterval"
             )
         # potentialFoam has no time loop, and writes into the first folder.
         at_zero = self.solver is not None and "potentialfoam" in self.solver.name.lower()
-        return read_field(self.case, name, patch, at_zero and self._ended is None)
+        return read_field(self.case, name, patch, at_zero and self.ended is None)
 
     @cached_property
-    def _ended(self) -> float | None:
+    def ended(self) -> float | None:
         return float(time) if self.solver and (time := self.solver.last_time) else None
 
     def _is_at_end(self, folder: Path) -> bool:
-        ended = self._ended or 0
+        ended = self.ended or 0
         return float(folder.name) >= ended - 1e-5 * abs(ended)
 
     def _reconstruct(self, field: str) -> None:
@@ -61,7 +61,7 @@ class SolvedCase:
         if first is None or not (times := time_folders(first)):
             return
         if find_file(self.case / times[-1].name / field) and (
-            self._ended is not None or float(times[-1].name)
+            self.ended is not None or float(times[-1].name)
         ):
             return
         region = field.partition("/")[0]
