@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
 from simcouple.config.resolved_study import ResolvedStudy
-from simcouple.evaluation.early_exits import early_exit_time
 from simcouple.evaluation.run_folders import workdir
+from simcouple.evaluation.skipped_solver import early_exit_time
 from simcouple.evaluation.stored_designs import RunMatcher, StoredDesign
 from simcouple.evaluation.trial_runs import TrialRun
 from simcouple.execution.model.model import Model

@@ -194,8 +194,10 @@ class TrialQueue:
             runs = {c: trial.ended[c] for c in self._trial_log.problem.cases if c in trial.ended}
             outcome = join_cases({case: found.outcome for case, found in runs.items()})
             results = {case: found.result for case, found in runs.items() if found.result}
-            is_simulated = trial.is_simulated and not outcome.replayed
-            self._trial_log.end(run.trial, outcome, results or None, is_simulated=is_simulated)
+            if outcome.replayed:
+                self._trial_log.end(run.trial, outcome, None)
+            else:
+                self._trial_log.end(run.trial, outcome, results, is_simulated=trial.is_simulated)
         if trial.is_simulated:
             ran = all(found.outcome.status == "ok" for found in trial.ended.values())
             self.streaks.end(number, ran, self._trial_log.trials[number].duration)
