@@ -143,7 +143,7 @@ def _accumulated(y: Array) -> Array:
     """Return the mean effect from predictions of shape (levels, designs), in which some are NaN.
 
     The mean at each level would mix in the effects of whichever designs allow that level. So the
-    mean steps between levels are added up, as in accumulated local effects (Apley and Zhu, 2020).
+    mean steps between levels are added up, as in accumulated local effects (Apley and Zhu, 2016).
     """
     counts, curve = np.isfinite(y).sum(axis=1), np.full(len(y), np.nan)
     if not counts.any():

@@ -22,9 +22,9 @@ from simcouple.problem.cases import NO_CASE, split_name
 from simcouple.storage.cache_key import CacheKey
 from simcouple.storage.store import Store, TrialResult
 from simcouple.study.determinism_check import warn_of_roughness
-from simcouple.study.identity import open_study
 from simcouple.study.optimizer_driver import OptimizerDriver
 from simcouple.study.results.result import Result
+from simcouple.study.resume import open_study
 from simcouple.util.errors import InputError, refuse_unknown
 
 

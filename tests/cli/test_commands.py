@@ -42,7 +42,8 @@ def test_json_is_one_object_whatever_the_model_prints(chatty):
         "pareto",
     }
     assert result["best"].keys() >= {"params", "outputs", "replications", "interval", "pcs"}
-    assert chatty.json("status") == result | {"simulated": 0, "running": False}
+    more = {"simulated": 0, "running": False, "archive": {"runs": 0, "bytes": 0}}
+    assert chatty.json("status") == result | more
 
 
 def test_the_summary_does_not_pass_off_a_lucky_run_as_the_truth(chatty):

@@ -146,7 +146,7 @@ def test_no_design_that_breaks_a_condition_is_run(project):
 
 def test_parameters_that_cannot_change_alone_are_undecided(project):
     shares = dict.fromkeys("xy", "{ low = 0, high = 1, step = 0.25 }")
-    write(project, "x", shares, '[constraints]\nc = "x + y == 1"')
+    write(project, "x", shares, '[constraints]\nc = "abs(x + y - 1) < 0.01"')
     found = project.json("check")
     assert (found["no_effect"], found["undecided"], found["constant"]) == ([], ["x", "y"], [])
 
@@ -191,3 +191,9 @@ def test_a_placeholder_in_a_comment_has_no_effect_on_a_command(project):
 def test_the_templates_pass(project, template):
     project.cli("init", template)
     assert project.cli("check", "study.toml").stdout.endswith("The check has passed.\n")
+
+
+def test_one_rare_event_is_not_taken_for_an_effect(project):
+    write(project, 'x + (len(open("calls").readlines()) == 5)', ["x", "dead"])
+    found = project.json("check", status=1)
+    assert (found["repeatable"], found["no_effect"]) == (False, ["dead"])

@@ -5,7 +5,7 @@ import operator
 from simcouple.interfaces.candidate import Candidate
 from simcouple.interfaces.stop_reason import StopReason
 from simcouple.interfaces.trial import point_key
-from simcouple.problem.pareto import most_balanced
+from simcouple.problem.hypervolume import most_balanced
 from simcouple.problem.space import Params
 from simcouple.reporting.budget_advice import budget_advice
 from simcouple.reporting.html.report import Section
@@ -135,7 +135,7 @@ def _cost(data: StudyData) -> str:
     if cases := len(data.problem.cases):
         text += f" Each evaluation has a run for each of {counted(cases, 'case')}."
     if count := len(result.earlier):
-        text += f" The store had {counted(count, 'earlier trial')} in this space, at no cost."
+        text += f" It also used {counted(count, 'earlier trial')}, outside its budget."
     if result.offline:
         return " ".join([text, *summary.replay_lines(result)])
     if busy := sum(trial.duration for trial in data.timed):

@@ -24,6 +24,8 @@ def describe_check(findings: CheckResult) -> list[str]:
         lines += [f"These outputs never changed: {listed(constant, 12)}."]
     lines += [_identical(findings, cases) for cases in findings.identical_cases[:_MOST_FAILURES]]
     lines += findings.warnings
+    if findings.has_passed and findings.undecided:
+        return [*lines, "The check has found no fault, but could not test every parameter."]
     return [*lines, f"The check has {'passed' if findings.has_passed else 'failed'}."]
 
 
@@ -129,6 +131,8 @@ def _parameters(findings: CheckResult) -> list[str]:
     texts |= dict.fromkeys(findings.undecided, "not known")
     rows = [[name, texts[name]] for name in problem.space if name in texts]
     lines = ["What each parameter changed:", *columns(rows)] if rows else []
+    if solved := list(problem.space.solved):
+        lines += [f"An equality made {listed(solved, 6)} change with the other parameters."]
     if names := findings.no_effect:
         one = len(names) == 1
         lines += [
@@ -139,12 +143,12 @@ def _parameters(findings: CheckResult) -> list[str]:
     if findings.noise and findings.no_effect:
         lines += ["An effect of under about four standard deviations may have gone unseen."]
     if names := findings.undecided:
-        lines += [
-            f"The effect of {listed(names)} is not known: the changed designs failed or broke a "
-            "constraint, or an output changed only when several parameters changed together."
-        ]
-        if any(problem.space[name].when for name in names):
-            lines[-1] += " A conditional parameter may also be active in no allowed design."
+        causes = ["an output changed only when several parameters changed together"]
+        causes += ["the noise hides it"] * bool(findings.noise)
+        causes += ["the changed designs failed"] * bool(findings.failures)
+        causes += ["no other value meets the conditions"] * bool(problem.rules)
+        causes += ["it is active in no allowed design"] * any(problem.space[n].when for n in names)
+        lines += [f"The effect of {listed(names)} is not known: {', or '.join(causes)}."]
     return lines
 
 
