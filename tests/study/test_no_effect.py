@@ -6,7 +6,7 @@ import random
 import pytest
 
 import simcouple as sc
-from simcouple.study.diagnostics import no_effect_warning
+from simcouple.study import no_effect_warning
 
 SQUARE = dict.fromkeys("xz", sc.Real(0, 1))
 CUBE = dict.fromkeys("xyz", sc.Real(0, 1))
