@@ -20,10 +20,13 @@ def join_cases(runs: Mapping[str, Outcome]) -> Outcome:
     if NO_CASE in runs:
         return runs[NO_CASE]
     outcomes = runs.values()
+    started, duration = min(run.started for run in outcomes), sum(run.duration for run in outcomes)
+    if any(run.replayed for run in outcomes):  # The virtual clock needs the trial's true end.
+        started = max(run.started + run.duration for run in outcomes) - duration
     joined = Outcome(
         "ok",
-        started=min(run.started for run in outcomes),
-        duration=sum(run.duration for run in outcomes),
+        started=started,
+        duration=duration,
         replayed=max((run.replayed for run in outcomes), key=_REPLAYS.index),
         distance=max(run.distance for run in outcomes),
     )

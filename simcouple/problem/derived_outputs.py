@@ -51,7 +51,7 @@ class DerivedOutputs:
                     raise InputError("is the name of a parameter or of a case's input. Rename it.")
                 self._formulas[name] = Formula(text)
         self._inline = set()
-        for goal in (split_name(goal, cases)[0] if goal not in texts else goal for goal in goals):
+        for goal in goals:
             with suppress(InputError):
                 formula = Formula(goal)
                 if goal not in texts and formula.names and not formula.name_of(formula.tree):
@@ -80,6 +80,10 @@ class DerivedOutputs:
         if not self._cases or name in self._case_input_names:
             return bool(self._cases)
         return not (self._is_input(name) or split_name(name, self._cases)[1])
+
+    def split(self, name: str) -> tuple[str, str]:
+        """As `split_name`, but a formula such as "a.lift / a.wind" has no case."""
+        return (name, NO_CASE) if name in self._formulas else split_name(name, self._cases)
 
     def names(self, simulated: Collection[str]) -> list[str]:
         """Return all the outputs of a trial, given those of one run."""
@@ -122,9 +126,7 @@ class DerivedOutputs:
             if (full := waiting.pop()) in seen:
                 continue
             seen.add(full)
-            name, case = (
-                (full, NO_CASE) if full in self._formulas else split_name(full, self._cases)
-            )
+            name, case = self.split(full)
             if formula := self._formulas.get(
                 name if not case or name in self._by_case else NO_CASE
             ):

@@ -1,6 +1,7 @@
 """Linear conditions: recognizing them in a formula, and solving equalities for a parameter."""
 
 import ast
+import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
@@ -29,9 +30,10 @@ class LinearForm:
     def is_zero(self, params: Mapping[str, Any]) -> bool:
         """Return whether its value is 0, but for the rounding of continuous parameters."""
         terms = [self.constant, *self._terms(params)]
-        is_exact = not any(isinstance(exact_decimals.exact(params[n]), float) for n in self.weights)
-        size = max(abs(term) for term in terms)
-        return abs(sum(terms)) <= (0 if is_exact else Fraction(TOLERANCE) * size)
+        is_rounded = any(isinstance(exact_decimals.exact(params[n]), float) for n in self.weights)
+        tolerance = TOLERANCE if is_rounded else 1e-15  # A rounded value may be short by chance.
+        residual: Fraction = sum(terms, Fraction(0))
+        return math.fabs(residual) <= tolerance * max(map(math.fabs, terms))
 
     def times(self, factor: Fraction | int) -> "LinearForm":
         return combine([(factor, self)])

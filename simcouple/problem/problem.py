@@ -44,6 +44,8 @@ class Problem:
     cases: Mapping[str, Params] = field(default_factory=dict)
     formulas: Mapping[str, str] = field(default_factory=dict)
     units: Mapping[str, str] = field(default_factory=dict)
+    _stated_limits: tuple[Limit, ...] = field(default=(), repr=False)
+    """With cases, the limits before they were repeated for each case."""
 
     @classmethod
     def parse(
@@ -62,7 +64,11 @@ class Problem:
     @cached_property
     def derived(self) -> DerivedOutputs:
         """The formulas, ready to be computed."""
-        return DerivedOutputs(self.formulas, self.goals, self.space, self.cases)
+        stated: tuple[Objective | Limit, ...] = (
+            *self.objectives,
+            *(self._stated_limits or self.limits),
+        )
+        return DerivedOutputs(self.formulas, [goal.name for goal in stated], self.space, self.cases)
 
     @cached_property
     def goals(self) -> list[str]:
@@ -103,7 +109,7 @@ class Problem:
 
     def describe(self) -> dict[str, Any]:
         """Return the tables that `parse` reads."""
-        constraints: list[Limit | Rule] = [*self.limits]
+        constraints: list[Limit | Rule] = [*(self._stated_limits or self.limits)]
         constraints += (rule for rule in self.rules if not isinstance(rule, DerivedRule))
         optional = {"cases": dict(self.cases), "formulas": dict(self.formulas)}
         return {

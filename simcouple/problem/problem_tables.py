@@ -60,6 +60,7 @@ def parse_tables(
         "space": space,
         "objectives": tuple(goals),
         "limits": _in_each_case(limits, derived, inputs),
+        "_stated_limits": _in_each_case(limits, derived, {}) if inputs else (),
         "rules": tuple(rules),
         "cases": inputs,
         "formulas": texts,
@@ -125,7 +126,7 @@ def _in_each_case(
     """Return one limit for each output, with those that name no case repeated for every case."""
     by_output: dict[str, Limit] = {}
     for key, limit in limits.items():
-        is_shared = derived.is_per_case(limit.name)
+        is_shared = cases and derived.is_per_case(limit.name)
         for name in [f"{limit.name}.{case}" for case in cases] if is_shared else [limit.name]:
             with under_key(f"constraints.{key}"):
                 by_output[name] = replace(limit, name=name).joined(by_output.get(name, Limit(name)))

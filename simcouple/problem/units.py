@@ -1,13 +1,12 @@
 """The unit labels of a problem's parameters and outputs."""
 
-from simcouple.problem.cases import split_name
 from simcouple.problem.problem import Problem
 
 
 def unit_of(problem: Problem, name: str) -> str:
     """Return the unit of a parameter or an output, or "". `stress.lift` has that of `stress`."""
     units = problem.units
-    return units.get(name) or units.get(split_name(name, problem.cases)[0], "")
+    return units.get(name) or units.get(problem.derived.split(name)[0], "")
 
 
 def heading(problem: Problem, name: str) -> str:

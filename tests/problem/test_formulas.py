@@ -118,6 +118,8 @@ def test_a_name_that_is_both_a_parameter_and_another_output_is_not_guessed():
         ("-9 <= twist <= 5", False),
         ("stress.wind >= stress.lift", True),
         ("stress / load <= 0.05", False),
+        ("stress / stress.wind >= 0.8", False),
+        ("stress.lift / stress.wind >= 0.7", True),
     ],
 )
 def test_a_comparison_of_outputs_is_a_limit(constraint, is_met):

@@ -174,6 +174,8 @@ def test_an_offline_study_replays_each_case_and_computes_the_formulas(beam):
     assert (replayed.cached, replayed.approximated) == (12, 0)
     between = beam.run(offline=True, seed=5, executor="virtual")
     assert between.approximated == 6
+    assert between.virtual_time < sum(trial.duration for trial in between.trials)
+    assert between.utilization <= 1
     assert all(t.outputs["mass"] == 8 * t.outputs["volume.lift"] for t in between.trials)
     assert len(calls(beam)) == 12
 

@@ -5,7 +5,6 @@ from functools import partial
 from importlib.metadata import version
 from typing import Any
 
-from simcouple.problem.cases import split_name
 from simcouple.problem.problem import Problem
 from simcouple.problem.space import Params
 from simcouple.reporting.charts.convergence import convergence_plot, worker_timeline
@@ -88,7 +87,7 @@ def _provenance(result: Result) -> Section:
 def _constraints_once(problem: Problem) -> dict[str, Any]:
     """Return the constraints' table, with one entry for a limit that is alike in every case."""
     table: dict[str, Any] = problem.describe()["constraints"]
-    for stem in dict.fromkeys(split_name(limit.name, problem.cases)[0] for limit in problem.limits):
+    for stem in dict.fromkeys(problem.derived.split(limit.name)[0] for limit in problem.limits):
         names = [f"{stem}.{case}" for case in problem.cases]
         if names and all(name in table and table[name] == table[names[0]] for name in names):
             table[stem] = table[names[0]]

@@ -4,7 +4,6 @@ import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from simcouple.problem.cases import split_name
 from simcouple.problem.constraints import Limit
 from simcouple.problem.problem import Problem
 
@@ -32,7 +31,7 @@ def limit_margins(problem: Problem, outputs: Mapping[str, float]) -> dict[str, L
     groups: dict[str, list[LimitMargin]] = {}
     for limit in (limit for limit in problem.limits if limit.name in outputs):
         (low, high), value = limit.bounds, outputs[limit.name]
-        name, case = split_name(limit.name, problem.cases)
+        name, case = problem.derived.split(limit.name)
         case = case or _extreme_case(problem, name, outputs)
         found = LimitMargin(limit, value, min(value - low, high - value), case or None)
         groups.setdefault(name if name != limit.name else f"{name}.", []).append(found)
@@ -41,8 +40,7 @@ def limit_margins(problem: Problem, outputs: Mapping[str, float]) -> dict[str, L
         if len(group) == len(problem.cases) and not name.endswith("."):
             margins[name] = min(group, key=lambda each: each.margin)
         else:
-            is_formula = re.search(r"[^\w.]", name) and not name.endswith(".")  # As "a.x / a.y".
-            margins |= {m.limit.name: m._replace(case=None) if is_formula else m for m in group}
+            margins |= {margin.limit.name: margin for margin in group}
     return margins
 
 
