@@ -136,18 +136,16 @@ class Worker:
         from simcouple.execution.run_archive import RunFolder  # Other workers need no zipfile.
 
         simulator.stage(run)
-        folder = RunFolder(run.workdir, spool)
+        folder = RunFolder(run, spool)
         if not request.archive:
             simulator.solve(run)
             with suppress(OSError):  # A file that cannot be packed must not cost the run.
-                self._packed = folder.pack(simulator.options.archive, request.archive_mb)
+                patterns = simulator.options.archive, simulator.always_archived
+                self._packed = folder.pack(*patterns, request.archive_mb)
             return Outcome.of(simulator.read(run), allow_undefined=True)
         try:
-            folder.restore(request.archive)
-            try:
+            with folder.restored(request.archive):
                 return Outcome.of(simulator.read(run), allow_undefined=True)
-            finally:
-                folder.refuse_stand_ins()
         except NotArchived as error:
             return Outcome("failed", failure=str(error), needs_solver=True)
 

@@ -47,6 +47,9 @@ class ArchivingSimulator(Simulator):
 
     options: Options
 
+    always_archived: tuple[str, ...] = ()
+    """Patterns of the files that `read` always needs. They are archived whatever `archive` says."""
+
     def stage(self, run: Run) -> None:
         """Write the solver's inputs into `run.workdir`. These are made again, not archived."""
 

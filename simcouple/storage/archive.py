@@ -15,13 +15,15 @@ from simcouple.storage.records import UNREADABLE, decode_table
 _log = logging.getLogger("simcouple")
 
 _COLUMNS = "id, version, params, seed, checksum, duration, failed_with"
+_PRUNED_SHARE = 0.9
+"""A full archive is pruned to this share of its limit. A higher share prunes more often."""
 
 
 class ArchivedRun(NamedTuple):
     """A row of the table `archives`. Its `checksum` is empty once its file has been pruned.
 
-    `failed_with` is empty if the run has ever been read with success. Otherwise it is the
-    fingerprint of the model that last failed to read it.
+    `failed_with` is the fingerprint of the model whose trial last failed to read it, or empty if
+    it has been read with success since.
     """
 
     id: int
@@ -73,7 +75,7 @@ class Archive:
     def load(self, run: ArchivedRun) -> bytes:
         """Return a run's zip file, or raise `LostArchive`."""
         if not run.checksum:
-            raise LostArchive("the archived files have been pruned")
+            raise LostArchive("the archived files were pruned, by command or to fit archive_mb")
         try:
             data = self._path(run.id).read_bytes()
         except OSError:
@@ -87,7 +89,10 @@ class Archive:
     ) -> None:
         """Archive a run in place of an earlier one. Past the limit, the oldest runs are pruned."""
         same = "WHERE key = ? AND seed IS ? AND version = ?"
-        row = (*key, _checksum(data), len(data), duration, failed_with)
+        if len(data) > _PRUNED_SHARE * limit_mb * 2**20:  # It would push out all the others.
+            self._warn_once(f"A run is too large for archive_mb = {limit_mb:g}, and is left out.")
+            data = b""
+        row = (*key, _checksum(data) if data else "", len(data), duration, failed_with)
 
         def insert(db: Connection) -> tuple[list[tuple[int, int]], int]:
             which = (key.digest, key.seed, key.version)
@@ -103,20 +108,23 @@ class Archive:
             try:
                 for old, _ in replaced:
                     self._path(old).unlink(missing_ok=True)
-                self._path(id_).parent.mkdir(parents=True, exist_ok=True)
-                self._path(id_).write_bytes(data)
+                if data:
+                    self._path(id_).parent.mkdir(parents=True, exist_ok=True)
+                    self._path(id_).write_bytes(data)
             except OSError as error:
+                with suppress(OSError):  # Half a file would only fill the disk.
+                    self._path(id_).unlink()
                 self._warn_once(f"Runs cannot be archived in {self._folder}: {error.strerror}.")
             if self._bytes > limit_mb * 2**20:
                 self._warn_once(
                     f"The archive has reached archive_mb = {limit_mb:g}, so its oldest runs are "
                     "pruned. Their results stay in the cache."
                 )
-                self._drop_oldest(0.9 * limit_mb)  # Some room is made, so that this is rare.
+                self._drop_oldest(_PRUNED_SHARE * limit_mb)
 
     def note_reading(self, run: ArchivedRun, failed_with: str) -> None:
-        """Record how a run that has never been read with success was read this time."""
-        if run.failed_with and run.failed_with != failed_with:
+        """Record whether a run was read with success, so that a retry of a failure simulates."""
+        if run.failed_with != failed_with:
             change = "UPDATE archives SET failed_with = ? WHERE id = ?"
             self._database.write(lambda db: db.execute(change, (failed_with, run.id)))
 

@@ -33,7 +33,7 @@ ARCHIVES = """TABLE IF NOT EXISTS archives (
     checksum    TEXT NOT NULL,          -- of the zip file; empty once that is pruned
     bytes       INTEGER NOT NULL,
     duration    REAL NOT NULL,
-    failed_with TEXT NOT NULL,          -- the model that failed to read it, unless any ever did
+    failed_with TEXT NOT NULL,          -- the model that failed to read it, if the last one did
     UNIQUE (key, seed, id)              -- this makes the index
 )"""
 

@@ -4,10 +4,12 @@ import json
 import logging
 import shutil
 from collections import Counter, deque
+from collections.abc import Hashable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import suppress
 from pathlib import Path
 from textwrap import indent
+from typing import TypeVar
 
 from simcouple.evaluation.runs import LiveRuns
 from simcouple.evaluation.trial_runs import TrialRun
@@ -21,7 +23,11 @@ from simcouple.util.errors import StudyError
 
 _log = logging.getLogger("simcouple")
 
+T = TypeVar("T")
+
 _FAILURES_TO_STOP = 8
+"""So many runs are tried before the reading is taken to be at fault. Their folders are kept."""
+_REASONS_SHOWN = 3
 
 
 def read_archived_runs(
@@ -32,16 +38,15 @@ def read_archived_runs(
     If runs that were read before now all fail, the reading is at fault. That raises a `StudyError`
     before any solver is called.
     """
-    if not (archived_runs := source.archived_runs()):
+    if not (runs := _in_space(source)):
         return
-    waiting, executor = deque(_unread(archived_runs, source, trial_log)), queue.executor
-    total, read = len(waiting), 0
+    unread = [pair for pair in runs if not source.find(pair[1], source.cache_key(pair[1]))]
+    has_worked = len(unread) < len(runs)
+    waiting, executor = deque(_spread(unread)), queue.executor
     running: dict[Future[Outcome], tuple[ArchivedRun, TrialRun, Job]] = {}
     failures: list[Outcome] = []
-    if total:
-        _log.warning(
-            "Reading %d archived run%s again, without the solver.", total, "s" * (total > 1)
-        )
+    if unread:
+        _log.warning("Reading %s again, without the solver.", _runs(len(unread)))
     while running or waiting:
         while waiting and len(running) < executor.slots:
             archived, run = waiting.popleft()
@@ -52,55 +57,76 @@ def read_archived_runs(
         pending = running or ([Future[Outcome]()] if waiting else [])
         for future in wait(pending, queue.patience(), FIRST_COMPLETED).done:
             archived, run, job = running.pop(future)
-            outcome = source.settle(run, job, future.result(), notes_failure=False)
-            if outcome and outcome.status == "ok":
-                trial_log.store.cache.add(source.cache_key(run), outcome, "run", durable=False)
-                trial_log.count_run(outcome, "read early")
-                read += 1
-            elif outcome and not archived.failed_with:
-                failures.append(outcome)
-                continue  # Its folder shows what went wrong.
+            if outcome := source.settle(run, job, future.result(), notes_failure=False):
+                # The result is of the version that solved it, which `reuse_versions` lets differ.
+                key = source.cache_key(run)._replace(version=archived.version)
+                if (outcome := trial_log.judge(outcome, key, run.case)).status == "ok":
+                    trial_log.store.cache.add(key, outcome, "run", durable=False)
+                    trial_log.count_run(outcome, "read early")
+                    has_worked = True
+                elif not archived.failed_with:
+                    failures.append(outcome)
+                    if len(failures) <= _FAILURES_TO_STOP:
+                        continue  # Its folder shows what went wrong.
             shutil.rmtree(job.workdir, ignore_errors=True)
             with suppress(OSError):
                 Path(f"{job.workdir}.log").unlink()
-        if not read and len(failures) >= _FAILURES_TO_STOP:
+        if not has_worked and len(failures) >= _FAILURES_TO_STOP:
             waiting.clear()
-    _report(source, total, read, failures, folder)
+    if failures and not has_worked:
+        raise _faulty_reading(failures, folder)
+    _report(source, len(unread), failures)
     trial_log.add_earlier(source.stored_results())  # Also those read before an interruption.
     source.use_earlier(trial_log.stored_designs)
 
 
-def _unread(
-    archived_runs: list[ArchivedRun], source: LiveRuns, trial_log: TrialLog
-) -> list[tuple[ArchivedRun, TrialRun]]:
-    unread = []
-    for archived in archived_runs:
+def _in_space(source: LiveRuns) -> list[tuple[ArchivedRun, TrialRun]]:
+    """Return the archived runs that the study could make, each by the tool's best version."""
+    found: dict[Hashable, tuple[ArchivedRun, TrialRun]] = {}
+    for archived in source.archived_runs():
         if placed := source.matcher.place(inputs := json.loads(archived.params)):
             run = TrialRun(Trial(0, placed[0], archived.seed or 1), placed[1], inputs)
-            if not trial_log.store.cache.find(source.cache_key(run), any_version=True):
-                unread.append((archived, run))
-    return unread
+            same = found.get((archived.params, archived.seed))
+            if not (same and same[0].version == source.cache_key(run).version):
+                found[archived.params, archived.seed] = archived, run
+    return list(found.values())
 
 
-def _report(source: LiveRuns, total: int, read: int, failures: list[Outcome], folder: Path) -> None:
-    if failures and not read:
-        lines = [
-            f"Reading the archived runs again failed {len(failures)} times, and never succeeded. "
-            "No solver was called. The first failure:",
-            f"  {failures[0].failure}",
-            indent(failures[0].log_tail, "  | ", lambda _: True),
-            f"Their folders are in {folder}. Correct `post` or `outputs`, and run again.",
-        ]
-        raise StudyError("\n".join(filter(None, lines)))
+def _spread(items: list[T]) -> list[T]:
+    """Put some from all over the list first, since a study's first designs may all be bad ones."""
+    step = max(1, len(items) // _FAILURES_TO_STOP)
+    return [item for start in range(step) for item in items[start::step]]
+
+
+def _faulty_reading(failures: list[Outcome], folder: Path) -> StudyError:
+    lines = [
+        f"Reading again failed for {_runs(len(failures))}, and succeeded for none. "
+        "No solver was called. The first failure:",
+        f"  {failures[0].failure}",
+        indent(failures[0].log_tail, "  | ", lambda _: True),
+        f"Their folders are in {folder}. Correct `post` or `outputs`, and run again. If these runs "
+        "are meant to fail, set warm_start = false.",
+    ]
+    return StudyError("\n".join(filter(None, lines)))
+
+
+def _report(source: LiveRuns, total: int, failures: list[Outcome]) -> None:
     if failures:
         _log.warning(
-            "%d of the %d archived runs now fail to be read, for example because %s.",
-            *(len(failures), total, failures[0].failure.rstrip(".")),
+            "Reading again failed for %d of %s, for example because %s.",
+            *(len(failures), _runs(total), failures[0].failure.rstrip(".")),
         )
     reasons = Counter(source.unreadable.values())
-    for reason, count in reasons.most_common(3):
+    shown = reasons.most_common(_REASONS_SHOWN)
+    if others := reasons.total() - sum(count for _, count in shown):
+        shown.append(("of other such faults", others))
+    for reason, count in shown:
         _log.warning(
-            "%d of the %d runs must be simulated again where the study needs them, because %s.",
-            *(count, total, reason),
+            "%d of %s must be simulated again where the study needs them, because %s.",
+            *(count, _runs(total), reason),
         )
     source.explained.update(reasons)
+
+
+def _runs(count: int) -> str:
+    return f"{count} archived run{'s' * (count != 1)}"
