@@ -122,9 +122,11 @@ class LiveRuns(RunFactory):
 
     def job(self, run: TrialRun, folder: str | None = None) -> Job:
         """Return the job that reads a run's archived files if it can, or else simulates it."""
-        if reading := self.reading_job(run, folder):
-            return reading
         archived = self._archived(run)
+        # Another version's files would give a result that is stored as this version's.
+        is_own = archived and archived.version == self._variant(run.trial.fidelity)[0].version
+        if is_own and (reading := self.reading_job(run, folder)):
+            return reading
         if (
             archived
             and (reason := self.unreadable.get(archived.id))
@@ -137,7 +139,7 @@ class LiveRuns(RunFactory):
     def reading_job(self, run: TrialRun, folder: str | None = None) -> Job | None:
         """Return the job that reads a run's archived files, or None if they are of no use.
 
-        Files that this very model has failed to read, and none ever read, may be a broken run's.
+        Files that this very model has failed to read may be a broken run's.
         """
         archived, model = self._archived(run), self._variant(run.trial.fidelity)[0]
         if (

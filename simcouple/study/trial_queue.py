@@ -138,7 +138,8 @@ class TrialQueue:
         """Simulate a run again and wait for it. It belongs to no trial, and costs no budget."""
         while self.running and not self.free_slots:
             self.collect(self.patience())
-        job = self.source.solver_job(run, self._check_folder)
+        # During an outage, its files would replace the good ones in the archive.
+        job = replace(self.source.solver_job(run, self._check_folder), archive_mb=0)
         future = self.executor.submit(job)
         while not future.done():
             self.executor.idle()
