@@ -1,8 +1,9 @@
 """Any executable as a simulator."""
 
+import json
 import os
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, Self
 
@@ -10,10 +11,10 @@ from pydantic import Field
 
 import simcouple as sc
 from simcouple.toolkit import (
+    ArchivingSimulator,
     Encoding,
     Files,
     Outputs,
-    Params,
     check_os_text,
     copy_files,
     place_of,
@@ -24,23 +25,24 @@ from simcouple.toolkit import (
 from simcouple_adapters.command.dakota.driver import Driver
 from simcouple_adapters.command.dakota.options import DriverOptions
 from simcouple_adapters.command.dakota.parameters_file import default_options
-from simcouple_adapters.command.programs import Programs
-from simcouple_adapters.invocation.command_line import (
-    ExitError,
-    Lines,
-    Step,
-    environment,
-    kill_process_groups,
-    split,
+from simcouple_adapters.invocation.command_line import Lines, Step, environment, run_steps, split
+from simcouple_adapters.invocation.placeholders import (
+    Template,
+    mentions,
+    placeholder_names,
+    placeholder_values,
 )
-from simcouple_adapters.invocation.placeholders import Template, mentions, placeholder_values
+from simcouple_adapters.invocation.post import Post, PostOptions, warn_of_seed
+from simcouple_adapters.invocation.programs import Programs
 from simcouple_adapters.invocation.run_inputs import RunInputs
-from simcouple_adapters.readers.output_files import read_end, read_last_line
+from simcouple_adapters.readers.output_files import read_end
 from simcouple_adapters.readers.output_spec import Output
-from simcouple_adapters.readers.result_line import parse_result_line
+from simcouple_adapters.readers.result_line import read_result
+
+_EXITS_FILE = "simcouple.exits.json"
 
 
-class Command(sc.Simulator):
+class Command(ArchivingSimulator):
     """Any executable, run in a folder of its own with the parameters filled in.
 
     Write {{ name }} in the command, the environment or a template. {{ seed }} makes the simulator
@@ -50,7 +52,7 @@ class Command(sc.Simulator):
 
     __key_name__ = "simcouple_adapters.Command"
 
-    class Options(DriverOptions, sc.Simulator.Options):
+    class Options(DriverOptions, PostOptions):
         """The options of the `command` simulator."""
 
         command: Lines = Field(min_length=1)
@@ -81,18 +83,25 @@ class Command(sc.Simulator):
                     split(line)
         check_os_text(self.options.version or "", "version")
         self._env = {name: str(value) for name, value in self.options.env.items()}
-        self._templates = dict(self._read_templates())
         given = options.get("files")
         listed = [given] if isinstance(given, str | os.PathLike) else given
         self._patterns = list(map(str, listed if isinstance(listed, list) else self.options.files))
-        self._driver = self._find_driver() if self.options.protocol else None
-        self._lines = self._driver.lines if self._driver else self.options.command
-        self._programs = Programs([*self.options.setup, *self._lines], self.folder)
-        self._inputs: RunInputs | None = None
+        chosen = self.options
+        self._driver = self._find_driver() if chosen.protocol else None
+        self._lines = self._driver.lines if self._driver else chosen.command
+        self._programs = Programs([*chosen.setup, *self._lines], self.folder)
+        needed = [*self._programs.scripts.values(), *chosen.copy_files, *chosen.link_files]
+        self._post = Post(chosen, self.folder, needed, chosen.templates, chosen.encoding)
+        self._templates = dict(self._read_templates())
+        self._files = [path for path in chosen.files if not self._post.claims(path)]
+        self._inputs: dict[tuple[str, ...], RunInputs] = {}
         sources = (template.source for template in self._templates.values())
-        texts = [*self.options.command, *self._env.values(), *sources]
-        self.takes_seed = any(mentions(text, "seed") for text in texts)
-        self.copies_files = self._programs.all_copied
+        texts = [*chosen.command, *self._env.values(), *sources]
+        self._seeds_solver = any(mentions(text, "seed") for text in texts)
+        self.takes_seed = self._seeds_solver or self._post.takes_seed
+        self.copies_files = self._programs.all_copied and self._post.copies_files
+        if self._driver:
+            self.always_archived = (chosen.parameters_file, chosen.results_file, _EXITS_FILE)
 
     def with_options(self, **overrides: Any) -> Self:
         """Return a copy with other options, but the same `declarations` and file patterns."""
@@ -103,33 +112,46 @@ class Command(sc.Simulator):
         return other
 
     def prepare(self, folder: Path) -> None:
-        for path in (*self.options.files, *self._programs.copied):
+        for path in (*self._files, *self._programs.copied):
             copy_files(path, folder / place_of(path, self.folder))
         if self._driver:
-            self._driver.prepare(folder)
+            self._driver.prepare(folder, self._files)
         steps = [Step(self._programs.with_absolute_paths(line), ()) for line in self.options.setup]
-        _run_steps(steps, {}, folder, self._fixed_env())
+        run_steps(steps, {}, folder, self._fixed_env())
 
-    def simulate(self, run: sc.Run) -> Outputs:
-        inputs = self._inputs = self._inputs or self._parse_inputs(run.params)
-        values = placeholder_values(run, self.takes_seed)
+    def stage(self, run: sc.Run) -> None:
         copy_files(run.prepared, run.workdir)
-        inputs.write_templates(values, run.workdir)
-        env = {name: text.fill(values) for name, text in inputs.env.items()}
-        results: dict[str, float] = {}
+        values = placeholder_values(run, self.takes_seed)
+        self._inputs_of(run).write_templates(values, run.workdir)
+
+    def solve(self, run: sc.Run) -> None:
+        steps, values = self._inputs_of(run).steps, placeholder_values(run, self.takes_seed)
+        # As in Dakota, a driver's results count after any exit status but 255.
+        tolerated = range(1, 255) if self._driver else range(0)
         try:
             if self._driver:
-                env |= self._driver.begin(run, environment(env)["PATH"])
-                # As in Dakota, a driver's results count after any exit status but 255.
-                exits = _run_steps(inputs.steps, values, run.workdir, env, range(1, 255))
-                results = self._driver.results(run, self._programs.scripts.values(), exits)
-            else:
-                _run_steps(inputs.steps, values, run.workdir, env)
+                self._driver.write_parameters(run)
+            exits = run_steps(steps, values, run.workdir, self._env_of(run), tolerated)
         except sc.SimulationError as error:
             raise sc.SimulationError(f"{error}{self._missing_file_hint(run)}") from None
-        if not (self.options.outputs or results):
-            return parse_result_line(read_last_line(run.stdout))
-        return results | {name: how.read(name, run) for name, how in self.options.outputs.items()}
+        if exits:
+            (run.workdir / _EXITS_FILE).write_text(json.dumps(exits))
+
+    def read(self, run: sc.Run) -> Outputs:
+        chosen = self.options
+        files = [how.file for how in chosen.outputs.values() if how.file]
+        files += [chosen.results_file] * bool(self._driver)
+        try:
+            start = self._post.run(run, self.takes_seed, self._env_of(run), files)
+        except sc.SimulationError as error:
+            raise sc.SimulationError(f"{error}{self._missing_file_hint(run, 'post')}") from None
+        if not (chosen.outputs or self._driver):
+            return read_result(run.stdout, start)
+        results = self._driver_results(run, self._driver) if self._driver else {}
+        return results | {name: how.read(name, run) for name, how in chosen.outputs.items()}
+
+    def reading_files(self) -> list[Path]:
+        return list(filter(self._post.claims, self.options.files))
 
     def outputs(self) -> list[str] | None:
         if self._driver and not self.options.responses:
@@ -143,16 +165,26 @@ class Command(sc.Simulator):
     def check(self, space: sc.Space) -> None:
         with under_key("simulator"):
             inputs = self._parse_inputs(space)
+        known = {name: size for name, size in placeholder_names(space).items() if name != "workdir"}
         with under_key("simulator.setup"):
-            if any(Step(line, [*space, "seed"]).placeholders for line in self.options.setup):
+            if any(Step(line, known).placeholders for line in self.options.setup):
                 raise sc.InputError("runs once for all designs, so it takes no {{ ... }}.")
-        inputs.check(space, all_used=bool(self._driver))
+        inputs.check(space, self._post.check(space), all_used=bool(self._driver))
+        if self.takes_seed and not (self._seeds_solver or self.options.stochastic):
+            warn_of_seed()
         if self._driver:
             self._driver.check(space)
 
     def fingerprint(self) -> dict[str, Any]:
         options = self.options.changed()
-        as_given = ("env", "outputs", "encoding", *DriverOptions.model_fields)
+        reading = {key: options[key] for key in ("outputs", "labeled") if key in options}
+        # A study with a `version` command has chosen that over checksums of programs.
+        post = self._post.fingerprint(None if self.options.version else self._fixed_env())
+        return self.solver_fingerprint() | reading | post
+
+    def solver_fingerprint(self) -> dict[str, Any]:
+        options = self.options.changed()
+        as_given = ("env", "encoding", *(DriverOptions.model_fields.keys() - {"labeled"}))
         declared: dict[str, Any] = {key: options[key] for key in as_given if key in options}
         for key in declared.keys() & {"copy_files", "link_files"}:
             declared[key] = {path.name: path for path in declared[key]}
@@ -165,6 +197,7 @@ class Command(sc.Simulator):
         return declared | {"templates": templates} | scripts
 
     def version(self) -> str:
+        self._post.require_programs(self._fixed_env())
         return self._programs.version(self.options.version, environment(self._fixed_env()))
 
     def _find_driver(self) -> Driver:
@@ -174,11 +207,34 @@ class Command(sc.Simulator):
 
     def _read_templates(self) -> Iterator[tuple[Path, Template]]:
         for top in self.options.templates:
+            if place_of(top, self.folder) in self._post.templates:
+                continue
             for path in map(Path, walk_files(str(top))):
                 place = place_of(top, self.folder) / path.relative_to(top)
                 yield place, Template(path, self.options.encoding)
 
-    def _parse_inputs(self, parameters: Collection[str]) -> RunInputs:
+    def _inputs_of(self, run: sc.Run) -> RunInputs:
+        """Return the parsed inputs. Cases may differ in their names and in the sizes of lists."""
+        names = tuple(placeholder_names(run.params))
+        if names not in self._inputs:
+            self._inputs[names] = self._parse_inputs(run.params)
+        return self._inputs[names]
+
+    def _env_of(self, run: sc.Run) -> dict[str, str]:
+        values = placeholder_values(run, self.takes_seed)
+        env = {name: text.fill(values) for name, text in self._inputs_of(run).env.items()}
+        return env | self._driver.env(run, environment(env)["PATH"]) if self._driver else env
+
+    def _driver_results(self, run: sc.Run, driver: Driver) -> dict[str, float]:
+        path = run.workdir / _EXITS_FILE
+        exits = json.loads(path.read_text()) if path.exists() else []
+        scripts = [*self._programs.scripts.values(), *self._post.programs.scripts.values()]
+        try:
+            return driver.results(run, scripts, exits)
+        except sc.SimulationError as error:
+            raise sc.SimulationError(f"{error}{self._missing_file_hint(run)}") from None
+
+    def _parse_inputs(self, parameters: Mapping[str, Any]) -> RunInputs:
         lines = [self._programs.with_absolute_paths(line) for line in self._lines]
         return RunInputs(lines, self._templates, self._env, parameters)
 
@@ -186,46 +242,32 @@ class Command(sc.Simulator):
         """Return the added environment variables that are the same for every run."""
         return {name: value for name, value in self._env.items() if "{{" not in value}
 
-    def _missing_file_hint(self, run: sc.Run) -> str:
+    def _missing_file_hint(self, run: sc.Run, key: str = "command") -> str:
         """Return a hint if a run's error names a file that was not copied to it, or else ""."""
         words = set(re.findall(r"[\w.-]*\w", read_end(run.stderr)[-2000:]))
         for path in sorted(self.folder.iterdir()):
             is_named = path.name in words or (path.suffix == ".py" and path.stem in words)
             is_copied = (run.workdir / path.name).exists()
             if is_named and not is_copied and path not in run.workdir.parents:
+                if key == "post":
+                    return f". If it needs {path.name}, list that under `post_files`"
+                if self._post.claims(path):
+                    return (
+                        f". Only `post` is given {path.name}. To share it, move it into a folder "
+                        "that `files` lists"
+                    )
                 is_small = path.is_file() and path.stat().st_size < 2**20
                 is_template = is_small and any(mentions(read_end(path), n) for n in run.params)
-                key = "templates" if is_template else "files"
-                return f". If it needs {path.name}, list that under `{key}`"
+                listing = "templates" if is_template else "files"
+                return f". If it needs {path.name}, list that under `{listing}`"
         for path in self.options.files if self._driver else ():
             inside = [path, *(path.iterdir() if path.is_dir() else ())]
             for name in (p.name for p in inside if p.name in words):
                 if not (run.workdir / name).exists():
                     return f". If it needs {name} at the top of its folder, use `copy_files`"
-        for word in self._programs.absent_scripts(run.workdir):
+        programs = self._post.programs if key == "post" else self._programs
+        for word in programs.absent_scripts(run.workdir):
             alike = (p.name for p in self.folder.iterdir() if p.suffix == Path(word).suffix)
             hint = suggest(word, alike).rstrip(".")
-            return f". `command` names {word}, which does not exist. {hint}"
+            return f". `{key}` names {word}, which does not exist. {hint}"
         return ""
-
-
-def _run_steps(
-    steps: list[Step],
-    values: Params,
-    folder: Path,
-    env: dict[str, str],
-    tolerated: range = range(0),
-) -> list[str]:
-    """Run the steps in turn. Return the messages of those that end with a `tolerated` status."""
-    groups, exits = [], []
-    try:
-        for step in steps:
-            try:
-                groups.append(step.run(values, folder, environment(env) | {"PWD": str(folder)}))
-            except ExitError as error:
-                if error.code not in tolerated:
-                    raise
-                exits.append(str(error))
-    finally:
-        kill_process_groups(groups)
-    return exits

@@ -17,6 +17,7 @@ from simcouple_adapters.crowdnav.city import SUMO_OPTIONS, SUMO_STATE, City
 from simcouple_adapters.crowdnav.overhead import estimate_overhead
 from simcouple_adapters.crowdnav.road_network import RoadNetwork
 from simcouple_adapters.crowdnav.router import Policy
+from simcouple_adapters.invocation.vectors import refuse_vectors
 from simcouple_adapters.sumo.base import SumoBase
 from simcouple_adapters.sumo.connection import open_sumo, program
 from simcouple_adapters.sumo.xml_documents import read_xml, write_xml
@@ -89,6 +90,7 @@ class CrowdNav(SumoBase):
         return {"overhead": "minimize"}
 
     def check(self, space: sc.Space) -> None:
+        refuse_vectors(space, "each of the router's parameters is one number.")
         for name in (name for name in space if name not in _PARAMETERS):
             hint = suggest(name, _PARAMETERS)
             raise sc.InputError(f"the router has no such parameter. {hint}", f"parameters.{name}")

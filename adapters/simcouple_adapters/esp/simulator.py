@@ -14,6 +14,7 @@ import simcouple as sc
 from simcouple.toolkit import Array, Params, copy_files, suggest
 from simcouple_adapters.esp.case_generator import layout_files, shared_files, write_files
 from simcouple_adapters.esp.geometry import ACROSS, CHAMBER, MEASURED_LAYER, SLOTS, cells
+from simcouple_adapters.invocation.vectors import refuse_vectors
 from simcouple_adapters.openfoam.applications.convergence import judge_convergence
 from simcouple_adapters.openfoam.applications.logs import ApplicationLog
 from simcouple_adapters.openfoam.base_simulator import FoamSimulator
@@ -61,6 +62,7 @@ class Esp(FoamSimulator):
         return ["nonuniformity", "pressure_drop", "converged"]
 
     def check(self, space: sc.Space) -> None:
+        refuse_vectors(space, "a slot holds one choice. Remove its size or its list.")
         for name, parameter in space.items():
             if name not in SLOTS:
                 raise sc.InputError(f"is no slot. {suggest(name, SLOTS)}", f"parameters.{name}")

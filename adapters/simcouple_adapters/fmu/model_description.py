@@ -2,16 +2,17 @@
 
 import re
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import simcouple as sc
 from simcouple.toolkit import suggest
 from simcouple_adapters.fmu.variables import Variable, element_names
+from simcouple_adapters.invocation.vectors import elements_of
 
 _MAX_MB, _MAX_XML_MB = 8192, 256
-_MAX_ELEMENTS = 100_000
+_MAX_ELEMENTS, _MAX_DEFAULT_SIZE = 100_000, 1000
 _ELEMENT = re.compile(r"(.+)\[(\d{1,12}(?:,\d{1,12})*)\]")
 
 
@@ -86,6 +87,39 @@ class ModelDescription:
             )
         return element_names(name, array.shape) if array.shape else []
 
+    def by_element(self, entries: Mapping[str, Any]) -> dict[str, Any]:
+        """Return parameters or values with each vector spread over its array, row by row."""
+        found: dict[str, Any] = {}
+        for name, entry in entries.items():
+            own = {name: entry}
+            if items := elements_of(entry):
+                names = sorted(self.elements(name), key=_indices)
+                if len(names) != len(items):
+                    has = f"{len(names)} elements" if names else "no such array"
+                    hint = "" if names or name in self.variables else self.hint(name, [])
+                    message = f"is a vector of {len(items)}, but the FMU has {has}. {hint}"
+                    raise sc.InputError(message.strip(), f"parameters.{name}")
+                own = dict(zip(names, items, strict=True))
+            for twice in sorted(own.keys() & found.keys()):
+                raise sc.InputError(f"sets {twice} a second time. Keep one.", f"parameters.{name}")
+            found |= own
+        return found
+
+    def exact_starts(self, others: Collection[str]) -> dict[str, Any]:
+        """Return the start values that the FMU uses as they are, but for those of the `others`.
+
+        A small array has a list, and also a value for each element.
+        """
+        starts: dict[str, Any] = {}
+        for name, variable in self.variables.items():
+            is_exact = variable.is_settable and not variable.is_guess and name not in others
+            if is_exact and not variable.shape:
+                starts[name] = variable.start
+            elif is_exact and 0 < variable.size <= _MAX_DEFAULT_SIZE:
+                starts[name] = [variable.element(i).start for i in range(variable.size)]
+                starts |= zip(self.elements(name), starts[name], strict=True)
+        return starts
+
     def settable(self, name: str) -> Variable:
         """Return a variable that a run can set, or raise an `InputError`."""
         found = self.find(name)
@@ -129,6 +163,10 @@ class ModelDescription:
                 found[owner] = list(array.start) * (array.size // len(array.start))
             found[owner][position] = value
         return found
+
+
+def _indices(element: str) -> list[int]:
+    return [int(index) for index in element.rpartition("[")[2].rstrip("]").split(",")]
 
 
 def _check_archive(path: Path) -> None:

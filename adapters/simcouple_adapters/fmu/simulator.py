@@ -1,23 +1,47 @@
 """An FMU as a simulator."""
 
+import csv
 import logging
 import math
+from collections.abc import Mapping
+from contextlib import nullcontext
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Literal
 
-import numpy as np
 from pydantic import Field, field_validator
 
 import simcouple as sc
-from simcouple.toolkit import Outputs, Params, missing_packages, under_key
+from simcouple.toolkit import (
+    ArchivingSimulator,
+    NotArchived,
+    Outputs,
+    Params,
+    missing_packages,
+    under_key,
+)
 from simcouple_adapters.fmu.instance import run_fmu
 from simcouple_adapters.fmu.model_description import ModelDescription
+from simcouple_adapters.fmu.recording import (
+    RECORDING_FILE,
+    Recording,
+    recording_extras,
+    save_recording,
+)
 from simcouple_adapters.fmu.signals import Signal
-from simcouple_adapters.fmu.workspace import mentioned_paths, relative_paths, unpack, workspace
+from simcouple_adapters.fmu.workspace import (
+    lay_out,
+    mentioned_paths,
+    relative_paths,
+    unpack,
+    workspace,
+)
+from simcouple_adapters.invocation.post import POST_KEYS, Post, PostOptions, warn_of_seed
+from simcouple_adapters.readers.result_line import read_result
 
 _log = logging.getLogger("simcouple")
 
+_TABLE_FILE = "simcouple.outputs.csv"
 _DEFAULT_STEPS, _MAX_STEPS = 1000, 10_000_000
 _MAX_ARRAY_READINGS = 100_000_000
 """The most values recorded of one array. It is read whole at every step, and kept in memory."""
@@ -25,15 +49,16 @@ _MAX_DEFAULT_ELEMENTS = 1000
 """A larger array is an output only if the study names it."""
 
 
-class Fmu(sc.Simulator):
+class Fmu(ArchivingSimulator):
     """A Modelica, Simulink or other model that was exported as an FMU, in FMI 2 or 3.
 
-    Its parameters with both bounds are varied, and its outputs are read at the end.
+    Its parameters with both bounds are varied, and its outputs are read at the end. `post` finds
+    their values over time in simcouple.outputs.csv, and its last line adds to the outputs.
     """
 
     __key_name__ = "simcouple_adapters.Fmu"
 
-    class Options(sc.Simulator.Options):
+    class Options(PostOptions):
         """The options of the `fmu` simulator."""
 
         model: Path
@@ -71,6 +96,7 @@ class Fmu(sc.Simulator):
 
     options: Options
     failure_spoils_process = True  # After a fatal error, FMI allows no further call.
+    always_archived = (RECORDING_FILE,)
 
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
@@ -89,9 +115,12 @@ class Fmu(sc.Simulator):
         with under_key("vary"):
             self._ranges = self._find_ranges()
         self._mentioned: list[str] | None = None
-        self.takes_seed = self._seed is not None
+        self._post = Post(self.options, self.folder)
+        self._files = [path for path in self.options.files if not self._post.claims(path)]
+        self.takes_seed = self._seed is not None or self._post.takes_seed
         self.needs_fresh_process = fmu.is_single_use
-        self.copies_files = not self.options.files  # Each run copies those from where they lie.
+        # Each run copies `files` from where they lie.
+        self.copies_files = not self._files and self._post.copies_files
 
     @classmethod
     def missing(cls) -> list[str]:
@@ -102,27 +131,42 @@ class Fmu(sc.Simulator):
             has = ", ".join(self._fmu.platforms) or "no platform"
             fix = "Run `fmpy compile` on it" if "c-code" in has else "Export it again on this one"
             raise sc.InputError(f"is built for {has}, and not for this platform. {fix}.", "model")
+        self._post.require_programs({})
         return f"FMPy {version('fmpy')}"
 
     def fingerprint(self) -> dict[str, Any]:
-        return self.own_options("vary", "debug")
+        return self.own_options("vary", "debug", *POST_KEYS) | self._post.fingerprint({})
+
+    def solver_fingerprint(self) -> dict[str, Any]:
+        return self.own_options("vary", "debug", "outputs", "may_end_early", *POST_KEYS)
+
+    def reading_files(self) -> list[Path]:
+        return list(filter(self._post.claims, self.options.files))
+
+    def defaults(self) -> dict[str, object]:
+        given = filter(None, map(self._fmu.find, [*self.options.inputs, self._seed or ""]))
+        return self._fmu.exact_starts({found.owner for found in given})
 
     def parameters(self) -> dict[str, object]:
         return self._ranges
 
-    def outputs(self) -> list[str]:
-        return list(self._signals)
+    def outputs(self) -> list[str] | None:
+        return None if self.options.post else list(self._signals)
 
     def objectives(self) -> dict[str, object]:
         """Minimize the only output, not counting the elements of arrays that the study omits."""
         named = self.options.outputs
-        if len(self._sources) == 1 or named.keys() - self._sources.keys():
+        if self.options.post or len(self._sources) == 1 or named.keys() - self._sources.keys():
             return {}
         lone = [n for n, found in self._sources.items() if found.position is None or n in named]
         return {lone[0]: "minimize"} if len(lone) == 1 else {}
 
     def check(self, space: sc.Space) -> None:
-        for name, parameter in space.items():
+        self._post.check(space)
+        if self._post.takes_seed and not (self._seed or self.options.stochastic):
+            warn_of_seed()
+        elements = self._fmu.by_element(space)
+        for name, parameter in elements.items():
             with under_key(f"parameters.{name}"):
                 if name == self._seed or name in self.options.inputs:
                     raise sc.InputError("is set by the seed or by `inputs`. Remove it here.")
@@ -130,20 +174,55 @@ class Fmu(sc.Simulator):
                 for refusal in filter(None, map(variable.refusal, parameter.extremes)):
                     raise sc.InputError(refusal)
                 if variable.causality == "structuralParameter":
-                    self._refuse_resizing(name, space)
-                if variable.is_guess and name in space.free:
+                    self._refuse_resizing(name, elements)
+                if variable.is_guess and parameter.count != 1:
                     _log.warning("The FMU takes %s only as the first guess of an iteration.", name)
 
     def prepare(self, folder: Path) -> None:
         unpack(self.options.model, folder)
 
     def simulate(self, run: sc.Run) -> Outputs:
-        values = run.params | self._seed_value(run)
-        if self._mentioned is None:
-            self._mentioned = mentioned_paths(run.prepared, self.folder)
-        mentioned = relative_paths([*self._mentioned, *run.params.values()], self.folder)
-        with workspace(run, self.folder, self.options.files, mentioned) as fmu:
-            recording = run_fmu(
+        """Make a run that is not archived, and so records no more than it needs."""
+        self.stage(run)
+        self._record(run, with_extras=False)
+        return self.read(run)
+
+    def stage(self, run: sc.Run) -> None:
+        lay_out(run, self.folder, self._files, self._mentioned_in(run))
+
+    def solve(self, run: sc.Run) -> None:
+        self._record(run, with_extras=self.options.archive != [])
+
+    def read(self, run: sc.Run) -> Outputs:
+        recording = Recording(run.workdir / RECORDING_FILE)
+        self._refuse_early_end(recording.times[-1])
+        for owner in sorted({found.owner for found in self._sources.values()} - recording.names):
+            raise NotArchived(f"the FMU's variable {owner} was not recorded")
+        columns = {name: recording.column(*found[1:]) for name, found in self._sources.items()}
+        outputs = {n: self._signals[n].read(recording.times, c) for n, c in columns.items()}
+        if not self.options.post:
+            return outputs
+        with open(run.workdir / _TABLE_FILE, "w", newline="", encoding="utf-8") as file:
+            rows = zip(*(c.tolist() for c in (recording.times, *columns.values())), strict=True)
+            csv.writer(file, lineterminator="\n").writerows([["time", *columns], *rows])
+        return read_result(run.stdout, self._post.run(run, self.takes_seed, {}), outputs)
+
+    def _record(self, run: sc.Run, with_extras: bool) -> None:
+        """Run the FMU, and save the values over time."""
+        values = self._fmu.by_element(run.params)
+        for name in values.keys() - run.params.keys():  # Of the cases' lists, `check` sees one.
+            if refusal := self._fmu.settable(name).refusal(values[name]):
+                raise sc.SimulationError(f"{name}: {refusal}")
+        values |= self._seed_value(run)
+        needed = {found.owner for found in self._sources.values()}
+        steps = (self._stop - self._start) / self._step
+        with (
+            workspace(run, self.folder, self._files, self._mentioned_in(run)) as fmu,
+            recording_extras({*needed, "time"}, steps)
+            if with_extras
+            else nullcontext({}) as extras,
+        ):
+            table = run_fmu(
                 fmu,
                 self.options.debug,
                 self._fmu.start_values(values),
@@ -152,17 +231,17 @@ class Fmu(sc.Simulator):
                 stop_time=self._stop,
                 output_interval=self._step,
                 relative_tolerance=self.options.tolerance,
-                output={found.owner for found in self._sources.values()},
+                output=needed,
             )
-        times = np.asarray(recording["time"])
-        self._refuse_early_end(times[-1])
-        outputs: dict[str, Any] = {}
-        for name, (_, owner, position) in self._sources.items():
-            column: Any = np.asarray(recording[owner])
-            if position is not None:
-                column = column[:, *np.unravel_index(position, column.shape[1:])]
-            outputs[name] = self._signals[name].read(times, column.astype(float))
-        return outputs
+        columns = {name: table[name] for name in ("time", *sorted(needed))}
+        save_recording(run.workdir / RECORDING_FILE, extras | columns)
+
+    def _mentioned_in(self, run: sc.Run) -> list[Path]:
+        """Return the study's files that the FMU or a run's parameters name."""
+        if self._mentioned is None:
+            self._mentioned = mentioned_paths(run.prepared, self.folder)
+        texts = [*self._mentioned, *self._fmu.by_element(run.params).values()]
+        return relative_paths(texts, self.folder)
 
     def _refuse_early_end(self, time: float) -> None:
         # FMPy's own test allows for rounding, and some FMUs count time in single precision.
@@ -239,7 +318,7 @@ class Fmu(sc.Simulator):
         if others and found.variable.start is None:
             raise sc.InputError(f"its array has no start values. Give {min(others)} too.")
 
-    def _refuse_resizing(self, name: str, space: sc.Space) -> None:
+    def _refuse_resizing(self, name: str, space: Mapping[str, Any]) -> None:
         """Refuse a change in the size of a used array, since FMPy keeps its initial shape."""
         fmu = self._fmu
         if space[name].extremes == (fmu.settable(name).start,):

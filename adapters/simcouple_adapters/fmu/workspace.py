@@ -13,6 +13,7 @@ from tempfile import TemporaryDirectory
 import simcouple as sc
 from simcouple.toolkit import copy_files
 
+_COPY = "unpacked.fmu"
 _NOT_NEEDED_TO_RUN = ("sources/", "documentation/")
 _LITERAL = re.compile(rb"""[^\x00-\x1f"'<>]{3,}""")
 _MAX_RESOURCE_BYTES = 2**22
@@ -49,13 +50,18 @@ def relative_paths(values: Iterable[object], study: Path) -> list[Path]:
     return [path for path in paths if os.path.isdir(path.parent) and path != study]
 
 
+def lay_out(run: sc.Run, study: Path, listed: list[Path], mentioned: list[Path]) -> None:
+    """Fill a run's folder with a new copy of the unpacked FMU and a mirror of the study's files."""
+    shutil.copytree(run.prepared, run.workdir / _COPY)
+    _mirror(study, listed, mentioned, run.workdir)
+
+
 @contextmanager
 def workspace(
     run: sc.Run, study: Path, listed: list[Path], mentioned: list[Path]
 ) -> Iterator[Path]:
-    """Change into a mirror of the study's folder, and yield a new copy of the unpacked FMU."""
-    copy = run.workdir / "unpacked.fmu"
-    shutil.copytree(run.prepared, copy)
+    """Change into the mirror that `lay_out` has made, and yield the run's copy of the FMU."""
+    copy = run.workdir / _COPY
     with ExitStack() as stack:
         if copy.as_uri() != f"file://{copy}":  # Many FMUs take the %20 in a URI literally.
             link = Path(stack.enter_context(TemporaryDirectory(prefix="simcouple-")), "fmu")
@@ -78,7 +84,7 @@ def _mirror(study: Path, listed: list[Path], mentioned: list[Path], workdir: Pat
     for path in paths:  # A folder comes before what it holds.
         target = workdir / path.relative_to(top)
         target.parent.mkdir(parents=True, exist_ok=True)
-        if os.path.exists(target):
+        if os.path.lexists(target):
             continue
         if path in listed and not path.is_relative_to(study):
             target.symlink_to(path)  # It may be large, and is mostly opened by its absolute path.

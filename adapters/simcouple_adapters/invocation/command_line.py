@@ -6,8 +6,9 @@ import shlex
 import signal
 import subprocess
 import sys
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from textwrap import shorten
 from typing import Annotated, Any
@@ -30,6 +31,9 @@ _QUOTED = re.compile(r"""\\.|'[^']*'|"(?:\\.|[^"\\])*\"""", re.S)
 _NESTED = re.compile(
     r"""(?<!<)<<-?\s*["'\\]?(\w+).*?(?:^\s*\1$|\Z)|"[^"]*\$\([^)]*'[^)]*""", re.S | re.M
 )
+_LONE_SLOT = re.compile(
+    rf"{_QUOTED.pattern}|(?<![^\s;|&(]){_SLOT.pattern}(?=([<>])|[\s;|&)`]|\Z)", re.S
+)
 _QUOTING = re.compile(rf"{_QUOTED.pattern}|(?<!\S)#[^\n]*|{_SLOT.pattern}", re.S)
 
 
@@ -45,7 +49,8 @@ class Step:
     """One command line. It runs directly, or through `sh` if it has pipes or other shell syntax.
 
     While the line is split into words, numbered slots stand in for its placeholders. A shell never
-    sees a text value in its script, only a quoted variable that holds the value.
+    sees a text value in its script, only a quoted variable that holds the value. A vector
+    that stands alone as a word, without quotes, becomes one argument for each element.
     """
 
     def __init__(self, line: str, known: Collection[str]) -> None:
@@ -54,7 +59,10 @@ class Step:
         self.placeholders = text.placeholders
         numbers = iter(range(len(self.placeholders)))
         slotted = text.join(lambda _: f"\0{next(numbers)}\0")
+        slotted = self._spread_vectors(slotted)
         self._words = split(slotted)
+        for index in () if needs_shell(slotted) else _script_positions(self._words):
+            self._words[index] = self._spread_vectors(self._words[index])
         self.unquotable = self._placeholders_in(match[0] for match in _NESTED.finditer(slotted))
         """The placeholders in a here-document or a quoted $(...), where quoting differs."""
         self.reinterpreted: list[Placeholder] = []
@@ -66,6 +74,19 @@ class Step:
             )
             self._words = ["sh", "-c", slotted]
 
+    def _spread_vectors(self, script: str) -> str:
+        """Return the text with a new slot for each element of a vector that stands alone."""
+
+        def spread(match: re.Match[str]) -> str:
+            if not (match[1] and (elements := self.placeholders[int(match[1])].elements)):
+                return match[0]
+            first = len(self.placeholders)
+            self.placeholders += elements
+            slots = " ".join(f"\0{number}\0" for number in range(first, len(self.placeholders)))
+            return slots + " " * bool(match[2])  # In 2>log, the number would be no argument.
+
+        return _LONE_SLOT.sub(spread, script)
+
     def _placeholders_in(self, texts: Iterable[str]) -> list[Placeholder]:
         return [self.placeholders[int(number)] for text in texts for number in _SLOT.findall(text)]
 
@@ -75,9 +96,16 @@ class Step:
         texts = [placeholder.fill(values) for placeholder in self.placeholders]
         arguments = [_SLOT.sub(lambda slot: texts[int(slot[1])], word) for word in self._words]
         for index in _script_positions(self._words):
-            arguments[index] = _with_variables(self._words[index], texts)
+            script = _SLOT.sub(partial(self._plain_vector, texts), self._words[index])
+            arguments[index] = _with_variables(script, texts)
             variables = {f"SIMCOUPLE_VALUE_{n}": text for n, text in enumerate(texts)}
         return arguments, variables
+
+    def _plain_vector(self, texts: list[str], slot: re.Match[str]) -> str:
+        """Fill a vector in directly where no quoted variable can stand for it."""
+        placeholder, text = self.placeholders[int(slot[1])], texts[int(slot[1])]
+        is_direct = placeholder.size and any(placeholder is other for other in self.unquotable)
+        return text if is_direct and all(map(PLAIN.fullmatch, text.split())) else slot[0]
 
     def run(self, values: Mapping[str, Any], folder: Path, env: dict[str, str]) -> int:
         """Run the command to its end. Return its process group, in which children may live on."""
@@ -90,6 +118,33 @@ class Step:
             kill_process_groups([process.pid])
             raise ExitError(f"`{self._label}` {describe_exit(code)}", code)
         return process.pid
+
+
+def run_steps(
+    steps: list[Step],
+    values: Mapping[str, Any],
+    folder: Path,
+    env: Mapping[str, str],
+    tolerated: range = range(0),
+    before: Callable[[], object] = lambda: None,
+) -> list[str]:
+    """Run the steps in turn. Return the messages of those that end with a `tolerated` status.
+
+    `env` has the variables to add, and `before` is called before each step.
+    """
+    groups, exits = [], []
+    try:
+        for step in steps:
+            before()
+            try:
+                groups.append(step.run(values, folder, environment(env) | {"PWD": str(folder)}))
+            except ExitError as error:
+                if error.code not in tolerated:
+                    raise
+                exits.append(str(error))
+    finally:
+        kill_process_groups(groups)
+    return exits
 
 
 def split(line: str) -> list[str]:

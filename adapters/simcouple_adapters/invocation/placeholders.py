@@ -8,6 +8,7 @@ from typing import Any
 
 import simcouple as sc
 from simcouple.toolkit import Expression, detect_encoding, read_bytes, suggest
+from simcouple_adapters.invocation.vectors import elements_of, flattened
 
 MAX_TEMPLATE_MB = 256
 
@@ -18,17 +19,30 @@ _WORD = re.compile(r"[^\W\d]\w*")
 
 @dataclass(frozen=True)
 class Placeholder:
-    """One placeholder, such as `{{ name }}`, `{{ 60 - name }}` or `{{ name:10.4f }}`."""
+    """One placeholder, such as `{{ name }}`, `{{ 60 - name }}` or `{{ name:10.4f }}`.
+
+    One that names a whole vector has its `size`, and gives the values with spaces between them.
+    """
 
     source: str
     expression: Expression | None
     format: str = ""
+    size: int = 0
+
+    @property
+    def elements(self) -> list["Placeholder"]:
+        return [Placeholder(f"{self.source}[{i}]", None, self.format) for i in range(self.size)]
 
     @property
     def names(self) -> set[str]:
-        return self.expression.names if self.expression else {self.source}
+        """The names that it uses, with a vector's elements in place of the vector."""
+        if self.expression:
+            return self.expression.names
+        return {element.source for element in self.elements} or {self.source}
 
     def fill(self, values: Mapping[str, Any]) -> str:
+        if self.size:
+            return " ".join(element.fill(values) for element in self.elements)
         try:
             value = self.expression(values) if self.expression else values[self.source]
             if self.format:
@@ -99,14 +113,15 @@ class Template:
         target.chmod(self.mode)
 
 
-def placeholder_names(parameters: Collection[str]) -> list[str]:
-    """Return all the names that a placeholder may use."""
-    return [*parameters, "seed", "workdir"]
+def placeholder_names(parameters: Mapping[str, Any]) -> dict[str, int]:
+    """Return all the names that a placeholder may use, each with its size if it is a vector's."""
+    sizes = {name: len(elements_of(entry)) for name, entry in parameters.items()}
+    return dict.fromkeys([*flattened(parameters), "seed", "workdir"], 0) | sizes
 
 
 def placeholder_values(run: sc.Run, takes_seed: bool) -> dict[str, Any]:
     """Return the value of each name that a placeholder may use, for one run."""
-    return run.params | {"seed": takes_seed and run.seed, "workdir": str(run.workdir)}
+    return flattened(run.params) | {"seed": takes_seed and run.seed, "workdir": str(run.workdir)}
 
 
 def mentions(text: str, name: str) -> bool:
@@ -116,25 +131,32 @@ def mentions(text: str, name: str) -> bool:
 
 def _parse(inner: str, known: Collection[str]) -> Placeholder | None:
     """Return the placeholder for what stands between double braces, or None if it is plain text."""
+    sizes = known if isinstance(known, Mapping) else {}
     if inner in known:
-        return Placeholder(inner, None)
+        return Placeholder(inner, None, size=sizes.get(inner, 0))
     formatted = _FORMAT.fullmatch(inner)
     formula, spec = (formatted[1].strip(), formatted[2]) if formatted else (inner, "")
     if formula in known:
-        return Placeholder(formula, None, spec)
+        return Placeholder(formula, None, spec, sizes.get(formula, 0))
+    words = [word for word in _WORD.findall(inner) if word in known]
     try:
         # Stored runs were given these very numbers, and the cache key does not hold them.
-        expression = Expression(formula, exact=False)
+        expression = Expression(formula, dotted_names=any(map(sizes.get, words)), exact=False)
     except sc.InputError as error:
-        if any(word in known for word in _WORD.findall(inner)):
+        if words:
             raise sc.InputError(
                 f"{error.message} A format is written {{{{ name:.3f }}}}."
             ) from None
         return None
-    for name in sorted(expression.names.difference(known)):
-        raise sc.InputError(
-            f"{name!r} is not a parameter. {suggest(name, known)} "
-            'Braces that are meant as text are written {{ "{{" }}.'
-        )
+    for name in sorted(expression.names):
+        if size := sizes.get(vector := name.partition("[")[0] if name not in known else name):
+            raise sc.InputError(
+                f"{vector} is a vector. Use its elements, {vector}[0] to {vector}[{size - 1}]."
+            )
+        if name not in known:
+            raise sc.InputError(
+                f"{name!r} is not a parameter. {suggest(name, known)} "
+                'Braces that are meant as text are written {{ "{{" }}.'
+            )
     is_escape = set(formula) <= set("\"'{}")
     return Placeholder(formula, expression, spec) if expression.names or is_escape else None

@@ -4,6 +4,7 @@ import logging
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
 import simcouple as sc
 from simcouple.toolkit import check_os_text, in_file, under_key
@@ -14,6 +15,7 @@ from simcouple_adapters.invocation.placeholders import (
     Text,
     placeholder_names,
 )
+from simcouple_adapters.invocation.vectors import flattened
 
 _log = logging.getLogger("simcouple")
 
@@ -32,7 +34,7 @@ class RunInputs:
         lines: list[str],
         templates: Mapping[Path, Template],
         env: Mapping[str, str],
-        parameters: Collection[str],
+        parameters: Mapping[str, Any],
         key: str = "command",
     ) -> None:
         known = placeholder_names(parameters)
@@ -57,18 +59,26 @@ class RunInputs:
         for place, text in self._texts.items():
             self._templates[place].write(text.fill(values), folder / place)
 
-    def check(self, space: sc.Space, others: Iterable[Text] = (), all_used: bool = False) -> None:
+    @property
+    def names(self) -> set[str]:
+        """The names that the placeholders use."""
+        return names_in([*self.steps, *self.env.values(), *self._texts.values()])
+
+    def check(self, space: sc.Space, others: Collection[str] = (), all_used: bool = False) -> None:
         """Refuse values that would not reach the program unchanged, and warn of unused parameters.
 
-        `others` are further texts that use parameters. `all_used` turns the warning off.
+        `others` are the names that are used elsewhere. `all_used` turns the warning off.
         """
-        users: list[Step | Text] = [*self.steps, *self.env.values(), *self._texts.values(), *others]
-        used = {name for user in users for holder in user.placeholders for name in holder.names}
+        used = self.names.union(others)
         hint = "" if self._texts else " Files to fill in are listed under `templates`."
-        for name in (name for name in space.free if name not in used and not all_used):
-            _log.warning(
-                "The parameter %s has no effect: nothing says {{ %s }}.%s", name, name, hint
-            )
+        for name, parameter in () if all_used else space.free.items():
+            own = flattened({name: parameter})
+            unused = [n for n, element in own.items() if n not in used and element.count != 1]
+            if unused:
+                shown = name if len(unused) == len(own) else unused[0]
+                _log.warning(
+                    "The parameter %s has no effect: nothing says {{ %s }}.%s", shown, shown, hint
+                )
         for place, text in self._texts.items():
             template = self._templates[place]
             for name, value in text_values(text.placeholders, space):
@@ -92,10 +102,15 @@ class RunInputs:
                     raise _unsafe(name, value, "a here-document or $(...)")
 
 
+def names_in(users: Iterable[Step | Text]) -> set[str]:
+    """Return the names that the placeholders of these steps and texts use."""
+    return {name for user in users for holder in user.placeholders for name in holder.names}
+
+
 def text_values(placeholders: list[Placeholder], space: sc.Space) -> Iterator[tuple[str, str]]:
     """Yield the name and each text value of the parameters that these placeholders use."""
     names = {name for placeholder in placeholders for name in placeholder.names}
-    for name, parameter in space.items():
+    for name, parameter in flattened(space).items():
         if name in names:
             yield from ((name, value) for value in parameter.extremes if isinstance(value, str))
 

@@ -3,16 +3,34 @@
 import logging
 import os
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Literal
 
 from pydantic import Field
 
 import simcouple as sc
-from simcouple.toolkit import Outputs, Params, copy_files, missing_packages, under_key
+from simcouple.toolkit import (
+    ArchivingSimulator,
+    Outputs,
+    Params,
+    copy_files,
+    missing_packages,
+    under_key,
+)
 from simcouple_adapters.invocation.command_line import Lines, Step, needs_shell, split
 from simcouple_adapters.invocation.placeholders import mentions, placeholder_values
-from simcouple_adapters.invocation.run_inputs import RunInputs
+from simcouple_adapters.invocation.post import (
+    POST_KEYS,
+    PostFiles,
+    PostOptions,
+    check_post,
+    remove_stale_results,
+    warn_of_seed,
+    warn_of_shared_files,
+)
+from simcouple_adapters.invocation.run_inputs import RunInputs, names_in
 from simcouple_adapters.openfoam.applications.convergence import is_steady_scheme, judge_convergence
 from simcouple_adapters.openfoam.applications.runner import ApplicationRunner
 from simcouple_adapters.openfoam.base_simulator import FoamSimulator
@@ -21,20 +39,27 @@ from simcouple_adapters.openfoam.case.allrun import without_comments
 from simcouple_adapters.openfoam.case.case_copy import copy_case
 from simcouple_adapters.openfoam.case.case_edits import CaseEdits
 from simcouple_adapters.openfoam.case.decomposition import decompose_into, has_regions
-from simcouple_adapters.openfoam.case.source_case import Case, without_orig_folder
+from simcouple_adapters.openfoam.case.source_case import Case, is_script_file, without_orig_folder
 from simcouple_adapters.openfoam.dictionaries.entry_edits import Entry
 from simcouple_adapters.openfoam.foam_files import time_folders
 from simcouple_adapters.openfoam.postprocessing.foam_output import FoamOutput
-from simcouple_adapters.openfoam.postprocessing.solved_case import SolvedCase
+from simcouple_adapters.openfoam.postprocessing.solved_case import (
+    STATE_FILE,
+    SolvedCase,
+    save_state,
+)
+from simcouple_adapters.readers.result_line import read_result
 
 _log = logging.getLogger("simcouple")
 
+_READING = ("outputs", "tolerance", "unconverged", *POST_KEYS)
+"""The options on which the solver does not depend."""
 _OWN_LOG = re.compile(r"run(?:Application|Parallel)|Foam\b[^\n|]*>")
 _TOOL = re.compile(r"WM_PROJECT_DIR[^/\s]*/bin/tools/(\w+)")
 _TUTORIALS = re.compile(r"\$\{?FOAM_TUTORIALS\}?")
 
 
-class OpenFoam(FoamSimulator):
+class OpenFoam(FoamSimulator, ArchivingSimulator):
     """An OpenFOAM case. Each run works on a copy, in which the parameters are set.
 
     Besides its own outputs, a run gives `converged`: 1, or 0 for a steady run that did not.
@@ -43,7 +68,7 @@ class OpenFoam(FoamSimulator):
 
     __key_name__ = "simcouple_adapters.OpenFoam"
 
-    class Options(FoamSimulator.Options):
+    class Options(FoamSimulator.Options, PostOptions):
         """The options of the `openfoam` simulator."""
 
         case: str | Path
@@ -56,8 +81,8 @@ class OpenFoam(FoamSimulator):
         """The applications with their arguments. Default: blockMesh if needed, and the solver."""
         setup: Lines = []  # noqa: RUF012
         """Steps that come first and run once. Meshing that no parameter affects does so anyway."""
-        outputs: dict[str, FoamOutput] = Field(min_length=1)
-        """Where to find each output."""
+        outputs: dict[str, FoamOutput] = {}  # noqa: RUF012
+        """Where to find each output. Default: the last line that `post` prints."""
         cores: int = Field(1, ge=1, le=1_000_000)
         """The processes of one run, under MPI."""
         mpi: str = "mpirun -np {{ cores }}"
@@ -68,10 +93,14 @@ class OpenFoam(FoamSimulator):
         """The residuals of a converged run, if fvSolution has no residualControl."""
 
     options: Options
+    always_archived = (STATE_FILE, "log.*")
 
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
         chosen = self.options
+        check_post(chosen)
+        if not (chosen.outputs or chosen.post):
+            raise sc.InputError("is missing. Add it.", "outputs")
         if "converged" in chosen.outputs:
             raise sc.InputError("is a name that is taken. Choose another.", "outputs.converged")
         with under_key("mpi"):
@@ -80,9 +109,8 @@ class OpenFoam(FoamSimulator):
             with under_key(key):
                 for line in getattr(chosen, key):
                     split(line)
-        given = [*chosen.setup, *chosen.steps]
-        produced = {output.file for output in chosen.outputs.values() if output.file}
-        self._case = case = Case(self._folder_of_case(), self.folder, chosen.files, given, produced)
+        self._case, self._post_files, self._shared = self._divide_files()
+        case = self._case
         self._edits = CaseEdits(case, chosen.entries, chosen.templates, self.folder)
         self._steps = step_plan.plan_steps(
             case, chosen.steps, self._edits.varied, chosen.cores, bool(chosen.setup)
@@ -91,20 +119,52 @@ class OpenFoam(FoamSimulator):
         self._env = {name: str(value) for name, value in chosen.env.items()}
         if any("{{" in value for value in self._env.values()):  # Any dictionary may read it.
             self._steps = self._steps._replace(once=[], each_run=self._lines)
-        self.copies_files = not case.elsewhere
+        self.copies_files = not case.elsewhere and self._post_files.is_small
         self.cores = chosen.cores
         texts = (*chosen.steps, *self._env.values(), *self._edits.sources)
-        self.takes_seed = any(mentions(text, "seed") for text in texts)
+        self._seeds_solver = any(mentions(text, "seed") for text in texts)
+        self.takes_seed = self._seeds_solver or any(mentions(line, "seed") for line in chosen.post)
 
-    def outputs(self) -> list[str]:
-        return [*self.options.outputs, "converged"]
+    def _divide_files(self) -> tuple[Case, PostFiles, list[Path]]:
+        """Return the solver's case, the files that only `post` needs, and those it has to share."""
+        chosen, folder = self.options, self._folder_of_case()
+        steps = [*chosen.setup, *chosen.steps]
+        produced = {output.file for output in chosen.outputs.values() if output.file}
+        words = {word for line in chosen.post for word in split(line)}
+        named = {Path(os.path.abspath(base / w)) for base in (folder, self.folder) for w in words}
+        own = {*filter(is_script_file, named), *chosen.post_files}
+        case = Case(folder, self.folder, [p for p in chosen.files if p not in own], steps, produced)
+        if not chosen.post:
+            return case, PostFiles({}), []
+        # Taken with the steps of `post`, the case also has what their scripts name in turn.
+        added = [*chosen.files, *chosen.post_files]
+        whole = Case(folder, self.folder, added, [*steps, *chosen.post], produced)
+        parts = case.parts.values()
+        further = {k: p for k, p in whole.parts.items() if not any(map(p.is_relative_to, parts))}
+        case.inputs = [path for path in case.inputs if path not in further.values()]
+        shared = [path for path in sorted(own) if not set(parts).isdisjoint(path.parents)]
+        return case, PostFiles(further), shared
+
+    def outputs(self) -> list[str] | None:
+        return [*self.options.outputs, "converged"] if self.options.outputs else None
 
     def objectives(self) -> dict[str, object]:
         names = list(self.options.outputs)
         return {names[0]: "minimize"} if len(names) == 1 else {}
 
     def fingerprint(self) -> dict[str, Any]:
-        declared = {key: value for key, value in super().fingerprint().items() if key != "case"}
+        reading = {key: value for key, value in self.own_options().items() if key in _READING}
+        reading.pop("post_files", None)
+        words = (word for line in self.options.post for word in split(line))
+        outside = (Path(w) for w in words if os.path.isabs(w) and is_script_file(Path(w)))
+        reading |= {f"post's script {path.name}": path for path in outside}
+        return self.solver_fingerprint() | reading | self._post_files.fingerprint()
+
+    def reading_files(self) -> list[Path]:
+        return [path for path in self.options.files if path in self._post_files.sources.values()]
+
+    def solver_fingerprint(self) -> dict[str, Any]:
+        declared = {k: v for k, v in super().fingerprint().items() if k not in ("case", *_READING)}
         parts, templates = self._case.parts, self._edits.templates
         declared["templates"] = {
             without_orig_folder(str(place)).removesuffix(".orig"): template.source
@@ -138,10 +198,14 @@ class OpenFoam(FoamSimulator):
     def version(self) -> str:
         """Return OpenFOAM's version, after checking that it has all that the steps need."""
         installation = self.installation()
-        for key, lines in (("setup", self.options.setup), ("steps", self._lines)):
+        for key, lines in (
+            ("setup", self.options.setup),
+            ("steps", self._lines),
+            ("post", self.options.post),
+        ):
             for program in (split(line)[0] for line in lines if not needs_shell(line)):
                 if program.startswith("./") and not (
-                    self.options.setup or self._case.find(program[2:])
+                    self.options.setup or key == "post" or self._case.find(program[2:])
                 ):
                     raise sc.InputError(f"the case has no script {program!r}.", key)
                 if not ("/" in program or "{{" in program or installation.has(program)):
@@ -166,10 +230,15 @@ class OpenFoam(FoamSimulator):
             inputs = RunInputs(
                 self._steps.each_run, self._edits.templates, self._env, space, "steps"
             )
+            post = RunInputs(self.options.post, {}, {}, space, "post")
             self._edits.check(space)
             self._require_solver_as_step()
             self._refuse_distributed_fields()
-        inputs.check(space, self._edits.values(space).values())
+        post.check(space, all_used=True)
+        inputs.check(space, post.names | names_in(self._edits.values(space).values()))
+        if self.takes_seed and not (self._seeds_solver or self.options.stochastic):
+            warn_of_seed()
+        warn_of_shared_files(self._shared)
         self._warn_of_omissions()
 
     def _require_solver_as_step(self) -> None:
@@ -222,22 +291,43 @@ class OpenFoam(FoamSimulator):
             steps = [Step(line, ()) for line in lines]
             self._run(self.runner(folder, env | self._env), lines, steps, {})
 
-    def simulate(self, run: sc.Run) -> Outputs:
-        lines = self._steps.each_run
-        inputs = RunInputs(lines, self._edits.templates, self._env, run.params)
+    def stage(self, run: sc.Run) -> None:
         values = placeholder_values(run, self.takes_seed)
         copy_files(run.prepared, run.workdir)
-        inputs.write_templates(values, run.workdir)
-        self._edits.write_entries(run.workdir, values)
+        RunInputs([], self._edits.templates, {}, run.params).write_templates(values, run.workdir)
+        self._edits.write_entries(run.workdir, run.params, values)
         self._edits.write_links(run.workdir, like=run.prepared)
-        with self.installation().script_variables() as env:
-            env |= {name: text.fill(values) for name, text in inputs.env.items()}
-            runner = self.runner(run.workdir, env)
-            self._run(runner, lines, inputs.steps, values)
+
+    def solve(self, run: sc.Run) -> None:
+        with self._runner_of(run) as runner:
+            self._fill_and_run(runner, self._steps.each_run, run)
+        save_state(runner, run.workdir)
+
+    def read(self, run: sc.Run) -> Outputs:
+        post, outputs = self.options.post, self.options.outputs
+        with self._runner_of(run) as runner:
             solved = SolvedCase(runner, run.workdir, self._steps.solver)
             converged = self._converged(solved)
-            outputs = self.options.outputs.items()
-            return {name: out.read_case(name, run, solved) for name, out in outputs} | converged
+            copies = self._post_files.copy_to(run)
+            self._fill_and_run(runner, post, run)
+            remove_stale_results(run, copies, [how.file for how in outputs.values() if how.file])
+            if not outputs:
+                return read_result(runner.logs[step_plan.program_name(post[-1])], 0, converged)
+            found = {name: how.read_case(name, run, solved) for name, how in outputs.items()}
+            return found | converged
+
+    @contextmanager
+    def _runner_of(self, run: sc.Run) -> Iterator[ApplicationRunner]:
+        values = placeholder_values(run, self.takes_seed)
+        texts = RunInputs([], {}, self._env, run.params).env
+        with self.installation().script_variables() as env:
+            yield self.runner(
+                run.workdir, env | {n: text.fill(values) for n, text in texts.items()}
+            )
+
+    def _fill_and_run(self, runner: ApplicationRunner, lines: list[str], run: sc.Run) -> None:
+        steps = RunInputs(lines, {}, {}, run.params).steps
+        self._run(runner, lines, steps, placeholder_values(run, self.takes_seed))
 
     def _converged(self, solved: SolvedCase) -> dict[str, float]:
         """Return the output `converged`, or nothing where the logs do not tell."""

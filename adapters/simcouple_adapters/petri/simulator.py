@@ -11,6 +11,7 @@ from pydantic import Field, model_validator
 import simcouple as sc
 import simcouple_adapters.petri.output_analysis as analysis
 from simcouple.toolkit import Params, in_file, load_object, suggest, under_key
+from simcouple_adapters.invocation.vectors import refuse_vectors
 from simcouple_adapters.petri.engine.compiler import Compiler
 from simcouple_adapters.petri.engine.event_loop import TOKEN_LIMIT, Engine
 from simcouple_adapters.petri.engine.simpy_process import RunningNet
@@ -105,6 +106,7 @@ class Petri(sc.Simulator):
         for name in (name for name in space if name not in self._net.parameters):
             hint = suggest(name, self._net.parameters)
             raise sc.InputError(f"the net has no such parameter. {hint}", f"parameters.{name}")
+        refuse_vectors(space, "a net's parameter is one value. Give the net one for each element.")
         with in_file(self._source):
             # A choice may mix types, and the net must take each of them.
             for example in _examples(space):

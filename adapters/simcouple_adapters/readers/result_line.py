@@ -1,11 +1,14 @@
 """The last line that a program prints, which holds its outputs unless the study says otherwise."""
 
 import re
+from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import simcouple as sc
 from simcouple.toolkit import is_number, parse_numbers
 from simcouple_adapters.readers.json_output import load_json
+from simcouple_adapters.readers.output_files import read_last_line
 
 _PAIR = re.compile(r"(?<![^\s,;])([^\s=,;]++)\s*+=\s*+((?:[^\s,;]|,(?=\d++(?![\w.]*+\s*+=)))++)")
 
@@ -26,6 +29,25 @@ def parse_result_line(line: str, decimal: str | None = None) -> dict[str, Any]:
             f"{found}. End with a JSON object, name=value pairs or one number, or set `outputs`"
         )
     return dict(zip(pairs, parse_numbers(list(pairs.values()), decimal), strict=True))
+
+
+def read_result(log: Path, start: int = 0, others: Mapping[str, Any] = {}) -> dict[str, Any]:
+    """Return the outputs in the last line of a log, together with the `others`.
+
+    The line must have been printed after the first `start` bytes, which end with a line break.
+    """
+    with open(log, "rb") as file:
+        file.seek(start)
+        is_silent = start and not any(block.strip() for block in iter(lambda: file.read(4096), b""))
+    if is_silent:
+        raise sc.SimulationError(
+            "the last step of `post` printed nothing. End with a JSON object, name=value pairs or "
+            "one number, or set `outputs`"
+        )
+    found = parse_result_line(read_last_line(log))
+    for name in sorted(found.keys() & others.keys()):
+        raise sc.SimulationError(f"`post` prints {name!r}, which is an output already. Rename it")
+    return {**others, **found}
 
 
 def _json_output(value: Any) -> Any:

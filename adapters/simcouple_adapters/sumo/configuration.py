@@ -41,6 +41,12 @@ _DROPPED |= {"remote-port", "num-clients", "configuration-file"}
 RESERVED = {*_FIXED, *_DROPPED, *MAIN_INPUTS, "seed"}
 """The options that a study's `arguments` cannot set."""
 
+PASSIVE_OUTPUTS = frozenset(
+    f"{kind}-output"
+    for kind in "collision edgedata fcd lanechange lanedata queue statistic stop summary".split()  # noqa: SIM905
+)
+"""The options that only ask for one more file, and so leave the simulation as it is."""
+
 _SYNONYMS = {
     "net-file": ("net", "n"),
     "route-files": ("routes", "r"),

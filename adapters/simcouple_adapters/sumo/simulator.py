@@ -1,10 +1,12 @@
 """The `sumo` simulator, which runs a user's scenario."""
 
 import inspect
+import json
 import logging
 import math
 import os
-from collections.abc import Callable, Collection, Iterator, Mapping
+import re
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,7 +15,16 @@ from xml.etree.ElementTree import Element
 from pydantic import Field
 
 import simcouple as sc
-from simcouple.toolkit import Files, Params, copy_files, load_object, under_key
+from simcouple.toolkit import (
+    ArchivingSimulator,
+    Files,
+    NotArchived,
+    Outputs,
+    Params,
+    copy_files,
+    load_object,
+    under_key,
+)
 from simcouple_adapters.invocation.command_line import Lines, Step, environment, kill_process_groups
 from simcouple_adapters.invocation.placeholders import (
     Template,
@@ -21,7 +32,10 @@ from simcouple_adapters.invocation.placeholders import (
     placeholder_names,
     placeholder_values,
 )
-from simcouple_adapters.invocation.run_inputs import RunInputs
+from simcouple_adapters.invocation.post import POST_KEYS, Post, PostOptions
+from simcouple_adapters.invocation.run_inputs import RunInputs, names_in
+from simcouple_adapters.readers.output_spec import Output
+from simcouple_adapters.readers.result_line import read_result
 from simcouple_adapters.sumo import configuration, scenario_analysis
 from simcouple_adapters.sumo.base import SumoBase
 from simcouple_adapters.sumo.connection import open_sumo, run_sumo
@@ -31,24 +45,26 @@ from simcouple_adapters.sumo.scenario import Scenario
 from simcouple_adapters.sumo.step_loop import StepLoop
 from simcouple_adapters.sumo.timings import Signal, Value
 from simcouple_adapters.sumo.traffic_lights import check_timings, find_targets, set_timings
-from simcouple_adapters.sumo.tripinfo import output_names, trip_statistics
+from simcouple_adapters.sumo.tripinfo import TRAVELLERS, output_names, trip_statistics
 from simcouple_adapters.sumo.vehicle_types import VehicleTypes, check_attributes
 from simcouple_adapters.sumo.xml_documents import write_xml
 
 _log = logging.getLogger("simcouple")
 
 _ADDED_TYPES, _OPTION_LIST = "simcouple.add.xml", "simcouple.options.xml"
+_ARGUMENTS_FILE, _STATISTICS_FILE = "simcouple.arguments.json", "simcouple.statistics.json"
 
 
-class Sumo(SumoBase):
+class Sumo(SumoBase, ArchivingSimulator):
     """A SUMO scenario. Each run works on a copy, and returns statistics of its trips.
 
     Write {{ name }} in the values of `vehicle_types`, `signals` and `arguments`, or in a template.
+    `outputs` adds to the statistics, or else the last line that `post` prints does.
     """
 
     __key_name__ = "simcouple_adapters.Sumo"
 
-    class Options(SumoBase.Options):
+    class Options(SumoBase.Options, PostOptions):
         """The options of the `sumo` simulator."""
 
         config: Path
@@ -68,8 +84,11 @@ class Sumo(SumoBase):
         A class is instantiated with these two for each run, and then called without arguments."""
         warm_up: float = Field(0.0, ge=0)
         """Trips that are due to depart within this many seconds of the start do not count."""
+        outputs: dict[str, Output] = {}  # noqa: RUF012
+        """Further outputs, from files that SUMO is asked to write or that `post` writes."""
 
     options: Options
+    always_archived = (_STATISTICS_FILE,)
 
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
@@ -82,9 +101,13 @@ class Sumo(SumoBase):
                     "is set by simcouple or the .sumocfg. Remove it.", f"arguments.{name}"
                 )
             self._sumo_options[configuration.full_name(name)] = str(value)
-        for path in chosen.files:
+        words = (word for line in chosen.setup for word in line.split())
+        used = [Path(os.path.abspath(scenario.home + os.sep + word)) for word in words]
+        self._post = post = Post(chosen, self.folder, used, chosen.templates)
+        for path in (path for path in chosen.files if not post.claims(path)):
             scenario.add(path)
-        self._templates = {Path(scenario.add(p)): Template(p, "utf-8") for p in chosen.templates}
+        templates = (path for path in chosen.templates if not post.claims(path))
+        self._templates = {Path(scenario.add(p)): Template(p, "utf-8") for p in templates}
         for path in (p for p in scenario.sources.values() if not (p.exists() or chosen.setup)):
             raise sc.InputError(f"names {path}, which does not exist.", file=str(chosen.config))
         inputs = InputFiles(scenario)
@@ -94,11 +117,15 @@ class Sumo(SumoBase):
         self._discards = configuration.is_set(self._sumo_options, "max-depart-delay")
         self._new_key = scenario_analysis.needs_new_key(inputs, self._sumo_options, chosen.signals)
         self._load_controller()
+        taken = [*output_names({"vehicle", *TRAVELLERS}), "teleports", "discarded"]
+        for name in (name for name in chosen.outputs if name in taken):
+            raise sc.InputError("is a name that is taken. Choose another.", f"outputs.{name}")
 
     def outputs(self) -> list[str] | None:
-        if self._traffic is None:
+        if self._traffic is None or (self.options.post and not self.options.outputs):
             return None
-        return [*output_names(self._traffic), "teleports", *["discarded"] * self._discards]
+        own = [*output_names(self._traffic), "teleports", *["discarded"] * self._discards]
+        return [*own, *self.options.outputs]
 
     def objectives(self) -> dict[str, object]:
         if not self._traffic or "vehicle" in self._traffic:
@@ -106,12 +133,26 @@ class Sumo(SumoBase):
         return {f"{'person' if 'person' in self._traffic else 'container'}_duration": "minimize"}
 
     def fingerprint(self) -> dict[str, Any]:
-        declared = self.own_options("backend", "config")
+        given = {k: v for k, v in self.own_options().items() if k in ("arguments", "outputs")}
+        return self.solver_fingerprint() | given | self._post.fingerprint({})
+
+    def solver_fingerprint(self) -> dict[str, Any]:
+        declared = self.own_options("backend", "config", "arguments", "outputs", *POST_KEYS)
+        requested = self._requested_files()
+        if arguments := {k: v for k, v in self.options.arguments.items() if k not in requested}:
+            declared["arguments"] = arguments
         if self._new_key:
             declared["the adapter's revision"] = 2
         files = {name: path for name, path in self._scenario.sources.items() if path.exists()}
         filled = sorted(map(str, self._templates))
         return declared | files | {"controller": self._load_controller(), "templates": filled}
+
+    def reading_files(self) -> list[Path]:
+        return list(filter(self._post.claims, self.options.files))
+
+    def version(self) -> str:
+        self._post.require_programs({})
+        return super().version()
 
     def check(self, space: sc.Space) -> None:
         if self._traffic == set():
@@ -125,8 +166,9 @@ class Sumo(SumoBase):
                 check_attributes(self.options.vehicle_types)
             if not self.options.setup:  # With `setup`, `prepare` checks the files that it makes.
                 self._check_settings(InputFiles(self._scenario))
+        used = self._post.check(space) | names_in(texts.values())
         if self.options.controller is None:
-            recipe.check(space, texts.values())
+            recipe.check(space, used)
         if self._discards:
             _log.warning(
                 "SUMO discards vehicles that wait longer than max-depart-delay, and they enter no "
@@ -147,9 +189,12 @@ class Sumo(SumoBase):
             with under_key("simulator"):
                 self._check_settings(InputFiles(self._scenario, folder))
 
-    def simulate(self, run: sc.Run) -> dict[str, float]:
-        chosen = self.options
-        with open_sumo(self._write_run(run), run.workdir, chosen.backend) as sumo:
+    def stage(self, run: sc.Run) -> None:
+        (run.workdir / _ARGUMENTS_FILE).write_text(json.dumps(self._write_run(run)))
+
+    def solve(self, run: sc.Run) -> None:
+        chosen, arguments = self.options, json.loads((run.workdir / _ARGUMENTS_FILE).read_text())
+        with open_sumo(arguments, run.workdir, chosen.backend) as sumo:
             loop = StepLoop(sumo, self._control(sumo, run.params), self._events)
             # Without a warm-up, the trips that are under way in a saved state count too.
             since = loop.time + chosen.warm_up if chosen.warm_up else -math.inf
@@ -159,7 +204,30 @@ class Sumo(SumoBase):
             end, counts = loop.time, loop.counts(self._discards)
         tripinfo = run.workdir / configuration.TRIPINFO_FILE
         trips = trip_statistics(tripinfo, since, end, self._traffic or set())
-        return trips | {name: count - earlier[name] for name, count in counts.items()}
+        trips |= {name: count - earlier[name] for name, count in counts.items()}
+        (run.workdir / _STATISTICS_FILE).write_text(json.dumps([trips, self._requested_files()]))
+
+    def read(self, run: sc.Run) -> Outputs:
+        statistics, written = json.loads((run.workdir / _STATISTICS_FILE).read_text())
+        requested, outputs = self._requested_files(), self.options.outputs
+        for option, file in sorted(requested.items() - written.items()):
+            raise NotArchived(f"SUMO was not asked to write {file} as its {option}")
+        for _, file in written.items() - requested.items():  # A new run would not have it.
+            (run.workdir / file).unlink(missing_ok=True)
+        start = self._post.run(run, True, {}, [how.file for how in outputs.values() if how.file])
+        if self.options.post and not outputs:
+            return read_result(run.stdout, start, statistics)
+        return {**statistics, **{name: how.read(name, run) for name, how in outputs.items()}}
+
+    def _requested_files(self) -> dict[str, str]:
+        """Return the `arguments` that only ask for a new file in the run's folder."""
+        return {
+            name: file
+            for name, file in self.options.arguments.items()
+            if name in configuration.PASSIVE_OUTPUTS and name not in self._scenario.options
+            if isinstance(file, str) and re.fullmatch(r"([\w-]+/)*[\w-]+(\.\w+)+", file)
+            if file not in self._scenario.sources
+        }
 
     def _find_traffic(self, inputs: InputFiles) -> set[str] | None:
         """Return the kinds of traffic that have outputs, or None if only a run can tell."""
@@ -224,13 +292,16 @@ class Sumo(SumoBase):
         check_timings(inputs, chosen.signals, self._sumo_options, chosen.controller is not None)
         VehicleTypes(inputs, chosen.vehicle_types).check()
 
-    def _texts(self, parameters: Collection[str]) -> dict[str, Text]:
+    def _texts(self, parameters: Mapping[str, Any]) -> dict[str, Text]:
         """Parse the placeholders in each of `_values` that is text."""
-        texts = {}
+        texts, known = {}, placeholder_names(parameters)
         for key, value in self._values():
             if isinstance(value, str):
                 with under_key(key):
-                    texts[value] = Text(value, placeholder_names(parameters))
+                    texts[value] = Text(value, known)
+                    for vector in (p.source for p in texts[value].placeholders if p.size > 1):
+                        if key.startswith("signals."):
+                            raise sc.InputError(f"takes one number, such as {{{{ {vector}[0] }}}}.")
         return texts
 
     def _values(self) -> Iterator[tuple[str, Value]]:

@@ -2,7 +2,7 @@
 
 import os
 import shlex
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from pathlib import Path
 
 import simcouple as sc
@@ -11,6 +11,8 @@ from simcouple_adapters.command.dakota.options import DriverOptions
 from simcouple_adapters.command.dakota.parameters_file import (
     DEFAULT_RESPONSE,
     Declarations,
+    as_variables,
+    ordered_variables,
     parameters_text,
 )
 from simcouple_adapters.command.dakota.results_file import read_results
@@ -34,35 +36,42 @@ class Driver:
         self.declarations = Declarations({}, frozenset())
         self.lines = [self._as_dakota_calls(line.strip(), folder) for line in lines]
 
-    def prepare(self, folder: Path) -> None:
-        """Fill the top of the folder as Dakota fills a work directory."""
-        for path in (*self._work_files, *self._matched):
+    def prepare(self, folder: Path, files: Collection[Path]) -> None:
+        """Fill the top of the folder as Dakota fills a work directory. `files` are the solver's."""
+        for path in (*self._work_files, *(path for path in self._matched if path in files)):
             if path in self._work_files or not (folder / path.name).exists():
                 copy_files(path, folder / path.name)
 
     def check(self, space: sc.Space) -> None:
-        key, variables = "simulator.variables", self._options.variables
-        for name, parameter in space.items():
+        key, flat = "simulator.variables", as_variables(space)
+        variables = ordered_variables(self._options.variables, space)
+        for name, parameter in flat.items():
             if name.split() != [name] or any(map(self._is_unwritable, parameter.extremes)):
                 raise sc.InputError(
                     "a parameters file cannot hold blanks in a name, or an empty value or one with "
                     "a line break or aprepro's quotes. Rename it.",
                     f"parameters.{name}",
                 )
-        for name in (name for name in variables if name not in space):
-            raise sc.InputError(f"{name!r} is not a parameter. {suggest(name, space)}", key)
-        for name in (name for name in space if name not in variables):
+        for name in (name for name in variables if name not in flat):
+            raise sc.InputError(f"{name!r} is not a parameter. {suggest(name, flat)}", key)
+        for name in (name for name in flat if name not in variables):
             raise sc.InputError(f"must list every parameter. Add {name!r}.", key)
+        if len(variables) > len(flat):
+            raise sc.InputError("has both a vector and an element of it. Keep one.", key)
 
-    def begin(self, run: sc.Run, path: str) -> dict[str, str]:
-        """Write the parameters file, and return the driver's environment."""
-        options, number = self._options, run.workdir.name
+    def write_parameters(self, run: sc.Run) -> None:
+        """Write the parameters file, and remove any results file that was copied."""
+        options, number = self._options, run.workdir.name.partition(".")[0]
         for file in (run.workdir / options.parameters_file, run.workdir / options.results_file):
             file.parent.mkdir(parents=True, exist_ok=True)
             file.unlink(missing_ok=True)
         eval_id = int(number) + 1 if number.isdecimal() else 1
         text = parameters_text(options, self.declarations, run.params, self._command, eval_id)
         (run.workdir / options.parameters_file).write_text(text, encoding="utf-8")
+
+    def env(self, run: sc.Run, path: str) -> dict[str, str]:
+        """Return the variables that Dakota adds to a driver's environment."""
+        options = self._options
         return {
             "DAKOTA_PARAMETERS_FILE": options.parameters_file,
             "DAKOTA_RESULTS_FILE": options.results_file,

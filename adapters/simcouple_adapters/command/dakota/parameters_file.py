@@ -1,15 +1,18 @@
 """Dakota's parameters file: the order of its variables, and its standard and APREPRO formats."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import simcouple as sc
 from simcouple.toolkit import Params
 from simcouple_adapters.command.dakota.options import DriverOptions
+from simcouple_adapters.invocation.vectors import flattened
 
 DEFAULT_RESPONSE = "obj_fn_1"
 """Dakota's descriptor for an objective function that was given none."""
 
+_ELEMENT = "{}_{}"
+"""The descriptor of a vector's element. It has no brackets, which dprepro could not take."""
 _TYPES = ("continuous", "integer range", "integer set", "string set", "real set")
 """Dakota's order within the design variables, and again within the state variables."""
 _APREPRO_TAGS = {
@@ -33,14 +36,34 @@ class Declarations(NamedTuple):
     inactive: frozenset[str]
 
 
+def as_variables(entries: Mapping[str, Any]) -> dict[str, Any]:
+    """Return parameters or values with one variable for each element of a vector."""
+    flat: dict[str, Any] = {}
+    for name, entry in entries.items():
+        own = flattened({name: entry}, _ELEMENT)
+        for clash in sorted(own.keys() & flat.keys()):
+            raise sc.InputError(
+                f"a vector's element and a parameter would both be {clash} in the parameters file. "
+                "Rename one."
+            )
+        flat |= own
+    return flat
+
+
+def ordered_variables(names: Iterable[str], entries: Mapping[str, Any]) -> list[str]:
+    """Return the names with each vector's name replaced by those of its elements."""
+    return [own for name in names for own in flattened({name: entries.get(name)}, _ELEMENT)]
+
+
 def default_options(space: sc.Space, options: DriverOptions) -> dict[str, Any]:
     """Return the options that follow from a study's parameters, and their `declarations`.
 
     Free parameters are Dakota's design variables, and fixed ones are its state variables.
     """
-    types = {name: _type_of(space, name) for name in space}
-    state = frozenset(name for name in space if isinstance(space[name], sc.Fixed))
-    names = sorted(space, key=lambda name: (name in state, _TYPES.index(types[name])))
+    flat = as_variables(space)
+    types = {name: _type_of(parameter) for name, parameter in flat.items()}
+    state = frozenset(name for name in flat if isinstance(flat[name], sc.Fixed))
+    names = sorted(flat, key=lambda name: (name in state, _TYPES.index(types[name])))
     found: dict[str, Any] = {} if options.variables else {"variables": names}
     if options.derivative_variables is not None:
         return found | {"declarations": Declarations(types, frozenset())}
@@ -57,8 +80,7 @@ def parameters_text(
     return "".join(f"{_line(*entry, options.aprepro)}\n" for entry in entries)
 
 
-def _type_of(space: sc.Space, name: str) -> str:
-    parameter = space[name]
+def _type_of(parameter: Any) -> str:
     kinds = set(map(type, parameter.extremes))
     if str in kinds:
         return "string set"
@@ -71,11 +93,14 @@ def _entries(
     options: DriverOptions, declared: Declarations, params: Params, driver: str, number: int
 ) -> Iterator[tuple[str, object, bool]]:
     """Yield each line's tag and value, and whether the value is a count."""
-    names = options.variables
-    derivative = set(options.derivative_variables or ()) - declared.inactive
+    names, values = ordered_variables(options.variables, params), as_variables(params)
+    for name in sorted(values.keys() ^ set(names)):  # A case's list may be longer than the others.
+        raise sc.SimulationError(f"the cases differ in {name}, but a driver's variables are fixed")
+    derivative = {*ordered_variables(options.derivative_variables or (), params)}
+    derivative -= declared.inactive
     continuous = [index for index, name in enumerate(names) if name in derivative]
     sections: dict[str, list[tuple[str, object]]] = {
-        "variables": [(n, _as_type(params[n], declared.types.get(n))) for n in names],
+        "variables": [(n, _as_type(values[n], declared.types.get(n))) for n in names],
         "functions": [
             (f"ASV_{i}:{name}", 1)
             for i, name in enumerate(options.responses or [DEFAULT_RESPONSE], 1)

@@ -4,7 +4,7 @@ import mmap
 import os
 import re
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -70,18 +70,26 @@ class ApplicationLog:
         return found[1].strip() if found else ""
 
 
-def find_logs(folder: Path, depth: int = 2) -> Iterator[Path]:
-    """Yield the files that are named like logs, or that begin with an application's header."""
+def possible_logs(folder: Path, depth: int = 2) -> dict[Path, int]:
+    """Return the files in the places where logs lie, with their times. None is opened."""
+    found: dict[Path, int] = {}
     with suppress(OSError):
         for entry in list(os.scandir(folder)):
-            if entry.is_dir(follow_symlinks=False):
-                if depth and not _HOLDS_NO_LOGS.fullmatch(entry.name):
-                    yield from find_logs(Path(entry.path), depth - 1)
-            elif entry.is_file() and (_LOG_NAME.fullmatch(entry.name) or _has_header(entry.path)):
-                yield Path(entry.path)
+            with suppress(OSError):  # A script may remove it at any moment.
+                if entry.is_dir(follow_symlinks=False):
+                    if depth and not _HOLDS_NO_LOGS.fullmatch(entry.name):
+                        found |= possible_logs(Path(entry.path), depth - 1)
+                elif entry.is_file():
+                    found[Path(entry.path)] = entry.stat().st_mtime_ns
+    return found
 
 
-def _has_header(path: str) -> bool:
+def is_log(path: Path) -> bool:
+    """Return whether a file is named like a log, or begins with an application's header."""
+    return bool(_LOG_NAME.fullmatch(path.name)) or _has_header(path)
+
+
+def _has_header(path: Path) -> bool:
     with suppress(OSError), open(path, "rb") as file:
         return b"\n" + _HEADER in file.read(3000)
     return False

@@ -21,8 +21,9 @@ from simcouple_adapters.openfoam.applications.failures import cause_of_failure, 
 from simcouple_adapters.openfoam.applications.installation import Installation
 from simcouple_adapters.openfoam.applications.logs import (
     ApplicationLog,
-    find_logs,
+    is_log,
     last_solver,
+    possible_logs,
     split_log,
 )
 from simcouple_adapters.openfoam.dictionaries.lookup import values_in
@@ -59,16 +60,13 @@ class ApplicationRunner:
         mpi: Sequence[str] = (),
     ) -> None:
         """Run one step to its end. `mpi` is the command that goes before a parallel one."""
-        before = {path: path.stat().st_mtime_ns for path in find_logs(self._case)}
+        before = possible_logs(self._case)
         log = self.logs[name] = self._new_log(name)
 
         def written() -> list[Path]:
             """Return the logs that this step has written, the oldest first."""
-            times = {}
-            for path in {log, *find_logs(self._case)}:
-                with suppress(OSError):  # A script may remove it at any moment.
-                    times[path] = path.stat().st_mtime_ns
-            changed = (path for path in times if times[path] != before.get(path))
+            times = possible_logs(self._case)
+            changed = (path for path in times if times[path] != before.get(path) and is_log(path))
             return sorted(changed, key=lambda path: (times[path], path))
 
         print(f"{name} > {log.name}", flush=True)

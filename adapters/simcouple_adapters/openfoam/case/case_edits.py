@@ -3,20 +3,23 @@
 import os
 import re
 import zlib
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from itertools import accumulate
 from pathlib import Path
+from typing import Any
 
 import simcouple as sc
 from simcouple.toolkit import Params, in_file, under_key
 from simcouple_adapters.invocation.placeholders import Template, Text, placeholder_names
 from simcouple_adapters.invocation.run_inputs import text_values
+from simcouple_adapters.invocation.vectors import flattened
 from simcouple_adapters.openfoam.case.source_case import Case, without_orig_folder
 from simcouple_adapters.openfoam.dictionaries.entry_edits import (
     Edit,
     Entry,
     apply_edits,
+    check_shape,
     follow,
     is_one_value,
     plan_edits,
@@ -75,17 +78,24 @@ class CaseEdits:
                     path.unlink(missing_ok=True)
                 (case / name).symlink_to(os.path.relpath(target, os.path.dirname(link) or "."))
 
-    def values(self, parameters: Collection[str]) -> dict[str, Text]:
-        """Return the value of each entry as a text with placeholders."""
-        texts = {}
+    def values(self, parameters: Mapping[str, Any]) -> dict[str, Text]:
+        """Return the value of each entry as a text with placeholders. A lone vector is a list."""
+        texts, known = {}, placeholder_names(parameters)
         for name, value in self._values.items():
             with under_key(f"entries.{name}"):
-                texts[name] = Text(value, placeholder_names(parameters))
+                parts = [part for part in Text(value, known).parts if part]
+                is_vector = len(parts) == 1 and getattr(parts[0], "size", 0)
+                texts[name] = Text(f"({value})" if is_vector else value, known)
         return texts
 
     def check(self, space: sc.Space) -> None:
         """Refuse an entry whose value, once filled in, would not be exactly one value."""
-        typical = {name: p.typical for name, p in space.items()} | {"seed": 1, "workdir": "case"}
+        typical = {name: parameter.typical for name, parameter in flattened(space).items()}
+        typical |= {"seed": 1, "workdir": "case"}
+        sizes = placeholder_names(space)
+        for edit in (edit for edits in self._edits.values() for edit in edits):
+            with under_key(f"entries.{edit.name}"):
+                check_shape(edit, bool(sizes.get(edit.name)))
         for name, text in self.values(space).items():
             for other in ({}, *({key: v} for key, v in text_values(text.placeholders, space))):
                 if not is_one_value(filled := text.fill(typical | other)):
@@ -102,9 +112,9 @@ class CaseEdits:
         for edited in self._edits.keys() - self.varied:
             self._edit(case, edited, self._values)
 
-    def write_entries(self, case: Path, params: Params) -> None:
-        """Set the entries that depend on a run's parameters."""
-        filled = {name: text.fill(params) for name, text in self.values(params).items()}
+    def write_entries(self, case: Path, params: Params, values: Params) -> None:
+        """Set the entries that depend on a run's parameters, to the placeholders' `values`."""
+        filled = {name: text.fill(values) for name, text in self.values(params).items()}
         for place in self._edits.keys() & self.varied:
             self._edit(case, place, filled)
 

@@ -257,6 +257,11 @@ def without_orig_folder(place: str) -> str:
     return re.sub(r"^0\.ori?g(?=/|$)", "0", os.path.normpath(place))
 
 
+def is_script_file(path: Path) -> bool:
+    is_small = os.path.isfile(path) and path.stat().st_size <= LARGEST_DICTIONARY
+    return is_small and _is_script(path, read_foam(path))
+
+
 def _is_case(folder: Path) -> bool:
     return any((folder / "system").glob("controlDict*"))
 

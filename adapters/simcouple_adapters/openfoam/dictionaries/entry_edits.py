@@ -9,7 +9,7 @@ from itertools import accumulate, pairwise
 from typing import Any
 
 import simcouple as sc
-from simcouple.toolkit import suggest, under_key
+from simcouple.toolkit import is_number, suggest, under_key
 from simcouple_adapters.openfoam.dictionaries.pyfoam_reader import Keys, plain_word, read_dictionary
 from simcouple_adapters.openfoam.dictionaries.syntax import Span, outline
 
@@ -39,7 +39,10 @@ class Entry(sc.Options):
 
 @dataclass(frozen=True)
 class Edit:
-    """A replacement of `text[start:end]` by `opening`, the filled `value` and `closing`."""
+    """A replacement of `text[start:end]` by `opening`, the filled `value` and `closing`.
+
+    `old` is the text that a parameter replaces as it is, where the study gives no `value`.
+    """
 
     name: str
     keys: Keys
@@ -49,6 +52,7 @@ class Edit:
     opening: str = ""
     closing: str = ""
     keeps_unit: bool = False
+    old: str = ""
 
 
 def plan_edits(text: str, top: Span, entries: Mapping[str, Entry]) -> list[Edit]:
@@ -128,15 +132,31 @@ def _plan(text: str, top: Span, name: str, entry: Entry) -> Edit:
         if kept := _BEFORE_NUMBER.match(old):  # `uniform 0.3` and `[0 2 -1 0 0 0 0] 1e-5`
             start += kept.end()
         stop -= len(unit[0]) if unit else 0  # `60 [rpm]`
-        if span.is_dictionary or text.startswith(("(", "nonuniform", "["), start):
-            raise sc.InputError(
-                f"is {' '.join(old[:60].split())!r}, not one number or word. "
-                f'Say how to write it, as in value = "uniform ({value} 0 0)".'
-            )
+        if span.is_dictionary or text.startswith(("nonuniform", "["), start):
+            raise _not_one_value(old, value)
     elif unit and "[" not in value:
         _log.warning("The value of entries.%s drops the unit %s.", name, unit[0].strip())
     opening, closing = " " * (not old), end * span.is_dictionary
-    return Edit(name, keys, start, stop, value, opening, closing, stop != span.end)
+    replaced = text[start:stop][:100] if entry.value is None else ""
+    return Edit(name, keys, start, stop, value, opening, closing, stop != span.end, replaced)
+
+
+def check_shape(edit: Edit, is_vector: bool) -> None:
+    """Refuse a parameter that would replace a list by one value, or a number by a list."""
+    if edit.old.startswith("(") and not is_vector:
+        raise _not_one_value(edit.old, edit.value)
+    if is_vector and is_number(edit.old):
+        raise sc.InputError(
+            f"is the number {edit.old}, but the parameter is a vector. Pick an element, as in "
+            f'value = "{{{{ {edit.name}[0] }}}}".'
+        )
+
+
+def _not_one_value(old: str, placeholder: str) -> sc.InputError:
+    return sc.InputError(
+        f"is {' '.join(old[:60].split())!r}, not one number or word. "
+        f'Say how to write it, as in value = "uniform ({placeholder} 0 0)".'
+    )
 
 
 def _refuse_ineffective(top: Span, keys: list[str]) -> None:

@@ -1,32 +1,53 @@
 """A case after its steps have run: its solver, its logs and its last fields."""
 
+import json
 from functools import cached_property
 from pathlib import Path
 
 import simcouple as sc
 from simcouple.toolkit import Array
+from simcouple_adapters.openfoam.applications.logs import ApplicationLog
 from simcouple_adapters.openfoam.applications.runner import ApplicationRunner
 from simcouple_adapters.openfoam.foam_files import find_file, time_folders
 from simcouple_adapters.openfoam.postprocessing.fields import read_field
+
+STATE_FILE = "simcouple.steps.json"
+
+
+def save_state(runner: ApplicationRunner, run: Path) -> None:
+    """Write down which logs the steps have left, and what the solver printed, for `SolvedCase`."""
+    logs = {name: str(path.relative_to(run)) for name, path in runner.logs.items()}
+    state: dict[str, object] = {"logs": logs, "case": ".", "solver": None}
+    if solver := runner.solver:
+        state["case"] = str(solver.case(run).relative_to(run))
+        state["solver"] = [str(solver.path.relative_to(run)), solver.head, solver.tail]
+    (run / STATE_FILE).write_text(json.dumps(state))
 
 
 class SolvedCase:
     """Gives access to the logs and the last fields of a case whose steps have run.
 
     `step` names the step that was planned as the solver. `solver` is the log of the solver that
-    really ran, and `case` is the folder in which it ran.
+    really ran, and `case` is the folder in which it ran. Both come from the file that `save_state`
+    wrote. The `runner` is a new one, for the steps of the reading.
     """
 
     def __init__(self, runner: ApplicationRunner, run: Path, step: str) -> None:
         self._runner, self._run, self._step = runner, run, step
-        self.solver = runner.solver
-        self.case = self.solver.case(run) if self.solver else run
+        state = json.loads((run / STATE_FILE).read_text())
+        self._logs: dict[str, Path] = {name: run / path for name, path in state["logs"].items()}
+        self.case: Path = run / state["case"]
+        self.solver: ApplicationLog | None = None
+        if state["solver"]:
+            path, head, tail = state["solver"]
+            self.solver = ApplicationLog(run / path, head, tail)
 
     def logs_of(self, application: str | None) -> list[Path]:
         """Return the logs in which to look for a pattern, in order. The default is the solver's."""
         name = application or self._step
         written = (folder / f"log.{name}" for folder in (self._run, self.case))
-        first = self._runner.logs.get(name) or next(filter(Path.exists, written), None)
+        known = self._logs | self._runner.logs if application else self._logs
+        first = known.get(name) or next(filter(Path.exists, written), None)
         logs = [first or self._run / f"log.{name}"]
         if self.solver and (not application or application == self.solver.name):
             logs = [*filter(Path.exists, logs), self.solver.path]

@@ -23,11 +23,11 @@ class Programs:
 
     A script is part of the model, so its content enters the cache key. An installed program is the
     tool, and only its version is recorded. Scripts below the study's folder are `copied` to each
-    run, and the others run where they lie.
+    run, and the others run where they lie. `key` is the option that holds the lines.
     """
 
-    def __init__(self, lines: list[str], folder: Path) -> None:
-        self._lines = lines
+    def __init__(self, lines: list[str], folder: Path, key: str = "command") -> None:
+        self._lines, self._key = lines, key
         self._folder = folder
         words = dict.fromkeys(word for line in lines for word in _words(line))
         self.scripts = {w: Path(os.path.abspath(folder / w)) for w in words if self._is_script(w)}
@@ -55,6 +55,13 @@ class Programs:
 
     def version(self, version_command: str | None, env: dict[str, str]) -> str:
         """Return what a command such as `sumo --version` prints, or else the tools' checksums."""
+        self.require(env)
+        if version_command:
+            return _ask_version(version_command, self._folder, env)
+        return ", ".join(f"{name} {checksum}" for name, checksum in self.checksums(env))
+
+    def require(self, env: dict[str, str]) -> None:
+        """Raise an `InputError` if a line begins with a program that is not installed."""
         for line in self._lines:
             program = split(line)[0]
             if program in self.scripts or "{{" in program or ("/" in program and program[0] != "/"):
@@ -64,15 +71,16 @@ class Programs:
                     f"the program {program!r} was not found. Install it, or write "
                     f"./{os.path.basename(program)} for one beside the study file. "
                     "In a list, each item is a whole command.",
-                    "command",
+                    self._key,
                 )
-        if version_command:
-            return _ask_version(version_command, self._folder, env)
+
+    def checksums(self, env: dict[str, str]) -> list[tuple[str, str]]:
+        """Return the name and the checksum of each installed program."""
         # Any word may be a program: after mpirun, timeout or &&, or in a variable's folder.
         words = (Template(w).safe_substitute(env) for line in self._lines for w in _words(line))
         named = (w for w in words if w not in self.scripts and ("/" not in w or w.startswith("/")))
         tools = dict.fromkeys(filter(None, (shutil.which(w, path=env["PATH"]) for w in named)))
-        return ", ".join(f"{os.path.basename(tool)} {_checksum(tool)}" for tool in tools)
+        return [(os.path.basename(tool), _checksum(tool)) for tool in tools]
 
     def absent_scripts(self, workdir: Path) -> list[str]:
         """Return the words that look like scripts, but that the run could not find."""
