@@ -180,9 +180,9 @@ class Post:
         """Raise an `InputError` if a step cannot start, before a solver has run in vain."""
         self.programs.require(environment(env))
         for word in (split(line)[0] for line in self.lines):
-            if (path := self.programs.scripts.get(word)) and self.claims(path):
-                if "/" in word and not os.access(path, os.X_OK):
-                    raise sc.InputError(f"make {word} executable: chmod +x {word}", "post")
+            path = self.programs.scripts.get(word)
+            if path and "/" in word and self.claims(path) and not os.access(path, os.X_OK):
+                raise sc.InputError(f"{word} is not executable. Run: chmod +x {word}", "post")
 
     def check(self, space: sc.Space) -> set[str]:
         """Refuse placeholders that cannot be filled in, and return the names that they use."""

@@ -1,5 +1,6 @@
 """Arrays and bounds, in an FMI 3 model y = A u + b whose `area` is the integral of y[1]."""
 
+import re
 import shutil
 import zipfile
 
@@ -8,6 +9,7 @@ import pytest
 import simcouple as sc
 from fmus import compile_fmu
 from simcouple_adapters.fmu.simulator import Fmu
+from support import course
 
 SOURCE = """
 #include <stdbool.h>
@@ -202,3 +204,38 @@ def test_the_scalars_of_an_fmi_2_array_are_named_alike(tmp_path):
 def test_a_number_that_stands_for_no_bound_is_none(tmp_path, kind, low, start, high, is_varied):
     model = described(tmp_path, ("k", f'{kind} min="{low}" start="{start}" max="{high}"'))
     assert ("k" in Fmu(model=model).parameters()) == is_varied
+
+
+def test_a_vector_sets_a_whole_array_row_by_row(linear):
+    [trial] = run(linear, {"A": [1, 0, 0, 0, 2, 3], "u": [5, 6, 7]})
+    assert trial.outputs == {"y[1]": 5, "y[2]": 33, "area": 5}
+    with pytest.raises(sc.InputError, match=r"parameters\.u.*vector of 2.*3 elements"):
+        run(linear, {"u": [5, 6]})
+
+
+def test_new_outputs_and_post_are_read_from_the_archive(tmp_path, caplog):
+    counted = SOURCE.replace(
+        "{ return A; }", f'{{ system("echo >> {tmp_path}/calls"); return A; }}'
+    )
+    described = re.sub(r'.*name="(time|rows|small|on)".*\n(.*Boolean>\n)?', "", DESCRIPTION)
+    described = described.replace('Dimension valueReference="9"', 'Dimension start="2"')
+    model = compile_fmu(tmp_path / "m.fmu", "#include <stdlib.h>\n" + counted, described)
+
+    def study(store, space=None, **options):
+        how = {"objectives": {"area": "minimize"}, "optimizer": "grid", "workers": 1}
+        space = {"b": {"low": 0, "high": 1}} | (space or {})
+        simulator = {"name": "fmu", "model": model, **options}
+        return sc.optimize(simulator, space, evaluations=2, store=store, **how)
+
+    store = tmp_path / "study.db"
+    study(store)
+    outputs = {"bias": {"variable": "b", "reduce": "integral"}, "A[2,3]": {}}
+    post = "awk -F, 'END { print \"rows=\" NR }' simcouple.outputs.csv"
+    again = study(store, outputs=outputs, post=post)
+    assert len(study(store, {"end": {"low": 5, "high": 10}}).stored_before) == 2
+    assert (again.reread, len((tmp_path / "calls").read_text())) == (2, 4)
+    assert again.trials[1].outputs.items() >= {"bias": 1, "A[2,3]": 6, "rows": 6}.items()
+    assert course(again) == course(study(None, outputs=outputs, post=post))
+    study(store, archive=[], step=0.5)
+    assert study(store, outputs=outputs, step=0.5).simulated == 2
+    assert "variable A was not recorded" in caplog.text

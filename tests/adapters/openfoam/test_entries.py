@@ -8,6 +8,7 @@ from simcouple_adapters.openfoam.dictionaries.entry_edits import (
     Edit,
     Entry,
     apply_edits,
+    check_shape,
     is_one_value,
     plan_edits,
     verify_edits,
@@ -32,6 +33,7 @@ regions (box { at 1; } box { at 2; });
 
 def edited(key, value=None, text=TEXT, **more):
     edits = plan_edits(text, outline(text), {"x": Entry(file="d", key=key, value=value, **more)})
+    check_shape(edits[0], is_vector=False)
     verify_edits("d", text, edits)
     return apply_edits(text, edits, [edit.value.replace("{{ x }}", "42") for edit in edits])
 

@@ -193,3 +193,30 @@ def test_a_field_that_a_script_spreads_over_several_roots_is_refused(case):
     write_script(case / "Allrun", f"{ALLRUN}runParallel laplacianFoam -roots '(\"/a\")'\n")
     with pytest.raises(sc.InputError, match=r"outputs.T: reads a field, but .* -roots"):
         simulate(case, {"hot": 500}, **SCRIPTED)
+
+
+def test_outputs_and_post_are_read_from_the_archive(case, tmp_path):
+    need_openfoam()
+    write_script(case / "Allrun", f"{ALLRUN}{SOLVE}echo >> '{tmp_path}/calls'")
+    write_script(case / "Allpost", ". ./scale.sh; echo $scale > scale.txt")
+    (case / "scale.sh").write_text("scale=1\n")
+    write_dictionaries(case, {"constant/g": "value (0 0 0);"})
+    entries = {"hot": HOT, "g": {"file": "constant/g", "key": "value"}}
+
+    def study(store="study.db", **options):
+        simulator = {"name": "openfoam", "case": case, **SCRIPTED, "entries": entries, **options}
+        how = {"objectives": {"T": "minimize"}, "workers": 1, "evaluations": 1}
+        result = sc.optimize(simulator, {"hot": 500, "g": [1, 2, 3]}, store=tmp_path / store, **how)
+        return result.trials[0].outputs, len((tmp_path / "calls").read_text())
+
+    first, _ = study()
+    assert "(1 2 3);" in next(tmp_path.glob("study.runs/1/*/constant/g")).read_text()
+    post = ["postProcess -func 'mag(T)' -latestTime", "./Allpost"]
+    outputs = {"top": {"field": "mag(T)", "reduce": "max"}, "scale": {"file": "scale.txt"}}
+    outputs |= STUDY["outputs"] | {"end": {"regex": r"^Time = (\d+)"}}
+    edited = {"post": post, "outputs": outputs, "tolerance": 0.1, "unconverged": "fail"}
+    assert study(**edited)[0].items() >= (first | {"scale": 1, "end": 2}).items()
+    (case / "scale.sh").write_text("scale=2\n")
+    again, calls = study(**edited)
+    assert (again["scale"], calls) == (2, 1)
+    assert study("fresh.db", **edited) == (again, 2)

@@ -183,3 +183,26 @@ def test_the_example_gives_what_its_command_form_does(project, network):
         project.folder = project.folder.parent
     by_command, by_sumo = (result["outputs"] for result in found)
     assert by_sumo["time_loss"] == pytest.approx(sum(by_command.values()))
+
+
+def test_outputs_and_post_are_read_from_the_archive(crossing, caplog):
+    note = f"open({str(crossing.folder / 'calls')!r}, 'a').write('.')"
+    control = f"class Count:\n    def __init__(self, *_): {note}\n    def __call__(self): pass\n"
+    crossing.write("control.py", control)
+
+    def run(*lines, **settings):
+        signal = 'signals.A0.durations = ["{{ x[0] }}", "{{ x[1] }}"]'
+        write_study(crossing, signal, 'controller = "control.py:Count"', *lines, x=[30, 4])
+        result = crossing.run(evaluations=1, workers=1, **settings)
+        return result.trials[0].outputs, len(crossing.lines("calls")[0])
+
+    first, _ = run()
+    peak = 'outputs.peak = { file = "out/summary.xml", xml = "step/@running", reduce = "max" }'
+    assert run('post = "grep -c step out/summary.xml"')[0]["value"] > 300
+    again, calls = run(peak)
+    assert calls == 1 and again == first | {"peak": again["peak"]}
+    assert run(peak, store=crossing.folder / "fresh.db") == (again, 2)
+    loaded = 'outputs.loaded = { file = "all.xml", xml = "vehicles/@loaded" }'
+    more, calls = run('arguments.statistic-output = "all.xml"', loaded)
+    assert (more, calls) == (first | {"loaded": first["arrivals"]}, 3)
+    assert "SUMO was not asked to write all.xml" in caplog.text
