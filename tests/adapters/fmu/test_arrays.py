@@ -9,7 +9,6 @@ import pytest
 import simcouple as sc
 from fmus import compile_fmu
 from simcouple_adapters.fmu.simulator import Fmu
-from support import course
 
 SOURCE = """
 #include <stdbool.h>
@@ -207,10 +206,10 @@ def test_a_number_that_stands_for_no_bound_is_none(tmp_path, kind, low, start, h
 
 
 def test_a_vector_sets_a_whole_array_row_by_row(linear):
-    [trial] = run(linear, {"A": [1, 0, 0, 0, 2, 3], "u": [5, 6, 7]})
+    [trial] = run(linear, {"A": {"value": [1, 0, 0, 0, 2, 3]}, "u": {"value": [5, 6, 7]}})
     assert trial.outputs == {"y[1]": 5, "y[2]": 33, "area": 5}
     with pytest.raises(sc.InputError, match=r"parameters\.u.*vector of 2.*3 elements"):
-        run(linear, {"u": [5, 6]})
+        run(linear, {"u": {"value": [5, 6]}})
 
 
 def test_new_outputs_and_post_are_read_from_the_archive(tmp_path, caplog):
@@ -235,7 +234,8 @@ def test_new_outputs_and_post_are_read_from_the_archive(tmp_path, caplog):
     assert len(study(store, {"end": {"low": 5, "high": 10}}).stored_before) == 2
     assert (again.reread, len((tmp_path / "calls").read_text())) == (2, 4)
     assert again.trials[1].outputs.items() >= {"bias": 1, "A[2,3]": 6, "rows": 6}.items()
-    assert course(again) == course(study(None, outputs=outputs, post=post))
+    fresh = study(None, outputs=outputs, post=post)
+    assert [t.outputs for t in again.trials] == [t.outputs for t in fresh.trials]
     study(store, archive=[], step=0.5)
     assert study(store, outputs=outputs, step=0.5).simulated == 2
     assert "variable A was not recorded" in caplog.text

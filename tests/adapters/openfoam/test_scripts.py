@@ -206,7 +206,8 @@ def test_outputs_and_post_are_read_from_the_archive(case, tmp_path):
     def study(store="study.db", **options):
         simulator = {"name": "openfoam", "case": case, **SCRIPTED, "entries": entries, **options}
         how = {"objectives": {"T": "minimize"}, "workers": 1, "evaluations": 1}
-        result = sc.optimize(simulator, {"hot": 500, "g": [1, 2, 3]}, store=tmp_path / store, **how)
+        space = {"hot": 500, "g": {"value": [1, 2, 3]}}
+        result = sc.optimize(simulator, space, store=tmp_path / store, **how)
         return result.trials[0].outputs, len((tmp_path / "calls").read_text())
 
     first, _ = study()

@@ -192,7 +192,9 @@ def test_outputs_and_post_are_read_from_the_archive(crossing, caplog):
 
     def run(*lines, **settings):
         signal = 'signals.A0.durations = ["{{ x[0] }}", "{{ x[1] }}"]'
-        write_study(crossing, signal, 'controller = "control.py:Count"', *lines, x=[30, 4])
+        write_study(
+            crossing, signal, 'controller = "control.py:Count"', *lines, x="{value=[30, 4]}"
+        )
         result = crossing.run(evaluations=1, workers=1, **settings)
         return result.trials[0].outputs, len(crossing.lines("calls")[0])
 
