@@ -31,6 +31,8 @@ class RunMatcher:
         self._problem = problem
         self._defaults = defaults
         self._typical = problem.space.nest(problem.space.typical())
+        wanted = {*self._typical, *(name for inputs in problem.cases.values() for name in inputs)}
+        self._wanted_defaults = {name: defaults[name] for name in wanted & defaults.keys()}
         self._cases: dict[tuple[str, ...], dict[str, str]] = {}
         for case, inputs in (problem.cases or {NO_CASE: {}}).items():
             self._cases.setdefault(tuple(sorted(inputs)), {})[canonical_json(inputs)] = case
@@ -39,7 +41,7 @@ class RunMatcher:
         """Return the values of the problem's parameters and the case, without checking bounds."""
         if not (self._problem.cases or self._defaults or self._problem.space.vectors):
             return (inputs, NO_CASE) if inputs.keys() == self._typical.keys() else None
-        full = {**self._defaults, **inputs}
+        full = self._wanted_defaults | inputs
         for names, cases in self._cases.items():
             case = cases.get(canonical_json({name: full.get(name) for name in names}))
             rest = {name: value for name, value in full.items() if name not in names}

@@ -14,6 +14,8 @@ from simcouple.problem.space import Params, Space, describe_cycle
 from simcouple.util.errors import InputError, SimulationError, suggest, under_key
 
 MAX_FORMULAS = 10_000
+_MOST_HINTS = 10
+"""A hint searches all outputs, which for each of many cases would take quadratic time."""
 
 
 class DerivedOutputs:
@@ -102,7 +104,7 @@ class DerivedOutputs:
             if name in self._inline and name in simulated:
                 continue
             key = "" if name in self._inline else f"formulas.{name}"
-            if name in simulated and (name in self._by_case or not self._cases):
+            if needed is None and name in simulated and (name in self._by_case or not self._cases):
                 raise InputError("is the name of one of the simulator's outputs. Rename it.", key)
             for used in sorted(formula.names - known):
                 if not self._is_input(used):
@@ -160,8 +162,9 @@ class DerivedOutputs:
                     named[full] = values[full] = _as_output(formula(scope))
                 except KeyError as error:
                     missing = error.args[0]
-                    hint = suggest(missing, outputs)
-                    cause = known_reasons.get(missing, f"the output {missing!r} is missing. {hint}")
+                    cause = known_reasons.get(missing) or f"the output {missing!r} is missing."
+                    if missing not in known_reasons and len(reasons) < _MOST_HINTS:
+                        cause += f" {suggest(missing, outputs)}"
                     reasons[full] = f"the formula {full!r} is undefined: {_root_cause(cause)}"
                 except (ArithmeticError, InputError, SimulationError) as error:
                     reasons[full] = f"the formula {full!r} is undefined: {_in_words(error)}"

@@ -9,7 +9,7 @@ from simcouple.evaluation.replay.replay import Replay
 from simcouple.evaluation.stored_designs import RunMatcher
 from simcouple.execution.virtual_clock import VirtualClock
 from simcouple.storage.store import Store
-from simcouple.study.identity import find_live_study
+from simcouple.study.resume import find_live_study
 from simcouple.util.errors import InputError
 
 
