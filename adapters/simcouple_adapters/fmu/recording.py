@@ -13,8 +13,10 @@ from simcouple.toolkit import Array
 
 RECORDING_FILE = "simcouple.recording.npz"
 
-_MAX_EXTRA_VALUES = 500_000
-"""How much a run records beyond its outputs. More spares reruns, but fills the archive sooner."""
+_LEAST_EXTRAS, _MOST_EXTRAS = 50_000, 500_000
+"""How many values a run records beyond its outputs. More spare reruns, but fill the archive."""
+_EXTRAS_PER_SECOND = 250_000
+"""A value costs about 0.1 microseconds, so this many slow a run by about 3%."""
 _FMI2_TYPES = {"Real": "float64", "Integer": "int32", "Boolean": "int32"}
 
 
@@ -43,9 +45,16 @@ class _Group:
             start += _size_of(variable)
 
 
+def room_for_extras(seconds: float) -> float:
+    """Return how many extra values to record in a run that takes this long."""
+    return min(max(seconds * _EXTRAS_PER_SECOND, _LEAST_EXTRAS), _MOST_EXTRAS)
+
+
 @contextmanager
-def recording_extras(needed: Collection[str], steps: float) -> Iterator[dict[str, Array]]:
-    """Make FMPy record other variables than the `needed` ones too, as far as the limit allows.
+def recording_extras(
+    needed: Collection[str], steps: float, room: float
+) -> Iterator[dict[str, Array]]:
+    """Make FMPy record other variables than the `needed` ones too, up to `room` values.
 
     The yielded dict has them after the `with` block. They are read in bulk, since FMPy's own
     recorder would slow a quick FMU severalfold. If the FMU refuses to give them, it stays empty.
@@ -60,7 +69,7 @@ def recording_extras(needed: Collection[str], steps: float) -> Iterator[dict[str
             super().sample(time, force)
             try:
                 if is_first := len(self.rows) == 1:
-                    groups.update(_groups(self.fmu, self.modelDescription, needed, steps))
+                    groups.update(_groups(self.fmu, self.modelDescription, needed, steps, room))
                 for (_, varies), group in groups.items():
                     if varies or is_first:
                         group.sample()
@@ -77,10 +86,10 @@ def recording_extras(needed: Collection[str], steps: float) -> Iterator[dict[str
 
 
 def _groups(
-    instance: Any, description: Any, needed: Collection[str], steps: float
+    instance: Any, description: Any, needed: Collection[str], steps: float, room: float
 ) -> dict[tuple[str, bool], _Group]:
     """Return the extra variables by their type and by whether they vary. Outputs come first."""
-    is_fmi3, room = description.fmiVersion.startswith("3"), float(_MAX_EXTRA_VALUES)
+    is_fmi3 = description.fmiVersion.startswith("3")
     found: dict[tuple[str, bool], list[Any]] = {}
     structural = (v for v in description.modelVariables if v.causality == "structuralParameter")
     resized = {v.valueReference for v in structural if _is_changed(instance, v)}

@@ -3,6 +3,7 @@
 import csv
 import logging
 import math
+import time
 from collections.abc import Mapping
 from contextlib import nullcontext
 from importlib.metadata import version
@@ -26,6 +27,7 @@ from simcouple_adapters.fmu.recording import (
     RECORDING_FILE,
     Recording,
     recording_extras,
+    room_for_extras,
     save_recording,
 )
 from simcouple_adapters.fmu.signals import Signal
@@ -115,6 +117,7 @@ class Fmu(ArchivingSimulator):
         with under_key("vary"):
             self._ranges = self._find_ranges()
         self._mentioned: list[str] | None = None
+        self._duration = math.inf  # Of this worker's last run.
         self._post = Post(self.options, self.folder)
         self._files = [path for path in self.options.files if not self._post.claims(path)]
         self.takes_seed = self._seed is not None or self._post.takes_seed
@@ -184,14 +187,16 @@ class Fmu(ArchivingSimulator):
     def simulate(self, run: sc.Run) -> Outputs:
         """Make a run that is not archived, and so records no more than it needs."""
         self.stage(run)
-        self._record(run, with_extras=False)
+        self._record(run, 0)
         return self.read(run)
 
     def stage(self, run: sc.Run) -> None:
         lay_out(run, self.folder, self._files, self._mentioned_in(run))
 
     def solve(self, run: sc.Run) -> None:
-        self._record(run, with_extras=self.options.archive != [])
+        started = time.monotonic()
+        self._record(run, 0 if self.options.archive == [] else room_for_extras(self._duration))
+        self._duration = time.monotonic() - started
 
     def read(self, run: sc.Run) -> Outputs:
         recording = Recording(run.workdir / RECORDING_FILE)
@@ -207,8 +212,8 @@ class Fmu(ArchivingSimulator):
             csv.writer(file, lineterminator="\n").writerows([["time", *columns], *rows])
         return read_result(run.stdout, self._post.run(run, self.takes_seed, {}), outputs)
 
-    def _record(self, run: sc.Run, with_extras: bool) -> None:
-        """Run the FMU, and save the values over time."""
+    def _record(self, run: sc.Run, room: float) -> None:
+        """Run the FMU, and save the outputs over time with up to `room` other values."""
         values = self._fmu.by_element(run.params)
         for name in values.keys() - run.params.keys():  # Of the cases' lists, `check` sees one.
             if refusal := self._fmu.settable(name).refusal(values[name]):
@@ -218,9 +223,7 @@ class Fmu(ArchivingSimulator):
         steps = (self._stop - self._start) / self._step
         with (
             workspace(run, self.folder, self._files, self._mentioned_in(run)) as fmu,
-            recording_extras({*needed, "time"}, steps)
-            if with_extras
-            else nullcontext({}) as extras,
+            recording_extras({*needed, "time"}, steps, room) if room else nullcontext({}) as extras,
         ):
             table = run_fmu(
                 fmu,
@@ -243,12 +246,12 @@ class Fmu(ArchivingSimulator):
         texts = [*self._mentioned, *self._fmu.by_element(run.params).values()]
         return relative_paths(texts, self.folder)
 
-    def _refuse_early_end(self, time: float) -> None:
+    def _refuse_early_end(self, end: float) -> None:
         # FMPy's own test allows for rounding, and some FMUs count time in single precision.
-        is_complete = math.isclose(time, self._stop, abs_tol=1e-3 * self._step)
-        if time < self._stop and not is_complete and not self.options.may_end_early:
+        is_complete = math.isclose(end, self._stop, abs_tol=1e-3 * self._step)
+        if end < self._stop and not is_complete and not self.options.may_end_early:
             raise sc.SimulationError(
-                f"the FMU ended at the time {time:g} of {self._stop:g}. "
+                f"the FMU ended at the time {end:g} of {self._stop:g}. "
                 "If it is meant to, set may_end_early = true"
             )
 
