@@ -77,7 +77,7 @@ def recording_extras(
                 groups.clear()
 
     columns: dict[str, Array] = {}
-    simulation.Recorder = Recorder
+    simulation.Recorder = Recorder if room else original
     try:
         yield columns
     finally:

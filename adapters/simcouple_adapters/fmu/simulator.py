@@ -5,7 +5,6 @@ import logging
 import math
 import time
 from collections.abc import Mapping
-from contextlib import nullcontext
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Literal
@@ -223,7 +222,7 @@ class Fmu(ArchivingSimulator):
         steps = (self._stop - self._start) / self._step
         with (
             workspace(run, self.folder, self._files, self._mentioned_in(run)) as fmu,
-            recording_extras({*needed, "time"}, steps, room) if room else nullcontext({}) as extras,
+            recording_extras({*needed, "time"}, steps, room) as extras,
         ):
             table = run_fmu(
                 fmu,

@@ -13,7 +13,7 @@ def elements_of(entry: Any) -> list[Any]:
 
 def flattened(entries: Mapping[str, Any], pattern: str = "{}[{}]") -> dict[str, Any]:
     """Return parameters or values with each vector replaced by `name[0]`, `name[1]` and so on."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, entry in entries.items():
         elements = enumerate(elements_of(entry))
         flat |= {pattern.format(name, i): element for i, element in elements} or {name: entry}

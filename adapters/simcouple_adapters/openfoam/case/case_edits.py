@@ -84,7 +84,7 @@ class CaseEdits:
         for name, value in self._values.items():
             with under_key(f"entries.{name}"):
                 parts = [part for part in Text(value, known).parts if part]
-                is_vector = len(parts) == 1 and getattr(parts[0], "size", 0)
+                is_vector = len(parts) == 1 and not isinstance(parts[0], str) and parts[0].size
                 texts[name] = Text(f"({value})" if is_vector else value, known)
         return texts
 
