@@ -7,6 +7,7 @@ import simcouple as sc
 from simcouple_plugins.heuristics.evolutionary_algorithm import Evolution
 from simcouple_plugins.noise.options import PhaseOptions
 from simcouple_plugins.pareto.nsga2 import Nsga2
+from simcouple_plugins.unit_cube import is_categorical
 from simcouple_plugins.wrapper import Wrapper
 
 _log = logging.getLogger("simcouple")
@@ -38,7 +39,7 @@ class AutoSearch(Wrapper):
     def _choose(self) -> tuple[sc.Optimizer, str]:
         """Return the search for this problem, and the words that describe it."""
         problem, free = self.problem, self.space.free.values()
-        choices = sum(p.count for p in free if isinstance(p, sc.Choice))
+        choices = sum(p.count or 0 for p in free if is_categorical(p))
         objectives = len(problem.objectives)
         most = _LARGEST_FOR_A_FRONT if objectives > 1 else _LARGEST_BUDGET
         for reason, applies in (

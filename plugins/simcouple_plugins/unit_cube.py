@@ -1,38 +1,90 @@
 """Vectorized operations on points in the unit cube that stands for a space."""
 
+from functools import cached_property
+
 import numpy as np
 from numpy.typing import NDArray
 
 import simcouple as sc
-from simcouple.toolkit import Array
+from simcouple.toolkit import Array, Polytope
 
 _MAX_NEIGHBOURS = 400
 """More neighbours than this are sampled, which trades thoroughness for time."""
 _MAX_LEVELS = 10_000
 """A numeric parameter with more steps than this is treated as continuous."""
+_ROUNDING = 1e-12
+"""A point this far beyond a face of the polytope counts as on it."""
 
 
 class UnitCube:
     """The unit cube of a space, with one axis for each free parameter.
 
-    Arrays of points have the shape (points, dimension). `ranges` holds the indices of the numeric
-    axes, and `choices` those of the categorical ones. `levels` maps each discrete axis to the
-    coordinates of its values.
+    Arrays of points have the shape (points, dimension). `ranges` holds the indices of the axes that
+    have an order, and `choices` those of the categorical ones. `conditional` maps the axes that can
+    be inactive to their names. With a `polytope`, the points that it returns lie inside that.
     """
 
-    def __init__(self, space: sc.Space) -> None:
-        free = list(space.free.values())
+    def __init__(self, space: sc.Space, polytope: Polytope | None = None) -> None:
+        self._space, self.polytope = space, polytope
+        self._free = free = list(space.free.values())
         self.dimension = len(free)
-        self.is_choice = np.array([isinstance(p, sc.Choice) for p in free], dtype=bool)
+        self.is_choice = np.array([is_categorical(p) for p in free], dtype=bool)
         self.choices, self.ranges = np.flatnonzero(self.is_choice), np.flatnonzero(~self.is_choice)
-        self.levels = {
-            axis: np.array([p.to_unit(p.level(index)) for index in range(p.count)])
-            for axis, p in enumerate(free)
-            if p.count and (p.count <= _MAX_LEVELS or isinstance(p, sc.Choice))
-        }
-        self._sizes = np.array([len(self.levels[axis]) for axis in self.choices.tolist()], np.intp)
+        self._sizes = np.array([free[axis].count for axis in self.choices.tolist()], np.intp)
         self.owners = np.concatenate([self.ranges, np.repeat(self.choices, self._sizes)])
         """The axis that each column of `embed` belongs to."""
+        self.conditional = {a: n for a, n in enumerate(space.free) if space[n].when is not None}
+
+    @cached_property
+    def levels(self) -> dict[int, Array]:
+        """The coordinates of the values of each discrete axis."""
+        return {
+            axis: np.array([p.to_unit(p.level(index)) for index in range(p.count)])
+            for axis, p in enumerate(self._free)
+            if p.count and (p.count <= _MAX_LEVELS or isinstance(p, sc.Choice))
+        }
+
+    @cached_property
+    def widths(self) -> Array:
+        """The share of each axis over which the polytope's points are spread, to scale steps by."""
+        if self.polytope is None:
+            return np.ones(self.dimension)
+        spread = self.polytope.sample(200, np.random.default_rng(0)).std(axis=0) * 12**0.5
+        return np.where(self.polytope.matrix.any(axis=0), spread.clip(max=1), 1)
+
+    @cached_property
+    def switches(self) -> list[int]:
+        """The axes that may decide whether another is active."""
+        space = self._space
+        used = {name for formula in space.formulas() for name in formula.names}
+        used |= {element for name in used for element in space.vectors.get(name, ())}
+        used |= {
+            other for name in used & space.solved.keys() for other in space.solved[name].weights
+        }
+        return [axis for axis, name in enumerate(space.free) if name in used and self.conditional]
+
+    def active(self, x: Array) -> NDArray[np.bool_]:
+        """Return whether each coordinate's parameter is active, in the shape of `x`."""
+        if not (self.conditional and len(x)):
+            return np.ones(x.shape, dtype=bool)
+        switches = self._rounded(x)[:, self.switches]
+        _, firsts, groups = np.unique(switches, axis=0, return_index=True, return_inverse=True)
+        masks = np.ones((len(firsts), self.dimension), dtype=bool)
+        for mask, position in zip(masks, np.nan_to_num(x[firsts]), strict=True):
+            params = self._space.from_unit(position)
+            for axis, name in self.conditional.items():
+                mask[axis] = self._space.is_active(name, params)
+        return masks[groups.ravel()]
+
+    def with_defaults(self, x: Array) -> Array:
+        """Return the points with each inactive parameter at its default, as it is in a trial."""
+        return np.where(self.active(x), x, self._defaults) if self.conditional else x
+
+    def random(self, count: int, rng: np.random.Generator) -> Array:
+        """Return uniformly drawn points. They are not snapped."""
+        if self.polytope:
+            return self.polytope.sample(count, rng)
+        return rng.random((count, self.dimension))
 
     def embed(self, x: Array) -> Array:
         """Return the numeric axes, then the choices one-hot, scaled so that two lie 1 apart."""
@@ -43,20 +95,48 @@ class UnitCube:
         hot[np.arange(len(x))[:, None], columns] = 0.5**0.5
         return np.hstack([x[:, self.ranges], hot])
 
-    def snap(self, x: Array) -> Array:
-        """Return the nearest points that are designs of the space."""
-        snapped = x.clip(0, 1)
-        snapped[:, self.choices] = (self._chosen(x) + 0.5) / self._sizes
-        for axis, levels in self.levels.items():
-            if not self.is_choice[axis]:
-                borders = (levels[1:] + levels[:-1]) / 2
-                snapped[:, axis] = levels[np.searchsorted(borders, x[:, axis])]
-        return snapped
+    def snap(self, x: Array, rng: np.random.Generator | None = None) -> Array:
+        """Return the nearest points that are designs of the space. `rng` breaks ties."""
+        if self.polytope is None:
+            return self.with_defaults(self._rounded(x))
+        target = self.polytope.project(self.with_defaults(x))
+        snapped = self.with_defaults(self._rounded(target))
+        if (outside := ~self.is_inside(snapped)).any():
+            # Rounding has crossed a face. Continuous parameters give way first, and then steps.
+            is_continuous = ~np.isin(np.arange(self.dimension), [*self.levels, *self.conditional])
+            moved = self.polytope.project(snapped[outside], is_continuous)
+            snapped[outside] = self._step_inside(self.polytope, moved, target[outside], rng)
+        return self.with_defaults(snapped)
+
+    def confined(self, position: Array, rng: np.random.Generator) -> Array:
+        """Return one point moved into the cube, and into the polytope if there is one."""
+        return self.snap(position[None], rng)[0] if self.polytope else position.clip(0, 1)
+
+    def is_inside(self, x: Array) -> NDArray[np.bool_]:
+        """Return whether each point lies in the polytope, or on a face of it."""
+        if self.polytope is None:
+            return np.ones(len(x), dtype=bool)
+        return np.asarray((x @ self.polytope.matrix.T <= self.polytope.bounds + _ROUNDING).all(1))
+
+    def exchanges(self, position: Array, points: Array) -> Array:
+        """Return the points that pair a move out of the polytope with one that leads back in.
+
+        `points` differ from `position` along one axis each. On a face, these are the only steps.
+        """
+        blocked, moves = points[~self.is_inside(points)], points - position
+        found = [np.empty((0, self.dimension))]
+        for point in blocked:
+            pairs = point + moves[~moves[:, point != position].any(axis=1)]
+            found.append(pairs[self.is_inside(pairs)])
+        return np.vstack(found)
 
     def neighbours(self, position: Array, rng: np.random.Generator) -> Array:
-        """Return the points that differ from `position` by one step or one choice."""
+        """Return the points that differ from `position` by one step, choice or exchange."""
         moves: list[tuple[int, float]] = []
+        is_active = self.active(position[None])[0]
         for axis, levels in self.levels.items():
+            if not is_active[axis]:
+                continue
             at = int(np.abs(levels - position[axis]).argmin())
             near = range(len(levels)) if self.is_choice[axis] else (at - 1, at + 1)
             moves += ((axis, levels[i]) for i in near if i != at and 0 <= i < len(levels))
@@ -65,6 +145,8 @@ class UnitCube:
             moves = [moves[index] for index in kept]
         points = np.tile(position, (len(moves), 1))
         points[np.arange(len(moves)), [axis for axis, _ in moves]] = [to for _, to in moves]
+        if len(exchanges := self.exchanges(position, points)):
+            return np.vstack([points, rng.permutation(exchanges)[:_MAX_NEIGHBOURS]])
         return points
 
     def mutants(self, parents: Array, step: float | Array, rng: np.random.Generator) -> Array:
@@ -78,21 +160,77 @@ class UnitCube:
         moves = rng.random(parents.shape) < rates
         moves[np.arange(count), rng.integers(dimension, size=count)] = True
         steps = step * rng.lognormal(0, 0.8, (count, 1))
-        moved = parents + steps * rng.standard_normal(parents.shape)
+        moved = parents + steps * self.widths * rng.standard_normal(parents.shape)
         moved = np.where(self.is_choice, rng.random(parents.shape), moved)
-        return self.snap(np.where(moves, moved, parents))
+        return self.snap(np.where(moves, moved, parents), rng)
 
     def squared_distances(self, x: Array, other: Array) -> Array:
         return squared_distances(self.embed(x), self.embed(other))
+
+    @cached_property
+    def _defaults(self) -> Array:
+        return np.array([parameter.to_unit(parameter.typical) for parameter in self._free])
+
+    def _rounded(self, x: Array) -> Array:
+        """Return the points with each coordinate at the nearest value of its parameter."""
+        rounded = x.clip(0, 1)
+        rounded[:, self.choices] = (self._chosen(x) + 0.5) / self._sizes
+        for axis, levels in self.levels.items():
+            if not self.is_choice[axis]:
+                borders = (levels[1:] + levels[:-1]) / 2
+                rounded[:, axis] = levels[np.searchsorted(borders, x[:, axis])]
+        return rounded
+
+    def _step_inside(
+        self, polytope: Polytope, x: Array, target: Array, rng: np.random.Generator | None
+    ) -> Array:
+        """Move rounded points by single steps until they are inside, or no step brings them nearer.
+
+        Of the steps that help, each point takes the one that ends closest to its `target`.
+        """
+        stepped = [axis for axis in self.levels if polytope.matrix[:, axis].any()]
+        axes = np.array(stepped * 2, dtype=np.intp)
+        steps = np.array([sign / len(self.levels[axis]) for sign in (-1, 1) for axis in stepped])
+        effects = (polytope.matrix[:, axes] * steps).T
+        rows = np.arange(len(x))
+        for _ in axes:
+            excess = x[rows] @ polytope.matrix.T - polytope.bounds - _ROUNDING
+            after = (excess[:, None] + effects).clip(0).sum(axis=2)
+            moved = x[rows][:, axes] + steps
+            helps = (after < excess.clip(0).sum(axis=1)[:, None] - _ROUNDING) & (
+                abs(moved - 0.5) < 0.5
+            )
+            costs = np.abs((moved - target[rows][:, axes]) / steps)
+            costs += 1e-6 * rng.random(costs.shape) if rng else 0
+            best = np.where(helps, costs, np.inf).argmin(axis=1)[helps.any(axis=1)]
+            if not len(rows := rows[helps.any(axis=1)]):
+                break
+            x[rows, axes[best]] += steps[best]
+        return self._rounded(x)
 
     def _chosen(self, x: Array) -> NDArray[np.intp]:
         """Return the index of the chosen value on each categorical axis."""
         return np.asarray((x[:, self.choices] * self._sizes).astype(int).clip(0, self._sizes - 1))
 
 
+def is_categorical(parameter: object) -> bool:
+    """Return whether a parameter's values have no order."""
+    return isinstance(parameter, sc.Choice) and not isinstance(parameter, sc.Ordered)
+
+
 def count_ranges(space: sc.Space) -> int:
-    """Return the number of free parameters that are numeric."""
-    return sum(not isinstance(parameter, sc.Choice) for parameter in space.free.values())
+    """Return the number of free parameters that have an order."""
+    return sum(not is_categorical(parameter) for parameter in space.free.values())
+
+
+def confining_polytope(problem: sc.Problem) -> Polytope | None:
+    """Return the polytope of the linear conditions if it is small, or comes from an equality.
+
+    In any other, samplers and heuristics draw again after a miss. That costs next to nothing, and
+    stored studies repeat those draws when they resume.
+    """
+    polytope = problem.polytope
+    return polytope if polytope and (polytope.is_small or problem.space.solved) else None
 
 
 def squared_distances(x: Array, other: Array) -> Array:

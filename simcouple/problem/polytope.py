@@ -1,6 +1,7 @@
 """The polytope that linear conditions cut out of the unit cube, with sampling and projection."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -14,7 +15,8 @@ _Array = NDArray[np.float64]
 
 _SWEEPS = 40
 """Passes of the sampler over all axes. More make its points more nearly uniform, and cost time."""
-_PROJECTIONS = 300
+_MARGIN = 1e-10
+"""A projection ends this far inside, so that rounding does not break a condition."""
 _THINNEST = 1e-9
 
 
@@ -97,33 +99,44 @@ class Polytope:
                 slack -= steps * rates
         return self._pull_inside(x)
 
-    def project(self, x: _Array) -> _Array:
+    def project(self, x: _Array, movable: NDArray[np.bool_] | None = None) -> _Array:
         """Return the nearest position inside for each of these. One that is inside stays as it is.
 
-        It alternates between the conditions and the cube, with Dykstra's correction (1983).
+        With the mask `movable`, only those axes change, and a position stays outside if that is
+        not enough.
         """
-        outside = ~self.contains(x) | ((x < 0) | (x > 1)).any(axis=1)
-        moved = x[outside]
-        pushes, clipped = np.zeros((len(self.bounds), len(moved))), np.zeros_like(moved)
-        for _ in range(_PROJECTIONS if len(moved) else 0):
-            before = moved
-            for index, (row, bound) in enumerate(zip(self.matrix, self.bounds, strict=True)):
-                push = (moved @ row - bound + pushes[index]).clip(min=0)
-                moved = moved - np.outer(push - pushes[index], row)
-                pushes[index] = push
-            moved, unclipped = (moved + clipped).clip(0, 1), moved + clipped
-            clipped = unclipped - moved
-            if np.abs(moved - before).max() < 1e-9:
-                break
+        axes = np.ones(x.shape[1], dtype=bool) if movable is None else movable
+        axes = axes & self.matrix.any(axis=0)
+        faces, offsets = _with_cube(self.matrix, self.bounds - _MARGIN)
+        rows = faces[:, axes].any(axis=1)
+        excess, faces = (x @ faces.T - offsets)[:, rows], faces[rows][:, axes]
         projected = x.copy()
-        projected[outside] = self._pull_inside(moved)
-        return projected
+        for index in np.flatnonzero((excess > _MARGIN / 100).any(axis=1)):
+            projected[index, axes] += _shortest_step(faces, excess[index])
+        projected = np.where(projected == x, x, projected.round(14)).clip(0, 1)
+        return self._pull_inside(projected) if movable is None else projected
 
     def _pull_inside(self, x: _Array) -> _Array:
         """Move towards the centre, just far enough to be inside after rounding."""
         room = self.bounds - self.matrix @ self.centre
         reach = ((x - self.centre) @ self.matrix.T / room).max(axis=1, initial=0) * (1 + 1e-9)
-        return np.asarray((self.centre + (x - self.centre) / reach.clip(min=1)[:, None]).clip(0, 1))
+        pulled = self.centre + (x - self.centre) / reach.clip(min=1)[:, None]
+        return np.asarray(np.where(self.contains(x)[:, None], x, pulled).clip(0, 1))
+
+
+def _shortest_step(faces: _Array, excess: _Array) -> _Array:
+    """Return the shortest step with `excess + faces @ step <= 0`, or zeros if none is found.
+
+    This is least distance programming (Lawson and Hanson, 1974), by non-negative least squares.
+    """
+    from scipy.optimize import nnls
+
+    system, target = np.vstack([-faces.T, excess]), np.r_[np.zeros(faces.shape[1]), 1]
+    with suppress(RuntimeError, ValueError):  # It did not converge, or a number is not finite.
+        residual = system @ nnls(system, target)[0] - target
+        if residual[-1] < -1e-9:
+            return np.asarray(-residual[:-1] / residual[-1])
+    return np.zeros(faces.shape[1])
 
 
 def _with_cube(matrix: _Array, bounds: _Array) -> tuple[_Array, _Array]:

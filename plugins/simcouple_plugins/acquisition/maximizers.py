@@ -1,12 +1,27 @@
 """Searches for the maximum of an acquisition function: by gradient, focus or evolution."""
 
+from typing import Any
+
 import numpy as np
 from pydantic import Field
-from scipy.optimize import minimize
+from scipy.optimize import LinearConstraint, minimize
 
 import simcouple as sc
 from simcouple.toolkit import Array
 from simcouple_plugins.unit_cube import UnitCube
+
+_MAX_JOINT_VARIABLES = 60
+"""SLSQP takes cubic time, so it follows only as many starts as fit into this many variables."""
+
+
+def attach_searcher(
+    searcher: sc.Searcher, space: sc.Space, cube: UnitCube, rng: np.random.Generator
+) -> sc.Searcher:
+    """Return the searcher for one study. A built-in one then stays in the cube's polytope."""
+    attached = searcher.attach(space, rng)
+    if isinstance(attached, _CubeSearcher):
+        attached._cube = cube
+    return attached
 
 
 class _CandidatePool:
@@ -75,7 +90,7 @@ class FocusSearch(_CubeSearcher):
         pool = self._pool(score, starts, low, high)
         for width in 0.5 ** np.arange(7):
             best = pool.best(1)
-            reach = width * (high - low) / 2
+            reach = width * (high - low) * self._cube.widths / 2
             box = np.maximum(low, best - reach), np.minimum(high, best + reach)
             uniform = self.rng.random((150, len(low)))
             choices = np.where(self.rng.random(uniform.shape) < width, uniform, best)
@@ -86,7 +101,8 @@ class FocusSearch(_CubeSearcher):
 class GradientSearch(EvolutionarySearch):
     """L-BFGS-B from the best starting points, with a local search over steps and choices.
 
-    If the score has no gradient, the evolutionary search is used instead.
+    Under linear conditions it uses SLSQP. If the score has no gradient, it uses the evolutionary
+    search.
     """
 
     __key_name__ = "simcouple_plugins.GradientSearch"
@@ -112,9 +128,12 @@ class GradientSearch(EvolutionarySearch):
 
     def _ascend(self, score: sc.Score, starts: Array, low: Array, high: Array) -> Array:
         """Run L-BFGS-B on all starts as one problem, since the time goes into calls, not points."""
-        ranges, x = self._cube.ranges, starts.copy()
+        ranges, polytope = self._cube.ranges, self._cube.polytope
+        starts = starts[: max(1, _MAX_JOINT_VARIABLES // len(ranges))] if polytope else starts
+        x = starts.copy()
         # L-BFGS-B's first step has length 1. Rescale, so that this is a small part of the box.
-        unit = np.maximum(high - low, 1e-12)[ranges] / 20
+        unit = np.maximum(high - low, 1e-12)[ranges] / 20 * self._cube.widths[ranges]
+        ends = np.tile(20 / self._cube.widths[ranges], len(x))
 
         def cost(flat: Array) -> tuple[float, Array]:
             x[:, ranges] = low[ranges] + unit * flat.reshape(len(x), -1)
@@ -124,10 +143,14 @@ class GradientSearch(EvolutionarySearch):
                 return 1e300, np.zeros(len(flat))
             return -slopes[0].sum(), -(slopes[1][:, ranges] * unit).ravel()
 
-        start = ((starts - low)[:, ranges] / unit).ravel().clip(0, 20)
-        limits = {"maxfun": 25, "maxls": 8, "ftol": 1e-5}
-        found = minimize(
-            cost, start, jac=True, method="L-BFGS-B", bounds=[(0, 20)] * len(start), options=limits
-        )  # type: ignore[call-overload]
+        start = ((starts - low)[:, ranges] / unit).ravel().clip(0, ends)
+        how: dict[str, Any] = {"method": "L-BFGS-B"}
+        how["options"] = {"maxfun": 25, "maxls": 8, "ftol": 1e-5}
+        if polytope:
+            faces = np.kron(np.eye(len(x)), polytope.matrix[:, ranges] * unit)
+            room = np.tile(polytope.bounds - polytope.matrix @ low, len(x))
+            how = {"method": "SLSQP", "options": {"maxiter": 20, "ftol": 1e-5}}
+            how["constraints"] = LinearConstraint(faces / unit.mean(), ub=room / unit.mean())
+        found = minimize(cost, start, jac=True, bounds=[(0, end) for end in ends], **how)
         x[:, ranges] = low[ranges] + unit * found.x.reshape(len(x), -1)
         return x

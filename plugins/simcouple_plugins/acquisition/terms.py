@@ -78,13 +78,32 @@ class RulePenalty(sc.Score):
         return np.zeros(len(x)), np.zeros(x.shape)
 
 
-class BoundsPenalty(sc.Score):
-    """A steep quadratic penalty where `origin + matrix @ x` leaves the unit cube.
+class ActiveScore(sc.Score):
+    """A score that ignores inactive parameters: it sees each at its default, as a trial has it."""
 
-    It enforces the space's bounds in a trust region's coordinates, in which they are not a box.
+    def __init__(self, score: sc.Score, cube: UnitCube) -> None:
+        self._score = score
+        self._cube = cube
+
+    def __call__(self, x: Array) -> Array:
+        return self._score(self._cube.with_defaults(x))
+
+    def slopes(self, x: Array) -> tuple[Array, Array] | None:
+        found = self._score.slopes(self._cube.with_defaults(x))
+        return None if found is None else (found[0], found[1] * self._cube.active(x))
+
+
+class BoundsPenalty(sc.Score):
+    """A steep quadratic penalty where `origin + matrix @ x` leaves the range from `low` to `high`.
+
+    It enforces the space's bounds in a trust region's coordinates, in which they are not a box,
+    and the faces of a polytope.
     """
 
-    def __init__(self, origin: Array, matrix: Array) -> None:
+    def __init__(
+        self, origin: Array, matrix: Array, low: float = 0, high: float | Array = 1
+    ) -> None:
+        self._range = low, high
         self._origin = origin
         self._matrix = matrix
         self._stiffness = 1e3 / np.square(matrix).sum(axis=1)
@@ -94,5 +113,5 @@ class BoundsPenalty(sc.Score):
 
     def slopes(self, x: Array) -> tuple[Array, Array]:
         position = self._origin + x @ self._matrix.T
-        beyond = position - position.clip(0, 1)
+        beyond = position - position.clip(*self._range)
         return -(beyond**2) @ self._stiffness, -2 * (beyond * self._stiffness) @ self._matrix

@@ -4,14 +4,16 @@ import logging
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 
 import simcouple as sc
 from simcouple.toolkit import Array, Params
-from simcouple_plugins.acquisition.terms import RulePenalty, ScoreSum
+from simcouple_plugins.acquisition.terms import ActiveScore, RulePenalty, ScoreSum
 from simcouple_plugins.bayesian.training_data import DataCollector
 from simcouple_plugins.samplers.latin_hypercube import maximin_hypercube
+from simcouple_plugins.samplers.support_points import spread_inside
 from simcouple_plugins.threads import one_thread
 from simcouple_plugins.unit_cube import UnitCube
 
@@ -34,7 +36,8 @@ class BayesianOptimizer(sc.Optimizer):
     def begin(self, domain: sc.Space, initial: int, given: Sequence[Params] = ()) -> None:
         """Set up with an initial design of `initial` points, up to half of them from `given`."""
         self._given = given[: initial // 2]
-        self.domain, self.cube = domain, UnitCube(domain)
+        problem = self.problem if domain is self.space else replace(self.problem, space=domain)
+        self.domain, self.cube = domain, UnitCube(domain, problem.polytope)
         self.collector = DataCollector(self.problem, domain)
         self.design_size = initial
         self._initial_design: Iterator[Array] | None = None
@@ -78,20 +81,31 @@ class BayesianOptimizer(sc.Optimizer):
     def first_new(self, positions: Iterable[Array]) -> Params | None:
         """Return the design at the first of `positions` that is new, if there is one."""
         finite = (position for position in positions if np.isfinite(position).all())
-        # Otherwise two designs that differ only by a rounding error would both be simulated.
-        rounded = (np.round(position, 11) for position in finite)
-        return next(filter(self.is_new, map(self.domain.from_unit, rounded)), None)
+        return next(filter(self.is_new, map(self._design_at, finite)), None)
 
     def unvisited(self) -> Array:
         """Return random points, sorted so that the one furthest from all trials comes first."""
-        x = self.cube.snap(self.rng.random((100, self.cube.dimension)))
+        x = self.cube.snap(self.cube.random(100, self.rng))
         known = np.vstack([self.collector.data().x[-2000:], self.running()])
         return x[np.argsort(-self.cube.squared_distances(x, known).min(axis=1))]
 
     def within_rules(self, score: sc.Score) -> sc.Score:
-        """Return `score` with a penalty for breaking a constraint on the parameters."""
+        """Return `score` with a penalty for breaking a constraint on the parameters.
+
+        It also ignores inactive parameters.
+        """
+        score = ActiveScore(score, self.cube) if self.cube.conditional else score
         allowed = RulePenalty(lambda position: self.problem.allows(self.domain.from_unit(position)))
         return ScoreSum([score, allowed]) if self.problem.rules else score
+
+    def _design_at(self, position: Array) -> Params:
+        """Round the position, or designs that differ by a rounding error would all be simulated."""
+        if self.cube.polytope:
+            position = self.cube.snap(position[None])[0]
+            # A projection ends just inside. Fewer digits often give the face or vertex itself.
+            if self.problem.allows(params := self.domain.from_unit(np.round(position, 8))):
+                return params
+        return self.domain.from_unit(np.round(position, 11))
 
     def _from_initial_design(self) -> Params | None:
         begun = len(self.history.finished) - self._repeats + len(self.history.running)
@@ -101,7 +115,7 @@ class BayesianOptimizer(sc.Optimizer):
             return params
         if self._initial_design is None:
             points = maximin_hypercube(self.design_size, self.cube.dimension, self.rng, 200)
-            self._initial_design = iter(points)
+            self._initial_design = spread_inside(points, self.problem, self.rng)
         return next(filter(self.is_new, map(self.space.from_unit, self._initial_design)), None)
 
     def _guarded(self) -> Params | None:

@@ -24,6 +24,7 @@ class BatchProposer:
     thins the training data.
     """
 
+    _cube: UnitCube
     _surrogates: SurrogateSet
     _infills: list[sc.Infill]
     _searcher: sc.Searcher
@@ -31,7 +32,6 @@ class BatchProposer:
     _prepare: Callable[[TrainingData], TrainingData]
 
     def __post_init__(self) -> None:
-        self._cube = UnitCube(self._searcher.space)
         self._seen = 0
 
     def learn(self, data: TrainingData) -> None:
@@ -47,7 +47,7 @@ class BatchProposer:
         score = self._surrogates.score(infill, running, (slot, slots))
         parents = self._leaders[rng.integers(len(self._leaders), size=_STARTS)]
         near = self._cube.mutants(parents, 0.05, rng)
-        starts = np.vstack([rng.random((_STARTS, dimension)), near])
+        starts = np.vstack([self._cube.random(_STARTS, rng), near])
         box = np.zeros(dimension), np.ones(dimension)
         return self._searcher.search(self._restrict(score), starts, *box)
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import simcouple as sc
 from simcouple.toolkit import Params
-from simcouple_plugins.unit_cube import count_ranges
+from simcouple_plugins.unit_cube import count_ranges, is_categorical
 
 MANY_CHOICES = 8
 """From this many categorical parameters on, a space is treated as combinatorial."""
@@ -26,8 +26,9 @@ def uniform_designs(space: sc.Space) -> list[Params]:
     """
     groups: dict[tuple[Any, ...], list[str]] = {}
     for name, parameter in space.free.items():
-        if isinstance(parameter, sc.Choice):
-            groups.setdefault(tuple(parameter.choices), []).append(name)
+        if is_categorical(parameter):
+            groups.setdefault(parameter.extremes, []).append(name)
     choices, names = max(groups.items(), key=lambda group: len(group[1]), default=((), []))
     is_many = len(names) >= MANY_CHOICES
-    return [space.typical() | dict.fromkeys(names, choice) for choice in choices if is_many]
+    designs = (space.typical() | dict.fromkeys(names, choice) for choice in choices if is_many)
+    return list(map(space.complete, designs))

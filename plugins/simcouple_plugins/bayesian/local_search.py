@@ -52,12 +52,19 @@ class RegionTracker:
         """Place the region anew. `order` lists the rows of successful trials, the best first."""
         self.region, self.step, self.is_at_best = None, None, False
         least_gain = _CONVERGED * abs(typical_loss - data.y[order[0]])
+        best = order[0]
         while (centre := self._best_open(data, order, least_gain)) is not None:
-            self.is_at_best = centre == order[0]
+            self.is_at_best = centre == best
+            if not self._cube.active(data.x[[centre]])[0, self._cube.ranges].any():
+                # With nothing to vary, this design is a converged region of its own.
+                self.is_at_best = False
+                if len(order := order[order != centre]) < 2:
+                    return
+                continue
             region = TrustRegion(data, centre, self._cube)
-            if region.nearby.ok.sum() < len(self._cube.ranges) + 3:
+            if region.nearby.ok.sum() < len(region.ranges) + 3:
                 return
-            step = None if self._is_noisy else quadratic_step(region, self._cube)
+            step = None if self._is_noisy else quadratic_step(region)
             if self._is_noisy or not _is_exhausted(region, step, least_gain):
                 self.region, self.step = region, step
                 return
@@ -100,27 +107,36 @@ class LocalKriging:
     def __init__(self, cube: UnitCube, rng: np.random.Generator, is_noisy: bool) -> None:
         self._cube = cube
         self._rng = rng
-        space = sc.Space({str(axis): sc.Real(0, 1) for axis in cube.ranges})
-        self._searcher = GradientSearch().attach(space, rng)
-        self._surrogates = SurrogateSet(Kriging(), space, rng, is_noisy)
+        self._is_noisy = is_noisy
+        self._ranges: Indices | None = None
         self._infill = ExpectedImprovement()
         self._fitted: TrustRegion | None = None
 
     def candidates(self, region: TrustRegion, running: Array) -> Array:
         """Return points of the study's unit cube, the most promising first."""
+        ranges, dimension = region.ranges, len(region.ranges)
+        if self._ranges is None or not np.array_equal(ranges, self._ranges):
+            space = sc.Space({str(axis): sc.Real(0, 1) for axis in ranges})
+            self._searcher = GradientSearch().attach(space, self._rng)
+            self._surrogates = SurrogateSet(Kriging(), space, self._rng, self._is_noisy)
+            self._ranges = ranges
         if region is not self._fitted:
             self._surrogates.fit(replace(region.nearby, x=region.nearby.x / _SPAN + 0.5))
             self._fitted = region
-        ranges, dimension = self._cube.ranges, len(self._cube.ranges)
         running = _boxed(region, running[region.shares_choices(running)])
         score = self._surrogates.score(self._infill, running)
         corner = region.to_global(np.full((1, dimension), -_SPAN / 2))[0, ranges]
-        bounds = BoundsPenalty(corner, region.matrix * _SPAN)
+        terms = [score, BoundsPenalty(corner, region.matrix * _SPAN)]
+        rows, room = region.faces()
+        if len(rows):
+            origin = rows @ (corner - region.centre[ranges])
+            terms.append(BoundsPenalty(origin, rows @ region.matrix * _SPAN, -np.inf, room))
         spreads = self._rng.lognormal(-1, 1, (_STARTS, 1)) / dimension**0.5
         offsets = spreads * self._rng.standard_normal((_STARTS, dimension))
-        starts = region.to_global(offsets).clip(0, 1)
+        starts = region.to_global(offsets)
+        starts = self._cube.polytope.project(starts) if self._cube.polytope else starts.clip(0, 1)
         box = np.zeros(dimension), np.ones(dimension)
-        found = self._searcher.search(ScoreSum([score, bounds]), _boxed(region, starts), *box)
+        found = self._searcher.search(ScoreSum(terms), _boxed(region, starts), *box)
         return self._cube.snap(region.to_global((found[:30] - 0.5) * _SPAN))
 
 

@@ -12,7 +12,7 @@ import numpy as np
 import simcouple as sc
 from simcouple.toolkit import Array, Params
 from simcouple_plugins.acquisition.criteria import ExpectedImprovement, LowerConfidenceBound
-from simcouple_plugins.acquisition.maximizers import GradientSearch
+from simcouple_plugins.acquisition.maximizers import GradientSearch, attach_searcher
 from simcouple_plugins.bayesian.base import BayesianOptimizer
 from simcouple_plugins.bayesian.initial_design import MANY_CHOICES, initial_size, uniform_designs
 from simcouple_plugins.bayesian.local_search import LocalKriging, RegionTracker
@@ -54,7 +54,8 @@ class Portfolio(BayesianOptimizer):
         is_noisy = self.problem.stochastic
         self._surrogates = SurrogateSet(Kriging(), self.space, self.rng, is_noisy)
         # A few changes to starts near the best designs act as a trust region for the choices.
-        self._searcher = GradientSearch(moves=_CHOICES_AT_ONCE).attach(self.space, self.rng)
+        searcher = GradientSearch(moves=_CHOICES_AT_ONCE)
+        self._searcher = attach_searcher(searcher, self.space, self.cube, self.rng)
         self._tracker = RegionTracker(self.cube, is_noisy)
         self._local = LocalKriging(self.cube, self.rng, is_noisy)
         self._ei, self._lcb = ExpectedImprovement(), LowerConfidenceBound(deviations=0.1)
@@ -130,11 +131,14 @@ class Portfolio(BayesianOptimizer):
 
     def _probe(self) -> Array:
         """Propose the best design with one parameter changed by more than a local step."""
-        x, axis = np.tile(self._leaders[0], (30, 1)), self.rng.integers(self.cube.dimension)
-        x[:, axis] += self.rng.choice([-1, 1], len(x)) * self.rng.uniform(0.04, 0.3, len(x))
+        if not len(active := np.flatnonzero(self.cube.active(self._leaders[:1]))):
+            return self._explore()
+        x, axis = np.tile(self._leaders[0], (30, 1)), active[self.rng.integers(len(active))]
+        steps = self.rng.choice([-1, 1], len(x)) * self.rng.uniform(0.04, 0.3, len(x))
+        x[:, axis] += steps * self.cube.widths[axis]
         if self.cube.is_choice[axis]:
             x[:, axis] = self.rng.random(len(x))
-        x = self.cube.snap(x)
+        x = self.cube.snap(x, self.rng)
         return x[np.argsort(-self._global().score(self._ei, self.running())(x))]
 
     def _search(self, infill: sc.Infill) -> Array:
@@ -143,5 +147,5 @@ class Portfolio(BayesianOptimizer):
         dimension, leaders = self.cube.dimension, self._leaders
         parents = leaders[self.rng.integers(len(leaders), size=_STARTS) // 2]
         near = self.cube.mutants(parents, 0.08, self.rng)
-        starts = np.vstack([self.rng.random((_STARTS, dimension)), near])
+        starts = np.vstack([self.cube.random(_STARTS, self.rng), near])
         return self._searcher.search(score, starts, np.zeros(dimension), np.ones(dimension))

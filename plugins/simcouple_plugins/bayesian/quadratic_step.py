@@ -7,7 +7,6 @@ from scipy.optimize import minimize
 
 from simcouple.toolkit import Array
 from simcouple_plugins.bayesian.trust_region import TrustRegion
-from simcouple_plugins.unit_cube import UnitCube
 
 _TRUSTED_ERROR = 0.1
 """The largest relative leave-one-out error at which a step is worth an evaluation."""
@@ -73,9 +72,9 @@ class _Fit(NamedTuple):
     reach: float
 
 
-def quadratic_step(region: TrustRegion, cube: UnitCube) -> Step | None:
+def quadratic_step(region: TrustRegion) -> Step | None:
     """Return the step of the quadratic with the lowest leave-one-out error, if any fits."""
-    count, dimension = int(region.nearby.ok.sum()), len(cube.ranges)
+    count, dimension = int(region.nearby.ok.sum()), len(region.ranges)
     if count < 2 * dimension + 3:
         return None
     terms = (dimension + 1) * (dimension + 2) // 2
@@ -86,9 +85,9 @@ def quadratic_step(region: TrustRegion, cube: UnitCube) -> Step | None:
     fit = min(fits, key=lambda fit: fit.quadratics.errors[0])
     if not fit.quadratics.errors[0] < _TRUSTED_ERROR:
         return None
-    x = _constrained_minimum(fit, region.centre[cube.ranges])
+    x = _constrained_minimum(fit, region)
     position = region.centre.copy()
-    position[cube.ranges] += fit.frame @ x
+    position[region.ranges] += fit.frame @ x
     gain = fit.scale * (fit.quadratics.constant[0] - fit.quadratics.at(x)[0])
     return Step(position, float(gain), float(fit.quadratics.errors[0]))
 
@@ -109,24 +108,28 @@ def _fit(region: TrustRegion, size: int, separable: bool) -> _Fit:
     return _Fit(quadratics, frame * unit, scales[0], distances.max() / unit)
 
 
-def _constrained_minimum(fit: _Fit, centre: Array) -> Array:
+def _constrained_minimum(fit: _Fit, region: TrustRegion) -> Array:
     """Minimize the quadratic within the bounds, the constraints and a trusted radius.
 
     The margin to each constraint grows with the error of its fit, and the radius shrinks with that
     of the loss.
     """
-    quadratics = fit.quadratics
+    quadratics, centre = fit.quadratics, region.centre[region.ranges]
     radius = min(10 * fit.reach, 0.5 / max(quadratics.errors[0], 1e-6) ** 0.5)
     margins = np.minimum(0.3 * quadratics.errors[1:], 0.1) + 1e-9
     widths = np.linalg.norm(fit.frame, axis=1) + 1e-150
     bounds = fit.frame / widths[:, None]
+    faces, slack = region.faces()
+    lengths = np.linalg.norm(faces @ fit.frame, axis=1) + 1e-150
+    faces, slack = faces @ fit.frame / lengths[:, None], slack / lengths
 
     def room(x: Array) -> Array:
         inside = [centre / widths + bounds @ x, (1 - centre) / widths - bounds @ x]
+        inside.append(slack - faces @ x)
         return np.concatenate([[radius**2 - x @ x], *inside, -quadratics.at(x)[1:] - margins])
 
     def room_gradients(x: Array) -> Array:
-        return np.vstack([-2 * x, bounds, -bounds, -quadratics.gradients(x)[1:]])
+        return np.vstack([-2 * x, bounds, -bounds, -faces, -quadratics.gradients(x)[1:]])
 
     found = minimize(  # type: ignore[call-overload]
         lambda x: (1e3 * quadratics.at(x)[0], 1e3 * quadratics.gradients(x)[0]),

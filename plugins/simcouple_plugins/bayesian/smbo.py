@@ -12,6 +12,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 import simcouple as sc
 from simcouple.toolkit import Array, Params, as_spec, build_plugin, suggest, under_key
+from simcouple_plugins.acquisition.maximizers import attach_searcher
 from simcouple_plugins.bayesian.base import BayesianOptimizer, numerical_guard
 from simcouple_plugins.bayesian.batch_proposals import BatchProposer
 from simcouple_plugins.bayesian.initial_design import initial_size
@@ -23,6 +24,7 @@ from simcouple_plugins.heuristics.evolutionary_algorithm import Evolution
 from simcouple_plugins.noise.ranking_and_selection import final_verdict
 from simcouple_plugins.noise.replication_table import ReplicationTable
 from simcouple_plugins.samplers.latin_hypercube import maximin_hypercube
+from simcouple_plugins.samplers.support_points import spread_inside
 from simcouple_plugins.wrapper import Wrapper
 
 _log = logging.getLogger("simcouple")
@@ -174,8 +176,10 @@ class SmboSearch(BayesianOptimizer):
     def _new_proposer(self) -> BatchProposer:
         is_noisy, [rng] = self.problem.stochastic, self.rng.spawn(1)
         surrogates = SurrogateSet(self._surrogate, self.domain, rng, is_noisy, self.options.warp)
-        searcher = self._searcher.attach(self.domain, rng)
-        return BatchProposer(surrogates, self._infills, searcher, self.within_rules, self._prepare)
+        searcher = attach_searcher(self._searcher, self.domain, self.cube, rng)
+        return BatchProposer(
+            self.cube, surrogates, self._infills, searcher, self.within_rules, self._prepare
+        )
 
     def _prepare(self, data: TrainingData) -> TrainingData:
         if self.options.aggregate != "none":
@@ -216,7 +220,7 @@ class SmboSearch(BayesianOptimizer):
         if self.options.fill == "lhs":
             if (position := next(self._hypercube, None)) is None:
                 points = maximin_hypercube(max(1, count), self.cube.dimension, self.rng, 100)
-                self._hypercube = iter(points)
+                self._hypercube = spread_inside(points, self.problem, self.rng)
                 position = next(self._hypercube)
             return params if self.is_new(params := self.space.from_unit(position)) else None
         children = list(self._evolution.ask(self.options.screen))

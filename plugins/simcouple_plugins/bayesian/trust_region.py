@@ -14,20 +14,23 @@ _MAX_NEARBY = 150
 
 
 class TrustRegion:
-    """An ellipsoidal trust region around one design. Only numeric parameters vary in it.
+    """An ellipsoidal trust region around one design. Only the axes in `ranges` vary in it.
 
     Its axes follow the best nearby points, like the covariance of CMA-ES (Hansen and Ostermeier,
     2001), so it stretches along a descent and shrinks around a minimum. In its local coordinates,
     those points lie within about 1 of the centre.
 
-    `matrix` maps local coordinates to offsets along the numeric axes. `nearby` holds the closest
-    trials that share the centre's choices, in local coordinates.
+    `ranges` are the axes that have an order and are active at the centre; there must be one.
+    `matrix` maps local coordinates to offsets along them. `nearby` holds the closest trials that
+    share the centre's choices and its active parameters, in local coordinates.
     """
 
     def __init__(self, data: TrainingData, centre: int, cube: UnitCube) -> None:
         self.centre = data.x[centre]
         self.loss = float(data.y[centre])
         self._cube = cube
+        self._is_active = cube.active(self.centre[None])[0]
+        self.ranges = np.flatnonzero(self._is_active & ~cube.is_choice)
         alike = data[self.shares_choices(data.x)]
         variances, self._axes = np.linalg.eigh(self._shape(alike))
         dimension = len(variances)
@@ -42,21 +45,32 @@ class TrustRegion:
 
     def shares_choices(self, x: Array) -> NDArray[np.bool_]:
         choices = self._cube.choices
-        return np.asarray((np.abs(x[:, choices] - self.centre[choices]) < 1e-9).all(axis=1))
+        is_alike = (np.abs(x[:, choices] - self.centre[choices]) < 1e-9).all(axis=1)
+        return np.asarray(is_alike & (self._cube.active(x) == self._is_active).all(axis=1))
+
+    def faces(self) -> tuple[Array, Array]:
+        """Return the linear conditions as `rows @ offset <= room`, for offsets along `ranges`."""
+        if (polytope := self._cube.polytope) is None:
+            return np.empty((0, len(self.ranges))), np.empty(0)
+        rows, room = (
+            polytope.matrix[:, self.ranges],
+            polytope.bounds - polytope.matrix @ self.centre,
+        )
+        return rows[rows.any(axis=1)], room[rows.any(axis=1)]
 
     def to_local(self, x: Array) -> Array:
         """Map points of the unit cube to the region's coordinates."""
-        return np.asarray((x - self.centre)[:, self._cube.ranges] @ self._axes / self._lengths)
+        return np.asarray((x - self.centre)[:, self.ranges] @ self._axes / self._lengths)
 
     def to_global(self, own: Array) -> Array:
         """Map points in the region's coordinates to the unit cube."""
         x = np.tile(self.centre, (len(own), 1))
-        x[:, self._cube.ranges] += own @ self.matrix.T
+        x[:, self.ranges] += own @ self.matrix.T
         return x
 
     def _shape(self, alike: TrainingData) -> Array:
         """Return the covariance of the best nearby points about the centre, weighted by rank."""
-        ranges, levels = self._cube.ranges.tolist(), self._cube.levels
+        ranges, levels = self.ranges.tolist(), self._cube.levels
         offsets = (alike.x - self.centre)[:, ranges]
         close = np.argsort(np.square(offsets).sum(axis=1), kind="stable")[: 9 * len(ranges) + 6]
         leaders = offsets[close[alike[close].ranked()[: 3 * len(ranges) + 3]]]

@@ -12,6 +12,8 @@ import simcouple as sc
 from simcouple.toolkit import Array, Params
 from simcouple_plugins.fitness import best_first
 from simcouple_plugins.samplers.latin_hypercube import maximin_hypercube
+from simcouple_plugins.samplers.support_points import spread_inside
+from simcouple_plugins.unit_cube import UnitCube, confining_polytope
 
 _FIRST_STEP, _SMALLEST_STEP, _LARGEST_STEP = 0.15, 1e-9, 0.4
 """The mutation step as a share of each range. Below the smallest, it is reset to the first."""
@@ -52,9 +54,10 @@ class Evolution(sc.Optimizer):
         free = list(self.space.free.values())
         self._size = self.options.population or self._default_size()
         self._rate = self.options.mutation_rate or 1 / max(1, len(free))
-        self._unordered = np.array([isinstance(p, sc.Choice) for p in free], dtype=bool)
+        self._cube = UnitCube(self.space, confining_polytope(self.problem))
         self._counts = np.array([min(p.count or math.inf, 1e18) for p in free], dtype=float)
-        self._initial_design = iter(maximin_hypercube(self._size, len(free), self.rng))
+        hypercube = maximin_hypercube(self._size, len(free), self.rng)
+        self._initial_design = spread_inside(hypercube, self.problem, self.rng)
         self._population: list[_Individual] = []
         self._step = _FIRST_STEP
 
@@ -93,7 +96,7 @@ class Evolution(sc.Optimizer):
         for attempt in range(_TRIES):
             # Near convergence most children are already known, so each try steps further.
             position = self._mutate(self._recombine(), self._step * 1.3**attempt)
-            if self.is_new(params := self.space.from_unit(position.clip(0, 1))):
+            if self.is_new(params := self.space.from_unit(self._cube.confined(position, self.rng))):
                 return params
         return None
 
@@ -105,15 +108,17 @@ class Evolution(sc.Optimizer):
         if self.rng.random() < 0.5:
             return mixed
         along = better + self.rng.uniform(-0.7, 0.7) * (worse - better)
-        return np.where(self._unordered, mixed, along)
+        return np.where(self._cube.is_choice, mixed, along)
 
     def _mutate(self, position: Array, step: float) -> Array:
         size = len(position)
         mutates = self.rng.random(size) < self._rate
-        mutates[self.rng.integers(size)] = True
+        if len(active := np.flatnonzero(self._cube.active(position[None]))):
+            mutates[active[self.rng.integers(len(active))]] = True
         # A log-normal scale allows a rare long jump. The lower limit reaches the next level.
-        scale = np.maximum(min(step * self.rng.lognormal(), 1.0), 0.7 / self._counts)
+        scale = min(step * self.rng.lognormal(), 1.0) * self._cube.widths
+        scale = np.maximum(scale, 0.7 / self._counts)
         moved = position + scale * self.rng.standard_normal(size)
-        counts = np.where(self._unordered, self._counts, 2)
+        counts = np.where(self._cube.is_choice, self._counts, 2)
         other_choice = (position + self.rng.integers(1, counts) / counts) % 1
-        return np.where(mutates, np.where(self._unordered, other_choice, moved), position)
+        return np.where(mutates, np.where(self._cube.is_choice, other_choice, moved), position)

@@ -4,11 +4,13 @@ import itertools
 from collections.abc import Hashable, Iterator
 from typing import Any, Literal
 
+import numpy as np
 from pydantic import Field
 
 import simcouple as sc
 from simcouple.toolkit import Params, point_key
 from simcouple_plugins.fitness import require_one_objective, sort_key
+from simcouple_plugins.unit_cube import UnitCube, confining_polytope, is_categorical
 
 _Move = tuple[str, int]
 """A parameter's name, and a number of steps along it or through its choices."""
@@ -22,6 +24,8 @@ class HillClimbing(sc.Optimizer):
 
     It first raises each parameter and then lowers each. Spare workers try the other neighbours, and
     designs further along the same lines. At a local optimum it restarts from a random design.
+
+    On a face of the linear conditions' polytope, it slides along the face, or pairs two steps.
     """
 
     __key_name__ = "simcouple_plugins.HillClimbing"
@@ -43,10 +47,13 @@ class HillClimbing(sc.Optimizer):
     def start(self) -> None:
         require_one_objective(self.problem)
         free = self.space.free
-        counts = {n: p.count if isinstance(p, sc.Choice) else 2 for n, p in free.items()}
+        counts = {n: (p.count or 0) if is_categorical(p) else 2 for n, p in free.items()}
         self._moves = [(name, steps) for name in free for steps in range(1, counts[name])]
         if self.options.directions == "both":
-            self._moves += [(n, -1) for n, p in free.items() if not isinstance(p, sc.Choice)]
+            self._moves += [(n, -1) for n, p in free.items() if not is_categorical(p)]
+        self._cube = UnitCube(self.space, confining_polytope(self.problem))
+        self._rings: dict[int, list[Params]] = {}
+        self._rings_at: Hashable = None
         self._results: dict[Hashable, sc.Trial] = {}
         self._here: Params | None = None
         self._turn = 0
@@ -75,7 +82,7 @@ class HillClimbing(sc.Optimizer):
             self._here, self._turn = self._fresh_start(), 0
             return self._here
         for reach in range(1, _MAX_REACH):
-            ring = [point for point in self._neighbours(reach) if point is not None]
+            ring = self._neighbours(reach)
             if new := next(filter(self.is_new, ring), None):
                 return new
             if not ring:
@@ -88,21 +95,40 @@ class HillClimbing(sc.Optimizer):
         tidied = self.space.from_unit(map(_tidy, self.space.to_unit(params)))
         return tidied if self.is_new(tidied) else params
 
-    def _neighbours(self, reach: int) -> Iterator[Params | None]:
-        """Yield the designs `reach` steps away, beginning with the move that helped last.
-
-        None stands for a move that would leave the bounds.
-        """
+    def _neighbours(self, reach: int) -> list[Params]:
+        """Return the designs `reach` steps away, beginning with the move that helped last."""
         assert self._here is not None
-        moves = self._moves[self._turn :] + self._moves[: self._turn]
-        for name, steps in itertools.islice(moves, self.options.patience):
-            value = self._moved(name, steps, reach)
-            yield None if value is None else self._here | {name: value[0]}
+        if (key := (point_key(self._here), self._turn)) != self._rings_at:
+            self._rings, self._rings_at = {}, key
+        if reach not in self._rings:
+            moves, ring = self._moves[self._turn :] + self._moves[: self._turn], []
+            for name, steps in itertools.islice(moves, self.options.patience):
+                value = self._moved(name, steps, reach)
+                if value and self.space.is_active(name, self._here):
+                    ring.append(self.space.complete(self._here | {name: value[0]}))
+            self._rings[reach] = self._confined(ring, reach) if self._cube.polytope else ring
+        return self._rings[reach]
+
+    def _confined(self, ring: list[Params], reach: int) -> list[Params]:
+        """Return the neighbours, with those outside the polytope replaced by designs inside."""
+        assert self._here is not None
+        cube, here = self._cube, np.array(self.space.to_unit(self._here))
+        points = np.reshape([self.space.to_unit(params) for params in ring], (-1, cube.dimension))
+        is_inside = cube.is_inside(points) & np.array([*map(self.problem.allows, ring)], dtype=bool)
+        designs = list(itertools.compress(ring, is_inside))
+        others = cube.snap(points[~is_inside])
+        if reach == 1 and cube.levels:
+            others = np.vstack([others, cube.exchanges(here, points)])
+        moved = others[np.abs(others - here).max(axis=1, initial=0) > 1e-8]
+        return designs + [self.space.from_unit(map(_tidy, point)) for point in moved.tolist()]
 
     def _moved(self, name: str, steps: int, reach: int) -> tuple[Any] | None:
         """Return a parameter's moved value in a tuple, or None if it cannot move so far."""
         assert self._here is not None
         parameter, value = self.space[name], self._here[name]
+        if isinstance(parameter, sc.Ordered):
+            index = parameter.choices.index(value) + steps * reach
+            return (parameter.level(index),) if 0 <= index < parameter.count else None
         if isinstance(parameter, sc.Choice):
             index = (parameter.choices.index(value) + steps) % parameter.count
             return (parameter.level(index),) if reach == 1 else None
@@ -120,7 +146,7 @@ class HillClimbing(sc.Optimizer):
     def _is_local_optimum(self) -> bool:
         """Move on to better known neighbours, then return whether all neighbours are known."""
         while self._here is not None and point_key(self._here) in self._results:
-            ring = [point for point in self._neighbours(1) if point and self.problem.allows(point)]
+            ring = [point for point in self._neighbours(1) if self.problem.allows(point)]
             known = [self._results.get(point_key(point)) for point in ring]
             better = next((trial for trial in known if trial and self._is_better(trial)), None)
             if better is None:
@@ -139,8 +165,9 @@ class HillClimbing(sc.Optimizer):
         changed = [name for name in self.space.free if params[name] != self._here[name]]
         if len(changed) == 1:
             [name] = changed
-            is_ordered = not isinstance(self.space[name], sc.Choice)
-            is_down = is_ordered and params[name] < self._here[name]
+            parameter = self.space[name]
+            is_lower = parameter.to_unit(params[name]) < parameter.to_unit(self._here[name])
+            is_down = is_lower and not is_categorical(parameter)
             move: _Move = (name, -1 if is_down else 1)
             self._turn = self._moves.index(move) if move in self._moves else self._turn
         self._here = params

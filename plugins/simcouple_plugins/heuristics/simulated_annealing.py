@@ -10,6 +10,7 @@ from pydantic import Field
 import simcouple as sc
 from simcouple.toolkit import Params
 from simcouple_plugins.fitness import require_one_objective
+from simcouple_plugins.unit_cube import UnitCube, confining_polytope
 
 _MIN_TEMPERATURE = 1e-12
 _TRIES = 40
@@ -42,7 +43,7 @@ class Annealing(sc.Optimizer):
 
     def start(self) -> None:
         require_one_objective(self.problem)
-        self._unordered = np.array([isinstance(p, sc.Choice) for p in self.space.free.values()])
+        self._cube = UnitCube(self.space, confining_polytope(self.problem))
         self._current: sc.Trial | None = None
         self._proposed = 0
         self._rises = 0
@@ -96,10 +97,11 @@ class Annealing(sc.Optimizer):
             heat = max(temperature, _MIN_TEMPERATURE) * 2.0 ** max(0, attempt - 10)
             draws = self.rng.uniform(-1, 1, len(here))
             moves = np.sign(draws) * heat * np.expm1(np.abs(draws) * math.log1p(1 / heat))
-            reflected = 1 - np.abs(1 - np.abs(here + moves))
+            reflected = 1 - np.abs(1 - np.abs(here + moves * self._cube.widths))
             is_redrawn = self.rng.random(len(here)) < max(heat, 1 / len(here))
             redrawn = np.where(is_redrawn, self.rng.random(len(here)), here)
-            params = self.space.from_unit(np.where(self._unordered, redrawn, reflected))
+            position = np.where(self._cube.is_choice, redrawn, reflected)
+            params = self.space.from_unit(self._cube.confined(position, self.rng))
             if self.is_new(params):
                 return params
         return None

@@ -5,7 +5,7 @@ import numpy as np
 
 import simcouple as sc
 from simcouple.toolkit import Array, Params
-from simcouple_plugins.acquisition.maximizers import GradientSearch
+from simcouple_plugins.acquisition.maximizers import GradientSearch, attach_searcher
 from simcouple_plugins.acquisition.terms import DistancePenalty, ScoreSum
 from simcouple_plugins.bayesian.base import BayesianOptimizer
 from simcouple_plugins.bayesian.initial_design import initial_size, uniform_designs
@@ -54,7 +54,7 @@ class EhviSearch(BayesianOptimizer):
         self._surrogates = [additive.attach(self.space, self.rng) for _ in self._collectors]
         kriging = Kriging(nugget=self.problem.stochastic)
         self._feasibility = ConstraintSurrogates(kriging, self.space, self.rng)
-        self._searcher = GradientSearch(moves=3).attach(self.space, self.rng)
+        self._searcher = attach_searcher(GradientSearch(moves=3), self.space, self.cube, self.rng)
         self._seen = 0
 
     def tell(self, trial: sc.Trial) -> None:
@@ -70,7 +70,7 @@ class EhviSearch(BayesianOptimizer):
         share = np.where(self.cube.is_choice, self.rng.random(mothers.shape) < 0.5, 1.0)
         share *= np.where(self.cube.is_choice, 1, self.rng.random((_STARTS, 1)))
         starts = [
-            self.rng.random((_STARTS, dimension)),
+            self.cube.random(_STARTS, self.rng),
             self.cube.mutants(mothers, 0.08, self.rng),
             mothers + share * (fathers - mothers),
         ]

@@ -10,6 +10,8 @@ import simcouple as sc
 from simcouple.toolkit import Array, Params
 from simcouple_plugins.fitness import best_first
 from simcouple_plugins.samplers.latin_hypercube import maximin_hypercube
+from simcouple_plugins.samplers.support_points import spread_inside
+from simcouple_plugins.unit_cube import UnitCube, confining_polytope
 
 _CROSSOVER, _CROSSOVER_INDEX, _MUTATION_INDEX = 0.9, 15, 20
 """The probability of crossover, and the distribution indices of crossover and mutation."""
@@ -37,8 +39,9 @@ class Nsga2(sc.Optimizer):
         usual = min(max(self.problem.evaluations // 20, 12), 100)
         self.design_size = size = self.options.population or usual
         free = self.space.free.values()
-        self._is_choice = np.array([isinstance(p, sc.Choice) for p in free], dtype=bool)
-        self._initial_design = iter(maximin_hypercube(size, len(free), self.rng))
+        self._cube = UnitCube(self.space, confining_polytope(self.problem))
+        hypercube = maximin_hypercube(size, len(free), self.rng)
+        self._initial_design = spread_inside(hypercube, self.problem, self.rng)
         self._parents: list[sc.Trial] = []
         self._children: list[sc.Trial] = []
         self._positions = np.empty((0, len(free)))
@@ -60,8 +63,8 @@ class Nsga2(sc.Optimizer):
             if spread or len(self._children) < 2:
                 return spread
             self._select()
-        children = (self.space.from_unit(self._child().clip(0, 1)) for _ in range(_TRIES))
-        return next(filter(self.is_new, children), None)
+        children = (self._cube.confined(self._child(), self.rng) for _ in range(_TRIES))
+        return next(filter(self.is_new, map(self.space.from_unit, children)), None)
 
     def _select(self) -> None:
         """End a generation: the best of the parents and children become the parents."""
@@ -79,7 +82,7 @@ class Nsga2(sc.Optimizer):
         spread = np.where(u < 0.5, 2 * u, 0.5 / (1 - u)) ** (1 / (_CROSSOVER_INDEX + 1))
         blend = (mother + father + rng.choice([-1, 1], size) * spread * (mother - father)) / 2
         crosses = (rng.random(size) < 0.5) & (rng.random() < _CROSSOVER)
-        child = np.where(crosses, np.where(self._is_choice, father, blend), mother)
+        child = np.where(crosses, np.where(self._cube.is_choice, father, blend), mother)
         step = np.sign(v - 0.5) * (1 - (2 * np.minimum(v, 1 - v)) ** (1 / (_MUTATION_INDEX + 1)))
-        mutated = np.where(self._is_choice, rng.random(size), child + step)
+        mutated = np.where(self._cube.is_choice, rng.random(size), child + step)
         return np.where(rng.random(size) * size < 1, mutated, child)

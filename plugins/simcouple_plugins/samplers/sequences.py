@@ -6,6 +6,7 @@ from itertools import islice
 
 import simcouple as sc
 from simcouple.toolkit import Params
+from simcouple_plugins.samplers.support_points import spread_inside
 
 _MAX_MISSES = 5000
 """After this many known or forbidden points in a row, a sequence counts as used up."""
@@ -27,7 +28,7 @@ class Sampler(sc.Optimizer):
     def from_positions(self, positions: Iterable[Iterable[float]]) -> Iterator[Params]:
         """Yield the new designs among `positions`, then random ones once those run out."""
         misses = 0
-        for position in positions:
+        for position in spread_inside(positions, self.problem, self.rng):
             params = self.space.from_unit(position)
             misses = 0 if self.is_new(params) else misses + 1
             if not misses:
