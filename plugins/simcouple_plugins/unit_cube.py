@@ -102,10 +102,7 @@ class UnitCube:
         target = self.polytope.project(self.with_defaults(x))
         snapped = self.with_defaults(self._rounded(target))
         if (outside := ~self.is_inside(snapped)).any():
-            # Rounding has crossed a face. Continuous parameters give way first, and then steps.
-            is_continuous = ~np.isin(np.arange(self.dimension), [*self.levels, *self.conditional])
-            moved = self.polytope.project(snapped[outside], is_continuous)
-            snapped[outside] = self._step_inside(self.polytope, moved, target[outside], rng)
+            snapped[outside] = self._repair(self.polytope, snapped[outside], target[outside], rng)
         return self.with_defaults(snapped)
 
     def confined(self, position: Array, rng: np.random.Generator) -> Array:
@@ -149,6 +146,15 @@ class UnitCube:
             return np.vstack([points, rng.permutation(exchanges)[:_MAX_NEIGHBOURS]])
         return points
 
+    def within_two_steps(self, position: Array, rng: np.random.Generator) -> Array:
+        """Return `position`, its neighbours, and points that combine two of their moves."""
+        moves = np.vstack([position, self.neighbours(position, rng)]) - position
+        first, second = np.triu_indices(len(moves))
+        if len(first) > _MAX_NEIGHBOURS:
+            kept = rng.choice(len(first), _MAX_NEIGHBOURS, replace=False)
+            first, second = first[kept], second[kept]
+        return self.snap(position + np.vstack([moves, moves[first] + moves[second]]), rng)
+
     def mutants(self, parents: Array, step: float | Array, rng: np.random.Generator) -> Array:
         """Return a mutant of each parent, changed along a random number of axes.
 
@@ -181,20 +187,33 @@ class UnitCube:
                 rounded[:, axis] = levels[np.searchsorted(borders, x[:, axis])]
         return rounded
 
-    def _step_inside(
+    def _repair(
         self, polytope: Polytope, x: Array, target: Array, rng: np.random.Generator | None
+    ) -> Array:
+        """Bring back points that rounding has taken outside, with as few steps as will do."""
+        is_continuous = ~np.isin(np.arange(self.dimension), [*self.levels, *self.conditional])
+        rows = polytope.matrix[:, is_continuous]
+        # First step only as far as the continuous parameters cannot make up for.
+        leeway = x[:, is_continuous] @ rows.T - rows.clip(max=0).sum(axis=1)
+        x = self._step_inside(polytope.matrix, polytope.bounds + leeway, x, target, rng)
+        x, bounds = polytope.project(x, is_continuous), np.tile(polytope.bounds, (len(x), 1))
+        return self._step_inside(polytope.matrix, bounds, x, target, rng)
+
+    def _step_inside(
+        self, matrix: Array, bounds: Array, x: Array, target: Array, rng: np.random.Generator | None
     ) -> Array:
         """Move rounded points by single steps until they are inside, or no step brings them nearer.
 
         Of the steps that help, each point takes the one that ends closest to its `target`.
+        `bounds` has a row for each point.
         """
-        stepped = [axis for axis in self.levels if polytope.matrix[:, axis].any()]
+        stepped = [axis for axis in self.levels if matrix[:, axis].any()]
         axes = np.array(stepped * 2, dtype=np.intp)
         steps = np.array([sign / len(self.levels[axis]) for sign in (-1, 1) for axis in stepped])
-        effects = (polytope.matrix[:, axes] * steps).T
+        effects = (matrix[:, axes] * steps).T
         rows = np.arange(len(x))
         for _ in axes:
-            excess = x[rows] @ polytope.matrix.T - polytope.bounds - _ROUNDING
+            excess = x[rows] @ matrix.T - bounds[rows] - _ROUNDING
             after = (excess[:, None] + effects).clip(0).sum(axis=2)
             moved = x[rows][:, axes] + steps
             helps = (after < excess.clip(0).sum(axis=1)[:, None] - _ROUNDING) & (

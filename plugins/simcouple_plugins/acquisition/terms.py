@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 import simcouple as sc
 from simcouple.toolkit import Array
@@ -68,11 +69,11 @@ class DistancePenalty(sc.Score):
 class RulePenalty(sc.Score):
     """An infinite penalty where a constraint on the parameters is broken. Its gradient is zero."""
 
-    def __init__(self, allows: Callable[[Array], bool]) -> None:
+    def __init__(self, allows: Callable[[Array], ArrayLike]) -> None:
         self._allows = allows
 
     def __call__(self, x: Array) -> Array:
-        return np.array([0.0 if self._allows(position) else -np.inf for position in x])
+        return np.where(self._allows(x), 0.0, -np.inf)
 
     def slopes(self, x: Array) -> tuple[Array, Array]:
         return np.zeros(len(x)), np.zeros(x.shape)

@@ -11,6 +11,7 @@ import numpy as np
 import simcouple as sc
 from simcouple.toolkit import Array, Params
 from simcouple_plugins.acquisition.terms import ActiveScore, RulePenalty, ScoreSum
+from simcouple_plugins.bayesian.catalogue_scale import spaced_by_value
 from simcouple_plugins.bayesian.training_data import DataCollector
 from simcouple_plugins.samplers.latin_hypercube import maximin_hypercube
 from simcouple_plugins.samplers.support_points import spread_inside
@@ -24,7 +25,8 @@ class BayesianOptimizer(sc.Optimizer):
     """The base class of optimizers that propose from a surrogate after an initial design.
 
     A subclass calls `begin` from `start`, and writes `propose`. All points are positions in the
-    unit cube of `domain`, which can be wider than the study's space.
+    unit cube of `domain`, which can be wider than the study's space, and spaces ordered numbers by
+    their values.
     """
 
     warm_start = True
@@ -36,8 +38,10 @@ class BayesianOptimizer(sc.Optimizer):
     def begin(self, domain: sc.Space, initial: int, given: Sequence[Params] = ()) -> None:
         """Set up with an initial design of `initial` points, up to half of them from `given`."""
         self._given = given[: initial // 2]
+        domain = spaced_by_value(domain)
         problem = self.problem if domain is self.space else replace(self.problem, space=domain)
         self.domain, self.cube = domain, UnitCube(domain, problem.polytope)
+        self._is_polytope_enough = self._check_polytope()
         self.collector = DataCollector(self.problem, domain)
         self.design_size = initial
         self._initial_design: Iterator[Array] | None = None
@@ -95,8 +99,23 @@ class BayesianOptimizer(sc.Optimizer):
         It also ignores inactive parameters.
         """
         score = ActiveScore(score, self.cube) if self.cube.conditional else score
-        allowed = RulePenalty(lambda position: self.problem.allows(self.domain.from_unit(position)))
+        allowed = RulePenalty(self.cube.is_inside if self._is_polytope_enough else self._allows)
         return ScoreSum([score, allowed]) if self.problem.rules else score
+
+    def _allows(self, x: Array) -> list[bool]:
+        return [self.problem.allows(self.domain.from_unit(position)) for position in x]
+
+    def _check_polytope(self) -> bool:
+        """Return whether the polytope can stand in for the conditions, which are slower to check.
+
+        It cannot where steps seldom meet an equality, for example. `first_new` has the last word.
+        """
+        is_linear = all(rule.is_linear for rule in self.problem.rules)
+        is_log = any(getattr(parameter, "log", False) for parameter in self.domain.values())
+        if not (self.cube.polytope and is_linear) or is_log:
+            return False
+        x = self.cube.snap(self.cube.random(40, np.random.default_rng(0)))
+        return all(self._allows(x))
 
     def _design_at(self, position: Array) -> Params:
         """Round the position, or designs that differ by a rounding error would all be simulated."""

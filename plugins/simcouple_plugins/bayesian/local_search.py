@@ -123,8 +123,7 @@ class LocalKriging:
         if region is not self._fitted:
             self._surrogates.fit(replace(region.nearby, x=region.nearby.x / _SPAN + 0.5))
             self._fitted = region
-        running = _boxed(region, running[region.shares_choices(running)])
-        score = self._surrogates.score(self._infill, running)
+        score = self._boxed_score(region, running)
         corner = region.to_global(np.full((1, dimension), -_SPAN / 2))[0, ranges]
         terms = [score, BoundsPenalty(corner, region.matrix * _SPAN)]
         rows, room = region.faces()
@@ -138,6 +137,25 @@ class LocalKriging:
         box = np.zeros(dimension), np.ones(dimension)
         found = self._searcher.search(ScoreSum(terms), _boxed(region, starts), *box)
         return self._cube.snap(region.to_global((found[:30] - 0.5) * _SPAN))
+
+    def score(self, region: TrustRegion, running: Array) -> sc.Score:
+        """Return the score that `candidates` has just maximized, for the study's unit cube."""
+        return _RegionScore(self._boxed_score(region, running), region)
+
+    def _boxed_score(self, region: TrustRegion, running: Array) -> sc.Score:
+        running = _boxed(region, running[region.shares_choices(running)])
+        return self._surrogates.score(self._infill, running)
+
+
+class _RegionScore(sc.Score):
+    """A trust region's score in the study's coordinates. It rules out other choices."""
+
+    def __init__(self, score: sc.Score, region: TrustRegion) -> None:
+        self._score, self._region = score, region
+
+    def __call__(self, x: Array) -> Array:
+        values = self._score(_boxed(self._region, x))
+        return np.where(self._region.shares_choices(x), values, -np.inf)
 
 
 def _boxed(region: TrustRegion, x: Array) -> Array:

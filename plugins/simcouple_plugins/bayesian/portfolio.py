@@ -28,6 +28,8 @@ _CHOICES_AT_ONCE = 3
 """The most choices that one search changes. More would go where the surrogate is unreliable."""
 _STARTS = 150
 """The number of starting points of each kind. More find better maxima, and take longer."""
+_ROUNDS_OF_STEPS = 3
+"""How often a search over steps moves on. More rounds reach further, and take longer."""
 _FINAL_PHASE = 0.85
 """After this share of the budget, exploration gives way to refining the best design."""
 
@@ -52,14 +54,15 @@ class Portfolio(BayesianOptimizer):
     def start(self) -> None:
         self.begin(self.space, initial_size(self.problem), uniform_designs(self.space))
         is_noisy = self.problem.stochastic
-        self._surrogates = SurrogateSet(Kriging(), self.space, self.rng, is_noisy)
+        self._surrogates = SurrogateSet(Kriging(), self.domain, self.rng, is_noisy)
         # A few changes to starts near the best designs act as a trust region for the choices.
         searcher = GradientSearch(moves=_CHOICES_AT_ONCE)
-        self._searcher = attach_searcher(searcher, self.space, self.cube, self.rng)
+        self._searcher = attach_searcher(searcher, self.domain, self.cube, self.rng)
         self._tracker = RegionTracker(self.cube, is_noisy)
         self._local = LocalKriging(self.cube, self.rng, is_noisy)
         self._ei, self._lcb = ExpectedImprovement(), LowerConfidenceBound(deviations=0.1)
         self._seen = self._fitted = self._turn = 0
+        self._has_catalogue = any(isinstance(p, sc.Ordered) for p in self.space.free.values())
 
     def propose(self) -> Params | None:
         if self.is_outdated(self._seen):
@@ -110,13 +113,42 @@ class Portfolio(BayesianOptimizer):
         if step is None:
             return self._descend()
         position = self._safe(self.cube.snap(step.position[None]))
+        if self._rounds_with_care and len(position):
+            return self._descend(position)
         return position if self.first_new(position) else self._descend()
 
-    def _descend(self) -> Array:
+    def _descend(self, *starts: Array) -> Array:
         """Propose the highest expected improvement within the trust region."""
         if (region := self._tracker.region) is None:
             return self._exploit() if self._turn % 2 else self._explore()
-        return self._local.candidates(region, self.running())
+        found = self._local.candidates(region, self.running())
+        if not self._rounds_with_care:
+            return found
+        x = np.vstack([found, *starts, self._leaders])
+        return self._on_steps(self.within_rules(self._local.score(region, self.running())), x)
+
+    @property
+    def _rounds_with_care(self) -> bool:
+        """Whether sizes from a catalogue are chosen under limits.
+
+        The best design between the sizes then lies on a limit, and the nearest sizes either break
+        that limit or gain nothing. Stepped ranges are simply rounded, as stored studies expect.
+        """
+        return self._has_catalogue and bool(self.problem.limits)
+
+    def _on_steps(self, score: sc.Score, starts: Array) -> Array:
+        """Maximize a score over designs near `starts`, by one or two steps at a time.
+
+        Along a limit, it takes a step up in one parameter to pay for a step down in another.
+        """
+        x, values = starts, score(starts)
+        for _ in range(_ROUNDS_OF_STEPS):
+            best = x[np.argsort(-values, kind="stable")[:2]]
+            near = np.vstack([self.cube.within_two_steps(point, self.rng) for point in best])
+            x, values = np.vstack([x, near]), np.concatenate([values, score(near)])
+            x, firsts = np.unique(x, axis=0, return_index=True)
+            values = values[firsts]
+        return x[np.argsort(-values, kind="stable")]
 
     def _explore(self) -> Array:
         """Propose the highest expected improvement in the whole space."""
@@ -148,4 +180,5 @@ class Portfolio(BayesianOptimizer):
         parents = leaders[self.rng.integers(len(leaders), size=_STARTS) // 2]
         near = self.cube.mutants(parents, 0.08, self.rng)
         starts = np.vstack([self.cube.random(_STARTS, self.rng), near])
-        return self._searcher.search(score, starts, np.zeros(dimension), np.ones(dimension))
+        found = self._searcher.search(score, starts, np.zeros(dimension), np.ones(dimension))
+        return self._on_steps(score, found) if self._rounds_with_care else found

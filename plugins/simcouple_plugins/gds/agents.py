@@ -11,10 +11,12 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from simcouple.toolkit import Array, Params
 from simcouple_plugins.gds.strategies import Strategy, preferred
 from simcouple_plugins.gds.surface_sum import SurfaceSum
+from simcouple_plugins.unit_cube import UnitCube
 
 _ROUNDS, _SWEEPS = 40, 30
 """Limits on the rounds of a negotiation, and on the sweeps over all parameters in each."""
@@ -65,7 +67,7 @@ class ObjectiveAgent:
     """The agent of one parameter, which the paper calls an objective agent.
 
     `effects` has a row for each of the `values` that it may choose, and a column for each output.
-    `home` is the row nearest to the centre.
+    `positions` are theirs in the unit cube, and `home` is the row nearest to the centre.
     """
 
     def __init__(
@@ -76,6 +78,7 @@ class ObjectiveAgent:
         columns = [surfaces.effect(n, parameter, grid, surfaces.times(n)[-1:]) for n in outputs]
         self.parameter, self.effects = parameter, np.hstack(columns)
         self.values = [own.from_unit(position) for position in grid.tolist()]
+        self.positions = grid
         self.home = int(np.abs(grid - own.to_unit(surfaces.centre[parameter])).argmin())
 
 
@@ -92,6 +95,7 @@ class Negotiation:
         self._outputs = [*self._goals, *(limit.name for limit in self._problem.limits)]
         self._agents = [ObjectiveAgent(surfaces, p, self._outputs, strategy) for p in surfaces.axes]
         self._base = np.array([surfaces.value(name) for name in self._outputs])
+        self._cube = UnitCube(self._problem.space, self._problem.polytope)
         self._bounds = []
         for limit in self._problem.limits:
             (low, high), span = limit.bounds, surfaces.span(limit.name)
@@ -155,6 +159,7 @@ class Negotiation:
                     others = self._outputs_at(choice) - agent.effects[choice[index]]
                     outputs = others + agent.effects
                     order = np.argsort(self._cost(outputs, negotiators, stiffness), kind="stable")
+                    order = order[self._is_inside(choice, index)[order]]
                     moves = ([*choice[:index], int(row), *choice[index + 1 :]] for row in order)
                     choice = next(filter(self._is_allowed, moves), choice)
                 if choice == before:
@@ -183,7 +188,15 @@ class Negotiation:
 
     def _params(self, choice: list[int]) -> Params:
         pairs = zip(self._agents, choice, strict=True)
-        return self._surfaces.centre | {agent.parameter: agent.values[row] for agent, row in pairs}
+        chosen = {agent.parameter: agent.values[row] for agent, row in pairs}
+        return self._problem.space.complete(self._surfaces.centre | chosen)
+
+    def _is_inside(self, choice: list[int], index: int) -> NDArray[np.bool_]:
+        """Return which rows of one agent meet the linear conditions. This spares slower checks."""
+        position = [agent.positions[row] for agent, row in zip(self._agents, choice, strict=True)]
+        x = np.tile(position, (len(self._agents[index].positions), 1))
+        x[:, index] = self._agents[index].positions
+        return self._cube.is_inside(x)
 
     def _is_allowed(self, choice: list[int]) -> bool:
         return not self._problem.rules or self._problem.allows(self._params(choice))

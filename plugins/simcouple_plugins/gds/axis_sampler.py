@@ -10,6 +10,7 @@ from simcouple.toolkit import Array
 from simcouple_plugins.gds.splines import Surface
 from simcouple_plugins.gds.surface_fitter import SurfaceFitter
 from simcouple_plugins.noise.replication_table import Design
+from simcouple_plugins.unit_cube import is_categorical
 
 Sampler = Literal["gradient", "uniform", "random"]
 
@@ -48,9 +49,13 @@ class AxisSampler:
 
     `taken` maps each value that was tried to its design, or to None if a constraint on the
     parameters forbids it. `rejections` counts the samples that the spline had already predicted.
+    `ends` are the positions between which the linear conditions let the parameter move.
     """
 
-    def __init__(self, name: str, space: sc.Space, fitter: SurfaceFitter) -> None:
+    def __init__(
+        self, name: str, space: sc.Space, fitter: SurfaceFitter, ends: tuple[float, float] = (0, 1)
+    ) -> None:
+        self._ends = ends
         self.name, self._parameter, self._fitter = name, space[name], fitter
         self.taken: dict[Any, Design | None] = {}
         self.rejections = 0
@@ -61,9 +66,11 @@ class AxisSampler:
     @property
     def first_values(self) -> list[Any]:
         """The values to begin with: both ends and the middle, or every choice."""
-        if isinstance(self._parameter, sc.Choice):
-            return list(self._parameter.choices)
-        return [self._parameter.from_unit(position) for position in (0, 1, 0.5)]
+        if is_categorical(self._parameter):
+            return list(self._parameter.extremes)
+        return [
+            self._parameter.from_unit(position) for position in (*self._ends, sum(self._ends) / 2)
+        ]
 
     def next_values(
         self, sampler: Sampler, rng: np.random.Generator, patience: int
@@ -74,9 +81,9 @@ class AxisSampler:
         follow, until there have been `patience` rejections. The gradient needs three finished
         samples, so the widest gap is used until then.
         """
-        if isinstance(self._parameter, sc.Choice):
+        if is_categorical(self._parameter):
             return iter(())
-        values = sorted(self.taken)
+        values = sorted(self.taken, key=self._parameter.to_unit)
         positions = np.array([self._parameter.to_unit(value) for value in values])
         designs = map(self.taken.get, values)
         is_bad = np.array([not p or p.has_only_failed for p in designs])

@@ -18,6 +18,7 @@ from simcouple_plugins.gds.surface_sum import check_names
 from simcouple_plugins.gds.surfaces import Surfaces
 from simcouple_plugins.noise.confirmations import MIN_CONFIRMATIONS
 from simcouple_plugins.noise.replication_table import Design, ReplicationTable
+from simcouple_plugins.unit_cube import UnitCube, confining_polytope
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -35,7 +36,8 @@ class Gds(sc.Optimizer):
 
     It follows Lange, Weller and Zachmann (2017), GDS: Gradient based Density Spline Surfaces for
     Multiobjective Optimization in Arbitrary Simulations. It varies one parameter at a time from the
-    defaults, and so assumes that the parameters' effects add up.
+    defaults, and so assumes that the parameters' effects add up. Those of conditional parameters
+    do not, so it refuses them.
     """
 
     __key_name__ = "simcouple_plugins.Gds"
@@ -76,7 +78,15 @@ class Gds(sc.Optimizer):
         options, problem = self.options, self.problem
         for key in ("thresholds", "weights"):
             check_names(getattr(options, key), {o.name: o for o in problem.objectives}, key)
+        self._cube = UnitCube(self.space, confining_polytope(problem))
+        for name in self._cube.conditional.values():
+            raise sc.InputError(
+                f"gds assumes that the parameters' effects add up, but {name} has an effect only "
+                f'when {self.space[name].when}. Use "auto", or remove that `when`.'
+            )
         typical = self.space.typical()
+        if self._cube.polytope and not problem.allows(typical):
+            typical = self.space.from_unit(self._cube.snap(self._cube.polytope.centre[None])[0])
         self._centre_on(typical if problem.allows(typical) else self.random_point() or typical)
         room = problem.evaluations // (6 * self.space.dimension + options.checks + 2)
         usual = options.replications or min(max(room, 1), _DEFAULT_REPLICATIONS)
@@ -116,7 +126,20 @@ class Gds(sc.Optimizer):
         self._centre = centre
         clustering, smooth = self.options.clustering, self.options.smooth
         self._fitter = SurfaceFitter(self.space, centre, clustering, smooth)
-        self._axes = [AxisSampler(name, self.space, self._fitter) for name in self.space.free]
+        self._axes = [
+            AxisSampler(name, self.space, self._fitter, self._ends(axis))
+            for axis, name in enumerate(self.space.free)
+        ]
+
+    def _ends(self, axis: int) -> tuple[float, float]:
+        """Return the positions at which an axis through the centre leaves the polytope or cube."""
+        if (polytope := self._cube.polytope) is None:
+            return 0, 1
+        x, rates = np.array(self.space.to_unit(self._centre)), polytope.matrix[:, axis]
+        room = (polytope.bounds - polytope.matrix @ x - 1e-10).clip(0)
+        back = (room[rates < 0] / rates[rates < 0]).max(initial=-x[axis])
+        forth = (room[rates > 0] / rates[rates > 0]).min(initial=1 - x[axis])
+        return float(x[axis] + back), float(x[axis] + forth)
 
     def _owed(self) -> sc.Proposal | None:
         """Propose a replication that a sample still lacks, if any."""
@@ -148,7 +171,7 @@ class Gds(sc.Optimizer):
         return False
 
     def _take(self, axis: AxisSampler, value: object) -> bool:
-        params = self._centre | {axis.name: value}
+        params = self.space.complete(self._centre | {axis.name: value})
         design = self._table.design(params) if self.problem.allows(params) else None
         axis.begin(value, design)
         if design:

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+import simcouple as sc
 from simcouple_plugins.gds.surface_sum import SurfaceSum
 
-_COLUMNS, _MAX_PANELS = 3, 12
+_COLUMNS, _MAX_PANELS, _MAX_TICKS = 3, 12, 10
 
 
 def draw(surfaces: SurfaceSum, output: str) -> Figure:
@@ -27,6 +28,9 @@ def draw(surfaces: SurfaceSum, output: str) -> Figure:
         axes.set_xlabel(name, parse_math=False)
         if getattr(parameter, "log", False):
             axes.set_xscale("log")
+        if isinstance(parameter, sc.Ordered):
+            ticks = range(0, parameter.count, math.ceil(parameter.count / _MAX_TICKS))
+            axes.set_xticks(ticks, [str(parameter.level(i)) for i in ticks], parse_math=False)
     return figure
 
 
@@ -59,4 +63,7 @@ def _at_the_end(axes: Any, surfaces: SurfaceSum, name: str, output: str) -> None
 
 
 def _values(surfaces: SurfaceSum, name: str, positions: Any) -> list[Any]:
-    return [surfaces.problem.space[name].from_unit(position) for position in positions.tolist()]
+    """Return the values at these positions. Ordered ones may be text, so they give their index."""
+    parameter = surfaces.problem.space[name]
+    values = [parameter.from_unit(position) for position in positions.tolist()]
+    return [*map(parameter.choices.index, values)] if isinstance(parameter, sc.Ordered) else values

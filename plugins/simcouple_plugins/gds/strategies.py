@@ -1,4 +1,4 @@
-"""The feasible params space under the paper's three strategies."""
+"""The feasible design space under the paper's three strategies."""
 
 from collections.abc import Mapping
 from typing import Any, Literal, get_args
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 import simcouple as sc
 from simcouple.toolkit import Array, Params, suggest
 from simcouple_plugins.gds.surface_sum import SurfaceSum, check_names
+from simcouple_plugins.unit_cube import is_categorical
 
 Strategy = Literal["compliance", "reliability", "closeness"]
 
@@ -31,7 +32,7 @@ def feasible_space(
         values = [parameter.from_unit(position) for position in grid.tolist()]
         edges = np.flatnonzero(np.diff(is_kept, prepend=False, append=False)).reshape(-1, 2)
         space[name] = [(values[start], values[stop - 1]) for start, stop in edges]
-        if isinstance(parameter, sc.Choice):
+        if is_categorical(parameter):
             space[name] = [value for value, kept in zip(values, is_kept, strict=True) if kept]
     return space
 
@@ -68,7 +69,7 @@ def _complies(
         return np.asarray(level + surfaces.effect(output, axis, grid, times))
 
     designs = (params | {axis: own.from_unit(u)} for u in grid.tolist())
-    holds = np.array([problem.allows(design) for design in designs])
+    holds = np.array([problem.allows(problem.space.complete(design)) for design in designs])
     for limit in problem.limits:
         values = along(limit.name, surfaces.times(limit.name)[-1:])[:, 0]
         holds &= np.array([not limit.violation(value) for value in values])

@@ -10,6 +10,7 @@ from simcouple.toolkit import Array, Params, point_key
 from simcouple_plugins.gds.density_clusters import Clustering, largest_cluster
 from simcouple_plugins.gds.splines import Surface
 from simcouple_plugins.noise.replication_table import Design
+from simcouple_plugins.unit_cube import is_categorical
 
 _MAX_TIMES = 40
 """A longer series is resampled to this many times. Each needs a clustering for each design."""
@@ -49,7 +50,7 @@ class SurfaceFitter:
         for name in (name for name in outputs if all(name in trial.outputs for trial in trials)):
             times = _common_times(trials, name)
             knots = map(np.array, zip(*(self.knot(p, name, times) for p in on_axis), strict=True))
-            flags = {"is_ordered": not isinstance(own, sc.Choice), "is_smoothed": self._smooth}
+            flags = {"is_ordered": not is_categorical(own), "is_smoothed": self._smooth}
             surfaces[name] = Surface(positions, times, *knots, **flags)  # type: ignore[arg-type]
         return surfaces
 

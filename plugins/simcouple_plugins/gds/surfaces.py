@@ -37,7 +37,7 @@ class Surfaces(SurfaceSum):
     @classmethod
     def fit(cls, result: sc.Result, clustering: Clustering = "dbscan", smooth: bool = True) -> Self:
         """Fit the surfaces to the result of a study with the optimizer `gds`."""
-        return cls.of(result.problem, result.trials, clustering, smooth)
+        return cls.of(result.problem, result.flattened().trials, clustering, smooth)
 
     @classmethod
     def of(
@@ -46,6 +46,7 @@ class Surfaces(SurfaceSum):
         """Fit the surfaces to trials. The centre is each parameter's most frequent value."""
         points = ReplicationTable(problem, trials).usable()
         centre = {name: mode(p.params[name] for p in points) for name in problem.space if points}
+        centre = centre and problem.space.complete(centre)
         fitter = SurfaceFitter(problem.space, centre, clustering, smooth)
         is_cross = any(p.params == centre for p in points)
         is_cross &= 2 * sum(len(fitter.moved(p.params)) < 2 for p in points) > len(points)
@@ -95,7 +96,9 @@ class Surfaces(SurfaceSum):
                 if saved["format"] != _FORMAT:
                     raise ValueError(f"its format is {saved['format']!r}")
                 tables = map(saved.get, ("parameters", "objectives", "constraints"))
-                problem = sc.Problem.parse(*tables)
+                problem = sc.Problem.parse(
+                    *tables, cases=saved.get("cases"), formulas=saved.get("formulas")
+                )
                 axes = {p: _surfaces(axis) for p, axis in saved["axes"].items()}
                 return cls(problem, saved["centre"], axes)
             except _MALFORMED as error:

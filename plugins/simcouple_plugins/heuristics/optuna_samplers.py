@@ -9,6 +9,7 @@ from typing import Any
 import simcouple as sc
 from simcouple.toolkit import Params, missing_packages, point_key, suggest
 from simcouple_plugins.fitness import constraint_sides
+from simcouple_plugins.heuristics.optuna_space import OptunaSpace
 
 _TRIES = 10
 
@@ -53,7 +54,7 @@ class OptunaSampler(sc.Optimizer):
         directions: list[Any] = ["minimize"] * max(1, len(self.problem.objectives))
         with _quietly():
             self._study = optuna.create_study(sampler=self._sampler(), directions=directions)
-        self._distributions = {name: _distribution(p) for name, p in self.space.free.items()}
+        self._translation = OptunaSpace(self.problem)
         self._asked: dict[Hashable, list[Any]] = {}
         self._results: dict[Hashable, sc.Trial] = {}
 
@@ -75,8 +76,7 @@ class OptunaSampler(sc.Optimizer):
         self._results[key] = trial
         with _quietly():
             if key not in self._asked:
-                self._study.enqueue_trial({name: trial.params[name] for name in self.space.free})
-                self._asked[key] = [self._study.ask(self._distributions)]
+                self._asked[key] = [self._translation.enter(self._study, trial.params)]
             for asked in self._asked.pop(key):
                 self._finish(asked, trial)
 
@@ -96,12 +96,7 @@ class OptunaSampler(sc.Optimizer):
     def _new_point(self) -> Params | None:
         """Ask the sampler until it proposes a new design, or return None after a few tries."""
         for _ in range(_TRIES):
-            asked = self._study.ask(self._distributions)
-            params = self.space.typical()
-            for name, value in asked.params.items():
-                parameter = self.space[name]
-                is_range = isinstance(parameter, sc.Real | sc.Integer)
-                params[name] = parameter.nearest(value) if is_range else value  # type: ignore[attr-defined]
+            asked, params = self._translation.ask(self._study)
             key = point_key(params)
             if key in self._results or not self.problem.allows(params):
                 self._finish(asked, self._results.get(key))
@@ -124,19 +119,6 @@ class OptunaSampler(sc.Optimizer):
         for name, excess in excesses.items() if _sets_constraints() else ():
             asked.set_constraint(name, excess)
         self._study.tell(asked, list(trial.losses))
-
-
-def _distribution(parameter: Any) -> Any:
-    """Return Optuna's distribution for a parameter. Steps on a log scale are rounded to later."""
-    from optuna import distributions
-
-    if isinstance(parameter, sc.Choice):
-        return distributions.CategoricalDistribution(parameter.choices)
-    high = parameter.level(parameter.count - 1) if parameter.step else parameter.high
-    step = None if parameter.log else parameter.step
-    if isinstance(parameter, sc.Integer):
-        return distributions.IntDistribution(parameter.low, high, parameter.log, step or 1)  # type: ignore[arg-type]
-    return distributions.FloatDistribution(parameter.low, high, parameter.log, step)
 
 
 def _sets_constraints() -> bool:

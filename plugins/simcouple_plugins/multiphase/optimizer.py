@@ -92,6 +92,9 @@ class Multiphase(sc.Optimizer):
         recalled: list[sc.Trial] = []
         for proposal in phase.proposals(n):
             params = self.space.coerce(proposal.params)
+            if not self.problem.allows(params):  # A condition may name an inactive parameter.
+                phase.refuse(proposal)
+                continue
             fidelity = {**(phase.fidelity or {}), **(proposal.fidelity or {})} or None
             repeats = self.problem.stochastic and proposal.role != "search"
             if repeats or not self.history.knows(params, fidelity):
@@ -112,7 +115,7 @@ class Multiphase(sc.Optimizer):
     def _filler(self, phase: Phase) -> sc.Proposal | None:
         """Return a random design for a worker that would otherwise wait."""
         for _ in range(20):
-            position = self.rng.random(phase.space.dimension)
+            position = phase.cube.confined(phase.cube.random(1, self.rng)[0], self.rng)
             params = self.space.coerce(phase.space.from_unit(position))
             if self.problem.allows(params) and not self.history.knows(params, phase.fidelity):
                 return sc.Proposal(params, fidelity=phase.fidelity)
@@ -147,6 +150,8 @@ class Multiphase(sc.Optimizer):
         is_last = index == options.phases - 1
         self._phase = Phase(self._inner, centre, fidelity, count + share, is_last)
         if self._inner.warm_start:
-            self._phase.recall(t for t in self._results.values() if t.params != centre)
+            self._phase.recall(
+                (t for t in self._results.values() if t.params != centre), self.space
+            )
         self._begun += 1
         return True

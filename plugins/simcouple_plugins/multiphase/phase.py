@@ -7,6 +7,7 @@ from typing import Any
 
 import simcouple as sc
 from simcouple.toolkit import Params
+from simcouple_plugins.unit_cube import UnitCube, confining_polytope
 
 _PATIENCE = 200
 """A phase gives up after its optimizer has proposed nothing new this many times in a row."""
@@ -27,6 +28,7 @@ class Phase:
 
     def __post_init__(self) -> None:
         self.space, self._history = self._optimizer.space, self._optimizer.history
+        self.cube = UnitCube(self.space, confining_polytope(self._optimizer.problem))
         self._had_nothing = False
         self._expected: dict[int, list[sc.Trial]] = {}
 
@@ -70,14 +72,26 @@ class Phase:
     def tell(self, result: sc.Trial) -> None:
         """Pass a finished trial of the study to the optimizer, if the phase expects it."""
         for own in self._expected.pop(result.number, ()):
-            self._tell(replace(result, number=own.number, role=own.role, fidelity=own.fidelity))
+            # In a narrower space, an inactive parameter has another default than in the study's.
+            as_proposed = replace(result, number=own.number, params=own.params)
+            self._tell(replace(as_proposed, role=own.role, fidelity=own.fidelity))
             self._had_nothing = False
 
-    def recall(self, results: Iterable[sc.Trial]) -> None:
-        """Tell the optimizer those earlier trials that lie in this phase's space."""
+    def refuse(self, proposal: sc.Proposal) -> None:
+        """Answer a proposal that the study does not allow with a failed trial."""
+        self.expect(-1, proposal)
+        own = self._expected[-1].pop()
+        failure = sc.Outcome("failed", failure="it breaks a condition on the parameters")
+        self._tell(own.ended(failure, self._optimizer.problem))
+
+    def recall(self, results: Iterable[sc.Trial], whole: sc.Space) -> None:
+        """Tell the optimizer those earlier trials of the `whole` space that lie in this phase's."""
         for result in (result for result in results if result.fidelity == self.fidelity):
             with suppress(sc.InputError):
-                params, number = self.space.coerce(result.params), -1 - len(self._history.finished)
+                active = {
+                    n: v for n, v in result.params.items() if whole.is_active(n, result.params)
+                }
+                params, number = self.space.coerce(active), -1 - len(self._history.finished)
                 self._tell(replace(result, number=number, params=params, fidelity=None))
 
     def _tell(self, trial: sc.Trial) -> None:

@@ -14,13 +14,21 @@ def phase_space(space: sc.Space, phase: int, phases: int, centre: Params | None)
     """Return the space of one phase, counted from 0.
 
     Its steps pass through `centre`. Without a centre, it spans the whole range of each parameter.
+    A parameter that is inactive at the centre has no good value yet, and keeps its whole range.
     """
-    parameters: dict[str, Any] = dict(space)
+    parameters: dict[str, Any] = {}
     for name, parameter in space.free.items():
+        if centre and not space.is_active(name, centre):
+            continue
         if isinstance(parameter, sc.Real | sc.Integer):
             zoom = _on_steps if parameter.step else _continuous
             parameters[name] = zoom(parameter, phase, phases, centre[name] if centre else None)
-    return sc.Space(parameters)
+        elif isinstance(parameter, sc.Ordered):
+            at = parameter.choices.index(centre[name]) if centre else None
+            kept = _on_steps(sc.Integer(0, parameter.count - 1), phase, phases, at)
+            values = parameter.choices[kept.low : kept.high + 1 : kept.step]
+            parameters[name] = sc.Ordered(values, unit=parameter.unit, when=parameter.when)
+    return space.replaced(parameters)
 
 
 def _continuous(parameter: Any, phase: int, phases: int, centre: float | None) -> Any:

@@ -49,12 +49,12 @@ class EhviSearch(BayesianOptimizer):
         self.begin(self.space, initial_size(self.problem), uniform_designs(self.space))
         others = range(1, len(self.problem.objectives))
         self._collectors = [self.collector]
-        self._collectors += (DataCollector(self.problem, self.space, index) for index in others)
+        self._collectors += (DataCollector(self.problem, self.domain, index) for index in others)
         additive = AdditiveKriging()
-        self._surrogates = [additive.attach(self.space, self.rng) for _ in self._collectors]
+        self._surrogates = [additive.attach(self.domain, self.rng) for _ in self._collectors]
         kriging = Kriging(nugget=self.problem.stochastic)
-        self._feasibility = ConstraintSurrogates(kriging, self.space, self.rng)
-        self._searcher = attach_searcher(GradientSearch(moves=3), self.space, self.cube, self.rng)
+        self._feasibility = ConstraintSurrogates(kriging, self.domain, self.rng)
+        self._searcher = attach_searcher(GradientSearch(moves=3), self.domain, self.cube, self.rng)
         self._seen = 0
 
     def tell(self, trial: sc.Trial) -> None:
