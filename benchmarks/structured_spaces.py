@@ -51,7 +51,8 @@ def catalogue_rows() -> list[Row]:
 def cooler(kind: str, fins: int, height: float, radius: float, pitch: float) -> float:
     if kind == "fin":
         return 0.1 + 0.02 * abs(fins - 7) + (height - 0.7) ** 2
-    return 0.15 if kind == "plain" else 3 * (radius - 0.3) ** 2 + 2 * (pitch - 0.8) ** 2
+    valley = 3 * (radius - 0.3) ** 2 + 8 * (pitch - 0.5 - 3 * radius**2) ** 2
+    return 0.15 if kind == "plain" else math.log1p(valley)
 
 
 def conditional_rows() -> list[Row]:
@@ -108,7 +109,7 @@ def main() -> None:
     rows = catalogue_rows() + conditional_rows()
     for sign, interior in (("<=", 0.8 * INTERIOR), ("==", INTERIOR)):
         rows += share_rows(sign, "interior", interior) + share_rows(sign, "face", FACE)
-    seeds = range(1 if is_quick else 3)
+    seeds = range(1 if is_quick else 5)
     print(f"{'problem':20}{'stated as':22}{'budget':>6}{'median':>10}{'worst':>10}")
     for row in rows:
         budget = 8 if is_quick else row.evaluations

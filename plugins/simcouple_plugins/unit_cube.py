@@ -1,6 +1,7 @@
 """Vectorized operations on points in the unit cube that stands for a space."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -62,6 +63,20 @@ class UnitCube:
             other for name in used & space.solved.keys() for other in space.solved[name].weights
         }
         return [axis for axis, name in enumerate(space.free) if name in used and self.conditional]
+
+    @cached_property
+    def solved_slopes(self) -> Array:
+        """The gradient of each parameter that is solved from an equality, unless it is curved."""
+        free: dict[str, Any] = self._space.free
+        rows = [
+            [
+                float(form.weights[n]) * np.ptp(p.span) if n in form.weights else 0
+                for n, p in free.items()
+            ]
+            for form in self._space.solved.values()
+            if not any(free[name].log for name in form.weights if name in free)
+        ]
+        return np.reshape(rows, (len(rows), self.dimension))
 
     def active(self, x: Array) -> NDArray[np.bool_]:
         """Return whether each coordinate's parameter is active, in the shape of `x`."""

@@ -173,6 +173,13 @@ def test_auto_converges_in_the_interior_on_a_face_and_at_a_vertex(constraints, t
     assert list(result.best.params.values()) == pytest.approx(optimum, abs=2e-3)
 
 
+def test_a_quadratic_step_allows_for_the_share_that_is_solved_from_the_others():
+    target = np.arange(1, 9) / 36
+    space = {"w": {"low": 0, "high": 1, "size": 8}}
+    result = run(distance_to(target), space, 28, constraints=EXACTLY)  # A full quadratic needs 36.
+    assert list(result.best.params.values()) == pytest.approx(target, abs=1e-5)
+
+
 def test_hill_climbing_exchanges_steps_on_a_face():
     space, how = {"w": STEPPED["w"] | {"size": 4}}, {"optimizer": "hill-climbing"}
     start = {"w": [0.2, 0.3, 0.5, 0]}

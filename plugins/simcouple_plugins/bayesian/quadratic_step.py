@@ -27,16 +27,21 @@ class Quadratics(NamedTuple):
         return np.asarray(self.slope + x @ self.curvature).T
 
 
-def fit_quadratics(x: Array, y: Array, weights: Array, separable: bool) -> Quadratics:
+def fit_quadratics(
+    x: Array, y: Array, weights: Array, separable: bool, further: Array | None = None
+) -> Quadratics:
     """Fit a quadratic to each column of `y` by weighted least squares.
 
-    A `separable` one has no mixed terms. If the points do not determine it, the solution with
-    little curvature is taken.
+    A `separable` one has no mixed terms. It may still curve along each `further` direction. If the
+    points do not determine it, the solution with little curvature is taken.
     """
     dimension = x.shape[1]
     rows, columns = (np.arange(dimension),) * 2 if separable else np.triu_indices(dimension)
     features = np.hstack([np.ones((len(x), 1)), x, x[:, rows] * x[:, columns]])
     freedom = np.concatenate([np.full(dimension + 1, 100.0), np.where(rows == columns, 1, 0.7)])
+    directions = np.empty((0, dimension)) if further is None else further
+    features = np.hstack([features, (x @ directions.T) ** 2])
+    freedom = np.concatenate([freedom, np.ones(len(directions))])
     weighted = features * freedom * weights[:, None]
     left, singular, right = np.linalg.svd(weighted, full_matrices=False)
     kept = singular**2 / (singular**2 + (1e-9 * singular[0]) ** 2)
@@ -45,7 +50,9 @@ def fit_quadratics(x: Array, y: Array, weights: Array, separable: bool) -> Quadr
     terms = freedom[:, None] * (right.T @ (projected / (singular[:, None] + 1e-300)))
     missed = (targets - left @ projected) / np.maximum(1 - left**2 @ kept, 1e-12)[:, None]
     curvature = np.zeros((dimension, dimension, y.shape[1]))
-    curvature[rows, columns] = terms[dimension + 1 :]
+    own, along = np.split(terms[dimension + 1 :], [len(rows)])
+    curvature[rows, columns] = own
+    curvature += np.einsum("ki,kj,kn->ijn", directions, directions, along)
     curvature += curvature.transpose(1, 0, 2)
     errors = np.sqrt(np.square(missed).sum(axis=0) / np.square(targets).sum(axis=0).clip(1e-300))
     return Quadratics(terms[0], terms[1 : dimension + 1], curvature, errors)
@@ -95,16 +102,20 @@ def quadratic_step(region: TrustRegion) -> Step | None:
 def _fit(region: TrustRegion, size: int, separable: bool) -> _Fit:
     """Fit quadratics to the `size` nearest successful trials, weighted by their closeness."""
     data = region.nearby[np.flatnonzero(region.nearby.ok)[:size]]
-    x, frame = data.x, region.matrix
+    x, frame, further = data.x, region.matrix, None
     if separable:  # A function is separable along the parameters' own axes, not the region's.
         offsets = x @ frame.T
         widths = np.abs(offsets).mean(axis=0) + 1e-30
         x, frame = offsets / widths, np.diag(widths)
+        # A parameter that is solved from an equality has no axis, but has a term of its own too.
+        further = region.solved_slopes * widths
+        further /= np.linalg.norm(further, axis=1, keepdims=True) + 1e-300
     distances = np.linalg.norm(x, axis=1)
     unit = np.median(distances) or 1.0
     y = np.column_stack([data.y - region.loss, data.excess])
     scales = np.abs(y).mean(axis=0) + 1e-300
-    quadratics = fit_quadratics(x / unit, y / scales, 1 / (1 + (distances / unit) ** 2), separable)
+    weights = 1 / (1 + (distances / unit) ** 2)
+    quadratics = fit_quadratics(x / unit, y / scales, weights, separable, further)
     return _Fit(quadratics, frame * unit, scales[0], distances.max() / unit)
 
 

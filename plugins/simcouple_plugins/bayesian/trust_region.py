@@ -31,6 +31,7 @@ class TrustRegion:
         self._cube = cube
         self._is_active = cube.active(self.centre[None])[0]
         self.ranges = np.flatnonzero(self._is_active & ~cube.is_choice)
+        self.solved_slopes = cube.solved_slopes[:, self.ranges]
         alike = data[self.shares_choices(data.x)]
         variances, self._axes = np.linalg.eigh(self._shape(alike))
         dimension = len(variances)
