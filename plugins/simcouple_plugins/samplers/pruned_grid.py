@@ -58,7 +58,7 @@ class PrunedGrid:
         left = room + self._least[depth] - self._loads[axis]
         if not len(fitting := np.flatnonzero((left >= 0).all(axis=1))):
             yield None
-        for index in fitting:
+        for index in fitting.tolist():
             yield from self._walk(
                 depth + 1, params | {name: self._levels[name][index]}, left[index]
             )

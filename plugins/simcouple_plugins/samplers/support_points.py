@@ -25,7 +25,7 @@ def spread_inside(
     if (polytope := confining_polytope(problem)) is None:
         yield from positions
         return
-    is_named = polytope.matrix.any(axis=0)
+    is_named = np.asarray(polytope.matrix.any(axis=0))
     inside = _support_points(UnitCube(problem.space, polytope), is_named, rng)
     for position, point in zip(positions, inside, strict=False):
         yield np.where(is_named, point, position)
