@@ -84,6 +84,9 @@ def make_plan(
             "objectives",
         )
     _question_fixed_lists(as_table(tables.get("parameters"), "parameters"), problem)
+    for formula in problem.space.formulas():  # No error, as a user may drop a choice for a while.
+        for sentence in formula.misspelt_choices(problem.space):
+            _log.warning("In %r, %s", formula.text, sentence)
     spec = tables.get("optimizer", "auto")
     with under_key("optimizer"):
         optimizer = registry.build(Optimizer, spec, folder, default="auto")

@@ -182,7 +182,8 @@ class LiveRuns(RunFactory):
     def archived_runs(self) -> list[ArchivedRun]:
         """Return the archived runs of the model's solver, whatever has read them."""
         version = None if self._settings.reuse_versions else self._model.version
-        return self._archive.of_solver(self._model.solver_fingerprint, version)
+        solver = self._model.solver_fingerprint
+        return self._archive.of_solver(solver, version) if self._settings.archive_mb else []
 
     def stored_results(self) -> list[int]:
         """Return the ids of the model's stored runs that the study can start from."""
@@ -214,7 +215,9 @@ class LiveRuns(RunFactory):
         ]
 
     def _archived(self, run: TrialRun) -> ArchivedRun | None:
-        if not self._variant(run.trial.fidelity)[0].solver_fingerprint:
+        if not (
+            self._settings.archive_mb and self._variant(run.trial.fidelity)[0].solver_fingerprint
+        ):
             return None
         return self._archive.find(self._solver_key(run), any_version=self._settings.reuse_versions)
 

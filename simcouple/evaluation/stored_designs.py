@@ -33,6 +33,9 @@ class RunMatcher:
         self._typical = problem.space.nest(problem.space.typical())
         wanted = {*self._typical, *(name for inputs in problem.cases.values() for name in inputs)}
         self._wanted_defaults = {name: defaults[name] for name in wanted & defaults.keys()}
+        self._shared = {
+            n for inputs in problem.cases.values() for n in inputs if n in self._typical
+        }
         self._cases: dict[tuple[str, ...], dict[str, str]] = {}
         for case, inputs in (problem.cases or {NO_CASE: {}}).items():
             self._cases.setdefault(tuple(sorted(inputs)), {})[canonical_json(inputs)] = case
@@ -52,7 +55,9 @@ class RunMatcher:
                 name in self._defaults and _is_same(value, self._defaults[name])
                 for name, value in others.items()
             )
-            if case is not None and is_default and len(rest) == len(self._typical):
+            # One that only other cases set must have its fixed value.
+            is_fixed = all(_is_same(rest.get(name), self._typical[name]) for name in self._shared)
+            if case is not None and is_default and is_fixed and len(rest) == len(self._typical):
                 try:
                     return self._problem.space.flatten(rest), case
                 except InputError:

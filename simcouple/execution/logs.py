@@ -37,6 +37,8 @@ class Spool:
         self.folder = folder
         stem = f"{folder}/.worker-{os.uname().nodename}-{worker_pid}"  # The disk may be shared.
         self.stdout, self.stderr = f"{stem}.out", f"{stem}.err"
+        self.archive = f"{stem}.zip"
+        """The packed files of a solved run. They survive a reading that crashes or hangs."""
 
     def attach(self) -> None:
         """Redirect the output of this process and its children into the spool."""

@@ -2,7 +2,9 @@
 
 import os
 import time
+from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 from typing import NamedTuple
 
 from simcouple.execution.logs import Spool
@@ -47,6 +49,12 @@ def finish_run(
             "Free some space and run the same command to resume."
         )
     outcome = request.timed(outcome, started)
+    if request.archive_mb:
+        with suppress(OSError):
+            outcome = replace(outcome, archive=Path(spool.archive).read_bytes())
+            os.unlink(spool.archive)
+    if outcome.archive and outcome.status == "timeout":
+        outcome = replace(outcome, failure=f"{outcome.failure}, after the solver had ended")
     return replace(outcome, log_tail=spool.save_log(request.workdir, spool_stays))
 
 

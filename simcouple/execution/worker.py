@@ -11,7 +11,6 @@ import time
 import traceback
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from types import TracebackType
@@ -42,7 +41,6 @@ class Worker:
         self._supervisor = supervisor
         self._loaded: dict[str, tuple[Payload, Code]] = {}
         self._setup_folders: dict[str, str] = {}
-        self._packed = b""
         self._spool: Spool | None = None
 
     def serve(self) -> None:
@@ -65,9 +63,9 @@ class Worker:
     def _answer(self, request: RunRequest, shipment: Shipment | None) -> Outcome | StudyError:
         spool = self._spool_in(os.path.dirname(request.workdir))
         started = time.time()
+        if request.archive_mb:
+            Path(spool.archive).unlink(missing_ok=True)  # Of a run that ended in a `StudyError`.
         ran = _guarded(lambda: self._load(shipment) if shipment else self._run(request, spool))
-        if self._packed:  # Also after a failure, which may be the fault of the reading alone.
-            ran, self._packed = replace(ran, archive=self._packed), b""
         if spool.is_empty() and ran.status == "ok" and not os.access(request.workdir, os.F_OK):
             return request.timed(ran, started)
         if self._supervisor.has_hung_up():
@@ -126,9 +124,7 @@ class Worker:
             return Outcome.of(simulator.simulate(run), allow_undefined=True)
         finally:
             if not simulator.copies_files:
-                packed, self._packed = self._packed, b""
                 _require_unchanged(contents)
-                self._packed = packed
 
     def _solve_or_restore(
         self, simulator: ArchivingSimulator, run: Run, request: RunRequest, spool: Spool
@@ -141,7 +137,10 @@ class Worker:
             simulator.solve(run)
             with suppress(OSError):  # A file that cannot be packed must not cost the run.
                 patterns = simulator.options.archive, simulator.always_archived
-                self._packed = folder.pack(*patterns, request.archive_mb)
+                packed = folder.pack(*patterns, request.archive_mb)
+                if not simulator.copies_files:
+                    _require_unchanged(self._loaded[request.prepared][0].contents)
+                Path(spool.archive).write_bytes(packed)
             return Outcome.of(simulator.read(run), allow_undefined=True)
         try:
             with folder.restored(request.archive):

@@ -1,5 +1,6 @@
 """Load cases: the sets of fixed inputs on which every design is run."""
 
+import keyword
 import random
 import re
 from collections.abc import Mapping
@@ -32,8 +33,8 @@ def parse_cases(table: Mapping[str, Any], space: Space) -> dict[str, Params]:
                     "a case's name goes into formulas, so it must be made of letters, digits and "
                     "underscores, and cannot begin with a digit."
                 )
-            if case == "log" or len(case) > 100:
-                raise InputError("cannot be part of the name of a run's folder. Rename the case.")
+            if case == "log" or len(case) > 100 or keyword.iskeyword(case):
+                raise InputError("this name is reserved or too long. Rename the case.")
             if not isinstance(entry, Mapping):
                 raise InputError(f"must be a table such as {{ load = 1500 }}, not {entry!r}.")
             cases[case] = {name: _input(name, value, space) for name, value in entry.items()}

@@ -125,7 +125,8 @@ class Rule:
     def holds(self, params: Params) -> Any:
         if self.equalities and self.is_linear:  # Continuous values meet one only up to rounding.
             is_equal = all(form.is_zero(params) for form in self.equalities)
-            return is_equal and all(form(params) <= 0 for form in self.inequalities)
+            values = ((form(params), form.strict) for form in self.inequalities)
+            return is_equal and all(v < 0 if strict else v <= 0 for v, strict in values)
         try:
             return self.condition(params)
         except ArithmeticError:

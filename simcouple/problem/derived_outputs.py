@@ -1,6 +1,7 @@
 """The outputs that a study's `[formulas]` compute from its runs and parameters."""
 
 import math
+import re
 from collections import ChainMap
 from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
@@ -14,6 +15,7 @@ from simcouple.problem.space import Params, Space, describe_cycle
 from simcouple.util.errors import InputError, SimulationError, suggest, under_key
 
 MAX_FORMULAS = 10_000
+_PI = re.compile(r"(?<![\w.])pi(?![\w.])")
 _MOST_HINTS = 10
 """A hint searches all outputs, which for each of many cases would take quadratic time."""
 
@@ -38,12 +40,8 @@ class DerivedOutputs:
                 f"there are {len(texts)}, and the limit is {MAX_FORMULAS}.", "formulas"
             )
         self._space, self._cases = space, cases
-        self._case_inputs = {
-            f"{name}.{case}": value
-            for case, inputs in cases.items()
-            for name, value in inputs.items()
-        }
-        self._case_input_names = {name for inputs in cases.values() for name in inputs}
+        self._case_inputs = {case: _with_elements(inputs) for case, inputs in cases.items()}
+        self._case_input_names = {name for inputs in self._case_inputs.values() for name in inputs}
         self._formulas: dict[str, Formula] = {}
         for name, text in texts.items():
             with under_key(f"formulas.{name}"):
@@ -144,12 +142,8 @@ class DerivedOutputs:
         """Return the values of the formulas, and for each undefined one the reason."""
         values: dict[str, float | Series] = {}
         reasons: dict[str, str] = {}
-        named = {**outputs, **params, **self._case_inputs}
-        for case in self._cases:  # A case may leave a fixed parameter as it is.
-            for name, value in self._space.nest(params).items():
-                if name in self._case_input_names:
-                    named.setdefault(f"{name}.{case}", value)
-        clashes = {name for name in params if name in outputs and outputs[name] != params[name]}
+        inputs = self._inputs(params)
+        named, clashes = {**outputs, **inputs}, self._clashes(inputs, outputs)
         cases, known_reasons = list(self._cases), ChainMap(reasons, dict(undefined))
         for name, formula in self._formulas.items():
             reduced: dict[object, Any] = {}
@@ -159,8 +153,10 @@ class DerivedOutputs:
                     continue
                 scope = Scope(named, cases, self._per_case[name], case, reduced=reduced)
                 try:
-                    for clash in sorted(clashes & formula.names):
+                    for clash in sorted(clashes & formula.names) if clashes else ():
                         raise ArithmeticError(f"{clash!r} is both a parameter and an output")
+                    if cases and f"pi.{cases[0]}" in outputs and _PI.search(formula.text):
+                        raise ArithmeticError("'pi' is both a constant and an output")
                     named[full] = values[full] = _as_output(formula(scope))
                 except KeyError as error:
                     missing = error.args[0]
@@ -173,6 +169,24 @@ class DerivedOutputs:
                 if full in reasons:
                     named.pop(full, None)
         return values, reasons
+
+    def _inputs(self, params: Params) -> Params:
+        """Return the parameters, and each input that differs between cases as `load.lift`."""
+        inputs, nested = dict(params), self._space.nest(params)
+        fixed = {name: nested[name] for name in self._case_input_names if name in nested}
+        for case, own in self._case_inputs.items():
+            kept = _with_elements({n: value for n, value in fixed.items() if n not in own})
+            inputs |= {f"{name}.{case}": value for name, value in (kept | own).items()}
+        return inputs
+
+    def _clashes(self, inputs: Params, outputs: Mapping[str, Any]) -> set[str]:
+        """Return the names that stand for an input, and also for an output with another value."""
+        clashes = set()
+        for full, value in outputs.items():
+            name, _ = split_name(full, self._cases)
+            if inputs.get(full, inputs.get(name, value)) != value:
+                clashes |= {name, full} if full in inputs else {name}
+        return clashes
 
     def _formulas_in(self, name: str) -> list[str]:
         """`mass = "mass.lift"` uses the simulator's output, and is no circle."""
@@ -190,6 +204,12 @@ class DerivedOutputs:
     def _is_input(self, name: str) -> bool:
         is_parameter = name in self._space or name in self._space.vectors
         return is_parameter or split_name(name, self._cases)[0] in self._case_input_names
+
+
+def _with_elements(inputs: Params) -> Params:
+    """Return the inputs with each list also as `name[0]`, `name[1]` and so on."""
+    lists = ((name, value) for name, value in inputs.items() if isinstance(value, list))
+    return inputs | {f"{name}[{i}]": item for name, value in lists for i, item in enumerate(value)}
 
 
 def _as_output(value: Any) -> float | Series:

@@ -114,13 +114,30 @@ class Formula(Expression):
         scope = values if isinstance(values, Scope) else Scope(values)
         return self._guarded(lambda _: scope.spread(self._evaluate, self._outer_names), scope)
 
-    def require_parameters(self, parameters: Collection[str]) -> None:
+    def require_parameters(self, parameters: Mapping[str, Any]) -> None:
         """Raise an `InputError` unless each name is a parameter, or a vector in a reduction."""
         for name in sorted(self.names.difference(parameters)):
             if f"{name}[0]" not in parameters:
                 raise InputError(f"{name!r} is not a parameter. {suggest(name, parameters)}")
             if name in self._outer_names:
                 raise InputError(f"{name!r} is a vector. Write {name}[0] or sum({name}).")
+        for node in ast.walk(self.tree):
+            if function := _reduction_of(node):
+                names = self._names_in(node, ())
+                if function not in _OF_NUMBERS or all(name in parameters for name in names):
+                    raise InputError(
+                        f"{function}(...) needs a vector here. Write a + b, or max(a, b)."
+                    )
+
+    def misspelt_choices(self, parameters: Mapping[str, Any]) -> Iterator[str]:
+        """Yield a sentence for each comparison such as `kind == 'fins'` with no such choice."""
+        for node in (node for node in ast.walk(self.tree) if isinstance(node, ast.Compare)):
+            name = self.name_of(node.left) or ""
+            choices = getattr(parameters.get(name), "choices", ())
+            for part in getattr(node.comparators[0], "elts", node.comparators[:1]):
+                text = getattr(part, "value", None)
+                if choices and isinstance(text, str) and text not in choices:
+                    yield f"{text!r} is not a choice of {name}. {suggest(text, map(str, choices))}"
 
     def _exact(self, value: Any) -> Any:
         return value if type(value) is _Sample else exact_decimals.exact(value)
@@ -164,11 +181,13 @@ class Formula(Expression):
 
         def reduce(values: Any) -> Any:
             scope: Scope = replace(values, bound={}) if values.bound else values
-            # In a formula with a value for each case, a series is reduced within its own case.
+            # In a formula with a value for each case, a series or vector is reduced within its case.
             spans_cases = (
                 function in _OF_NUMBERS
                 and any(name in scope.per_case for name in by_case)
-                and not (scope.case and scope.series(direct))
+                and not (
+                    scope.case and any(isinstance(scope.get(n), Series | list) for n in direct)
+                )
             )
             key = (reduce, "" if spans_cases else scope.case)
             if key not in scope.reduced:

@@ -3,7 +3,7 @@
 import ast
 import math
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
@@ -18,10 +18,11 @@ TOLERANCE = 1e-11
 
 @dataclass(frozen=True)
 class LinearForm:
-    """A `constant` plus a weighted sum of parameters."""
+    """A `constant` plus a weighted sum of parameters. As a condition, it may be `strict`."""
 
     weights: dict[str, Fraction]
     constant: Fraction = Fraction(0)
+    strict: bool = False
 
     def __call__(self, params: Mapping[str, Any]) -> float:
         """Return its value, computed exactly and rounded once."""
@@ -91,6 +92,8 @@ class Linearizer:
             for left, op, right in zip(sides, node.ops, sides[1:], strict=False):
                 sign = _SIGNS.get(type(op))
                 form = combine([(sign, left), (-sign, right)]) if sign and left and right else None
+                if form and isinstance(op, ast.Lt | ast.Gt):
+                    form = replace(form, strict=True)
                 found.append((form, isinstance(op, ast.Eq)))  # type: ignore[arg-type]
         return found  # type: ignore[return-value]
 

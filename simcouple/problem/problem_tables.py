@@ -45,6 +45,8 @@ def parse_tables(
     names = [goal.name for goal in goals] + [limit.name for limit in limits.values()]
     derived = DerivedOutputs(texts, names, space, inputs)
     for name in (goal.name for goal in goals if derived.is_per_case(goal.name)):
+        if close := get_close_matches(name.partition(".")[2], inputs, n=1):
+            raise InputError(f"names no case. Did you mean {close[0]!r}?", f"objectives.{name}")
         raise InputError(
             f'has a value for each case. Name one, as in "{name}.{next(iter(inputs))}", or reduce '
             f'them, as in "max({name})".',

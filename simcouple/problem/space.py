@@ -116,8 +116,11 @@ class Space(Mapping[str, Parameter]):
 
     def from_unit(self, position: Iterable[float]) -> Params:
         """Return the design at `position`, of shape (dimension,), in the unit cube."""
-        params = self._typical.copy()
-        for (name, parameter), coordinate in zip(self.free.items(), position, strict=True):
+        params, axes = self._typical.copy(), self.free
+        if self.solved and len(position := list(position)) == len(axes) + len(self.solved):
+            # An optimizer may count the solved parameters among its axes.
+            axes = {name: p for name, p in self.items() if name in axes or name in self.solved}
+        for (name, parameter), coordinate in zip(axes.items(), position, strict=True):
             params[name] = parameter.from_unit(float(coordinate))
         return self.complete(params)
 

@@ -17,6 +17,7 @@ from simcouple.interfaces.executor import Job
 from simcouple.interfaces.outcome import Outcome
 from simcouple.interfaces.trial import Trial
 from simcouple.storage.archive import ArchivedRun
+from simcouple.storage.cache_key import CacheKey
 from simcouple.study.results.trial_log import TrialLog
 from simcouple.study.trial_queue import TrialQueue
 from simcouple.util.errors import StudyError
@@ -26,6 +27,7 @@ _log = logging.getLogger("simcouple")
 T = TypeVar("T")
 
 _FAILURES_TO_STOP = 8
+_ALIKE_TO_STOP = 3
 """So many runs are tried before the reading is taken to be at fault. Their folders are kept."""
 _REASONS_SHOWN = 3
 
@@ -45,6 +47,7 @@ def read_archived_runs(
     waiting, executor = deque(_spread(unread)), queue.executor
     running: dict[Future[Outcome], tuple[ArchivedRun, TrialRun, Job]] = {}
     failures: list[Outcome] = []
+    results = _Results(trial_log)
     if unread:
         _log.warning("Reading %s again, without the solver.", _runs(len(unread)))
     while running or waiting:
@@ -61,8 +64,7 @@ def read_archived_runs(
                 # The result is of the version that solved it, which `reuse_versions` lets differ.
                 key = source.cache_key(run)._replace(version=archived.version)
                 if (outcome := trial_log.judge(outcome, key, run.case)).status == "ok":
-                    trial_log.store.cache.add(key, outcome, "run", durable=False)
-                    trial_log.count_run(outcome, "read early")
+                    results.add(key, outcome)
                     has_worked = True
                 elif not archived.failed_with:
                     failures.append(outcome)
@@ -75,9 +77,41 @@ def read_archived_runs(
             waiting.clear()
     if failures and not has_worked:
         raise _faulty_reading(failures, folder)
+    results.finish()
     _report(source, len(unread), failures)
     trial_log.add_earlier(source.stored_results())  # Also those read before an interruption.
     source.use_earlier(trial_log.stored_designs)
+
+
+class _Results:
+    """Caches the runs that are read again, but only once they prove to differ from each other.
+
+    If a solver writes to one place outside its folder, every reading finds the last run's files.
+    """
+
+    def __init__(self, trial_log: TrialLog) -> None:
+        self._trial_log = trial_log
+        self._held: list[tuple[CacheKey, Outcome]] = []
+        self._differ = False
+
+    def add(self, key: CacheKey, outcome: Outcome) -> None:
+        self._held.append((key, outcome))
+        self._differ |= outcome.outputs != self._held[0][1].outputs
+        if self._differ:
+            self.finish()
+
+    def finish(self) -> None:
+        if not self._differ and len(self._held) >= _ALIKE_TO_STOP:
+            raise StudyError(
+                f"Reading {_runs(len(self._held))} again gave the same outputs for all of them, so "
+                "none was stored, and no solver was called. Correct `post` or `outputs`. If the "
+                "solver writes outside its run's folder, or the outputs are meant to be equal, set "
+                "archive_mb = 0 in [run]."
+            )
+        for key, outcome in self._held:
+            self._trial_log.store.cache.add(key, outcome, "run", durable=False)
+            self._trial_log.count_run(outcome, "read early")
+        self._held.clear()
 
 
 def _in_space(source: LiveRuns) -> list[tuple[ArchivedRun, TrialRun]]:

@@ -215,3 +215,16 @@ def test_any_text_is_refused_or_gives_finite_numbers_or_a_reason(text):
     ):
         if problem := parse(**tables):
             assert problem.allows(problem.space.typical()) in (True, False)
+
+
+def test_a_case_s_list_is_reduced_within_its_case():
+    cases = {"a": {"loads": [10, 20]}, "b": {"loads": [100, 200]}}
+    formulas = {"f": "s / sum(loads)", "g": "s / loads[0]", "h": "loads[1].b"}
+    outputs = told(formulas, {"a": {"s": 30}, "b": {"s": 600}}, cases).outputs
+    assert [outputs[name] for name in ("f.a", "f.b", "g.a", "g.b", "h")] == [1, 2, 3, 6, 200]
+
+
+@pytest.mark.parametrize("formula", ["load.lift", "max(load)", "pi * 2"])
+def test_an_output_is_not_confused_with_a_case_s_input_or_a_constant(formula):
+    trial = told({"f": formula}, dict.fromkeys(CASES, {"load": 5, "pi": 1}))  # noqa: RUF024
+    assert "and an output" in trial.outcome.undefined["f"]

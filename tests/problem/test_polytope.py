@@ -78,3 +78,21 @@ def test_conditions_that_nothing_meets_are_reported():
     space = dict.fromkeys("ab", sc.Integer(0, 3))
     with pytest.raises(sc.InputError, match="constraints: no design was found"):
         sc.optimize(lambda a, b: a, space, constraints={"c": "a + b == 7"}, workers=1)
+
+
+def test_a_strict_inequality_beside_an_equality_stays_strict():
+    problem = problem_of(dict.fromkeys("ab", sc.Integer(0, 10)), "a + b == 10 and a < b")
+    assert sorted(d["a"] for d in problem.space.points() if problem.allows(d)) == [0, 1, 2, 3, 4]
+
+
+@pytest.mark.parametrize(
+    ("condition", "message"),
+    [
+        ("a + b + c == 4", "no design was found"),
+        ("1 <= a + b + c <= 1", "they mean an equality"),
+        ("sum(a + b) <= 1", "needs a vector"),
+    ],
+)
+def test_conditions_that_leave_no_room_are_refused_at_once(condition, message):
+    with pytest.raises(sc.InputError, match=message):
+        sc.Study(dict.fromkeys("abc", sc.Real(0, 1)), constraints={"c": condition}).ask()

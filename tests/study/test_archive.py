@@ -326,3 +326,25 @@ def test_runs_are_read_again_on_dask_with_and_without_a_shared_disk(tmp_path, mo
     finally:
         cluster.close()
     assert len((tmp_path / "calls").read_text().splitlines()) == 4
+
+
+def test_a_reading_that_hangs_does_not_lose_the_solved_run(project):
+    project.write("solve.sh", f'echo >> "{project.folder}/calls"; echo $1 > out')
+    project.write("post.sh", "sleep 100")
+    project.command_study('command = "sh solve.sh {{ x }}"\npost = "sh post.sh"')
+    with pytest.raises(sc.StudyError, match="after the solver had ended"):
+        project.run(timeout=3, grace=0)
+    project.write("post.sh", "cat out")
+    assert (project.run().failed, len(project.lines("calls"))) == (0, 2)
+
+
+def test_a_solver_that_writes_outside_its_folder_is_not_read_again(project):
+    project.write("solve.sh", f'echo $1 > "{project.folder}/out"')
+    project.write("post.sh", f'cat "{project.folder}/out"')
+    project.command_study('command = "sh solve.sh {{ x }}"\npost = "sh post.sh"')
+    project.run(workers=1, evaluations=3)
+    project.edit("post.sh", "cat", "head")
+    with pytest.raises(sc.StudyError, match="gave the same outputs for all"):
+        project.run(workers=1, evaluations=3)
+    result = project.run(workers=1, evaluations=3, archive_mb=0)
+    assert [trial.loss for trial in result.trials] == [t.params["x"] for t in result.trials]

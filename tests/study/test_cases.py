@@ -227,3 +227,10 @@ def test_a_mistake_in_the_cases_is_refused_by_its_key(beam, old, new, message):
     beam.edit("study.toml", old, new)
     with pytest.raises(sc.InputError, match=message):
         beam.run()
+
+
+def test_earlier_runs_find_their_case_when_one_leaves_a_fixed_parameter_alone(beam):
+    beam.edit("study.toml", "[optimizer]", "load = 300\n[optimizer]")
+    beam.edit("study.toml", "lift = { load = 300 }", "lift = {}")
+    beam.run()
+    assert len(beam.run(seed=1, evaluations=1).earlier) == 6

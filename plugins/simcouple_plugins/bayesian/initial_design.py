@@ -8,7 +8,8 @@ import numpy as np
 import simcouple as sc
 from simcouple.toolkit import Array, Params
 from simcouple_plugins.samplers.latin_hypercube import maximin_hypercube
-from simcouple_plugins.unit_cube import count_ranges
+from simcouple_plugins.samplers.support_points import spread_inside
+from simcouple_plugins.unit_cube import count_ranges, is_categorical
 
 MANY_CHOICES = 8
 """From this many categorical parameters on, a space is treated as combinatorial."""
@@ -22,9 +23,9 @@ def initial_size(problem: sc.Problem) -> int:
     return max(3, max(1, round(size / problem.batch)) * problem.batch)
 
 
-def initial_points(size: int, dimension: int, rng: np.random.Generator) -> Iterator[Array]:
-    """Return the positions of the initial design, which is a maximin Latin hypercube."""
-    return iter(maximin_hypercube(size, dimension, rng, 200))
+def initial_points(size: int, problem: sc.Problem, rng: np.random.Generator) -> Iterator[Array]:
+    """Return the positions of the initial design, a maximin Latin hypercube where it fits."""
+    return spread_inside(maximin_hypercube(size, problem.space.dimension, rng, 200), problem, rng)
 
 
 def uniform_designs(space: sc.Space) -> list[Params]:
@@ -35,8 +36,9 @@ def uniform_designs(space: sc.Space) -> list[Params]:
     """
     groups: dict[tuple[Any, ...], list[str]] = {}
     for name, parameter in space.free.items():
-        if isinstance(parameter, sc.Choice):
-            groups.setdefault(tuple(parameter.choices), []).append(name)
+        if is_categorical(parameter):
+            groups.setdefault(parameter.extremes, []).append(name)
     choices, names = max(groups.items(), key=lambda group: len(group[1]), default=((), []))
     is_many = len(names) >= MANY_CHOICES
-    return [space.typical() | dict.fromkeys(names, choice) for choice in choices if is_many]
+    designs = (space.typical() | dict.fromkeys(names, choice) for choice in choices if is_many)
+    return list(map(space.complete, designs))
