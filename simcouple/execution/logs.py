@@ -88,8 +88,8 @@ class Spool:
         return tail
 
     def clear(self, keep_files: bool = False) -> None:
-        """Delete both files, or only empty them."""
-        for path in (self.stdout, self.stderr):
+        """Delete the files, or only empty them."""
+        for path in (self.stdout, self.stderr, self.archive):
             with suppress(OSError):
                 os.truncate(path, 0) if keep_files else os.unlink(path)
 

@@ -181,7 +181,7 @@ class Formula(Expression):
 
         def reduce(values: Any) -> Any:
             scope: Scope = replace(values, bound={}) if values.bound else values
-            # In a formula with a value for each case, a series or vector is reduced within its case.
+            # In a formula with a value for each case, series and vectors stay within the case.
             spans_cases = (
                 function in _OF_NUMBERS
                 and any(name in scope.per_case for name in by_case)
@@ -206,7 +206,7 @@ class Formula(Expression):
                 raise TypeError(f"{value!r} is not a number")
         return exact_decimals.bounded(_OF_NUMBERS[function]([*map(self._exact, values)]))
 
-    def _names_in(self, top: ast.expr, but_in: Collection[str], branches: bool = True) -> set[str]:
+    def _names_in(self, top: ast.AST, but_in: Collection[str], branches: bool = True) -> set[str]:
         """Return the names below a node, except in these reductions and perhaps in branches."""
         names: set[str] = set()
         waiting: list[ast.AST] = [top]
