@@ -6,6 +6,7 @@ one that simcouple does not see counts as refused. Equal files are compared once
 """
 
 import gzip
+import math
 import os
 import re
 import subprocess
@@ -22,6 +23,8 @@ from simcouple_adapters.openfoam.dictionaries.syntax import outline
 
 QUICK = "incompressible/simpleFoam/pitzDaily/"
 _PROBE = "987654"
+_MOST_ENTRIES = 200
+"""Of a larger dictionary, evenly spaced entries are set, since the cost is quadratic."""
 _BATCH_CHARACTERS = 5_000_000
 _TOKEN = re.compile(
     r'#\{.*?#\}|#include\s+"[^"]*"|^ *#(?!eval|calc|codeStream)\w[^\n]*'
@@ -59,6 +62,7 @@ def judge(text: str) -> tuple[str, str]:
     values = [value for value in _values(before) if value.keys[0] != "FoamFile"]
     if not values:
         return "left out", "It is a list, and has no entries."
+    values = values[:: math.ceil(len(values) / _MOST_ENTRIES)]
     refusals, size = [], max(1, _BATCH_CHARACTERS // len(text))
     try:
         top = outline(text)

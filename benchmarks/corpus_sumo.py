@@ -26,7 +26,8 @@ SUMO = Path(sys.executable).with_name("sumo")
 PACKAGES = ("sumo", "sumo_data", "sumolib", "traci", "libsumo")
 QUICK = ("game/cross.sumocfg", "game/hiking/hiking.sumocfg", "game/rail.sumocfg")
 SHORTENED = {"rail_demo.sumocfg": 10 * 3600, "fokr_bs_demo.sumocfg": 15 * 3600 + 20 * 60}
-"""The `end` on both sides, for two demonstrations of which one run takes ten minutes or more."""
+SHORTENED["kuehne.sumocfg.disabled"] = 1800
+"""The `end` on both sides, for three scenarios of which one run takes many minutes."""
 EDITED_SECONDS = 180
 COUNTS = ("arrivals", "unfinished", "teleports")
 
