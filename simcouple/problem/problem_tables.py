@@ -13,7 +13,7 @@ from simcouple.problem.linear import Linearizer, solve
 from simcouple.problem.objectives import Objective
 from simcouple.problem.parameters import unit_label
 from simcouple.problem.space import Params, Space
-from simcouple.util.errors import InputError, refuse_unknown, under_key
+from simcouple.util.errors import InputError, refuse_unknown, suggest, under_key
 
 
 def parse_tables(
@@ -103,7 +103,12 @@ def _parse_constraints(
             elif _is_on_outputs(
                 condition := parse_condition(entry), space, {*formulas, *case_inputs}
             ):
-                limits[name] = Limit.from_comparison(condition)
+                limits[name] = limit = Limit.from_comparison(condition)
+                if limit.name.isidentifier() and limit.name not in {*formulas, *case_inputs}:
+                    raise InputError(  # It may as well be a misspelt parameter.
+                        f"{limit.name!r} is not a parameter. {suggest(limit.name, space)} "
+                        f"To limit an output, write {limit.name} = {{ max = ... }}."
+                    )
             else:
                 rules.append(Rule.parse(name, condition, space, linear))
     return limits, rules

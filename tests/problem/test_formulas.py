@@ -112,10 +112,10 @@ def test_a_name_that_is_both_a_parameter_and_another_output_is_not_guessed():
 @pytest.mark.parametrize(
     ("constraint", "is_met"),
     [
-        ("stress <= 40", True),
-        ("stress < 35", False),
+        ("2 * stress <= 80", True),
+        ("abs(stress) < 35", False),
         ("35 >= stress.lift", True),
-        ("-9 <= twist <= 5", False),
+        ("-9 <= -twist <= 5", False),
         ("stress.wind >= stress.lift", True),
         ("stress / load <= 0.05", False),
         ("stress / stress.wind >= 0.8", False),
