@@ -1,6 +1,7 @@
 """A case after its steps have run: its solver, its logs and its last fields."""
 
 import json
+import re
 from functools import cached_property
 from pathlib import Path
 
@@ -95,6 +96,15 @@ class SolvedCase:
         for mesh in (first / time / region / "polyMesh" for time in ("constant", times[-1].name)):
             if any(mesh.glob("faces*")) and not any(mesh.glob("cellProcAddressing*")):
                 when = "-constant" if "constant" in mesh.relative_to(first).parts else "-latestTime"
-                self._runner.run("reconstructParMesh", ["reconstructParMesh", when, *where])
+                self._reconstruct_mesh(["reconstructParMesh", when, *where])
         when = "-latestTime" if float(times[-1].name) else "-withZero"
         self._runner.run("reconstructPar", ["reconstructPar", when, *where])
+
+    def _reconstruct_mesh(self, command: list[str]) -> None:
+        """Join a mesh. Points can be merged only as finely as the case has written them."""
+        try:
+            self._runner.run(command[0], command)
+        except sc.SimulationError as error:
+            if not (digits := re.search(r"writing with (\d+) digits precision", str(error))):
+                raise
+            self._runner.run(command[0], [*command, "-mergeTol", f"1.001e-{digits[1]}"])
