@@ -8,7 +8,7 @@ for words in filter(None, map(str.split, Path("girder.dat").read_text().splitlin
     if words[0].isalpha():
         rows = tables[words[0]] = []
     else:
-        rows.append([float(word) for word in words])
+        rows.append([float(word) for word in words[:8]])
 
 
 def von_mises(xx, yy, zz, xy, xz, yz):

@@ -10,7 +10,7 @@ from simcouple.api import optimize
 from simcouple.interfaces.executor import Executor, Job
 from simcouple.interfaces.outcome import Outcome
 from simcouple.interfaces.trial import Trial, point_key
-from simcouple.problem.parameters import Choice, Integer, Ordered, Real
+from simcouple.problem.parameters import Choice, Integer, Real
 from simcouple.study.ask_tell import Study
 
 _MIXED = {
@@ -21,15 +21,6 @@ _MIXED = {
     "kind": Choice(["a", "b"]),
     "fixed": 7,
 }
-
-_STRUCTURED: dict[str, object] = {
-    "size": Ordered(["S", "M", "L", "XL"]),
-    "kind": Choice(["plain", "fin"]),
-    "fins": Integer(2, 20, when="kind == 'fin'"),
-    "knots": {"low": 0, "high": 1, "size": 3},
-    "rest": {"formula": "2 - sum(knots)", "low": 0},
-}
-_SHARES: dict[str, object] = {"shares": {"low": 0, "high": 1, "size": 12}}
 
 
 def _bowl(x: float, rate: float, gap: float, count: int, kind: str, fixed: int) -> float:
@@ -69,8 +60,6 @@ class OptimizerContract:
     optimizer: object
     stops_by_itself = False
     """Whether it has a stopping rule, and so need not use up the budget or the space."""
-    searches_structured_spaces = False
-    """Set it to also test ordered, conditional, vector and derived parameters, and mixtures."""
 
     def test_gives_all_it_is_asked_for_while_others_are_running(self) -> None:
         study = Study(_MIXED, optimizer=self.optimizer, evaluations=12)
@@ -94,14 +83,6 @@ class OptimizerContract:
         _drive(study, failures=0.1)
         if not (self.stops_by_itself and study.result.stop_reason == "optimizer finished"):
             assert (len(study.trials), study.result.stop_reason) == (12, "space exhausted")
-
-    def test_searches_structured_spaces_if_it_says_so(self) -> None:
-        mixtures = [(_SHARES, {"total": f"sum(shares) {sign} 1"}) for sign in ("<=", "==")]
-        for space, rules in [(_STRUCTURED, {}), *mixtures] * self.searches_structured_spaces:
-            study = Study(space, optimizer=self.optimizer, constraints=rules, evaluations=30)
-            _drive(study, failures=0.1)
-            assert len({repr(trial.params) for trial in study.trials}) == len(study.trials)
-            assert len(study.trials) >= (10 if self.stops_by_itself else 30), f"in {space}, {rules}"
 
     def test_repeats_from_its_seed(self) -> None:
         studies = [Study(_MIXED, optimizer=self.optimizer, evaluations=30, seed=3) for _ in "ab"]
@@ -132,8 +113,7 @@ def _drive(study: Study, failures: float) -> None:
     running: list[Trial] = []
     while running := running + study.ask(4 - len(running)):
         trial = running.pop(rng.randrange(len(running)))
-        values = (x for v in trial.params.values() for x in (v if isinstance(v, list) else [v]))
-        loss = sum(value**2 for value in values if not isinstance(value, str))
+        loss = sum(value**2 for value in trial.params.values() if not isinstance(value, str))
         study.tell(trial, None if rng.random() < failures else loss)
 
 
