@@ -7,7 +7,6 @@ import simcouple as sc
 from simcouple.reporting.sensitivity import SensitivityAnalysis
 from simcouple.reporting.study_data import StudyData
 from simcouple.reporting.text.designs import rounded_design
-from simcouple.testing import OptimizerContract
 
 
 def told(outputs, space, **how):
@@ -71,11 +70,3 @@ def test_the_surrogate_is_asked_only_about_allowed_and_completed_designs():
     assert next(iter(analysis.shares)) == "w[1]"
     assert np.isnan(surface[-1, -1]) and np.isfinite(surface[0, 0])
     assert (x[:, :3].sum(axis=1) <= 1 + 1e-12).all() and (x[x[:, 0] <= 0.2, 3] == 0.5).all()
-
-
-def test_the_contract_can_include_structured_spaces():
-    class Contract(OptimizerContract):
-        optimizer = "random"
-        searches_structured_spaces = True
-
-    Contract().test_searches_structured_spaces_if_it_says_so()

@@ -32,7 +32,7 @@ def read(tmp_path):
             path = tmp_path / "postProcessing" / place
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_text(text)
-        results = SimpleNamespace(case=tmp_path)
+        results = SimpleNamespace(case=tmp_path, ended=None)
         return FoamOutput(function=function, **output).read_case("it", None, results)
 
     return read
@@ -83,7 +83,8 @@ def test_a_cell_is_read_by_its_shape(read, table, output, value):
         (UNSET, {"column": "0", "reduce": "max"}, "outside the mesh"),
         ("# Time 0\n1 (-1e+300 -1e+300 -1e+300)", {"component": "magnitude"}, "outside the mesh"),
         (LOST, {}, "its column is left out"),
-        (MIXED, {"reduce": "max"}, "both numbers and vectors"),
+        (MIXED, {"reduce": "max"}, "it has rows for p and U"),
+        (MIXED.replace("1\tU", "2\tU"), {"reduce": "max"}, "both numbers and vectors"),
         ({"a/f/0/t": "1 2", "b/f/0/t": "1 3"}, {}, 'several regions. Write "a/f"'),
         ({"f/a/0/t": "1 2", "f/b/0/t": "1 3"}, {}, 'several regions. Write "f/a"'),
     ],
