@@ -11,7 +11,7 @@ import subprocess
 import tempfile
 from pathlib import Path
 
-from measuring import arguments, cpu_seconds, in_child, verdict
+from measuring import arguments, cpu_seconds, in_child, quietly, verdict
 
 RELEASE = "03ac05c"
 SPACE = {name: {"low": -1, "high": 1} for name in "abc"}
@@ -28,7 +28,7 @@ def measure(kind: str, size: int, folder: Path) -> float:
     how = {"optimizer": "random", "workers": 1, "evaluations": size, "store": folder / "study.db"}
     model = trivial
     if kind in ("command", "archived runs"):
-        (folder / "in.txt").write_text("{{ b }} {{ c }} {{ a }}\n")
+        (folder / "in.txt").write_text("{{ a }} {{ a * a + b * b + c * c }}\n")
         model = {"name": "command", "command": "cp in.txt out.txt", "templates": folder / "in.txt"}
         model["outputs"] = {"y": {"file": "out.txt", "regex": r"(\S+)$"}}
     if kind == "cases":
@@ -61,7 +61,7 @@ def in_release(release: Path, *words: object) -> float:
 def main() -> None:
     options = arguments(__doc__)
     if options.child:
-        with tempfile.TemporaryDirectory() as folder:
+        with tempfile.TemporaryDirectory() as folder, quietly():
             print(json.dumps(measure(options.child[0], int(options.child[1]), Path(folder))))
         return
     scale, repeats = (10, 1) if options.quick else (100, 3)

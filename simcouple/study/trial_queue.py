@@ -1,7 +1,7 @@
 """Taking the runs of trials to the cache or the executor, and their outcomes to the store."""
 
 import math
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Future, wait
 from dataclasses import dataclass, field, replace
@@ -32,7 +32,7 @@ class _OpenTrial:
 
     left: int
     ended: dict[str, Found] = field(default_factory=dict)
-    attempts: Counter[str] = field(default_factory=Counter)
+    attempts: dict[str, int] = field(default_factory=dict)
     has_failed: bool = False
     is_simulated: bool = False
 
@@ -160,9 +160,10 @@ class TrialQueue:
             if settled := self.source.settle(run, job, future.result()):
                 outcome = self._trial_log.judge(settled, cache_key, run.case)
                 attempts = self._open[run.trial.number].attempts
-                if outcome.status == "ok" or attempts[run.case] >= self._retries:
+                if outcome.status == "ok" or attempts.get(run.case, 0) >= self._retries:
                     news = self._commit(run, job, outcome, cache_key)
-                attempts[run.case] += 1
+                else:
+                    attempts[run.case] = attempts.get(run.case, 0) + 1
         except BaseException as error:
             news = error
         self._arrivals.put((run, news))

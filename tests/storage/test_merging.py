@@ -16,10 +16,8 @@ def test_merged_stores_hold_both_studies_whole(project, model):
     project.python_study(MODELS[model])
     ours, theirs = project.run(seed=1), project.run(seed=2, store=project.folder / "other.db")
     before = (project.folder / "other.db").read_bytes()
-    assert "6 results and 1 study" in project.cli("cache", "merge", "study.toml", "other.db").stdout
-    assert (
-        "0 results and 0 studies" in project.cli("cache", "import", "study.toml", "other.db").stdout
-    )
+    assert "6 runs and 1 study" in project.cli("cache", "merge", "study.toml", "other.db").stdout
+    assert "0 runs and 0 studies" in project.cli("cache", "import", "study.toml", "other.db").stdout
     assert (project.folder / "other.db").read_bytes() == before
     assert project.json("status")["best"]["outputs"] == ours.best.outputs
     extended = project.run(seed=2, evaluations=8)

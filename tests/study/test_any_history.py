@@ -19,6 +19,7 @@ from simcouple.config.registry import Registry
 from simcouple.config.resolved_study import resolve_study
 from simcouple.config.run_settings import parse_settings
 from simcouple.evaluation.single_run import evaluate
+from simcouple.evaluation.trial_runs import runs_of
 from simcouple.interfaces.trial import Trial
 from simcouple.study.forget import forget_trial
 from simcouple.study.results.stored_study import read_study
@@ -153,7 +154,8 @@ class AnyHistory(RuleBasedStateMachine):
         tables["parameters"] = tables.pop("space")
         how = parse_settings({"executor": Bench(self)})
         coupling = resolve_study(tables, how, Registry(), self.folder)
-        evaluate(coupling, Trial(0, {"n": n, "share": 0.1}, 1), self.store)
+        runs = runs_of(Trial(0, {"n": n, "share": 0.1}, 1), coupling.plan.problem)
+        evaluate(coupling, runs, self.store)
 
     @invariant()
     def every_study_reports_the_best_that_it_knows(self):
