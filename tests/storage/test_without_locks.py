@@ -61,7 +61,8 @@ def test_a_study_runs_is_read_and_has_one_writer(project, without_locks, monkeyp
     stopped = project.json("status", env=without_locks)
     assert not stopped["running"]
     total = stopped["evaluations"] + 3
-    assert project.json("run", "--evaluations", total, env=without_locks)["simulated"] == 3
+    resumed = project.json("run", "--evaluations", total, env=without_locks)
+    assert resumed["simulated"] + resumed.get("reread", 0) == 3  # The kill may spare an archive.
     assert project.lines("setups") == ["once"]
     assert [path.name for path in project.folder.glob("study.db*")] == ["study.db"]
 

@@ -69,7 +69,7 @@ def test_a_widened_bound_keeps_the_whole_front(project):
     assert project.json("status")["pareto"] == result["pareto"]
     rows = csv.DictReader(io.StringIO(project.cli("export", "study.toml").stdout))
     assert sorted(int(row["n"]) for row in rows if row["pareto"] == "true") == whole
-    assert "32 points that no other" in sc.report(project.folder / "study.toml").html
+    assert "32 designs that no other" in sc.report(project.folder / "study.toml").html
 
 
 def test_a_noisy_run_that_comes_back_from_the_cache_counts_once(tmp_path):
