@@ -24,7 +24,7 @@ def status_command(path: Path, store: Path | None, number: int | None, as_json: 
         return
     state = result.stop_reason or f"running, {reading.in_flight} in flight"
     print(
-        f"Study {record.id} ({' on '.join(reversed(record.labels.values()))}): "
+        f"Study {record.id} ({record.labels['optimizer']} on {record.labels['simulator']}): "
         f"{result.evaluations} of {record.budget} evaluations, {result.failed} failed; {state}."
     )
     print(*summarize(result, store), sep="\n")

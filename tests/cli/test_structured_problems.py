@@ -119,6 +119,15 @@ def test_an_edited_post_is_checked_from_the_archive_which_can_be_pruned(project)
     assert pruned == {"pruned": before, "archive": {"runs": 0, "bytes": 0}}
 
 
+def test_status_describes_a_study_with_units(beam):
+    beam.run()
+    beam.edit("study.toml", '"random"', '"sobol"')
+    beam.run()
+    text = beam.cli("status", "study.toml").stdout
+    assert text.startswith("Study 2 (sobol on python") and " mm" in text
+    assert "random" in text.partition("Other studies")[2]
+
+
 def test_an_export_reads_back_without_its_formulas_and_notices_an_edited_case(beam):
     text = beam.cli("run", "study.toml").stdout
     assert "6 evaluations" in text and "simulated 12 runs and took 0" in text
