@@ -1,5 +1,3 @@
-"""A simulator plugin. simcouple finds it through the hook at the end of this file."""
-
 import random
 
 import simcouple as sc
@@ -27,5 +25,5 @@ class Counter(sc.Simulator):
         return {"cost": rate + total / self.options.customers}
 
 
-def simcouple_simulators():
+def simcouple_simulators():  # The hook through which simcouple finds the plugin.
     return {"counter": Counter}
