@@ -23,8 +23,10 @@ def status_command(path: Path, store: Path | None, number: int | None, as_json: 
         print(json.dumps(result.to_dict() | more))
         return
     state = result.stop_reason or f"running, {reading.in_flight} in flight"
+    simulator = record.labels.get("simulator")  # A study by ask and tell has none.
+    plugins = record.labels["optimizer"] + (f" on {simulator}" if simulator else "")
     print(
-        f"Study {record.id} ({record.labels['optimizer']} on {record.labels['simulator']}): "
+        f"Study {record.id} ({plugins}): "
         f"{result.evaluations} of {record.budget} evaluations, {result.failed} failed; {state}."
     )
     print(*summarize(result, store), sep="\n")
