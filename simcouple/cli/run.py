@@ -9,7 +9,7 @@ from typing import Any
 from simcouple.cli.terminal import RESUME_HINT, note, stdout_reserved
 from simcouple.config.plan import label_of
 from simcouple.config.study_file import load_study
-from simcouple.reporting.text.formats import counted
+from simcouple.reporting.text.formats import counted, plugin_names
 from simcouple.reporting.text.progress import Progress
 from simcouple.reporting.text.summary import summarize
 from simcouple.study.results.result import Result
@@ -28,7 +28,7 @@ def run_command(
     if resolved.executor and plan.settings.executor != "local" and not plan.settings.offline:
         where = f"through {label_of(plan.settings.executor, resolved.executor)}"
     note(
-        f"{path}: {plan.labels['optimizer']} on {plan.labels['simulator']}"
+        f"{path}: {plugin_names(plan.labels)}"
         f"{' (offline)' * plan.settings.offline}, "
         f"{counted(plan.problem.evaluations, 'evaluation')}, {where}"
     )

@@ -7,7 +7,7 @@ from pathlib import Path
 from simcouple.cli.terminal import note
 from simcouple.config.study_file import is_store
 from simcouple.reporting.export import exported_trials, output_file, write_csv, write_json
-from simcouple.reporting.text.formats import columns, counted, megabytes
+from simcouple.reporting.text.formats import columns, counted, megabytes, plugin_names
 from simcouple.reporting.text.summary import summarize
 from simcouple.storage.records import StudyRecord
 from simcouple.study.results.stored_study import find_store, read_study
@@ -23,10 +23,8 @@ def status_command(path: Path, store: Path | None, number: int | None, as_json: 
         print(json.dumps(result.to_dict() | more))
         return
     state = result.stop_reason or f"running, {reading.in_flight} in flight"
-    simulator = record.labels.get("simulator")  # A study by ask and tell has none.
-    plugins = record.labels["optimizer"] + (f" on {simulator}" if simulator else "")
     print(
-        f"Study {record.id} ({plugins}): "
+        f"Study {record.id} ({plugin_names(record.labels)}): "
         f"{result.evaluations} of {record.budget} evaluations, {result.failed} failed; {state}."
     )
     print(*summarize(result, store), sep="\n")

@@ -15,7 +15,7 @@ from simcouple.reporting.html.best_designs import front, top_designs
 from simcouple.reporting.html.parameter_importance import parameters
 from simcouple.reporting.html.report import Report, Section
 from simcouple.reporting.study_data import StudyData
-from simcouple.reporting.text.formats import counted
+from simcouple.reporting.text.formats import counted, plugin_names
 from simcouple.reporting.text.options import as_toml
 from simcouple.study.results.result import Result
 
@@ -28,9 +28,8 @@ def study_report(
     result: Result, start: Params | None = None, pictures: Pictures | None = None
 ) -> Report:
     result, about = result.flattened(), result.about
-    plugins = " on ".join(filter(None, [about.get("optimizer"), about.get("simulator")]))
     state = result.stop_reason or "still running"
-    subtitle = f"Study {result.study}: {plugins}; {state}."
+    subtitle = f"Study {result.study}: {plugin_names(about)}; {state}."
     sections = partial(_sections, result, start, pictures)
     return Report(about.get("name") or "A study", subtitle, sections, partial(trial_rows, result))
 

@@ -62,6 +62,11 @@ def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'s' * (count != 1)}"
 
 
+def plugin_names(labels: Mapping[str, str]) -> str:
+    """Return a study's plugins as in "auto on python". A study by ask and tell has no simulator."""
+    return " on ".join(filter(None, [labels.get("optimizer"), labels.get("simulator")]))
+
+
 def listed(words: Sequence[str], most: int | None = None) -> str:
     """Join words as in "a, b and c", or as in "a, b and 7 more" if there are over `most`."""
     if most and len(words) > most:
