@@ -9,9 +9,9 @@ unexport PYTHONDONTWRITEBYTECODE
 .PHONY: demo test test-oldest test-newest lint docs benchmarks
 
 demo: $(VENV)/.product
-	test -f demo/study.toml || $(BIN)/simcouple init petri demo
-	$(BIN)/simcouple run demo/study.toml --workers 2
-	@$(BIN)/python demo/exact.py
+	test -f demo-petri/study.toml || $(BIN)/simcouple init petri demo-petri
+	$(BIN)/simcouple run demo-petri/study.toml --workers 2
+	@$(BIN)/python demo-petri/exact.py
 
 test: $(VENV)/.tools
 	$(BIN)/pytest -n 3 --dist worksteal $(FLAGS)
